@@ -1,0 +1,49 @@
+"""Sturm–Liouville and Schrödinger eigenvalues to any number of digits."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from hpsinc.errors import (
+    ConvergenceError,
+    HpsincError,
+    InputError,
+    NoSuchEigenvalueError,
+    ProofError,
+)
+from hpsinc.version import __version__
+
+if TYPE_CHECKING:
+    from hpsinc.problem.statement import Problem
+    from hpsinc.solver.results import Eigenvalue, Spectrum
+    from hpsinc.solver.solve import solve
+
+# Imported on first use, so that `hpsinc --help` does not wait for SciPy.
+_HOMES = {
+    "Problem": "problem.statement",
+    "Eigenvalue": "solver.results",
+    "Spectrum": "solver.results",
+    "solve": "solver.solve",
+}
+
+__all__ = [
+    "ConvergenceError",
+    "Eigenvalue",
+    "HpsincError",
+    "InputError",
+    "NoSuchEigenvalueError",
+    "Problem",
+    "ProofError",
+    "Spectrum",
+    "__version__",
+    "solve",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'hpsinc' has no attribute {name!r}")
+    return getattr(import_module(f"hpsinc.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

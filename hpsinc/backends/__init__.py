@@ -1,0 +1,1 @@
+"""The arithmetic: doubles, mpmath numbers, balls, intervals and power series."""

@@ -1,0 +1,95 @@
+"""Ball arithmetic on single balls and on NumPy arrays of them."""
+
+from collections.abc import Callable, Iterable
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from flint import arb, arb_poly, ctx
+
+from hpsinc.backends.precision import ball_precision, fraction_to_ball
+from hpsinc.backends.protocol import Array, Ball
+
+_MOST_EXTRA_BITS = 200_000
+
+
+def ball_array(values: Iterable[Any]) -> Array:
+    return np.array([arb(value) for value in values], dtype=object)
+
+
+def each(function: Callable[[Ball], Any], values: Any) -> Any:
+    return np.frompyfunc(function, 1, 1)(values)
+
+
+def ball_power(base: Any, exponent: Fraction) -> Any:
+    if exponent == -1:
+        return 1 / base
+    if exponent.denominator == 1:
+        return base**exponent.numerator if exponent < 0 else _whole_power(base, exponent.numerator)
+    return base ** fraction_to_ball(exponent)
+
+
+def _whole_power(base: Any, exponent: int) -> Any:
+    # arb's own power is not finite on a ball that contains zero.
+    if exponent == 1:
+        return base
+    root = _whole_power(base, exponent // 2)
+    return root * root * base if exponent % 2 else root * root
+
+
+class Balls:
+    """An `Arithmetic` at FLINT's current precision."""
+
+    def constant(self, value: Ball) -> Ball:
+        return value
+
+    def polynomial(self, coefficients: Any, x: Any) -> Any:
+        return each(arb_poly(coefficients), x)
+
+    def power(self, base: Any, exponent: Fraction) -> Any:
+        return ball_power(base, exponent)
+
+    def apply(self, function: str, argument: Any) -> Any:
+        return each(getattr(arb, function), argument)
+
+
+BALLS = Balls()
+
+
+def sample_accurately(
+    sample: Callable[[Array], list[Any]],
+    points: Array,
+    bits: int,
+    floors: list[float],
+    most_extra_bits: int = _MOST_EXTRA_BITS,
+) -> tuple[list[Array], Array]:
+    """Sample several quantities, raising the precision where cancellation eats it.
+
+    A value is accurate when its radius is below 2^-bits times the larger of its size and its
+    quantity's floor. Returns the values, and a mask of the points that never became accurate.
+    """
+    results = [np.empty(len(points), dtype=object) for _ in floors]
+    pending = np.arange(len(points))
+    extra = 32
+    while len(pending) and extra <= most_extra_bits:
+        with ball_precision(bits + extra):
+            unit = arb((1, -bits))
+            inaccurate: set[int] = set()
+            for result, values, floor in zip(results, sample(points[pending]), floors, strict=True):
+                result[pending] = values
+                small = unit * floor
+                inaccurate.update(
+                    i
+                    for i, value in zip(pending.tolist(), result[pending], strict=True)
+                    if value.rel_accuracy_bits() < bits
+                    and not (value.is_finite() and value.rad() <= small)
+                )
+        pending = np.array(sorted(inaccurate), dtype=int)
+        extra = 2 * extra + bits
+    failed = np.zeros(len(points), dtype=bool)
+    failed[pending] = True
+    return results, failed
+
+
+def current_bits() -> int:
+    return int(ctx.prec)

@@ -1,0 +1,50 @@
+"""Double precision, on NumPy and SciPy."""
+
+from contextlib import AbstractContextManager, nullcontext
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+import scipy.special
+
+from hpsinc.backends.protocol import Array, Ball
+
+EPSILON = 2.0**-52
+
+
+class Float64:
+    """Both a `Backend` and an `Arithmetic`."""
+
+    bits = 53
+
+    def scope(self) -> AbstractContextManager[None]:
+        return nullcontext()
+
+    def from_balls(self, balls: Array) -> Array:
+        return balls.astype(float)
+
+    def sqrt(self, value: int) -> float:
+        return float(np.sqrt(value))
+
+    def export(self, matrix: Array) -> Array:
+        return np.asarray(matrix, dtype=float)
+
+    def eigh(self, a: Array, b: Array) -> tuple[Array, Array]:
+        values, vectors = scipy.linalg.eigh(a, b, check_finite=False)
+        return values, vectors
+
+    def constant(self, value: Ball) -> Any:
+        return np.float64(float(value))
+
+    def polynomial(self, coefficients: Any, x: Any) -> Any:
+        return np.polyval([float(c) for c in reversed(coefficients.coeffs())], x)
+
+    def power(self, base: Any, exponent: Fraction) -> Any:
+        return base ** float(exponent)
+
+    def apply(self, function: str, argument: Any) -> Any:
+        return getattr(scipy.special if function == "erf" else np, function)(argument)
+
+
+FLOAT64 = Float64()

@@ -1,0 +1,147 @@
+"""Bounds on an expression over a wide range of x.
+
+A ball's midpoint and radius are too loose for wide ranges, so an interval here is a pair of thin
+balls, one around each bound. An unbounded or complex result has bounds that are not finite.
+"""
+
+import math
+from fractions import Fraction
+from functools import lru_cache
+from typing import Any
+
+from flint import arb, arb_poly, fmpz_poly
+
+from hpsinc.backends.balls import ball_power, current_bits
+from hpsinc.backends.precision import ball_precision, log2_size
+from hpsinc.backends.protocol import Ball
+
+
+class Interval:
+    """`drift` is how much of log(upper / lower) comes from exponentials alone."""
+
+    __slots__ = ("drift", "lower", "upper")
+
+    def __init__(self, lower: Ball, upper: Ball, drift: float = 0.0) -> None:
+        self.lower, self.upper, self.drift = lower, upper, drift
+
+    def __add__(self, other: "Interval") -> "Interval":
+        drift = max(self.drift, other.drift)
+        return Interval(self.lower + other.lower, self.upper + other.upper, drift)
+
+    def __mul__(self, other: "Interval") -> "Interval":
+        corners = [a * b for a in (self.lower, self.upper) for b in (other.lower, other.upper)]
+        return _hull(corners, self.drift + other.drift)
+
+    @property
+    def is_finite(self) -> bool:
+        return bool(self.lower.is_finite() and self.upper.is_finite())
+
+    @property
+    def sign(self) -> int:
+        """1 or -1 if that is certain throughout, else 0."""
+        return 1 if self.lower > 0 else -1 if self.upper < 0 else 0
+
+    def meets(self, point: Ball) -> bool:
+        return not (point < self.lower or point > self.upper)
+
+
+def _hull(values: list[Ball], drift: float = 0.0) -> Interval:
+    lower = upper = values[0]
+    for value in values[1:]:
+        # arb.min and arb.max blur a small ball with the radius of a huge one.
+        lower = value if value < lower else lower if lower < value else lower.min(value)
+        upper = value if value > upper else upper if upper > value else upper.max(value)
+    return Interval(lower, upper, drift)
+
+
+@lru_cache(maxsize=256)
+def _real_roots(coefficients: tuple[int, ...], bits: int) -> list[Ball]:
+    with ball_precision(bits):
+        roots = fmpz_poly(list(coefficients)).complex_roots()
+    return [root.real for root, _ in roots if root.imag.contains(0)]
+
+
+def real_roots(polynomial: Any) -> list[Ball]:
+    """Isolating balls for the real roots of a `flint.fmpq_poly`."""
+    return _real_roots(tuple(int(c) for c in polynomial.numer().coeffs()), current_bits())
+
+
+class Intervals:
+    """An `Arithmetic` that also measures how hard the range strains each function.
+
+    A `strain` up to 1 means that no function passes through more than about one of its own
+    features (a peak, a period, the neighbourhood of a pole), however small its amplitude.
+    `ripple` is the same measure for the transcendental functions alone.
+    """
+
+    def __init__(self) -> None:
+        self.strain = 0.0
+        self.ripple = 0.0
+
+    def constant(self, value: Ball) -> Interval:
+        return Interval(value, value)
+
+    def polynomial(self, coefficients: Any, x: Interval) -> Interval:
+        places = [x.lower, x.upper]
+        if coefficients.degree() > 1:
+            places += [root for root in real_roots(coefficients.derivative()) if x.meets(root)]
+        polynomial = arb_poly(coefficients)
+        return _hull([polynomial(place) for place in places])
+
+    def power(self, base: Interval, exponent: Fraction) -> Interval:
+        values = [ball_power(base.lower, exponent), ball_power(base.upper, exponent)]
+        if exponent.denominator == 1 and exponent > 0:
+            if not base.sign:
+                values.append(arb(0))
+        else:
+            self._strain_by_ratio(base)
+            if not base.sign:
+                values = [arb.nan()]
+        return _hull(values, base.drift * abs(exponent))
+
+    def apply(self, function: str, argument: Interval) -> Interval:
+        lower, upper = argument.lower, argument.upper
+        if function in ("sin", "cos"):
+            self._note_ripple(float(upper - lower) / 3)
+            return _wave(function, argument)
+        values = [getattr(lower, function)(), getattr(upper, function)()]
+        if function == "log":
+            self._strain_by_ratio(argument)
+            return Interval(*values)
+        width = float(upper - lower)
+        nearest = min(abs(float(lower)), abs(float(upper))) if argument.sign else 0.0
+        self._note_ripple(math.log1p(width / (1 + nearest)) / 1.4 if nearest < 1e300 else 0.0)
+        drift = width if function in ("exp", "cosh", "sinh") else 0.0
+        if function == "cosh":
+            return _hull(values if argument.sign else [*values, arb(1)], drift)
+        return Interval(values[0], values[1], drift)
+
+    def _strain_by_ratio(self, value: Interval) -> None:
+        if not (value.sign and value.is_finite):
+            self._note(math.inf)
+            return
+        log_ratio = abs(log2_size(value.upper) - log2_size(value.lower)) * math.log(2)
+        self._note((log_ratio - value.drift * (1 + 1e-9)) / 2)
+
+    def _note_ripple(self, ripple: float) -> None:
+        self._note(ripple)
+        self.ripple = max(self.ripple, ripple)
+
+    def _note(self, strain: float) -> None:
+        self.strain = max(self.strain, math.inf if math.isnan(strain) else strain)
+
+
+def _wave(function: str, argument: Interval) -> Interval:
+    if not argument.is_finite:
+        return Interval(arb.nan(), arb.nan())
+    if not argument.upper - argument.lower < 6:
+        return Interval(arb(-1), arb(1))
+    values = [getattr(end, function)() for end in (argument.lower, argument.upper)]
+    offset = 0.5 if function == "sin" else 0.0
+    first = (argument.lower / arb.pi() - offset).lower().floor().unique_fmpz()
+    if first is None:
+        return Interval(arb(-1), arb(1))
+    for n in range(int(first), int(first) + 4):
+        if argument.meets((arb(n) + offset) * arb.pi()):
+            values.append(arb(-1 if n % 2 else 1))
+    return _hull(values)

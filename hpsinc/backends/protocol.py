@@ -1,0 +1,49 @@
+"""What the rest of the package asks of an arithmetic."""
+
+from contextlib import AbstractContextManager
+from fractions import Fraction
+from typing import Any, Protocol, TypeAlias
+
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Real: TypeAlias = Any  # float or mpmath.mpf, by backend
+Ball: TypeAlias = Any  # flint.arb
+Matrix: TypeAlias = Any  # numpy.ndarray or mpmath.matrix, by backend
+
+
+class Arithmetic(Protocol):
+    """A kind of value in which an expression can be evaluated; values support + and *."""
+
+    def constant(self, value: Ball) -> Any: ...
+
+    def polynomial(self, coefficients: Any, x: Any) -> Any:
+        """Evaluate a `flint.fmpq_poly`."""
+
+    def power(self, base: Any, exponent: Fraction) -> Any: ...
+
+    def apply(self, function: str, argument: Any) -> Any:
+        """Apply a function, named as `flint.arb` names it."""
+
+
+class Backend(Protocol):
+    """The numbers that a user's matrices are held in. Arrays are NumPy arrays of them."""
+
+    @property
+    def bits(self) -> int: ...
+
+    def scope(self) -> AbstractContextManager[None]:
+        """Context in which operators on the numbers round to `bits`."""
+
+    def from_balls(self, balls: Array) -> Array: ...
+
+    def sqrt(self, value: int) -> Real: ...
+
+    def export(self, matrix: Array) -> Matrix:
+        """The matrix in the type that users of this backend expect."""
+
+    def eigh(self, a: Array, b: Array) -> tuple[Array, Array]:
+        """Ascending eigenvalues and b-orthonormal eigenvectors of a v = λ b v.
+
+        Raises `numpy.linalg.LinAlgError` unless b is positive definite.
+        """

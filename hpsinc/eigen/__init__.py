@@ -1,0 +1,1 @@
+"""From matrices to eigenpairs: a decomposition in doubles, and its refinement to any precision."""

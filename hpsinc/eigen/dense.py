@@ -1,0 +1,97 @@
+"""All eigenpairs of a pencil, or of one of its parity blocks, in double precision."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+
+from hpsinc.backends.float64 import EPSILON, FLOAT64
+from hpsinc.backends.protocol import Array
+from hpsinc.errors import ConvergenceError
+from hpsinc.sinc import split
+from hpsinc.sinc.pencil import SincPencil, StructuredMatrix
+
+_ROOT2 = math.sqrt(2)
+_INSEPARABLE = 1e-9
+
+
+@dataclass(frozen=True)
+class Decomposition:
+    """W z = μ (A - shift·W) z, with the z orthonormal in A - shift·W and μ descending.
+
+    The pencil is inverted because W spans many orders of magnitude and may be singular.
+    `parity` is 0 for a pencil that is not split.
+    """
+
+    size: int
+    parity: int
+    shift: float
+    inverses: Array
+    vectors: Array
+
+    @property
+    def values(self) -> Array:
+        """The eigenvalues, ascending; infinite where doubles say nothing about them."""
+        known = self.inverses > 8 * EPSILON * self.inverses[0]
+        return np.where(known, self.shift + 1 / np.where(known, self.inverses, 1), math.inf)
+
+    def cluster(self, k: int) -> range:
+        """The positions that doubles cannot separate well from position k."""
+        apart = np.flatnonzero(-np.diff(self.inverses) > _INSEPARABLE * self.inverses[0]) + 1
+        edges = np.concatenate([[0], apart, [len(self.inverses)]])
+        place = np.searchsorted(edges, k, "right")
+        return range(edges[place - 1], edges[place])
+
+    def lifted(self, vectors: Array) -> Array:
+        return split.lift(vectors, self.size, self.parity, _ROOT2) if self.parity else vectors
+
+    def correction(self, residuals: Array, values: Array, cluster: range) -> Array:
+        """Solve (A - λW) δ = r away from the cluster, for each column r and its λ."""
+        folded = split.fold(residuals, self.parity, _ROOT2) if self.parity else residuals
+        pivots = 1 - np.outer(self.inverses, values - self.shift)
+        pivots[cluster.start : cluster.stop] = math.inf
+        return self.lifted(self.vectors @ (self.vectors.T @ folded / pivots))
+
+
+def dense_block(matrix: StructuredMatrix, parity: int) -> Array:
+    if not parity:
+        return matrix.dense()
+    return split.block(matrix.entries, len(matrix.diagonal), parity, _ROOT2)
+
+
+def decompose(pencil: SincPencil, parity: int, energy: float, spread: float) -> Decomposition:
+    """`energy` is a guess at the top of the wanted levels, and `spread` at their range."""
+    a, w = dense_block(pencil.stiffness, parity), dense_block(pencil.mass, parity)
+    if not (np.isfinite(a).all() and np.isfinite(w).all()):
+        raise ConvergenceError("the matrix is outside the range of doubles; rescale the problem")
+    # Doubling again after the first success keeps the shift clear of the lowest eigenvalue.
+    while not _is_positive(a - (energy - spread) * w):
+        spread *= 4
+        if spread > 1e200:
+            raise ConvergenceError("the discretised problem has no lowest eigenvalue")
+    shift = energy - 2 * spread
+    a -= shift * w
+    inverses, vectors = FLOAT64.eigh(w, a)
+    return Decomposition(pencil.size, parity, shift, inverses[::-1], vectors[:, ::-1].copy())
+
+
+def _is_positive(matrix: Array) -> bool:
+    return bool(scipy.linalg.lapack.dpotrf(matrix.T, overwrite_a=True, clean=False)[1] == 0)
+
+
+def polished(pencil: SincPencil, found: Decomposition, wanted: list[int]) -> tuple[Array, Array]:
+    """Rayleigh quotients in doubles, and a bound on what rounding does to each."""
+    a, w = dense_block(pencil.stiffness, found.parity), dense_block(pencil.mass, found.parity)
+    v = found.vectors[:, wanted]
+    av, wv = a @ v, w @ v
+    norms = (v * wv).sum(axis=0)
+    values = (v * av).sum(axis=0) / norms
+    sizes = np.abs(a) @ np.abs(v) + np.abs(w) @ np.abs(v) * np.abs(values)
+    rounding = 2 * EPSILON * (np.abs(v) * sizes).sum(axis=0)
+    # Each other eigenvector shifts the quotient at second order, or at first if it is very close.
+    mixing = np.abs(found.vectors.T @ (av - wv * values))
+    pivots = np.abs(1 - np.outer(found.inverses, values - found.shift))
+    mixing[wanted, range(len(wanted))] = 0
+    drift = (mixing**2 / np.maximum(np.maximum(pivots, mixing), 1e-300)).sum(axis=0)
+    return values, (rounding + 2 * drift) / norms

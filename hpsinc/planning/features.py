@@ -1,0 +1,106 @@
+"""Finding what samples would miss, by bounding the coefficients on whole cells."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpsinc.backends.intervals import Interval, Intervals
+from hpsinc.backends.precision import ball_precision, log2_size
+from hpsinc.backends.protocol import Array, Ball
+from hpsinc.errors import ConvergenceError
+from hpsinc.problem.chart import scan_bits
+from hpsinc.problem.evaluation import bounds, evaluate
+from hpsinc.problem.pieces import Piece
+from hpsinc.problem.tree import Expr, Polynomial, Sum, is_opaque
+
+_MOST_CELLS = 20_000
+_NARROWEST = 1e-13
+_SAMPLES_PER_CELL = np.linspace(0, 1, 5)
+
+
+@dataclass(frozen=True)
+class _Cell:
+    """A range of the scanning coordinate, known to hold no well below the energy `cleared`."""
+
+    start: float
+    stop: float
+    cleared: float = -math.inf
+
+
+class Features:
+    """Bisects until each cell is classically forbidden, or so plain that samples tell its story.
+
+    Terms of q smaller than e^-negligible are ignored.
+    """
+
+    def __init__(self, piece: Piece, reach: float, negligible: float) -> None:
+        self._piece, self._negligible, self._bits = piece, negligible, scan_bits(reach)
+        terms = piece.q.terms if isinstance(piece.q, Sum) else (piece.q,)
+        self._terms = [term / piece.p for term in terms if _has_features(term)]
+        self._others = [f for f in (piece.p, piece.w, piece.probe) if _has_features(f)]
+        self._open = [_Cell(-reach, 0), _Cell(0, reach)] if self._terms or self._others else []
+        self._ripples: list[tuple[float, float, float]] = []
+        self._visited = 0
+
+    def search(self, energy: float, lowest: float, highest: float) -> Array:
+        """New places to sample: within the given range of y, and wherever a well may lie."""
+        chart, piece = self._piece.chart, self._piece
+        waiting, self._open = self._open, []
+        excess = None if is_opaque(piece.q, piece.w) else piece.q - piece.w * energy
+        places = [np.empty(0)]
+        with ball_precision(self._bits):
+            while waiting:
+                cell = waiting.pop()
+                start, stop = chart.from_scan(cell.start), chart.from_scan(cell.stop)
+                outside = stop < lowest or start > highest
+                if outside and cell.cleared >= energy:
+                    self._open.append(cell)
+                    continue
+                lower, upper = chart.x(cell.start).mid(), chart.x(cell.stop).mid()
+                if outside and excess and bounds(excess, lower, upper).sign > 0:
+                    self._open.append(_Cell(cell.start, cell.stop, energy))
+                    continue
+                strain, ripple = self._strain(lower, upper)
+                if strain > 1:
+                    waiting += self._halves(cell, lower)
+                    continue
+                places.append(start + (stop - start) * _SAMPLES_PER_CELL)
+                self._ripples.append((start, stop, ripple / (stop - start)))
+        return np.concatenate(places)
+
+    def ripple(self, y: Array) -> Array:
+        """Features per unit of y, at ascending places."""
+        rates = np.zeros(len(y))
+        for start, stop, rate in self._ripples:
+            inside = slice(np.searchsorted(y, start), np.searchsorted(y, stop, "right"))
+            rates[inside] = np.maximum(rates[inside], rate)
+        return rates
+
+    def _halves(self, cell: _Cell, place: Ball) -> list[_Cell]:
+        self._visited += 1
+        narrow = cell.stop - cell.start < _NARROWEST * max(abs(cell.start), abs(cell.stop), 1e-100)
+        if narrow or self._visited > _MOST_CELLS:
+            raise ConvergenceError(
+                f"the coefficients vary too fast near x = {float(place):.6g} to be resolved"
+            )
+        middle = (cell.start + cell.stop) / 2
+        return [_Cell(cell.start, middle), _Cell(middle, cell.stop)]
+
+    def _strain(self, lower: Ball, upper: Ball) -> tuple[float, float]:
+        strain = ripple = 0.0
+        for expr in self._terms + self._others:
+            arithmetic = Intervals()
+            (value,) = evaluate([expr], arithmetic, Interval(lower, upper))
+            if expr in self._terms and value.is_finite:
+                effect = ((value.upper - value.lower) * (upper - lower) ** 2).abs_upper()
+                if log2_size(effect) * math.log(2) < -self._negligible:
+                    continue
+            strain, ripple = max(strain, arithmetic.strain), max(ripple, arithmetic.ripple)
+            if strain > 1:
+                break
+        return strain, ripple
+
+
+def _has_features(expr: Expr) -> bool:
+    return not (expr.is_constant or isinstance(expr, Polynomial) or is_opaque(expr))

@@ -1,0 +1,99 @@
+"""From a survey to a mesh."""
+
+import math
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+
+from hpsinc.planning.bandwidth import Demand, cheapest_layout
+from hpsinc.planning.envelope import Envelope
+from hpsinc.planning.survey import Survey
+from hpsinc.problem.tree import ZERO
+from hpsinc.sinc.mesh import Border, Mesh, Segment
+
+_LEAST_POINTS = 6
+
+
+def plan_mesh(survey: Survey, energy: float, accuracy: float) -> Mesh:
+    """A mesh on which eigenvalues below `energy` should err by about e^-accuracy."""
+    found = survey.settled(energy, accuracy)
+    count, symmetric = len(found), survey.equation.centre is not None
+    segments: list[Segment | None] = []
+    for i, envelope in enumerate(found):
+        if symmetric and 2 * i >= count:
+            image = segments[count - 1 - i]
+            segments.append(image and _mirrored(image, survey, i))
+        else:
+            central = symmetric and 2 * i == count - 1
+            segments.append(_segment(survey, i, envelope, energy, central))
+    kept = (replace(s, joined=i > 0 and s.left is not None) for i, s in enumerate(segments) if s)
+    return Mesh(tuple(kept), symmetric)
+
+
+def _mirrored(image: Segment, survey: Survey, i: int) -> Segment:
+    piece, stretch = survey.equation.pieces[i], image.stretch.mirrored()
+    return Segment(piece, stretch, image.step, -image.last, -image.first, image.right, image.left)
+
+
+def _segment(
+    survey: Survey, i: int, envelope: Envelope, energy: float, central: bool
+) -> Segment | None:
+    profile = survey.profiles[i]
+    extent = envelope.extent(profile.y)
+    if extent[0] > extent[1]:
+        return None
+    y, excess = profile.y, profile.excess(energy)
+    slope = _gradient(excess, profile.widths)
+    # At a turning point the rate has an infinite slope; the Airy scale rounds it off.
+    chirp = (
+        slope * np.sign(excess) / (2 * np.sqrt(np.abs(excess) + np.abs(slope) ** (2 / 3) + 1e-300))
+    )
+    rate = np.where(excess < 0, np.maximum(np.sqrt(np.abs(excess)), envelope.rate), envelope.rate)
+    pole, budget = profile.pole.copy(), envelope.budget.copy()
+    borders = {}
+    for side, knee in envelope.knees.items():
+        borders[side] = border = _border(survey, i, side, envelope, extent[side < 0])
+        turn = y[knee] + side * math.log(border.decay) / border.power
+        near = (side * (y - y[knee]) >= 0) & (side * (y - turn) <= 0.5)
+        distance = math.pi / border.power / min(2, math.sqrt(border.decay))
+        pole[near] = np.minimum(pole[near], distance)
+        budget[near] = np.maximum(budget[near], budget[knee])
+    ripple = survey.features[i].ripple(y)
+    demand = Demand(y, budget, rate, chirp, excess < 0, pole, ripple)[budget > 0]
+    if central:
+        extent = (-max(-extent[0], extent[1]), max(-extent[0], extent[1]))
+        borders = dict.fromkeys((-1, 1), borders[-1]) if -1 in borders else {}
+    layout = cheapest_layout(demand, extent, central)
+    step = min(layout.step, (layout.stop - layout.start) / _LEAST_POINTS)
+    last = math.ceil(layout.stop / step)
+    first = -last if central else math.floor(layout.start / step)
+    return Segment(
+        profile.piece, layout.stretch, step, first, last, borders.get(-1), borders.get(1)
+    )
+
+
+def _gradient(values: np.ndarray, widths: np.ndarray) -> np.ndarray:
+    """Of the two one-sided slopes the gentler, since the steeper may run into a wall."""
+    slopes = np.pad(np.diff(values) / np.maximum(widths, 1e-150), 1, "edge")
+    before, after = slopes[:-1], slopes[1:]
+    gentle = np.where(np.abs(before) < np.abs(after), before, after)
+    mean = before / 2 + after / 2
+    return np.where(np.abs(mean) < 2 * np.abs(gentle), mean, 2 * gentle)
+
+
+def _border(survey: Survey, i: int, side: int, envelope: Envelope, far_cut: float) -> Border:
+    """A function that behaves as the solution does at its end, and is negligible at the far cut."""
+    equation, profile, knee = survey.equation, survey.profiles[i], envelope.knees[side]
+    end, condition = equation.ends[i][side > 0], equation.condition(i, side)
+    power = max(1, math.ceil(2 * end.order - 1e-9))
+    vanishing = end.vanishing if end.critical else Fraction(0)
+    span = max(side * (profile.y[knee] - far_cut), 1e-3)
+    flux = np.interp(far_cut, profile.y, profile.log_flux) - profile.log_flux[knee]
+    needed = envelope.budget[knee] * (1.0 if equation.ends[i][side < 0].critical else 0.5)
+    needed += flux / 2 + float(vanishing) * span
+    decay = max(1, math.ceil(needed / np.logaddexp(0, power * span) - 0.05))
+    robin = condition is not None and condition.kind == "robin" and not end.critical
+    boundary = side * condition.ratio if condition and robin else ZERO
+    scale = Fraction(math.exp(-side * profile.y[knee]))
+    return Border(scale, power, decay, vanishing, end.critical, boundary)

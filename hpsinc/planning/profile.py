@@ -1,0 +1,166 @@
+"""The equation on one piece, sampled in doubles along its chart: -v'' + (K - E·M) v = 0."""
+
+import math
+from typing import Any
+
+import numpy as np
+from flint import arb
+
+from hpsinc.backends.balls import BALLS, ball_array, sample_accurately
+from hpsinc.backends.intervals import real_roots
+from hpsinc.backends.precision import ball_precision
+from hpsinc.backends.protocol import Array
+from hpsinc.errors import ConvergenceError
+from hpsinc.problem.calculus import derivative
+from hpsinc.problem.chart import FARTHEST, scan_bits
+from hpsinc.problem.evaluation import evaluate
+from hpsinc.problem.functions import cosh
+from hpsinc.problem.pieces import Piece
+from hpsinc.problem.tree import Call, Expr, Polynomial, Power, is_opaque, walk
+
+HUGE = 1e150
+_BITS = 56
+_MOST_SAMPLES = 100_000
+_DEEPEST = 60_000.0
+_GROWTH = 1.25
+_CALLABLE_STEP = 1 / 64
+
+
+class Profile:
+    """Samples at ascending y.
+
+    `potential` and `weight` are K and M. `bare` is K without the terms that the change of variable
+    adds, and `log_flux` is log(p·dy/dx). `pole` estimates the distance in y to the nearest complex
+    singularity of a coefficient.
+    """
+
+    def __init__(self, piece: Piece, reach: float) -> None:
+        self.piece = piece
+        self._slopes = [derivative(base) / base for base in _singular_bases(piece)]
+        self._bends = [derivative(slope) for slope in self._slopes]
+        self._table = np.empty((6, 0))
+        levels = _first_levels(reach, is_opaque(piece.q, piece.w))
+        self.add(np.concatenate([piece.chart.from_scan(levels), _landmarks(piece, reach)]))
+
+    def add(self, y: Array) -> bool:
+        """Sample at more places; says whether any was new."""
+        y = np.setdiff1d(y, self._table[0])
+        if not len(y):
+            return False
+        if len(y) + self._table.shape[1] > _MOST_SAMPLES:
+            raise ConvergenceError("the coefficients have too much detail to be resolved")
+        table = np.concatenate([self._table, self._sample(y)], axis=1)
+        self._table = table[:, np.argsort(table[0])]
+        self.y, self.potential, self.weight, self.bare, self.log_flux, self.pole = self._table
+        self.widths = np.diff(self.y)
+        return True
+
+    def extend(self, side: int) -> None:
+        """Sample farther toward one end."""
+        chart, last = self.piece.chart, abs(self.y[0 if side < 0 else -1])
+        level = math.asinh(last) if chart.is_line else last
+        limit = FARTHEST if chart.is_line else _DEEPEST
+        if level > limit / _GROWTH:
+            raise ConvergenceError(
+                "the eigenfunction decays too slowly toward an end to be cut off"
+            )
+        levels = np.minimum(level * _GROWTH ** np.arange(1, 7), limit)
+        self.add(side * chart.from_scan(levels))
+
+    def excess(self, energy: float) -> Array:
+        """K - E·M: the square of the local decay rate, or minus that of the wavenumber."""
+        result: Array = self.potential - energy * self.weight
+        return result
+
+    def integral(self, values: Array) -> Array:
+        """The running integral over y, by the trapezoid rule."""
+        return np.concatenate([[0.0], np.cumsum(self.widths * (values[1:] + values[:-1]) / 2)])
+
+    def _sample(self, y: Array) -> Array:
+        piece = self.piece
+        exprs = [piece.potential, piece.weight, piece.curvature, piece.p]
+        poles = self._slopes + self._bends
+
+        def sample(points: Array) -> list[Any]:
+            x, jacobian = piece.chart.place(points)
+            potential, weight, curvature, p, *rest = evaluate(exprs + poles, BALLS, x)
+            square = jacobian * jacobian
+            return [
+                square * potential + arb(piece.chart.langer),
+                square * weight,
+                square * (potential - curvature),
+                BALLS.apply("log", p / jacobian),
+                *(value * jacobian for value in rest[: len(self._slopes)]),
+                *(value * square for value in rest[len(self._slopes) :]),
+            ]
+
+        # On the line K has a dimension, so no absolute size is negligible.
+        small = 1e-100 if piece.chart.is_line else 1.0
+        floors = [small, 0.0, small, 1e6] + [1e6 * small] * len(poles)
+        most_bits = 2000 + (0 if piece.chart.is_line else int(8 * np.abs(y).max()))
+        balls, _ = sample_accurately(sample, ball_array(y.tolist()), _BITS, floors, most_bits)
+        values = np.array(balls).astype(float)
+        # What cannot be evaluated is a wall too high to represent; assembly refuses it otherwise.
+        potential, weight, bare, log_flux = np.nan_to_num(values[:4], nan=HUGE)
+        weight[np.isnan(values[1])] = 0.0
+        shrink = HUGE / np.maximum(np.maximum(np.abs(potential), weight), HUGE)
+        potential, weight, bare = (
+            np.clip(f * shrink, -HUGE, HUGE) for f in (potential, weight, bare)
+        )
+        return np.array([y, potential, weight, bare, log_flux, self._pole(y, values[4:])])
+
+    def _pole(self, y: Array, logarithmic: Array) -> Array:
+        """Zeros of b at y₀ ± i·d make (log b)'' peak at 2/d²."""
+        chart = self.piece.chart
+        slopes, bends = np.split(np.clip(np.nan_to_num(logarithmic), -HUGE, HUGE), 2)
+        least = np.full(len(y), 1 / HUGE**2)
+        if not chart.is_line:
+            finite = chart.a is not None and chart.b is not None
+            turn = -np.tanh(y / 2) if finite else 1.0 if chart.b is None else -1.0
+            # An exponential is curved in y without having zeros; its curvature in x tells.
+            bends = np.minimum(bends + slopes * turn, np.abs(bends))
+            if finite:
+                least += (1 - turn**2) / 4  # the poles of the chart itself
+        distance: Array = np.sqrt(2 / np.vstack([bends, least]).max(axis=0))
+        return distance
+
+
+def _first_levels(reach: float, opaque: bool) -> Array:
+    near = np.arange(0, 8, _CALLABLE_STEP) if opaque else np.r_[0:3:0.125, 3:8:0.5]
+    far = np.arange(8, reach, 0.125) if opaque else 8 * _GROWTH ** np.arange(20)
+    levels = np.concatenate([near, far[far < reach], [reach]])
+    return np.concatenate([-levels[:0:-1], levels])
+
+
+def _landmarks(piece: Piece, reach: float) -> Array:
+    """Where the polynomials in the coefficients vanish or turn."""
+    found = []
+    with ball_precision(scan_bits(reach)):
+        for node in walk(piece.q, piece.w, piece.p):
+            if isinstance(node, Polynomial) and not node.is_constant:
+                roots = real_roots(node.coefficients.derivative())
+                if node is not piece.q:
+                    roots = roots + real_roots(node.coefficients)
+                found += [float(piece.chart.coordinate(root)) for root in roots]
+    y = np.array(found)
+    return y[np.abs(y) < piece.chart.from_scan(reach)]
+
+
+def _singular_bases(piece: Piece) -> list[Expr]:
+    """The expressions at whose complex zeros a coefficient is singular."""
+    bases: dict[object, Expr] = {}
+    for node in walk(piece.q, piece.weight, piece.probe):
+        match node:
+            case Power(base, exponent) if exponent < 0 or exponent.denominator > 1:
+                pass
+            case Call("log", base):
+                pass
+            case Call("tanh", argument):
+                base = cosh(argument)
+            case Call("atan" | "asinh", argument):
+                base = 1 + argument**2
+            case _:
+                continue
+        if not (base.is_constant or is_opaque(base)):
+            bases[str(base.coefficients) if isinstance(base, Polynomial) else base] = base
+    return list(bases.values())

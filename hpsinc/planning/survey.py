@@ -1,0 +1,133 @@
+"""`Survey`: samples of a whole equation, refined until they show every well."""
+
+import bisect
+import math
+
+import numpy as np
+
+from hpsinc.backends.protocol import Array
+from hpsinc.errors import ConvergenceError
+from hpsinc.planning.envelope import Envelope, envelopes, levels
+from hpsinc.planning.features import Features
+from hpsinc.planning.profile import HUGE, Profile
+from hpsinc.problem.equation import Equation
+from hpsinc.problem.evaluation import accurate_constant
+
+_MOST_PASSES = 400
+_QUARTERS = np.array([0.25, 0.5, 0.75])
+_STEPS = (2.0 ** np.arange(-1000, 1), np.arange(1, 65) / 64)
+_SMOOTH = 0.3
+_FINEST = 2.0**-46
+_NOISY = 1e11
+
+
+class Survey:
+    """Good for accuracies up to `most_accuracy`. It starts from the samples of `earlier`."""
+
+    def __init__(
+        self, equation: Equation, most_accuracy: float, earlier: "Survey | None" = None
+    ) -> None:
+        self.equation, self.most_accuracy = equation, most_accuracy
+        self.profiles = [Profile(piece, equation.reach) for piece in equation.pieces]
+        for profile, before in zip(
+            self.profiles, earlier.profiles if earlier else [], strict=False
+        ):
+            profile.add(before.y)
+        self.features = [Features(p, equation.reach, most_accuracy + 20) for p in equation.pieces]
+        threshold = equation.threshold
+        self.ceiling = math.inf if threshold is None else float(accurate_constant(threshold, 64))
+
+    @property
+    def floor(self) -> float:
+        """The bottom of the deepest well seen."""
+        return float(min(levels(profile).min() for profile in self.profiles))
+
+    def energy_above(self, index: int, accuracy: float) -> float:
+        """An energy that WKB puts a little above a level, and below the continuous spectrum."""
+        for _ in range(_MOST_PASSES):
+            energy = self._wkb_energy(index + 1)
+            if abs(energy) > _NOISY * (energy - self.floor) > 0:
+                return energy  # doubles cannot show the well until the origin moves to it
+            if not self._refine(energy, envelopes(self.equation, self.profiles, energy, accuracy)):
+                return energy
+        raise ConvergenceError("the wells of the potential could not be resolved")
+
+    def spread(self, energy: float) -> float:
+        """About how far the lowest level lies below `energy`."""
+        below = energy - self._wkb_energy(0.25)
+        if below > 0:
+            return below
+        return self.ceiling - energy if self.ceiling < math.inf else abs(energy - self.floor)
+
+    def settled(self, energy: float, accuracy: float) -> list[Envelope]:
+        """The envelopes, once more samples would not change them."""
+        for _ in range(_MOST_PASSES):
+            found = envelopes(self.equation, self.profiles, energy, accuracy)
+            if not self._refine(energy, found):
+                return found
+        raise ConvergenceError("the wells of the potential could not be resolved")
+
+    def _refine(self, energy: float, found: list[Envelope]) -> bool:
+        changed = False
+        for profile, features, envelope in zip(self.profiles, self.features, found, strict=True):
+            places = _rough_places(profile, profile.excess(energy), envelope.budget > 0)
+            if not len(places):
+                places = features.search(energy, *envelope.extent(profile.y))
+            changed |= profile.add(places)
+            for side, last in ((-1, 0), (1, -1)):
+                if envelope.budget[last] > 0:
+                    profile.extend(side)
+                    changed = True
+        return changed
+
+    def _wkb_energy(self, count: float) -> float:
+        potential = np.concatenate([profile.potential for profile in self.profiles])
+        weight = np.concatenate([profile.weight for profile in self.profiles])
+        shares = np.concatenate([np.convolve(p.widths, [0.5, 0.5]) for p in self.profiles])
+
+        def enough(energy: float) -> bool:
+            phase = np.sqrt(np.maximum(energy * weight - potential, 0)) @ shares
+            return bool(phase >= math.pi * count)
+
+        marks = np.unique(np.concatenate([levels(profile) for profile in self.profiles]))
+        marks = marks[(np.abs(marks) < HUGE) & (marks < self.ceiling)]
+        if self.ceiling < math.inf:
+            depth = self.ceiling - marks[0] if len(marks) else 1 / np.median(weight)
+            nearly = self.ceiling - depth * 1e-3 ** np.arange(1, 5)
+            if not enough(nearly[-1]):
+                return float(nearly[0])
+            marks = np.sort(np.concatenate([marks[marks < nearly[-1]], nearly]))
+        else:
+            marks = np.append(marks, HUGE)
+        place = bisect.bisect_left(marks, True, key=enough)
+        if place in (0, len(marks)):
+            raise ConvergenceError(
+                "the scales of this problem are outside the range of 1e-150 to 1e150; rescale it"
+            )
+        lower, upper = marks[place - 1], marks[place]
+        # Geometric steps above the lower mark, which may be many decades below the upper one.
+        for fractions in _STEPS:
+            steps = lower + (upper - lower) * fractions
+            place = min(bisect.bisect_left(steps, True, key=enough), len(steps) - 1)
+            lower, upper = steps[max(place - 1, 0)], steps[place]
+        return float(upper)
+
+
+def _rough_places(profile: Profile, excess: Array, alive: Array) -> Array:
+    """Points inside the gaps over which K - E·M changes too much to be interpolated."""
+    widths, size = profile.widths, np.abs(excess)
+    change = np.abs(np.diff(excess))
+    rough = (change > _SMOOTH * (size[1:] + size[:-1])) & (np.sqrt(change) * widths > 0.4)
+    dips = np.zeros(len(excess), dtype=bool)
+    dips[1:-1] = (excess[1:-1] <= excess[:-2]) & (excess[1:-1] <= excess[2:])
+    rough &= (alive | dips)[1:] | (alive | dips)[:-1]
+    # A well may hide between two samples of equal height; its flanks give it away.
+    beside = np.zeros_like(rough)
+    beside[1:] |= rough[:-1] & dips[1:-1] & (widths[1:] >= 0.9 * widths[:-1])
+    beside[:-1] |= rough[1:] & dips[1:-1] & (widths[:-1] >= 0.9 * widths[1:])
+    split = rough | beside
+    if (split & (widths < _FINEST * np.abs(profile.y[1:]))).any():
+        raise ConvergenceError(
+            "a well or a step is too narrow for its distance from the origin; shift x to put it at 0"
+        )
+    return (profile.y[:-1][split, None] + widths[split, None] * _QUARTERS).ravel()

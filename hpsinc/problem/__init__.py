@@ -1,0 +1,1 @@
+"""What is asked: expressions, the interval and the boundary conditions."""

@@ -1,0 +1,58 @@
+"""A user's Python function as a coefficient."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from fractions import Fraction
+from numbers import Rational
+from typing import Any
+
+import mpmath
+import numpy as np
+from flint import arb
+
+from hpsinc.backends.balls import current_bits
+from hpsinc.backends.precision import ball_to_mpf, fraction_to_ball, mpmath_precision, to_ball
+from hpsinc.backends.protocol import Ball
+from hpsinc.errors import InputError
+
+_SECOND_LOOK_BITS = 24
+
+
+@dataclass(frozen=True)
+class CallableOnBalls:
+    name: str
+    function: Callable[[Any], Any]
+    allow_float: bool
+
+    def __call__(self, x: Ball) -> Ball:
+        """The value, with the change under more precision as its radius."""
+        if not x.is_finite():
+            return arb.nan()
+        bits = current_bits()
+        rough = self._call(x + x.rad(), bits)
+        fine = self._call(x, bits + _SECOND_LOOK_BITS)
+        return fine + arb(0, abs(fine - rough).upper()) if (fine - rough).is_finite() else arb.nan()
+
+    def _call(self, x: Ball, bits: int) -> Ball:
+        with mpmath_precision(bits):
+            point = ball_to_mpf(x)
+            try:
+                value = self.function(point)
+            except (ArithmeticError, MemoryError):
+                return arb.nan()
+            except Exception as error:
+                place = mpmath.nstr(point, 8)
+                raise InputError(f"{self.name} raised {error!r} at x = {place}") from error
+            if isinstance(value, Rational):
+                return fraction_to_ball(Fraction(int(value.numerator), int(value.denominator)))
+            if hasattr(value, "_mpf_"):
+                return to_ball(+value)
+            if isinstance(value, float | np.floating):
+                if not self.allow_float:
+                    raise InputError(
+                        f"{self.name} returned a Python float, which has 15 digits, so any further "
+                        "digits would be false; compute it with mpmath, or ask for 15 or fewer"
+                    )
+                return arb(float(value))
+            kind = "a complex value" if isinstance(value, complex | mpmath.mpc) else repr(value)
+            raise InputError(f"{self.name} returned {kind} at x = {mpmath.nstr(point, 8)}")

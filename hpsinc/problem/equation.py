@@ -1,0 +1,119 @@
+"""`Equation`: a problem cut into analytic pieces, with its ends classified."""
+
+import contextlib
+import itertools
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from hpsinc.errors import InputError
+from hpsinc.problem.chart import Chart, horizon
+from hpsinc.problem.ends import End, OscillatoryEndError, analyse_end
+from hpsinc.problem.evaluation import accurate_constant, describe_constant
+from hpsinc.problem.pieces import Piece, analytic_pieces, describe_interval
+from hpsinc.problem.statement import Condition, Problem, parsed
+from hpsinc.problem.symmetry import mirror_centre, mirrored_conditions
+from hpsinc.problem.tree import ONE, ZERO, Expr, ValueAt, is_opaque
+from hpsinc.problem.zeros import distinct
+
+
+@dataclass(frozen=True)
+class Equation:
+    """`centre` is the point of mirror symmetry; `reach` is the horizon of the coefficients."""
+
+    pieces: tuple[Piece, ...]
+    ends: tuple[tuple[End, End], ...]
+    left: Condition
+    right: Condition
+    centre: Expr | None
+    reach: float
+
+    @cached_property
+    def is_opaque(self) -> bool:
+        return is_opaque(self.pieces[0].q, self.pieces[0].w)
+
+    @property
+    def threshold(self) -> Expr | None:
+        """The bottom of the continuous spectrum, if there is any."""
+        found = [end.threshold for end in (self.ends[0][0], self.ends[-1][1]) if end.threshold]
+        return distinct(found)[0] if found else None
+
+    def condition(self, piece: int, side: int) -> Condition | None:
+        """The condition at an end of a piece; None at a joint."""
+        if side < 0:
+            return self.left if piece == 0 else None
+        return self.right if piece == len(self.pieces) - 1 else None
+
+    def needs_border(self, piece: int, side: int) -> bool:
+        """Whether Sinc functions, which vanish at the end, are not enough there."""
+        end, condition = self.ends[piece][side > 0], self.condition(piece, side)
+        return condition is None or end.critical or (end.regular and condition.kind == "robin")
+
+    def shifted(self, origin: Expr) -> "Equation":
+        """The equation whose eigenvalues are lower by `origin`."""
+
+        def lowered(end: End) -> End:
+            return replace(end, threshold=end.threshold - origin) if end.threshold else end
+
+        return replace(
+            self,
+            pieces=tuple(replace(piece, q=piece.q - origin * piece.w) for piece in self.pieces),
+            ends=tuple((lowered(left), lowered(right)) for left, right in self.ends),
+        )
+
+
+def analyse(problem: Problem, *, allow_float: bool = False, probe: Expr = ONE) -> Equation:
+    """Analyse a problem, or refuse it with the cause."""
+    given = parsed(problem)
+    p, q, w = given.coefficients(allow_float)
+    whole = Piece(Chart(given.a, given.b), p, q, w, probe)
+    reach = horizon(*whole.functions, *(end for end in (given.a, given.b) if end))
+    pieces = analytic_pieces(whole, reach)
+    centre = mirror_centre(whole, pieces) if mirrored_conditions(given.left, given.right) else None
+    if centre and whole.chart.is_line and len(pieces) == 1:
+        pieces = [replace(pieces[0], chart=Chart(None, None, centre))]
+    joints = given.breakpoints + [piece.chart.a for piece in pieces[1:] if piece.chart.a]
+    if centre:
+        joints += [2 * centre - joint for joint in joints]
+    equation = join(cut_at(pieces, joints), given.left, given.right, centre, reach)
+    if equation.pieces[0].chart.is_line and any(e.order < math.inf for e in equation.ends[0]):
+        # Algebraic decay needs the logarithmic chart of a half-line.
+        halves = cut_at(pieces, [centre or ZERO])
+        return join(halves, given.left, given.right, centre, reach)
+    return equation
+
+
+def cut_at(pieces: list[Piece], points: list[Expr]) -> list[Piece]:
+    points = distinct(points)
+    cuts = [[point for point in points if piece.contains(point)] for piece in pieces]
+    return [
+        part
+        for piece, inside in zip(pieces, cuts, strict=True)
+        for part in (piece.cut(inside) if inside else [piece])
+    ]
+
+
+def join(
+    pieces: list[Piece], left: Condition, right: Condition, centre: Expr | None, reach: float
+) -> Equation:
+    """Classify every end, and check the joints and the conditions against them."""
+    for before, after in itertools.pairwise(pieces):
+        _check_joint(before, after, Chart(pieces[0].chart.a, pieces[-1].chart.b))
+    ends = tuple((analyse_end(piece, -1), analyse_end(piece, 1)) for piece in pieces)
+    ends[0][0].check(left)
+    ends[-1][1].check(right)
+    return Equation(tuple(pieces), ends, left, right, centre, reach)
+
+
+def _check_joint(before: Piece, after: Piece, whole: Chart) -> None:
+    with contextlib.suppress(OscillatoryEndError):
+        if analyse_end(before, 1).regular and analyse_end(after, -1).regular:
+            return
+    joint = after.chart.a
+    assert joint is not None
+    p_vanishes = accurate_constant(ValueAt(after.p, joint), 32).abs_upper() < 1e-300
+    cause = "p is not positive there" if p_vanishes else "a coefficient has a pole there"
+    raise InputError(
+        f"the problem is singular at x = {describe_constant(joint)}, inside the interval: {cause}. "
+        f"Solve on {describe_interval(joint, whole.b)} or on {describe_interval(whole.a, joint)}"
+    )

@@ -1,0 +1,138 @@
+"""Evaluating an expression in any arithmetic."""
+
+import operator
+from collections.abc import Iterable
+from functools import reduce
+from typing import Any
+
+import numpy as np
+from flint import arb
+
+from hpsinc.backends.balls import BALLS, current_bits, each, sample_accurately
+from hpsinc.backends.float64 import FLOAT64
+from hpsinc.backends.intervals import Interval, Intervals
+from hpsinc.backends.precision import ball_precision, fraction_to_ball, log2_size
+from hpsinc.backends.protocol import Arithmetic, Array, Ball
+from hpsinc.problem.calculus import derivative
+from hpsinc.problem.tree import (
+    Branch,
+    Call,
+    Expr,
+    Opaque,
+    Pi,
+    Polynomial,
+    Power,
+    Product,
+    Root,
+    Sum,
+    ValueAt,
+)
+
+_COMPARISON_BITS = 512
+
+
+def evaluate(exprs: Iterable[Expr], arithmetic: Arithmetic, x: Any) -> list[Any]:
+    """Evaluate several expressions at once, and shared nodes once.
+
+    Branches and callables need points (doubles or balls), not intervals or series.
+    """
+    known: dict[Expr, Any] = {}
+
+    def value(node: Expr) -> Any:
+        if node not in known:
+            known[node] = compute(node)
+        return known[node]
+
+    def compute(node: Expr) -> Any:
+        if node.is_constant and arithmetic is not BALLS:
+            return arithmetic.constant(constant_value(node))
+        match node:
+            case Polynomial(coefficients):
+                if node.is_constant:
+                    return arb(coefficients[0])
+                return arithmetic.polynomial(coefficients, x)
+            case Sum(terms):
+                return reduce(operator.add, map(value, terms))
+            case Product(factors):
+                return reduce(operator.mul, map(value, factors))
+            case Power(base, exponent):
+                return arithmetic.power(value(base), exponent)
+            case Call(function, argument):
+                return arithmetic.apply(function, value(argument))
+            case Branch(test, above, below):
+                return np.where(value(test) > 0, value(above), value(below))[()]
+            case Opaque(function):
+                return each(function, x)
+            case Pi():
+                return arb.pi()
+            case Root():
+                return _root_value(node)
+            case ValueAt(function, point):
+                return value_at(function, constant_value(point))
+        raise TypeError(node)
+
+    return [value(expr) for expr in exprs]
+
+
+def value_at(expr: Expr, x: Any) -> Any:
+    return evaluate([expr], BALLS, x)[0]
+
+
+def constant_value(expr: Expr) -> Ball:
+    return value_at(expr, None)
+
+
+def bounds(expr: Expr, lower: Ball, upper: Ball) -> Interval:
+    result: Interval = evaluate([expr], Intervals(), Interval(lower, upper))[0]
+    return result
+
+
+def float_values(expr: Expr, x: Any) -> Array:
+    """The expression on an array of doubles, in the shape of that array."""
+    points = np.asarray(x, dtype=float)
+    with np.errstate(all="ignore"), ball_precision(_COMPARISON_BITS):
+        values = np.asarray(evaluate([expr], FLOAT64, points)[0], dtype=float)
+        return np.asarray(values + np.zeros_like(points))
+
+
+def accurate_constant(expr: Expr, bits: int = _COMPARISON_BITS) -> Ball:
+    """A constant to `bits`, if a bounded amount of extra precision gets there."""
+    (values,), _ = sample_accurately(
+        lambda _: [constant_value(expr)], np.zeros(1), bits, [0.0], 8 * bits + 4096
+    )
+    return values[0]
+
+
+def constant_sign(expr: Expr) -> int:
+    """The sign of a constant; one that cannot be told from zero in 1000 digits counts as zero."""
+    if (rational := expr.rational) is not None:
+        return (rational > 0) - (rational < 0)
+    value = accurate_constant(expr, 32)
+    return 1 if value > 0 else -1 if value < 0 else 0
+
+
+def describe_constant(expr: Expr) -> str:
+    value = accurate_constant(expr, 64)
+    return "0" if value.contains(0) else f"{float(value):.12g}"
+
+
+def _root_value(root: Root) -> Ball:
+    """Newton's method inside a bracket; the ball is confirmed by a change of sign."""
+    bits = current_bits()
+    slope = derivative(root.function)
+    with ball_precision(2 * bits + 256):
+        lower, upper = (fraction_to_ball(end).mid() for end in (root.lower, root.upper))
+        rising = 1 if value_at(root.function, upper) > 0 else -1
+        x = (lower + upper) / 2
+        floor = log2_size(upper - lower) - bits
+        for _ in range(4 * bits):
+            value, gradient = evaluate([root.function, slope], BALLS, x)
+            radius = arb((1, int(max(log2_size(x), floor)) - bits))
+            step = (value / gradient).mid()
+            if abs(step) < radius / 2:
+                before, after = (rising * value_at(root.function, x + r) for r in (-radius, radius))
+                if before < 0 < after:
+                    return arb(x, radius)
+            lower, upper = (lower, x) if rising * value > 0 else (x, upper)
+            x = (x - step if lower < x - step < upper else (lower + upper) / 2).mid()
+        return fraction_to_ball(root.lower).union(fraction_to_ball(root.upper))

@@ -1,0 +1,138 @@
+"""Cutting the interval into pieces on which every coefficient is analytic."""
+
+import itertools
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+
+from hpsinc.backends.precision import ball_precision
+from hpsinc.errors import InputError
+from hpsinc.limits import MAX_BREAKPOINTS
+from hpsinc.problem.calculus import derivative
+from hpsinc.problem.chart import Chart, scan_bits
+from hpsinc.problem.evaluation import accurate_constant, constant_sign, describe_constant
+from hpsinc.problem.tree import (
+    ONE,
+    Branch,
+    Call,
+    Expr,
+    Power,
+    ValueAt,
+    as_expr,
+    rebuild,
+    walk,
+)
+from hpsinc.problem.zeros import zeros
+
+_ROLES = {"p": "p", "q": "q", "w": "w", "probe": "the operator"}
+
+
+@dataclass(frozen=True)
+class Piece:
+    """`probe` is a further function that the mesh must resolve, for matrix elements."""
+
+    chart: Chart
+    p: Expr
+    q: Expr
+    w: Expr
+    probe: Expr = ONE
+
+    @property
+    def functions(self) -> tuple[Expr, Expr, Expr, Expr]:
+        return self.p, self.q, self.w, self.probe
+
+    @cached_property
+    def curvature(self) -> Expr:
+        """(√p)''/√p, which the substitution √p·u adds to the potential."""
+        slope = derivative(self.p)
+        return derivative(slope) / self.p / 2 - (slope / self.p) ** 2 / 4
+
+    @cached_property
+    def potential(self) -> Expr:
+        """The potential of the equation for √p·u."""
+        return self.q / self.p + self.curvature
+
+    @cached_property
+    def weight(self) -> Expr:
+        return self.w / self.p
+
+    def cut(self, points: list[Expr]) -> list["Piece"]:
+        """Split at ascending interior points."""
+        ends = [self.chart.a, *points, self.chart.b]
+        return [replace(self, chart=Chart(a, b)) for a, b in itertools.pairwise(ends)]
+
+    def contains(self, point: Expr) -> bool:
+        a, b = self.chart.a, self.chart.b
+        return (a is None or constant_sign(point - a) > 0) and (
+            b is None or constant_sign(b - point) > 0
+        )
+
+
+def describe_interval(a: Expr | None, b: Expr | None) -> str:
+    left = "-inf" if a is None else describe_constant(a)
+    return f"({left}, {'inf' if b is None else describe_constant(b)})"
+
+
+def analytic_pieces(whole: Piece, reach: float) -> list[Piece]:
+    """Cut wherever a branch switches or a pole or branch point lies, and settle each branch."""
+    done: list[Piece] = []
+    waiting = [whole]
+    while waiting:
+        if len(done) + len(waiting) > MAX_BREAKPOINTS + 1:
+            raise InputError(f"the problem has more than {MAX_BREAKPOINTS} breakpoints or poles")
+        piece = waiting.pop()
+        try:
+            done.append(_settled(piece, reach))
+        except _MustCut as cut:
+            waiting += reversed(piece.cut(cut.points))
+    return done
+
+
+class _MustCut(Exception):
+    def __init__(self, points: list[Expr]) -> None:
+        self.points = points
+
+
+def _settled(piece: Piece, reach: float) -> Piece:
+    chart = piece.chart
+    with ball_precision(scan_bits(reach)):
+        inside = as_expr(chart.inner_point())
+    where = describe_interval(chart.a, chart.b)
+
+    def sign_throughout(expr: Expr) -> int:
+        if points := zeros(expr, chart, reach):
+            raise _MustCut(points)
+        return constant_sign(expr if expr.is_constant else ValueAt(expr, inside))
+
+    @cache
+    def settle(node: Expr) -> Expr:
+        if isinstance(node, Branch):
+            return settle(node.above if sign_throughout(settle(node.test)) > 0 else node.below)
+        node = rebuild(node, settle)
+        for part in walk(node):
+            if part not in checked:
+                checked.add(part)
+                check_domain(part)
+        return node
+
+    def check_domain(node: Expr) -> None:
+        match node:
+            case Power(base, exponent) if exponent.denominator == 1:
+                if exponent < 0 and not sign_throughout(base):
+                    raise InputError(f"it divides by zero on {where}")
+            case Power(base) | Call("log", base):
+                if not base.is_constant and sign_throughout(base) <= 0:
+                    raise InputError(f"it takes complex values on {where}")
+
+    checked: set[Expr] = set()
+    settled = {}
+    for name, role in _ROLES.items():
+        try:
+            settled[name] = expr = settle(getattr(piece, name))
+            if name in ("p", "w") and sign_throughout(expr) <= 0:
+                raise InputError(f"it is not positive on {where}")
+            if not accurate_constant(ValueAt(expr, inside), 32).is_finite():
+                raise InputError(f"it has no finite value at x = {describe_constant(inside)}")
+        except InputError as error:
+            cause = str(error)
+            raise InputError(role + cause[2:] if cause.startswith("it ") else cause) from error
+    return Piece(chart, **settled)

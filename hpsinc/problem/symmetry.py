@@ -1,0 +1,108 @@
+"""Exact detection of mirror symmetry. A symmetry that is missed costs only time."""
+
+from collections.abc import Iterator
+
+from flint import fmpq, fmpq_poly
+
+from hpsinc.problem.calculus import derivative
+from hpsinc.problem.evaluation import constant_sign
+from hpsinc.problem.normal_form import Normalizer, TooLargeError, plus, scaled
+from hpsinc.problem.pieces import Piece
+from hpsinc.problem.statement import Condition
+from hpsinc.problem.tree import (
+    ZERO,
+    Expr,
+    Polynomial,
+    Sum,
+    X,
+    add,
+    as_expr,
+    as_fraction,
+    is_opaque,
+    rebuild,
+    walk,
+)
+
+_MOST_CANDIDATES = 12
+
+
+def mirror_centre(whole: Piece, pieces: list[Piece]) -> Expr | None:
+    """The point about which p, q and w are even, if there is one."""
+    if is_opaque(whole.q, whole.w):
+        return None
+    for centre in _candidate_centres(whole, pieces):
+        try:
+            if _mirrored(whole, whole, centre) or (
+                len(pieces) > 1
+                and all(map(_mirrored, pieces, reversed(pieces), [centre] * len(pieces)))
+            ):
+                return centre
+        except TooLargeError:
+            continue
+    return None
+
+
+def mirrored_conditions(left: Condition, right: Condition) -> bool:
+    """ "auto" and "dirichlet" agree wherever the second is allowed at all."""
+    if "robin" not in (left.kind, right.kind):
+        return True
+    return left.kind == right.kind and _equal(left.ratio, -right.ratio, ZERO)
+
+
+def _candidate_centres(whole: Piece, pieces: list[Piece]) -> Iterator[Expr]:
+    a, b = whole.chart.a, whole.chart.b
+    if a is not None and b is not None:
+        yield (a + b) / 2
+    if not whole.chart.is_line:
+        return
+    yield ZERO
+    first, last = pieces[0].chart.b, pieces[-1].chart.a
+    if first is not None and last is not None:
+        yield (first + last) / 2
+    centroids: list[Expr] = []
+    for node in walk(whole.p, whole.q, whole.w):
+        centroid = _centroid(node) if len(centroids) < _MOST_CANDIDATES else None
+        if centroid and all(constant_sign(centroid - other) for other in [ZERO, *centroids]):
+            centroids.append(centroid)
+            yield centroid
+    if len(centroids) > 1:
+        yield add(*centroids) / len(centroids)
+
+
+def _centroid(node: Expr) -> Expr | None:
+    """The mean of the roots of a polynomial, or the root of any linear expression."""
+    if isinstance(node, Polynomial) and not node.is_constant:
+        c, n = node.coefficients, node.coefficients.degree()
+        return as_expr(as_fraction(-c[n - 1] / (n * c[n])))
+    if isinstance(node, Sum) and (slope := derivative(node).rational):
+        return _at_origin(node) / -slope if len(node.terms) < 4 else None
+    return None
+
+
+def _at_origin(node: Expr) -> Expr:
+    if isinstance(node, Polynomial):
+        return as_expr(as_fraction(node.coefficients[0]))
+    return rebuild(node, _at_origin)
+
+
+def _mirrored(one: Piece, other: Piece, centre: Expr) -> bool:
+    for end, image in ((one.chart.a, other.chart.b), (one.chart.b, other.chart.a)):
+        if (end is None) != (image is None) or (end and image and not _sum_is(end, image, centre)):
+            return False
+    return all(
+        _equal(f, g, centre) for f, g in zip(one.functions[:3], other.functions, strict=False)
+    )
+
+
+def _sum_is(end: Expr, image: Expr, centre: Expr) -> bool:
+    return _equal(end + image, 2 * centre, ZERO)
+
+
+def _equal(f: Expr, g: Expr, centre: Expr) -> bool:
+    """Whether f(centre + t) = g(centre - t)."""
+    if isinstance(f, Polynomial) and isinstance(g, Polynomial) and centre.rational is not None:
+        reflection = fmpq_poly([2 * fmpq(*centre.rational.as_integer_ratio()), -1])
+        return bool(f.coefficients == g.coefficients(reflection))
+    forms = Normalizer()
+    middle, t = forms.form(centre, {}), forms.form(X, forms.variable)
+    return forms.form(f, plus(middle, t)) == forms.form(g, plus(middle, scaled(t, -1)))

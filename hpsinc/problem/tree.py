@@ -1,0 +1,301 @@
+"""The expression tree, with constructors that keep it small.
+
+Everything that is a polynomial in x with rational coefficients, numbers included, is folded into
+one exact `Polynomial` leaf.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import Any, TypeAlias
+
+from flint import fmpq, fmpq_poly
+
+from hpsinc.errors import InputError
+from hpsinc.limits import MAX_EXPONENT, MAX_NUMBER_DIGITS
+
+_MOST_EXPANDED_DEGREE = 100
+_MOST_NUMBER_BITS = MAX_NUMBER_DIGITS * 10 // 3
+
+
+class Expr:
+    """A real function of x. Nodes are immutable and compare by identity."""
+
+    @property
+    def children(self) -> tuple["Expr", ...]:
+        return ()
+
+    @cached_property
+    def is_constant(self) -> bool:
+        return all(child.is_constant for child in self.children)
+
+    @property
+    def rational(self) -> Fraction | None:
+        return None
+
+    def __add__(self, other: "Operand") -> "Expr":
+        return add(self, as_expr(other))
+
+    def __sub__(self, other: "Operand") -> "Expr":
+        return add(self, -as_expr(other))
+
+    def __rsub__(self, other: "Operand") -> "Expr":
+        return as_expr(other) - self
+
+    def __mul__(self, other: "Operand") -> "Expr":
+        return multiply(self, as_expr(other))
+
+    def __truediv__(self, other: "Operand") -> "Expr":
+        return multiply(self, as_expr(other) ** -1)
+
+    def __rtruediv__(self, other: "Operand") -> "Expr":
+        return as_expr(other) / self
+
+    def __pow__(self, exponent: Fraction | int) -> "Expr":
+        return power(self, Fraction(exponent))
+
+    def __neg__(self) -> "Expr":
+        return self * -1
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+
+Operand: TypeAlias = Expr | Fraction | int | float
+
+
+@dataclass(frozen=True, eq=False)
+class Polynomial(Expr):
+    coefficients: Any  # flint.fmpq_poly
+
+    @cached_property
+    def is_constant(self) -> bool:
+        return bool(self.coefficients.degree() < 1)
+
+    @property
+    def rational(self) -> Fraction | None:
+        return as_fraction(self.coefficients[0]) if self.is_constant else None
+
+
+@dataclass(frozen=True, eq=False)
+class Pi(Expr):
+    pass
+
+
+@dataclass(frozen=True, eq=False)
+class Sum(Expr):
+    terms: tuple[Expr, ...]
+
+    @property
+    def children(self) -> tuple[Expr, ...]:
+        return self.terms
+
+
+@dataclass(frozen=True, eq=False)
+class Product(Expr):
+    factors: tuple[Expr, ...]
+
+    @property
+    def children(self) -> tuple[Expr, ...]:
+        return self.factors
+
+
+@dataclass(frozen=True, eq=False)
+class Power(Expr):
+    base: Expr
+    exponent: Fraction
+
+    @property
+    def children(self) -> tuple[Expr, ...]:
+        return (self.base,)
+
+
+@dataclass(frozen=True, eq=False)
+class Call(Expr):
+    function: str
+    argument: Expr
+
+    @property
+    def children(self) -> tuple[Expr, ...]:
+        return (self.argument,)
+
+
+@dataclass(frozen=True, eq=False)
+class Branch(Expr):
+    """`above` where `test` is positive, `below` elsewhere."""
+
+    test: Expr
+    above: Expr
+    below: Expr
+
+    @property
+    def children(self) -> tuple[Expr, ...]:
+        return (self.test, self.above, self.below)
+
+
+@dataclass(frozen=True, eq=False)
+class Root(Expr):
+    """The constant at which `function` changes sign, once, between `lower` and `upper`."""
+
+    function: Expr
+    lower: Fraction
+    upper: Fraction
+
+
+@dataclass(frozen=True, eq=False)
+class ValueAt(Expr):
+    """The constant `function(point)`."""
+
+    function: Expr
+    point: Expr
+
+
+@dataclass(frozen=True, eq=False)
+class Opaque(Expr):
+    """A user's callable, wrapped to map a ball to a ball. Nothing else is known about it."""
+
+    function: Callable[[Any], Any]
+
+    @cached_property
+    def is_constant(self) -> bool:
+        return False
+
+
+def as_fraction(value: Any) -> Fraction:
+    return Fraction(int(value.p), int(value.q))
+
+
+def as_expr(value: Operand) -> Expr:
+    """A float stands for its exact binary value here."""
+    if isinstance(value, Expr):
+        return value
+    return Polynomial(fmpq_poly([fmpq(*value.as_integer_ratio())]))
+
+
+X = Polynomial(fmpq_poly([0, 1]))
+PI = Pi()
+ZERO, ONE = as_expr(0), as_expr(1)
+
+
+def add(*terms: Expr) -> Expr:
+    polynomial = fmpq_poly([])
+    others = []
+    for term in terms:
+        for part in term.terms if isinstance(term, Sum) else (term,):
+            if isinstance(part, Polynomial):
+                polynomial += part.coefficients
+            else:
+                others.append(part)
+    if polynomial or not others:
+        others.insert(0, Polynomial(polynomial))
+    return others[0] if len(others) == 1 else Sum(tuple(others))
+
+
+def multiply(*factors: Expr) -> Expr:
+    polynomial = fmpq_poly([1])
+    others: list[Expr] = []
+    for factor in factors:
+        for part in factor.factors if isinstance(factor, Product) else (factor,):
+            if isinstance(part, Polynomial) and (
+                part.is_constant
+                or polynomial.degree() + part.coefficients.degree() <= _MOST_EXPANDED_DEGREE
+            ):
+                polynomial *= part.coefficients
+                _check_size(_height(polynomial))
+            else:
+                others.append(part)
+    if not polynomial:
+        return ZERO
+    if polynomial != 1 or not others:
+        others.insert(0, Polynomial(polynomial))
+    return others[0] if len(others) == 1 else Product(tuple(others))
+
+
+def power(base: Expr, exponent: Fraction) -> Expr:
+    if exponent in (0, 1):
+        return base if exponent else ONE
+    if base.rational == 0:
+        if exponent < 0:
+            raise InputError("division by zero")
+        return ZERO
+    if isinstance(base, Polynomial) and base.is_constant:
+        _check_size(_height(base.coefficients) * abs(exponent))
+    elif abs(exponent) > MAX_EXPONENT:
+        raise InputError(f"the exponent is past the limit of {MAX_EXPONENT}")
+    if exponent.denominator > 1:
+        return Power(base, exponent)
+    if isinstance(base, Power):
+        # Keep the inner power where merging would hide its domain, as in sqrt(x)^2.
+        merged = base.exponent.denominator == 1
+        return power(base.base, base.exponent * exponent) if merged else Power(base, exponent)
+    if isinstance(base, Product):
+        return multiply(*(power(factor, exponent) for factor in base.factors))
+    if isinstance(base, Polynomial):
+        return _polynomial_power(base, exponent.numerator)
+    return Power(base, exponent)
+
+
+def _polynomial_power(base: Polynomial, exponent: int) -> Expr:
+    coefficients = base.coefficients
+    if base.is_constant:
+        return Polynomial(fmpq_poly([coefficients[0] ** exponent]))
+    if exponent < 0:
+        content, factors = coefficients.factor_squarefree()
+        poles = (Power(Polynomial(f), Fraction(exponent * count)) for f, count in factors)
+        return multiply(as_expr(as_fraction(content)) ** exponent, *poles)
+    if coefficients.degree() * exponent > _MOST_EXPANDED_DEGREE:
+        return Power(base, Fraction(exponent))
+    _check_size(_height(coefficients) * exponent)
+    return Polynomial(coefficients**exponent)
+
+
+def _height(polynomial: Any) -> int:
+    return int(max(polynomial.numer().height_bits(), polynomial.denom().bit_length()))
+
+
+def _check_size(bits: Fraction | int) -> None:
+    if bits > _MOST_NUMBER_BITS:
+        raise InputError(f"a number is past the limit of {MAX_NUMBER_DIGITS} digits")
+
+
+def branch(test: Expr, above: Expr, below: Expr) -> Expr:
+    if test.rational is not None:
+        return above if test.rational > 0 else below
+    return Branch(test, above, below)
+
+
+def rebuild(expr: Expr, change: Callable[[Expr], Expr]) -> Expr:
+    """The same kind of node, with `change` applied to each child."""
+    children = [change(child) for child in expr.children]
+    if all(new is old for new, old in zip(children, expr.children, strict=True)):
+        return expr
+    match expr:
+        case Sum():
+            return add(*children)
+        case Product():
+            return multiply(*children)
+        case Power():
+            return power(children[0], expr.exponent)
+        case Call():
+            return Call(expr.function, children[0])
+    return branch(*children)
+
+
+def walk(*roots: Expr) -> Iterator[Expr]:
+    """Every distinct node, children before their parents."""
+    seen: set[Expr] = set()
+
+    def visit(node: Expr) -> Iterator[Expr]:
+        if node not in seen:
+            seen.add(node)
+            for child in node.children:
+                yield from visit(child)
+            yield node
+
+    for root in roots:
+        yield from visit(root)
+
+
+def is_opaque(*roots: Expr) -> bool:
+    return any(isinstance(node, Opaque) for node in walk(*roots))

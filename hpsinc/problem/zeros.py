@@ -1,0 +1,136 @@
+"""The real zeros of an expression inside an interval, as exact constants."""
+
+from functools import cmp_to_key
+
+from hpsinc.backends.intervals import real_roots
+from hpsinc.backends.precision import ball_precision, ball_to_fraction
+from hpsinc.backends.protocol import Ball
+from hpsinc.errors import InputError
+from hpsinc.limits import MAX_BREAKPOINTS
+from hpsinc.problem.calculus import derivative
+from hpsinc.problem.chart import Chart, scan_bits
+from hpsinc.problem.evaluation import bounds, constant_sign, value_at
+from hpsinc.problem.tree import (
+    ZERO,
+    Call,
+    Expr,
+    Polynomial,
+    Power,
+    Product,
+    Root,
+    ValueAt,
+    as_expr,
+    as_fraction,
+    is_opaque,
+)
+
+_MOST_CELLS = 20_000
+_NARROWEST_CELL = 1e-11
+_OFF_CENTRE = 0.4871  # keeps round numbers, which are often zeros, off the cell walls
+
+
+def zeros(expr: Expr, chart: Chart, reach: float) -> list[Expr]:
+    """The zeros in ascending order. `expr` must be analytic in the open interval."""
+    if expr.is_constant or is_opaque(expr):
+        return []
+    with ball_precision(scan_bits(reach)):
+        found = _candidates(expr, chart, reach)
+    return distinct(
+        [
+            point
+            for point in found
+            if (chart.a is None or constant_sign(point - chart.a) > 0)
+            and (chart.b is None or constant_sign(chart.b - point) > 0)
+        ]
+    )
+
+
+def distinct(points: list[Expr]) -> list[Expr]:
+    """Constants in ascending order, each once."""
+    ordered = sorted(points, key=cmp_to_key(lambda a, b: constant_sign(a - b)))
+    return [p for i, p in enumerate(ordered) if not i or constant_sign(p - ordered[i - 1])]
+
+
+def _candidates(expr: Expr, chart: Chart, reach: float) -> list[Expr]:
+    match expr:
+        case _ if expr.is_constant:
+            return []
+        case Call("exp" | "cosh"):
+            return []
+        case Call("sinh" | "tanh" | "atan" | "asinh" | "erf", argument):
+            return _candidates(argument, chart, reach)
+        case Power(base, exponent):
+            return _candidates(base, chart, reach) if exponent > 0 else []
+        case Product(factors):
+            return [point for factor in factors for point in _candidates(factor, chart, reach)]
+        case Polynomial():
+            return _polynomial_zeros(expr)
+    slope = derivative(expr)
+    if slope.is_constant:
+        return [-ValueAt(expr, ZERO) / slope] if constant_sign(slope) else []
+    return _isolate(expr, slope, chart, reach)
+
+
+def _polynomial_zeros(polynomial: Polynomial) -> list[Expr]:
+    found = []
+    for factor, _ in polynomial.coefficients.factor()[1]:
+        if factor.degree() == 1:
+            found.append(as_expr(as_fraction(-factor[0] / factor[1])))
+        else:
+            for root in real_roots(factor):
+                lower, upper = (ball_to_fraction(end) for end in (root.lower(), root.upper()))
+                found.append(Root(Polynomial(factor), lower, upper))
+    return found
+
+
+def _isolate(expr: Expr, slope: Expr, chart: Chart, reach: float) -> list[Expr]:
+    """Bisect until each cell is free of zeros or the expression is monotonic on it."""
+    found: list[Expr] = []
+    cells = [(-reach, reach)]
+    for _ in range(_MOST_CELLS):
+        if not cells:
+            return found
+        if len(found) > MAX_BREAKPOINTS:
+            raise InputError(f"it has more than {MAX_BREAKPOINTS} breakpoints or poles")
+        start, stop = cells.pop()
+        lower, upper = chart.x(start).mid(), chart.x(stop).mid()
+        if bounds(expr, lower, upper).sign:
+            continue
+        gradient = bounds(slope, lower, upper)
+        if gradient.sign:
+            if value_at(expr, lower) * value_at(expr, upper) < 0:
+                found.append(_zero_between(expr, lower, upper))
+            continue
+        steepest = abs(gradient.lower).max(abs(gradient.upper))
+        if abs(value_at(expr, lower)) > steepest * (upper - lower):
+            continue
+        if stop - start < _NARROWEST_CELL * max(1, abs(start)):
+            found.append(_multiple_zero(expr, slope, lower, upper))
+        else:
+            middle = start + _OFF_CENTRE * (stop - start)
+            cells += [(start, middle), (middle, stop)]
+    raise InputError("it has poles or breakpoints that could not be located")
+
+
+def _exact_zero(expr: Expr, near: Ball) -> Expr | None:
+    guess = as_expr(ball_to_fraction(near).limit_denominator(10_000))
+    close = abs(value_at(guess, None) - near) < 1e-6
+    return guess if close and not constant_sign(ValueAt(expr, guess)) else None
+
+
+def _zero_between(expr: Expr, lower: Ball, upper: Ball) -> Expr:
+    root = Root(expr, ball_to_fraction(lower), ball_to_fraction(upper))
+    exact = _exact_zero(expr, value_at(root, None))
+    return exact if exact and not constant_sign(exact - root) else root
+
+
+def _multiple_zero(expr: Expr, slope: Expr, lower: Ball, upper: Ball) -> Expr:
+    if exact := _exact_zero(expr, lower):
+        return exact
+    margin = 100 * (upper - lower)
+    lower, upper = (lower - margin).mid(), (upper + margin).mid()
+    for function in (slope, expr):
+        if value_at(function, lower) * value_at(function, upper) < 0:
+            return _zero_between(function, lower, upper)
+    place = float(lower)
+    raise InputError(f"it may be singular near x = {place:.6g}")

@@ -1,0 +1,1 @@
+"""From a mesh to matrices: maps, the pencil and its centrosymmetric split."""

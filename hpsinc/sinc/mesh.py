@@ -1,0 +1,118 @@
+"""What a mesh is: for each piece, a map, a step, a range of points and the border functions."""
+
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Any
+
+from flint import arb
+
+from hpsinc.backends.balls import BALLS
+from hpsinc.backends.protocol import Ball
+from hpsinc.problem.chart import Chart
+from hpsinc.problem.pieces import Piece
+from hpsinc.problem.tree import ZERO, Expr
+
+
+@dataclass(frozen=True)
+class Tail:
+    """The term size·2^scale·e^(rate·t)/rate of a stretch. A left tail has a negative rate."""
+
+    rate: float
+    size: float
+    scale: int = 0
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """y = offset + slope·t + tails: the map that makes the decay in a chart double-exponential."""
+
+    offset: float = 0.0
+    slope: float = 1.0
+    tails: tuple[Tail, ...] = ()
+
+    def derivatives(self, t: Any) -> tuple[Any, Any, Any, Any]:
+        """y and its first three derivatives, at a ball or an array of balls."""
+        y, first = t * arb(self.slope) + arb(self.offset), arb(self.slope)
+        second = third = arb(0)
+        for tail in self.tails:
+            rate = arb(tail.rate)
+            term = BALLS.apply("exp", t * rate) * (arb(tail.size) * arb((1, tail.scale)))
+            y, first = y + term / rate, term + first
+            second, third = term * rate + second, term * (rate * rate) + third
+        return y, first, second, third
+
+    def mirrored(self) -> "Stretch":
+        tails = tuple(replace(tail, rate=-tail.rate) for tail in self.tails)
+        return Stretch(-self.offset, self.slope, tails)
+
+
+SINH = Stretch(slope=0.0, tails=(Tail(1.0, 0.5), Tail(-1.0, 0.5)))
+
+
+@dataclass(frozen=True)
+class Border:
+    """An extra basis function, z^vanishing·(1 + (z/scale)^power)^-decay, for one end of a piece.
+
+    z is the chart's odds, or their inverse, and vanishes at that end. `boundary` is the term that
+    a Robin condition adds to its energy. At a `critical` end the energy exists only as ∫ω·Lω.
+    """
+
+    scale: Fraction
+    power: int
+    decay: int
+    vanishing: Fraction = Fraction(0)
+    critical: bool = False
+    boundary: Expr = ZERO
+
+    def function(self, chart: Chart, side: int) -> Expr:
+        z = chart.odds**-side
+        return z**self.vanishing * (1 + (z / self.scale) ** self.power) ** -self.decay
+
+
+@dataclass(frozen=True)
+class Segment:
+    """The points t = step·j for j from `first` to `last`, on one piece.
+
+    `joined` says that its left border and the previous segment's right border are one function.
+    """
+
+    piece: Piece
+    stretch: Stretch
+    step: float | Ball
+    first: int
+    last: int
+    left: Border | None = None
+    right: Border | None = None
+    joined: bool = False
+
+    @property
+    def size(self) -> int:
+        return self.last - self.first + 1
+
+    @property
+    def borders(self) -> dict[int, Border]:
+        return {side: b for side, b in ((-1, self.left), (1, self.right)) if b is not None}
+
+
+@dataclass(frozen=True)
+class Mesh:
+    segments: tuple[Segment, ...]
+    symmetric: bool
+
+    def layout(self) -> list[slice]:
+        """Where each segment's unknowns lie. Its borders sit directly before and after them."""
+        spans = []
+        position = 0
+        for segment in self.segments:
+            position += segment.left is not None and not segment.joined
+            spans.append(slice(position, position + segment.size))
+            position += segment.size + (segment.right is not None)
+        return spans
+
+    @property
+    def size(self) -> int:
+        return int(self.layout()[-1].stop) + (self.segments[-1].right is not None)
+
+    @property
+    def block_size(self) -> int:
+        return (self.size + 1) // 2 if self.symmetric else self.size

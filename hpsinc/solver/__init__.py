@@ -1,0 +1,1 @@
+"""Growing meshes until the digits hold, and the results."""

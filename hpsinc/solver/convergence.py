@@ -1,0 +1,151 @@
+"""The error estimate: climbing a ladder until two meshes agree to the digits asked."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from flint import arb
+
+from hpsinc.backends.float64 import EPSILON
+from hpsinc.backends.precision import ball_precision, bits_for, log2_size
+from hpsinc.backends.protocol import Ball
+from hpsinc.eigen.refinement import Eigenpair
+from hpsinc.errors import ConvergenceError
+from hpsinc.limits import MAX_BLOCK_SIZE, MAX_DIGITS
+from hpsinc.problem.equation import Equation
+from hpsinc.problem.evaluation import accurate_constant
+from hpsinc.solver.ladder import Ladder
+from hpsinc.solver.rung import Rung
+
+# The finer mesh's error exceeds SAFETY times the difference only if the two errors agree to 1%.
+SAFETY = 100
+_DOUBLE_SAFETY = 10
+_LEAST_DIGITS = 12
+_DOUBLE_ACCURACY = 38.0
+_MOST_RUNGS = 14
+_LN2, _LN10 = math.log(2), math.log(10)
+
+
+@dataclass(frozen=True)
+class Level:
+    """`value` is exact, and `error` covers its distance from the eigenvalue."""
+
+    index: int
+    value: Ball
+    error: Ball
+
+
+class Unconverged(ConvergenceError):
+    """Carries the best levels to the caller that can present them."""
+
+    levels: tuple[Level, ...] = ()
+
+
+def accuracy_for(digits: float) -> float:
+    """The planned error, as -log, of the coarser of two meshes that should confirm the digits."""
+    return (digits + 3) * _LN10 + 4
+
+
+def finer(accuracy: float) -> float:
+    return 1.08 * accuracy + 7
+
+
+def estimated_error(coarse: Eigenpair, fine: Eigenpair, safety: int = SAFETY) -> Ball:
+    return (safety * abs(coarse.value - fine.value) + fine.error).upper()
+
+
+def converge(
+    equation: Equation, indices: list[int], digits: int | None, require: Callable[[int], None]
+) -> list[Level]:
+    """The levels at ascending indices, to `digits`, or in doubles if that is None."""
+    digits = digits and max(digits, _LEAST_DIGITS)
+    wanted = accuracy = accuracy_for(digits) if digits else _DOUBLE_ACCURACY
+    ladder = Ladder(equation, indices[-1], accuracy, require)
+    bits = bits_for(digits + 8) if digits else None
+    coarse, energy = ladder.rung(accuracy, bits), ladder.energy
+    coarse_accuracy, accuracy = accuracy, finer(accuracy)
+    levels: list[Level] = []
+    try:
+        for attempt in range(_MOST_RUNGS):
+            fine = ladder.rung(accuracy, bits)
+            levels, shortfall, depth = _compare(ladder, coarse, fine, indices, digits)
+            if shortfall <= 0 and energy == ladder.energy:
+                return levels
+            # What the coarse mesh achieved against what was planned calibrates the planner.
+            achieved = max(depth - shortfall, coarse_accuracy / 100)
+            wanted = (depth + 4) * coarse_accuracy / achieved
+            hopeless = fine.mesh.block_size * wanted / accuracy > 2 * MAX_BLOCK_SIZE
+            if (attempt >= 2 and hopeless) or depth > accuracy_for(2.5 * MAX_DIGITS):
+                break
+            coarse, coarse_accuracy, energy = fine, accuracy, ladder.energy
+            accuracy = min(max(wanted, finer(accuracy)), 2.5 * accuracy)
+            bits = bits and max(bits, int(depth / _LN2) + 24)
+        cause = (
+            "the meshes converge too slowly to establish the digits asked; a coefficient may have "
+            "a kink or a jump that needs a breakpoint, or a singularity very near the interval"
+        )
+    except ConvergenceError as error:
+        cause = str(error)
+    failure = Unconverged(cause)
+    failure.levels = tuple(levels)
+    raise failure
+
+
+def _compare(
+    ladder: Ladder, coarse: Rung, fine: Rung, indices: list[int], digits: int | None
+) -> tuple[list[Level], float, float]:
+    """The levels; the log of the worst error over its tolerance; and -log of that tolerance."""
+    both = list(zip(indices, coarse.pairs(indices), fine.pairs(indices), strict=True))
+    bits = max(int(pair.value.bits()) for _, _, pair in both) + 64
+    offset = max(0.0, log2_size(accurate_constant(ladder.origin, 32)) - math.log2(fine.scale))
+    bits = max(bits, bits_for(digits or 0) + 64) + int(offset)
+    origin = accurate_constant(ladder.origin, bits)
+    levels, shortfall, depth = [], -math.inf, 0.0
+    with ball_precision(bits):
+        for index, rough, pair in both:
+            value = origin + pair.value
+            if digits:
+                error = estimated_error(rough, pair) + value.rad()
+                size = _size_for_digits(ladder, fine, index, abs(value.mid()), error, digits)
+                tolerance = size / 10 ** (digits + 1)
+                miss = error
+                error = error.max(tolerance / 1000)
+            else:
+                error = estimated_error(rough, pair, _DOUBLE_SAFETY) + EPSILON * abs(value)
+                miss, tolerance = abs(rough.value - pair.value), rough.error + pair.error
+            if not ladder.survey.ceiling > pair.value + error:
+                miss = miss.max(2 * tolerance)
+            levels.append(Level(index, value.mid(), error.upper()))
+            over = (log2_size(miss) - log2_size(tolerance)) * _LN2
+            if over > shortfall:
+                shortfall, depth = over, (math.log2(fine.scale) - log2_size(tolerance)) * _LN2
+    return _ordered(levels), shortfall, depth
+
+
+def _size_for_digits(
+    ladder: Ladder, rung: Rung, index: int, size: Ball, error: Ball, digits: int
+) -> Ball:
+    """The size that digits are counted against: the gap, for a level that is zero beside it."""
+    if size > rung.scale * 1e-9:
+        return size
+    gap = arb(min(ladder.survey.ceiling - rung.estimate(index), 1e3 * rung.scale))
+    for other in (index - 1, index + 1)[index == 0 :]:
+        distance = arb(min(abs(rung.estimate(other) - rung.estimate(index)), 1e3 * rung.scale))
+        if distance < rung.scale * 1e-9:
+            one, two = rung.pairs([index, other])
+            distance = abs(one.value - two.value)
+        gap = gap.min(distance)
+    # Until the value stands clear of its error, the aim is to show that it is zero beside the gap.
+    zero = (size + error) * 10**digits < gap or size < 2 * error
+    return gap.max(error) if zero else size
+
+
+def _ordered(levels: list[Level]) -> list[Level]:
+    """Levels closer than their errors may come out swapped; sorting stays within the errors."""
+    ordered = sorted(levels, key=lambda level: level.value)
+    return [
+        replace(level, value=moved.value, error=level.error.max(moved.error).upper())
+        if moved is not level
+        else level
+        for level, moved in zip(levels, ordered, strict=True)
+    ]

@@ -1,0 +1,75 @@
+"""`Ladder`: meshes of rising accuracy that hold every level up to a given index."""
+
+import math
+from collections.abc import Callable
+
+from hpsinc.errors import ConvergenceError
+from hpsinc.planning.plan import plan_mesh
+from hpsinc.planning.survey import Survey
+from hpsinc.problem.equation import Equation
+from hpsinc.problem.tree import ZERO, Expr
+from hpsinc.solver.rung import Rung
+
+_MOST_MOVES = 40
+_MOST_REPLANS = 12
+_FAR_ORIGIN = 1e3
+
+
+class Ladder:
+    """Works on the equation shifted by `origin`, which keeps the levels clear of rounding.
+
+    `require(index)` must raise if the level does not exist; it is called when that is in doubt.
+    """
+
+    def __init__(
+        self, equation: Equation, top: int, accuracy: float, require: Callable[[int], None]
+    ) -> None:
+        self.top, self._require = top, require
+        self.origin: Expr = equation.threshold or ZERO
+        shifted = equation.shifted(self.origin) if equation.threshold else equation
+        self.survey = Survey(shifted, 2 * accuracy)
+        self._tightened = False
+        for _ in range(_MOST_MOVES):
+            self.energy = self.survey.energy_above(top, accuracy)
+            self.spread = self.survey.spread(self.energy)
+            if abs(self.energy) <= _FAR_ORIGIN * self.spread:
+                return
+            self.origin += self.energy
+            self.survey = Survey(
+                self.survey.equation.shifted(ZERO + self.energy), 2 * accuracy, self.survey
+            )
+        raise ConvergenceError("the levels are too close together, against their size, to be found")
+
+    def rung(self, accuracy: float, bits: int | None) -> Rung:
+        """A mesh planned for an energy that its own top level confirms."""
+        if accuracy > self.survey.most_accuracy:
+            self.survey = Survey(self.survey.equation, 2 * accuracy, self.survey)
+        for _ in range(_MOST_REPLANS):
+            mesh = plan_mesh(self.survey, self.energy, accuracy)
+            rung = Rung(mesh, bits, self.energy, self.spread)
+            energy = self._better_energy(rung)
+            if energy is None:
+                return rung
+            self.spread = max(self.spread + energy - self.energy, self.spread / 1e3)
+            self.energy = energy
+        if self.survey.ceiling < math.inf:
+            raise ConvergenceError(
+                f"level {self.top} is too near the continuous spectrum to resolve"
+            )
+        raise ConvergenceError(f"level {self.top} could not be located")
+
+    def _better_energy(self, rung: Rung) -> float | None:
+        level, ceiling = rung.estimate(self.top), self.survey.ceiling
+        if ceiling - level < 1e-13 * self.spread or level >= ceiling:
+            if ceiling == math.inf:
+                return self.energy + 3 * self.spread
+            self._require(self.top)
+            return ceiling - (ceiling - self.energy) * 1e-4
+        if level <= self.energy:
+            crowded = rung.count_below(self.energy) > 1.5 * self.top + 6
+            needlessly_far = ceiling - level > 1e3 * (ceiling - self.energy)
+            if self._tightened or not (crowded or needlessly_far):
+                return None
+            self._tightened = True
+        step = min(rung.estimate(self.top + 2) - level, self.spread + abs(level - self.energy))
+        return level + min(max(step, 1e-3 * self.spread), ceiling - level) / 2

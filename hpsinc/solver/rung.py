@@ -1,0 +1,89 @@
+"""One mesh, solved."""
+
+import logging
+import math
+from functools import cached_property
+
+import numpy as np
+from flint import arb
+
+from hpsinc.backends.float64 import FLOAT64
+from hpsinc.eigen.dense import Decomposition, decompose, polished
+from hpsinc.eigen.refinement import GUARD_BITS, Eigenpair, Refiner
+from hpsinc.errors import ConvergenceError
+from hpsinc.limits import MAX_BLOCK_SIZE
+from hpsinc.sinc.assembly import assemble
+from hpsinc.sinc.mesh import Mesh
+from hpsinc.sinc.split import EVEN, ODD
+
+LOG = logging.getLogger("hpsinc")
+
+
+def parity_of(index: int, symmetric: bool) -> int:
+    """By Sturm's theorem parities alternate, from an even ground state."""
+    return (ODD if index % 2 else EVEN) if symmetric else 0
+
+
+class Rung:
+    """The eigenpairs of a mesh's pencil, to `bits`, or in doubles if `bits` is None."""
+
+    def __init__(self, mesh: Mesh, bits: int | None, energy: float, spread: float) -> None:
+        if mesh.block_size > MAX_BLOCK_SIZE:
+            raise ConvergenceError(
+                f"this needs a matrix of size {mesh.block_size}, past the limit of "
+                f"{MAX_BLOCK_SIZE}; ask for fewer digits or a lower index"
+            )
+        LOG.info("solving on a mesh of %d points", mesh.size)
+        self.mesh, self._bits, self._energy, self._spread = mesh, bits, energy, spread
+        self._balls = assemble(mesh, FLOAT64.bits if bits is None else bits + GUARD_BITS)
+        self._floats = self._balls.map(FLOAT64.from_balls)
+        self._blocks: dict[int, Decomposition] = {}
+        self._pairs: dict[int, Eigenpair] = {}
+
+    def estimate(self, index: int) -> float:
+        """The eigenvalue in doubles; infinite if the pencil has too few."""
+        block, position = self._locate(index)
+        return float(block.values[position]) if position < len(block.inverses) else math.inf
+
+    def count_below(self, energy: float) -> int:
+        """Exact without symmetry, and within one with it."""
+        block = next(iter(self._blocks.values()), None) or self._locate(0)[0]
+        return int((block.values < energy).sum()) * (1 + self.mesh.symmetric)
+
+    def pairs(self, indices: list[int]) -> list[Eigenpair]:
+        stride = 1 + self.mesh.symmetric
+        for done, index in enumerate(indices):
+            if index in self._pairs:
+                continue
+            block, position = self._locate(index)
+            if self._bits is None:
+                positions = [k // stride for k in indices if (k - index) % stride == 0]
+                found = self._polished(block, positions)
+            else:
+                LOG.info("refining level %d of %d on %d points", done + 1, len(indices), block.size)
+                positions = list(cluster := block.cluster(position))
+                found = self._refiner.refine(block, cluster)
+            keys = (position * stride + index % stride for position in positions)
+            self._pairs.update(zip(keys, found, strict=True))
+        return [self._pairs[index] for index in indices]
+
+    @property
+    def scale(self) -> float:
+        """The size of the numbers from which the eigenvalues are made."""
+        return max(abs(self._energy), *(abs(block.shift) for block in self._blocks.values()))
+
+    @cached_property
+    def _refiner(self) -> Refiner:
+        assert self._bits is not None
+        return Refiner(self._balls, self._bits, self.scale)
+
+    def _polished(self, block: Decomposition, positions: list[int]) -> list[Eigenpair]:
+        values, errors = polished(self._floats, block, positions)
+        none = np.empty(0)
+        return [Eigenpair(arb(v), arb(e), none) for v, e in zip(values, errors, strict=True)]
+
+    def _locate(self, index: int) -> tuple[Decomposition, int]:
+        parity = parity_of(index, self.mesh.symmetric)
+        if parity not in self._blocks:
+            self._blocks[parity] = decompose(self._floats, parity, self._energy, self._spread)
+        return self._blocks[parity], index // 2 if parity else index

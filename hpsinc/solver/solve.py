@@ -1,0 +1,134 @@
+"""`solve`: eigenvalues by index."""
+
+import itertools
+from collections.abc import Iterable
+from numbers import Integral
+
+from hpsinc.backends.choice import DOUBLE_DIGITS, checked_digits
+from hpsinc.backends.precision import ball_to_fraction, ball_to_mpf, to_fraction
+from hpsinc.errors import ConvergenceError, InputError, NoSuchEigenvalueError
+from hpsinc.limits import MAX_INDEX, checked_integer
+from hpsinc.problem.equation import Equation, analyse
+from hpsinc.problem.statement import Coefficient, Problem, as_problem
+from hpsinc.sinc.split import PARITY_NAMES
+from hpsinc.solver.convergence import Level, Unconverged, converge
+from hpsinc.solver.counting import Census
+from hpsinc.solver.results import Eigenvalue, Spectrum
+from hpsinc.solver.rung import parity_of
+from hpsinc.text import decimals
+
+_TIE_BREAKING_DIGITS = 8
+
+
+def solve(
+    problem: Problem | Coefficient,
+    index: int | Iterable[int] = 0,
+    *,
+    digits: int | None = None,
+    backend: str = "mpmath",
+    prove: bool = False,
+) -> Spectrum:
+    """Eigenvalues of a Sturm–Liouville problem, each with an error that covers the truth.
+
+    Parameters
+    ----------
+    problem : Problem, str or callable
+        Anything but a `Problem` is q on the real line.
+    index : int or iterable of int
+        Counted from 0; the eigenfunction of index k has k interior zeros.
+    digits : int, optional
+        Significant digits: 30 by default, or what doubles allow on the float64 backend. A level
+        smaller than 10^-digits times the gap to its neighbour is given to that absolute error.
+    backend : {"mpmath", "float64"}
+    prove : bool
+        Also prove an enclosure of each eigenvalue and its index.
+
+    Raises
+    ------
+    InputError, NoSuchEigenvalueError, ConvergenceError, ProofError
+        The last three carry what was reached in `best`.
+    """
+    digits, indices = checked_digits(backend, digits), checked_indices(index)
+    request = _Request(as_problem(problem), digits, backend)
+    try:
+        spectrum = request.spectrum(request.levels(indices))
+    except Unconverged as failure:
+        error = ConvergenceError(str(failure))
+        error.best = request.spectrum(failure.levels) if failure.levels else None
+        raise error from None
+    except NoSuchEigenvalueError as error:
+        error.best = request.existing([k for k in indices if k < error.count])
+        raise
+    if backend == "float64" and digits:
+        _check_double_digits(spectrum, digits)
+    return spectrum
+
+
+def checked_indices(index: int | Iterable[int]) -> list[int]:
+    """Ascending, each once."""
+    if isinstance(index, Integral | str) or not isinstance(index, Iterable):
+        index = [index]  # type: ignore[list-item]
+    some = list(itertools.islice(index, 100 * MAX_INDEX))
+    indices = sorted({checked_integer("index", k, 0, MAX_INDEX) for k in some})
+    if not indices or len(some) == 100 * MAX_INDEX:
+        raise InputError("index must name at least one level, and finitely many")
+    return indices
+
+
+class _Request:
+    def __init__(self, problem: Problem, digits: int | None, backend: str) -> None:
+        self.problem, self.digits, self.backend = problem, digits, backend
+        self.doubles = backend == "float64"
+        self.equation: Equation = analyse(problem, allow_float=(digits or 0) <= DOUBLE_DIGITS)
+        self.census = Census(self.equation)
+
+    def levels(self, indices: list[int]) -> list[Level]:
+        digits = None if self.doubles else self.digits
+        levels = converge(self.equation, indices, digits, self.census.require)
+        ties = [level.index for level in levels if digits and _near_tie(level, digits)]
+        if digits and ties:
+            sharper = converge(
+                self.equation, ties, digits + _TIE_BREAKING_DIGITS, self.census.require
+            )
+            by_index = {level.index: level for level in levels + sharper}
+            return [by_index[k] for k in indices]
+        return levels
+
+    def existing(self, indices: list[int]) -> Spectrum | None:
+        try:
+            return self.spectrum(self.levels(indices)) if indices else None
+        except ConvergenceError:
+            return None
+
+    def spectrum(self, levels: Iterable[Level]) -> Spectrum:
+        convert = float if self.doubles else ball_to_mpf
+        found = (
+            Eigenvalue(
+                level.index,
+                convert(level.value),
+                convert(level.error),
+                PARITY_NAMES.get(parity_of(level.index, self.equation.centre is not None)),
+                None,
+                self.problem,
+                self.digits,
+            )
+            for level in levels
+        )
+        return Spectrum(self.problem, tuple(found), self.digits, self.backend)
+
+
+def _near_tie(level: Level, digits: int) -> bool:
+    """Whether the error, though small enough, leaves the rounding of the last digit open."""
+    value, error = ball_to_fraction(level.value), ball_to_fraction(level.error)
+    return abs(value) >= error * 10**digits and not decimals.rounds_surely(value, error, digits)
+
+
+def _check_double_digits(spectrum: Spectrum, digits: int) -> None:
+    for level in spectrum:
+        if to_fraction(level.error) * 10**digits > abs(to_fraction(level.value)):
+            error = ConvergenceError(
+                f"doubles give level {level.index} only to {level.error:.1e}, which is not "
+                f"{digits} digits; use the mpmath backend"
+            )
+            error.best = spectrum
+            raise error

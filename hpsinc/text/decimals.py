@@ -1,0 +1,70 @@
+"""Exact numbers as decimal text that claims no more than is known."""
+
+import math
+from decimal import Decimal
+from fractions import Fraction
+
+_TEN = Fraction(10)
+
+
+def decade(value: Fraction) -> int:
+    """The exponent of the leading decimal digit of a nonzero number."""
+    size = abs(value)
+    guess = math.floor(math.log10(size.numerator) - math.log10(size.denominator))
+    return guess + (size >= _TEN ** (guess + 1)) - (size < _TEN**guess)
+
+
+def _units(value: Fraction, place: int) -> int:
+    return round(value / _TEN**place)
+
+
+def spell(units: int, place: int) -> str:
+    """units·10^place, with every digit of `units` shown and no others."""
+    # Decimal, unlike int, prints any number of digits.
+    number = Decimal((units < 0, Decimal(abs(units)).as_tuple().digits, place))
+    plain = place <= 0 and (number.adjusted() >= -5 or (units == 0 and place >= -5))
+    return format(number, "f" if plain else "e")
+
+
+def rounded(value: Fraction, digits: int) -> str:
+    if not value:
+        return "0"
+    place = decade(value) - digits + 1
+    units = _units(value, place)
+    return spell(units // 10, place + 1) if abs(units) == 10**digits else spell(units, place)
+
+
+def directed(value: Fraction, digits: int, upward: bool) -> str:
+    """Rounded toward +∞ or -∞."""
+    if not value:
+        return "0"
+    place = decade(value) - digits + 1
+    return spell((math.ceil if upward else math.floor)(value / _TEN**place), place)
+
+
+def error_text(error: Fraction) -> str:
+    """Two digits, rounded up."""
+    return format(Decimal(directed(error, 2, upward=True)), ".1e") if error else "0"
+
+
+def rounds_surely(value: Fraction, error: Fraction, digits: int) -> bool:
+    """Whether everything within the error has the same `digits` significant digits."""
+    return rounded(value - error, digits) == rounded(value + error, digits)
+
+
+def known_digits(value: Fraction, error: Fraction, digits: int) -> str:
+    """The correct rounding of every number within the error, to `digits` digits if it can be.
+
+    A value on a tie, such as 0.375 to two digits, gets one digit more.
+    """
+    for count in (digits, digits + 1):
+        if rounds_surely(value, error, count):
+            return rounded(value, count)
+    place = decade(error)
+    while _units(value - error, place) != _units(value + error, place):
+        place += 1
+    return spell(_units(value, place), place)
+
+
+def exact(text: str) -> Fraction:
+    return Fraction(Decimal(text))

@@ -1,0 +1,70 @@
+"""One table of strings as plain text, CSV, LaTeX or HTML."""
+
+import csv
+import html
+import io
+import re
+from collections.abc import Iterable, Iterator, Sequence
+
+Rows = Iterable[Sequence[str]]
+
+_NUMBER = re.compile(r"(-?[0-9]+(?:\.[0-9]*)?)(?:e([-+]?[0-9]+))?")
+_LATEX = str.maketrans(
+    {c: "\\" + c for c in "&%$#_{}"}
+    | {"\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}"}
+    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "*": "{*}"}
+    | {"\n": " ", "\r": " "}
+)
+
+
+def as_text(header: Sequence[str], rows: Rows) -> str:
+    table = [header, *rows]
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in table)
+
+
+def as_html(header: Sequence[str], rows: Rows, caption: str) -> str:
+    def line(tag: str, cells: Sequence[str]) -> str:
+        style = 'style="text-align: left; font-family: monospace; overflow-wrap: anywhere"'
+        return f"<tr>{''.join(f'<{tag} {style}>{html.escape(c)}</{tag}>' for c in cells)}</tr>"
+
+    body = "".join(line("td", row) for row in rows)
+    return f"<table><caption>{html.escape(caption)}</caption>{line('th', header)}{body}</table>"
+
+
+def csv_lines(header: Sequence[str], rows: Rows) -> Iterator[str]:
+    yield _csv_line(header)
+    yield from map(_csv_line, rows)
+
+
+def _csv_line(cells: Sequence[str]) -> str:
+    buffer = io.StringIO()
+    csv.writer(buffer).writerow(map(_inert, cells))
+    return buffer.getvalue().removesuffix("\r\n")
+
+
+def _inert(cell: str) -> str:
+    """Keep a spreadsheet from running text as a formula."""
+    formula = cell.lstrip()[:1] in ("=", "+", "-", "@") and not _NUMBER.fullmatch(cell)
+    return "'" + cell if formula else cell
+
+
+def latex_lines(header: Sequence[str], rows: Rows) -> Iterator[str]:
+    yield rf"\begin{{tabular}}{{{'l' * len(header)}}}"
+    yield _latex_line(header)
+    yield r"\hline"
+    yield from map(_latex_line, rows)
+    yield r"\end{tabular}"
+
+
+def _latex_line(cells: Sequence[str]) -> str:
+    return " & ".join(map(_latex_cell, cells)) + r" \\"
+
+
+def _latex_cell(cell: str) -> str:
+    if not (number := _NUMBER.fullmatch(cell)):
+        return cell.translate(_LATEX)
+    return f"${number[1]}" + (rf" \times 10^{{{int(number[2])}}}$" if number[2] else "$")
+
+
+LINE_FORMATS = {"csv": csv_lines, "latex": latex_lines}
