@@ -66,7 +66,9 @@ class Refiner:
             estimates = np.array([math.ldexp(int(v) / 2**bits, self._unit) for v in values])
             steps = found.correction(floats, estimates, cluster)
             size = exponent + math.frexp(np.abs(steps).max())[1] if floats.any() else -scale
-            vectors = vectors - fixed.from_floats(steps, exponent + scale)
+            vectors = _with_parity(
+                vectors - fixed.from_floats(steps, exponent + scale), found.parity
+            )
             if final and 2 * size <= -self._bits:
                 drifts = np.abs(floats * steps).sum(axis=0)
                 return self._results(vectors, scale, values, norms, drifts, exponent)
@@ -119,6 +121,15 @@ class Refiner:
                 exact = arb((value, self._unit - self._full))
                 pairs.append(Eigenpair(exact, error.upper(), vectors[:, j]))
         return sorted(pairs, key=lambda pair: pair.value)
+
+
+def _with_parity(vectors: Array, parity: int) -> Array:
+    """Rounding down breaks the symmetry of an odd vector, and a block cannot correct that."""
+    half = len(vectors) // 2
+    if parity < 0:
+        vectors[half:] = fmpz(0)
+        vectors[len(vectors) - half :] = -vectors[:half][::-1]
+    return vectors
 
 
 def _ritz_rotation(stiffness: Array, mass: Array, bits: int) -> Array:

@@ -12,6 +12,7 @@ from hpsinc.problem.evaluation import accurate_constant
 
 _PLAIN = 0.25  # how far K may be from its limit where an end still counts as asymptotic
 _STEEPEST = 1e6
+_CAUTION = 0.97  # the trapezoid rule overestimates the decay into a wall
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ def envelopes(
         i = min(range(len(profiles)), key=lambda i: levels(profiles[i]).min())
         sources[i][levels(profiles[i]).argmin()] = 0.0
     return [
-        Envelope(accuracy - 2 * _distance(_steps(profile, rate), source), rate, knee)
+        Envelope(accuracy - 2 * _CAUTION * _distance(_steps(profile, rate), source), rate, knee)
         for profile, rate, source, knee in zip(profiles, rates, sources, knees, strict=True)
     ]
 

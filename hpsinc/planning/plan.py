@@ -6,17 +6,22 @@ from fractions import Fraction
 
 import numpy as np
 
-from hpsinc.planning.bandwidth import Demand, cheapest_layout
+from hpsinc.planning.bandwidth import Demand, cheapest_stretch, layout
 from hpsinc.planning.envelope import Envelope
 from hpsinc.planning.survey import Survey
 from hpsinc.problem.tree import ZERO
 from hpsinc.sinc.mesh import Border, Mesh, Segment
 
 _LEAST_POINTS = 6
+_SHRINK = 0.95
 
 
-def plan_mesh(survey: Survey, energy: float, accuracy: float) -> Mesh:
-    """A mesh on which eigenvalues below `energy` should err by about e^-accuracy."""
+def plan_mesh(survey: Survey, energy: float, accuracy: float, coarser: Mesh | None = None) -> Mesh:
+    """A mesh on which eigenvalues below `energy` should err by about e^-accuracy.
+
+    Given a `coarser` mesh, it keeps that one's maps, with a shorter step and a longer range.
+    """
+    earlier = {segment.piece.chart: segment for segment in coarser.segments} if coarser else {}
     found = survey.settled(energy, accuracy)
     count, symmetric = len(found), survey.equation.centre is not None
     segments: list[Segment | None] = []
@@ -26,7 +31,16 @@ def plan_mesh(survey: Survey, energy: float, accuracy: float) -> Mesh:
             segments.append(image and _mirrored(image, survey, i))
         else:
             central = symmetric and 2 * i == count - 1
-            segments.append(_segment(survey, i, envelope, energy, central))
+            segments.append(
+                _segment(
+                    survey,
+                    i,
+                    envelope,
+                    energy,
+                    central,
+                    earlier.get(survey.equation.pieces[i].chart),
+                )
+            )
     kept = (replace(s, joined=i > 0 and s.left is not None) for i, s in enumerate(segments) if s)
     return Mesh(tuple(kept), symmetric)
 
@@ -37,7 +51,12 @@ def _mirrored(image: Segment, survey: Survey, i: int) -> Segment:
 
 
 def _segment(
-    survey: Survey, i: int, envelope: Envelope, energy: float, central: bool
+    survey: Survey,
+    i: int,
+    envelope: Envelope,
+    energy: float,
+    central: bool,
+    coarser: Segment | None,
 ) -> Segment | None:
     profile = survey.profiles[i]
     extent = envelope.extent(profile.y)
@@ -60,17 +79,23 @@ def _segment(
         pole[near] = np.minimum(pole[near], distance)
         budget[near] = np.maximum(budget[near], budget[knee])
     ripple = survey.features[i].ripple(y)
-    demand = Demand(y, budget, rate, chirp, excess < 0, pole, ripple)[budget > 0]
+    demand = Demand(y, budget, rate, chirp, np.sqrt(np.maximum(-excess, 0)), pole, ripple)[
+        budget > 0
+    ]
     if central:
         extent = (-max(-extent[0], extent[1]), max(-extent[0], extent[1]))
         borders = dict.fromkeys((-1, 1), borders[-1]) if -1 in borders else {}
-    layout = cheapest_layout(demand, extent, central)
-    step = min(layout.step, (layout.stop - layout.start) / _LEAST_POINTS)
-    last = math.ceil(layout.stop / step)
-    first = -last if central else math.floor(layout.start / step)
-    return Segment(
-        profile.piece, layout.stretch, step, first, last, borders.get(-1), borders.get(1)
-    )
+    stretch = coarser.stretch if coarser else cheapest_stretch(demand, extent, central)
+    wanted = layout(demand, extent, stretch)
+    start, stop = wanted.start, wanted.stop
+    step = min(wanted.step, (stop - start) / _LEAST_POINTS)
+    if coarser:
+        step = min(step, coarser.step * _SHRINK)
+        start = min(start, coarser.step * coarser.first - step / 2)
+        stop = max(stop, coarser.step * coarser.last + step / 2)
+    last = math.ceil(stop / step)
+    first = -last if central else math.floor(start / step)
+    return Segment(profile.piece, stretch, step, first, last, borders.get(-1), borders.get(1))
 
 
 def _gradient(values: np.ndarray, widths: np.ndarray) -> np.ndarray:

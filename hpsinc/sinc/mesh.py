@@ -1,52 +1,13 @@
 """What a mesh is: for each piece, a map, a step, a range of points and the border functions."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
 
-from flint import arb
-
-from hpsinc.backends.balls import BALLS
 from hpsinc.backends.protocol import Ball
 from hpsinc.problem.chart import Chart
 from hpsinc.problem.pieces import Piece
 from hpsinc.problem.tree import ZERO, Expr
-
-
-@dataclass(frozen=True)
-class Tail:
-    """The term size·2^scale·e^(rate·t)/rate of a stretch. A left tail has a negative rate."""
-
-    rate: float
-    size: float
-    scale: int = 0
-
-
-@dataclass(frozen=True)
-class Stretch:
-    """y = offset + slope·t + tails: the map that makes the decay in a chart double-exponential."""
-
-    offset: float = 0.0
-    slope: float = 1.0
-    tails: tuple[Tail, ...] = ()
-
-    def derivatives(self, t: Any) -> tuple[Any, Any, Any, Any]:
-        """y and its first three derivatives, at a ball or an array of balls."""
-        y, first = t * arb(self.slope) + arb(self.offset), arb(self.slope)
-        second = third = arb(0)
-        for tail in self.tails:
-            rate = arb(tail.rate)
-            term = BALLS.apply("exp", t * rate) * (arb(tail.size) * arb((1, tail.scale)))
-            y, first = y + term / rate, term + first
-            second, third = term * rate + second, term * (rate * rate) + third
-        return y, first, second, third
-
-    def mirrored(self) -> "Stretch":
-        tails = tuple(replace(tail, rate=-tail.rate) for tail in self.tails)
-        return Stretch(-self.offset, self.slope, tails)
-
-
-SINH = Stretch(slope=0.0, tails=(Tail(1.0, 0.5), Tail(-1.0, 0.5)))
+from hpsinc.sinc.stretch import Stretch
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,8 @@ from hpsinc.backends.protocol import Ball
 from hpsinc.problem.evaluation import constant_value
 from hpsinc.problem.pieces import Piece
 from hpsinc.problem.tree import Polynomial
-from hpsinc.sinc.mesh import SINH, Segment
+from hpsinc.sinc.mesh import Segment
+from hpsinc.sinc.stretch import SINH
 
 
 @dataclass(frozen=True)

@@ -62,14 +62,14 @@ def converge(
     wanted = accuracy = accuracy_for(digits) if digits else _DOUBLE_ACCURACY
     ladder = Ladder(equation, indices[-1], accuracy, require)
     bits = bits_for(digits + 8) if digits else None
-    coarse, energy = ladder.rung(accuracy, bits), ladder.energy
+    coarse = ladder.rung(accuracy, bits)
     coarse_accuracy, accuracy = accuracy, finer(accuracy)
     levels: list[Level] = []
     try:
         for attempt in range(_MOST_RUNGS):
-            fine = ladder.rung(accuracy, bits)
+            fine = ladder.rung(accuracy, bits, coarse)
             levels, shortfall, depth = _compare(ladder, coarse, fine, indices, digits)
-            if shortfall <= 0 and energy == ladder.energy:
+            if shortfall <= 0:
                 return levels
             # What the coarse mesh achieved against what was planned calibrates the planner.
             achieved = max(depth - shortfall, coarse_accuracy / 100)
@@ -77,7 +77,7 @@ def converge(
             hopeless = fine.mesh.block_size * wanted / accuracy > 2 * MAX_BLOCK_SIZE
             if (attempt >= 2 and hopeless) or depth > accuracy_for(2.5 * MAX_DIGITS):
                 break
-            coarse, coarse_accuracy, energy = fine, accuracy, ladder.energy
+            coarse, coarse_accuracy = fine, accuracy
             accuracy = min(max(wanted, finer(accuracy)), 2.5 * accuracy)
             bits = bits and max(bits, int(depth / _LN2) + 24)
         cause = (

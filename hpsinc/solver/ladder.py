@@ -40,12 +40,12 @@ class Ladder:
             )
         raise ConvergenceError("the levels are too close together, against their size, to be found")
 
-    def rung(self, accuracy: float, bits: int | None) -> Rung:
-        """A mesh planned for an energy that its own top level confirms."""
+    def rung(self, accuracy: float, bits: int | None, below: Rung | None = None) -> Rung:
+        """A mesh planned for an energy that its own top level confirms, and finer than `below`."""
         if accuracy > self.survey.most_accuracy:
             self.survey = Survey(self.survey.equation, 2 * accuracy, self.survey)
         for _ in range(_MOST_REPLANS):
-            mesh = plan_mesh(self.survey, self.energy, accuracy)
+            mesh = plan_mesh(self.survey, self.energy, accuracy, below and below.mesh)
             rung = Rung(mesh, bits, self.energy, self.spread)
             energy = self._better_energy(rung)
             if energy is None:
