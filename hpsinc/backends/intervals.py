@@ -46,6 +46,8 @@ class Interval:
 
 
 def _hull(values: list[Ball], drift: float = 0.0) -> Interval:
+    if any(value.is_nan() for value in values):
+        return Interval(arb.nan(), arb.nan())
     lower = upper = values[0]
     for value in values[1:]:
         # arb.min and arb.max blur a small ball with the radius of a huge one.
@@ -101,6 +103,9 @@ class Intervals:
 
     def apply(self, function: str, argument: Interval) -> Interval:
         lower, upper = argument.lower, argument.upper
+        if not argument.is_finite or (function == "log" and argument.sign <= 0):
+            self._note(math.inf)
+            return Interval(arb.nan(), arb.nan())
         if function in ("sin", "cos"):
             self._note_ripple(float(upper - lower) / 3)
             return _wave(function, argument)
@@ -115,6 +120,11 @@ class Intervals:
         if function == "cosh":
             return _hull(values if argument.sign else [*values, arb(1)], drift)
         return Interval(values[0], values[1], drift)
+
+    def branch(self, test: Interval, above: Interval, below: Interval) -> Interval:
+        if test.sign:
+            return above if test.sign > 0 else below
+        return _hull([above.lower, above.upper, below.lower, below.upper])
 
     def _strain_by_ratio(self, value: Interval) -> None:
         if not (value.sign and value.is_finite):
@@ -132,8 +142,6 @@ class Intervals:
 
 
 def _wave(function: str, argument: Interval) -> Interval:
-    if not argument.is_finite:
-        return Interval(arb.nan(), arb.nan())
     if not argument.upper - argument.lower < 6:
         return Interval(arb(-1), arb(1))
     values = [getattr(end, function)() for end in (argument.lower, argument.upper)]

@@ -53,6 +53,11 @@ def ball_to_mpf(ball: Ball, bits: int = 0) -> Real:
     return mpmath.mp.make_mpf(mpmath.libmp.from_man_exp(int(mantissa), int(exponent), bits, "n"))
 
 
+def dyadic_to_mpf(value: Fraction) -> Real:
+    """A fraction whose denominator is a power of two, exactly."""
+    return ball_to_mpf(arb((value.numerator, 1 - value.denominator.bit_length())))
+
+
 def to_ball(value: Real) -> Ball:
     """A float or mpf as an exact ball."""
     if not hasattr(value, "_mpf_"):

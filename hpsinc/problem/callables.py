@@ -18,6 +18,10 @@ from hpsinc.errors import InputError
 _SECOND_LOOK_BITS = 24
 
 
+class FloatCoefficientError(InputError):
+    """A callable gave a double where more digits were needed."""
+
+
 @dataclass(frozen=True)
 class CallableOnBalls:
     name: str
@@ -49,7 +53,7 @@ class CallableOnBalls:
                 return to_ball(+value)
             if isinstance(value, float | np.floating):
                 if not self.allow_float:
-                    raise InputError(
+                    raise FloatCoefficientError(
                         f"{self.name} returned a Python float, which has 15 digits, so any further "
                         "digits would be false; compute it with mpmath, or ask for 15 or fewer"
                     )

@@ -34,7 +34,7 @@ _COMPARISON_BITS = 512
 def evaluate(exprs: Iterable[Expr], arithmetic: Arithmetic, x: Any) -> list[Any]:
     """Evaluate several expressions at once, and shared nodes once.
 
-    Branches and callables need points (doubles or balls), not intervals or series.
+    Callables need points (doubles or balls), and branches need points or intervals.
     """
     known: dict[Expr, Any] = {}
 
@@ -60,6 +60,10 @@ def evaluate(exprs: Iterable[Expr], arithmetic: Arithmetic, x: Any) -> list[Any]
             case Call(function, argument):
                 return arithmetic.apply(function, value(argument))
             case Branch(test, above, below):
+                if isinstance(arithmetic, Intervals):
+                    return arithmetic.branch(value(test), value(above), value(below))
+                if node.is_constant and not (value(test) > 0 or value(test) <= 0):
+                    return value(above).union(value(below))
                 return np.where(value(test) > 0, value(above), value(below))[()]
             case Opaque(function):
                 return each(function, x)

@@ -21,6 +21,7 @@ from hpsinc.problem.tree import (
     Product,
     Sum,
     as_fraction,
+    walk,
 )
 
 Monomial: TypeAlias = tuple[tuple[int, Fraction], ...]  # (atom, exponent), by ascending atom
@@ -149,3 +150,17 @@ def _key(form: Form) -> frozenset[tuple[Monomial, Fraction]]:
 
 def _pull_sign(form: Form) -> tuple[int, Form]:
     return (-1, scaled(form, -1)) if form and form[max(form)] < 0 else (1, form)
+
+
+def quarter_turns(angle: Expr, x: Expr) -> int:
+    """The n for which the angle is exactly n·π/2 at a constant x; 0 if none is found."""
+    if not all(isinstance(node, Polynomial | Pi | Sum | Product) for node in walk(angle)):
+        return 0  # a value by substitution might not be the limit
+    forms = Normalizer()
+    try:
+        form = forms.form(angle, forms.form(x, {}))
+    except TooLargeError:
+        return 0
+    (pi,) = forms.form(Pi(), {})
+    turns = 2 * form.get(pi, Fraction(0))
+    return turns.numerator if len(form) == 1 and turns.denominator == 1 else 0

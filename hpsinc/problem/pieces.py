@@ -134,5 +134,5 @@ def _settled(piece: Piece, reach: float) -> Piece:
                 raise InputError(f"it has no finite value at x = {describe_constant(inside)}")
         except InputError as error:
             cause = str(error)
-            raise InputError(role + cause[2:] if cause.startswith("it ") else cause) from error
+            raise type(error)(role + cause[2:] if cause.startswith("it ") else cause) from error
     return Piece(chart, **settled)

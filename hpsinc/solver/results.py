@@ -12,9 +12,9 @@ from hpsinc.backends.protocol import Real
 from hpsinc.errors import InputError
 from hpsinc.problem.statement import Problem, problem_record
 from hpsinc.text import decimals, tabular
+from hpsinc.text.files import RESULT_FORMAT
 from hpsinc.version import __version__
 
-RESULT_FORMAT = "hpsinc-result/1"
 COLUMNS = ("index", "value", "error", "parity")
 
 
@@ -60,7 +60,8 @@ def level_record(level: Eigenvalue) -> dict[str, Any]:
     enclosure = None
     if level.enclosure:
         lower, upper = map(to_fraction, level.enclosure)
-        enclosure = [_outward(end, upper - lower, end is upper) for end in (lower, upper)]
+        enclosure = [_outward(lower, upper - lower, False), _outward(upper, upper - lower, True)]
+        error = max(abs(decimals.exact(end) - decimals.exact(shown)) for end in enclosure)
     cells = (level.index, shown, decimals.error_text(error), level.parity)
     return dict(zip(COLUMNS, cells, strict=True)) | {"enclosure": enclosure}
 

@@ -2,19 +2,22 @@
 
 import itertools
 from collections.abc import Iterable
+from dataclasses import replace
 from numbers import Integral
 
 from hpsinc.backends.choice import DOUBLE_DIGITS, checked_digits
-from hpsinc.backends.precision import ball_to_fraction, ball_to_mpf, to_fraction
-from hpsinc.errors import ConvergenceError, InputError, NoSuchEigenvalueError
+from hpsinc.backends.precision import ball_to_fraction, ball_to_mpf, dyadic_to_mpf, to_fraction
+from hpsinc.errors import ConvergenceError, InputError, NoSuchEigenvalueError, ProofError
 from hpsinc.limits import MAX_INDEX, checked_integer
-from hpsinc.problem.equation import Equation, analyse
+from hpsinc.problem.callables import FloatCoefficientError
+from hpsinc.problem.equation import analyse
 from hpsinc.problem.statement import Coefficient, Problem, as_problem
+from hpsinc.proof.bracket import prove_enclosure
 from hpsinc.sinc.split import PARITY_NAMES
 from hpsinc.solver.convergence import Level, Unconverged, converge
 from hpsinc.solver.counting import Census
 from hpsinc.solver.results import Eigenvalue, Spectrum
-from hpsinc.solver.rung import parity_of
+from hpsinc.solver.rung import LOG, parity_of
 from hpsinc.text import decimals
 
 _TIE_BREAKING_DIGITS = 8
@@ -49,7 +52,35 @@ def solve(
         The last three carry what was reached in `best`.
     """
     digits, indices = checked_digits(backend, digits), checked_indices(index)
-    request = _Request(as_problem(problem), digits, backend)
+    problem = as_problem(problem)
+    try:
+        spectrum = _estimated(_Request(problem, digits, backend, backend == "float64"), indices)
+    except FloatCoefficientError:
+        if (digits or 0) > DOUBLE_DIGITS:
+            raise
+        # Only the error bound for doubles allows for rounded coefficients.
+        spectrum = _estimated(_Request(problem, digits, backend, True), indices)
+    return proved(spectrum) if prove else spectrum
+
+
+def proved(spectrum: Spectrum) -> Spectrum:
+    """The same levels, each with value ± error as a proved enclosure."""
+    levels = []
+    for level in spectrum:
+        LOG.info("proving level %d", level.index)
+        value, error = to_fraction(level.value), to_fraction(level.error)
+        try:
+            prove_enclosure(spectrum.problem, level.index, value - error, value + error)
+        except ProofError as cause:
+            failure = ProofError(f"no proof for level {level.index}: {cause}")
+            failure.best = spectrum
+            raise failure from None
+        enclosure = dyadic_to_mpf(value - error), dyadic_to_mpf(value + error)
+        levels.append(replace(level, enclosure=enclosure))
+    return replace(spectrum, _levels=tuple(levels))
+
+
+def _estimated(request: "_Request", indices: list[int]) -> Spectrum:
     try:
         spectrum = request.spectrum(request.levels(indices))
     except Unconverged as failure:
@@ -59,8 +90,8 @@ def solve(
     except NoSuchEigenvalueError as error:
         error.best = request.existing([k for k in indices if k < error.count])
         raise
-    if backend == "float64" and digits:
-        _check_double_digits(spectrum, digits)
+    if request.doubles and request.digits:
+        _check_double_digits(spectrum, request.digits)
     return spectrum
 
 
@@ -76,10 +107,9 @@ def checked_indices(index: int | Iterable[int]) -> list[int]:
 
 
 class _Request:
-    def __init__(self, problem: Problem, digits: int | None, backend: str) -> None:
-        self.problem, self.digits, self.backend = problem, digits, backend
-        self.doubles = backend == "float64"
-        self.equation: Equation = analyse(problem, allow_float=(digits or 0) <= DOUBLE_DIGITS)
+    def __init__(self, problem: Problem, digits: int | None, backend: str, doubles: bool) -> None:
+        self.problem, self.digits, self.backend, self.doubles = problem, digits, backend, doubles
+        self.equation = analyse(problem, allow_float=doubles)
         self.census = Census(self.equation)
 
     def levels(self, indices: list[int]) -> list[Level]:
@@ -101,7 +131,7 @@ class _Request:
             return None
 
     def spectrum(self, levels: Iterable[Level]) -> Spectrum:
-        convert = float if self.doubles else ball_to_mpf
+        convert = float if self.backend == "float64" else ball_to_mpf
         found = (
             Eigenvalue(
                 level.index,
@@ -128,7 +158,7 @@ def _check_double_digits(spectrum: Spectrum, digits: int) -> None:
         if to_fraction(level.error) * 10**digits > abs(to_fraction(level.value)):
             error = ConvergenceError(
                 f"doubles give level {level.index} only to {level.error:.1e}, which is not "
-                f"{digits} digits; use the mpmath backend"
+                f"{digits} digits; use the mpmath backend, with coefficients that are not rounded to doubles"
             )
             error.best = spectrum
             raise error

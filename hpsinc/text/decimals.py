@@ -1,9 +1,11 @@
 """Exact numbers as decimal text that claims no more than is known."""
 
 import math
+import re
 from decimal import Decimal
 from fractions import Fraction
 
+DECIMAL = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 _TEN = Fraction(10)
 
 

@@ -1,0 +1,90 @@
+"""Truncated power series with ball coefficients, real or complex.
+
+A series whose constant term is a box stands for the expansions about every point of that box. Each
+operation checks that it is analytic on all of it.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from fractions import Fraction
+from typing import Any
+
+from flint import acb, acb_series, arb, arb_poly, arb_series, ctx
+
+from hpsinc.backends.balls import ball_power, current_bits
+from hpsinc.backends.precision import ball_precision, fraction_to_ball
+from hpsinc.backends.protocol import Ball
+
+
+class NotAnalyticError(Exception):
+    """A pole or a branch cut could not be excluded."""
+
+
+@contextmanager
+def series_length(terms: int) -> Iterator[None]:
+    with ball_precision(current_bits()):  # for its lock
+        saved, ctx.cap = ctx.cap, terms
+        try:
+            yield
+        finally:
+            ctx.cap = saved
+
+
+def box(centre: Ball, radius: Ball) -> Any:
+    """A complex ball that contains the disc."""
+    spread = arb(0, radius.upper())
+    return acb(centre + spread, spread)
+
+
+class Series:
+    """An `Arithmetic` on `flint.arb_series` or `flint.acb_series`."""
+
+    def __init__(self, kind: Any) -> None:
+        self.kind = kind
+
+    def constant(self, value: Ball) -> Any:
+        return self.kind([value])
+
+    def polynomial(self, coefficients: Any, x: Any) -> Any:
+        # Expanding about the middle first keeps the bound on a wide box tight.
+        middle = x[0].real.mid()
+        offset, total = x - middle, self.kind([])
+        for coefficient in reversed(arb_poly(coefficients)(arb_poly([middle, 1])).coeffs()):
+            total = total * offset + coefficient
+        return total
+
+    def power(self, base: Any, exponent: Fraction) -> Any:
+        if exponent.denominator > 1:
+            return (_right_of_cut(base).log() * fraction_to_ball(exponent)).exp()
+        if exponent < 0:
+            if base[0].contains(0) or not base[0].is_finite():
+                raise NotAnalyticError
+            base = base.inv()
+        return ball_power(base, abs(exponent))
+
+    def apply(self, function: str, argument: Any) -> Any:
+        if not argument[0].is_finite():
+            raise NotAnalyticError
+        if function in ("sinh", "cosh"):
+            rising, falling = argument.exp(), (-argument).exp()
+            return (rising + falling if function == "cosh" else rising - falling) * arb(0.5)
+        if function in ("tanh", "asinh") and argument[0].real.mid() < 0:
+            return -self.apply(function, -argument)
+        if function == "tanh":
+            return self.power((argument * -2).exp() + 1, Fraction(-1)) * 2 - 1
+        if function == "asinh":
+            root = self.power(argument * argument + 1, Fraction(1, 2))
+            return _right_of_cut(argument + root).log()
+        if function == "atan":
+            # The cuts of atan g are where 1 + g² is real and not positive.
+            _right_of_cut(argument * argument + 1)
+        return getattr(_right_of_cut(argument) if function == "log" else argument, function)()
+
+
+def _right_of_cut(series: Any) -> Any:
+    if not series[0].real > 0:
+        raise NotAnalyticError
+    return series
+
+
+REAL_SERIES, COMPLEX_SERIES = Series(arb_series), Series(acb_series)

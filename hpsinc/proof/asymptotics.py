@@ -1,0 +1,145 @@
+"""Bounds on an expression over a whole half-line t ≥ start > 0, where x = ±t."""
+
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from itertools import zip_longest
+from typing import Any, TypeAlias
+
+from flint import arb, arb_poly, fmpq
+
+from hpsinc.backends.intervals import Interval, Intervals
+from hpsinc.backends.precision import fraction_to_ball
+from hpsinc.backends.protocol import Ball
+from hpsinc.problem.evaluation import evaluate
+from hpsinc.problem.tree import Expr
+from hpsinc.proof.decisions import UndecidedError
+
+# Rational coefficients stay `fmpq`, so that equal rates cancel exactly; the others are balls.
+Coefficients: TypeAlias = tuple[Any, ...]
+
+
+@dataclass(frozen=True)
+class Growth:
+    """A function that lies in factor·t^power·exp(exponent(t)) for every t ≥ start.
+
+    `exact` has its coefficients if it is a polynomial.
+    """
+
+    start: Ball
+    factor: Interval
+    power: Fraction = Fraction(0)
+    exponent: Coefficients = ()
+    exact: Coefficients | None = None
+
+    def __mul__(self, other: "Growth") -> "Growth":
+        exact = None
+        if self.exact is not None and other.exact is not None:
+            exact = tuple((arb_poly(list(self.exact)) * arb_poly(list(other.exact))).coeffs())
+        exponent = _plus(self.exponent, other.exponent)
+        factor = self.factor * other.factor
+        return Growth(self.start, factor, self.power + other.power, exponent, exact)
+
+    def __add__(self, other: "Growth") -> "Growth":
+        both = self.exact is not None and other.exact is not None
+        exact = _plus(self.exact or (), other.exact or ()) if both else None
+        for large, small in ((self, other), (other, self)):
+            ratio = small * large.scale(Fraction(-1))
+            if ratio.is_bounded:
+                return replace(large, factor=large.factor + ratio.range(), exact=exact)
+        raise UndecidedError
+
+    def scale(self, times: Fraction) -> "Growth":
+        """(t^power·exp(exponent))^times."""
+        multiple = fmpq(times.numerator, times.denominator)
+        exponent = tuple(c * multiple for c in self.exponent)
+        return Growth(self.start, _point(arb(1)), self.power * times, exponent)
+
+    @property
+    def is_bounded(self) -> bool:
+        """Whether the scale never rises: t·d/dt of its log has no positive Taylor coefficient."""
+        slope = [fraction_to_ball(self.power), *(c * n for n, c in enumerate(self.exponent) if n)]
+        return all(c <= 0 for c in arb_poly(slope)(arb_poly([self.start, 1])).coeffs())
+
+    def range(self) -> Interval:
+        """All its values; a bound may be infinite."""
+        logarithm = self.start.log() * fraction_to_ball(self.power)
+        first = (logarithm + arb_poly(list(self.exponent))(self.start)).exp()
+        falls, rises = self.is_bounded, self.scale(Fraction(-1)).is_bounded
+        if falls:
+            return self.factor * Interval(first if rises else arb(0), first)
+        if rises and self.factor.sign > 0:
+            return Interval(self.factor.lower * first, arb.pos_inf())
+        if rises and self.factor.sign < 0:
+            return Interval(arb.neg_inf(), self.factor.upper * first)
+        raise UndecidedError
+
+
+class _Growths:
+    """An `Arithmetic` on `Growth`. Its x is the side, 1 or -1."""
+
+    def __init__(self, start: Ball) -> None:
+        self.start = start
+
+    def constant(self, value: Ball) -> Growth:
+        return Growth(self.start, _point(value), exact=(value,))
+
+    def polynomial(self, coefficients: Any, x: int) -> Growth:
+        exact = tuple(c * x**n for n, c in enumerate(coefficients.coeffs()))
+        terms = [Growth(self.start, _point(arb(c)), Fraction(n)) for n, c in enumerate(exact) if c]
+        return replace(sum(reversed(terms[:-1]), terms[-1]), exact=exact)
+
+    def power(self, base: Growth, exponent: Fraction) -> Growth:
+        factor = _checked(Intervals().power(base.factor, exponent))
+        return replace(base.scale(exponent), factor=factor)
+
+    def apply(self, function: str, argument: Growth) -> Growth:
+        if function in ("sinh", "cosh"):
+            exact = argument.exact and tuple(-c for c in argument.exact)
+            negated = replace(argument, factor=argument.factor * _point(arb(-1)), exact=exact)
+            half = self.constant(arb(0.5 if function == "cosh" else -0.5))
+            rising = self.apply("exp", argument) * self.constant(arb(0.5))
+            return rising + self.apply("exp", negated) * half
+        if function == "exp" and argument.exact is not None:
+            return Growth(self.start, _point(arb(1)), exponent=argument.exact)
+        values = _checked(argument.range())
+        if function in ("sin", "cos"):
+            finite = values.is_finite
+            bounds = Intervals().apply(function, values) if finite else Interval(arb(-1), arb(1))
+        elif function == "log" and values.sign <= 0:
+            raise UndecidedError
+        else:
+            bounds = Interval(_rising(function, values.lower), _rising(function, values.upper))
+        return Growth(self.start, _checked(bounds))
+
+
+def sign_beyond(expr: Expr, start: Ball, side: int) -> int:
+    """1 or -1 if the expression surely has that sign wherever side·x ≥ start; else 0."""
+    try:
+        growth: Growth = evaluate([expr], _Growths(start), side)[0]
+        return _checked(growth.factor).sign
+    except UndecidedError:
+        return 0
+
+
+def _rising(function: str, bound: Ball) -> Ball:
+    """An increasing function at a bound that may be infinite."""
+    if bound.is_finite():
+        return getattr(bound, function)()
+    if function in ("tanh", "erf", "atan"):
+        return (arb.pi() / 2 if function == "atan" else arb(1)) * (1 if bound > 0 else -1)
+    return arb(0) if function == "exp" and bound < 0 else bound
+
+
+def _checked(interval: Interval) -> Interval:
+    """Refuse NaN, which compares as neither."""
+    if all(b.is_finite() or b > 0 or b < 0 for b in (interval.lower, interval.upper)):
+        return interval
+    raise UndecidedError
+
+
+def _point(value: Ball) -> Interval:
+    return Interval(value, value)
+
+
+def _plus(one: Coefficients, other: Coefficients) -> Coefficients:
+    return tuple(a + b for a, b in zip_longest(one, other, fillvalue=fmpq(0)))

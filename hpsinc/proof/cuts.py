@@ -1,0 +1,45 @@
+"""Where to cut an infinite interval: inside a tail on which q - λw is proved positive."""
+
+from hpsinc.backends.protocol import Ball
+from hpsinc.errors import ProofError
+from hpsinc.problem.evaluation import bounds, value_at
+from hpsinc.problem.tree import Expr
+from hpsinc.proof.signs import settles_beyond
+
+_MOST_MOVES = 20_000
+
+
+def tail_start(g: Expr, p: Expr, side: int, inner: Ball | None) -> Ball:
+    """A point near the outermost turning point, with g > 0 proved everywhere beyond it."""
+    sign, x = settles_beyond(g, side, inner)
+    if sign <= 0:
+        end = "inf" if side > 0 else "-inf"
+        raise ProofError(f"q - λw cannot be proved positive toward x = {end}")
+    length = abs(x if inner is None else x - inner).mid() / 2
+    for _ in range(_MOST_MOVES):
+        nearer = (x - side * length).mid()
+        allowed = inner is None or side * (nearer - inner) > 0
+        values = bounds(g, *((nearer, x)[::side]))
+        if allowed and values.is_finite and values.sign > 0:
+            x, length = nearer, 2 * length
+        elif length * length * value_at(g / p, x) < 1e-3:
+            break
+        else:
+            length /= 2
+    return x
+
+
+def far_cut(g: Expr, p: Expr, side: int, start: Ball, decay: float) -> Ball:
+    """Where solutions have decayed by about e^-decay. Any point past `start` would be valid."""
+    square = g / p
+    x, length, total = start, (abs(start) + 1).mid() / 8, 0.0
+    for _ in range(_MOST_MOVES):
+        if total >= decay:
+            return x
+        near, far = (value_at(square, x + side * length * f).sqrt() * length for f in (0.2, 0.8))
+        if not near + far < 2 + decay / 10:
+            length /= 2
+            continue
+        x, length = (x + side * length).mid(), length * 1.5
+        total += float(near.min(far))
+    raise ProofError("the eigenfunction decays too slowly for the interval to be cut")

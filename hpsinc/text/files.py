@@ -1,0 +1,76 @@
+"""Decoding the files that users bring."""
+
+import codecs
+import json
+from pathlib import Path
+from typing import Any
+
+from hpsinc.errors import InputError
+
+RESULT_FORMAT = "hpsinc-result/1"
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: str | Path) -> bytes:
+    try:
+        return Path(path).read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+
+
+def decode(data: bytes) -> str:
+    """UTF-8, UTF-16 or UTF-32 text; else Windows-1252, as spreadsheets write it."""
+    encodings = [name for mark, name in _MARKS if data.startswith(mark)][:1]
+    if not encodings and b"\0" in data:
+        encodings = ["utf-16-be" if data[::2].count(0) > data[1::2].count(0) else "utf-16-le"]
+    for encoding in encodings or ("utf-8-sig", "cp1252"):
+        try:
+            text = data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text and (
+            encodings or text.replace("\x1a", "").translate(_BLANKS).isprintable()
+        ):
+            return text.lstrip("\ufeff").removesuffix("\x1a")
+    raise InputError("the file is not text; save it as CSV, JSON or .npy")
+
+
+_BLANKS = dict.fromkeys(map(ord, "\t\n\r\f\v\x85\xa0\u2009\u202f\u200b\ufeff\u2028\u2029"))
+
+
+def parse_json(text: str) -> Any:
+    """JSON with every non-integer number kept as its text."""
+
+    def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        keys = [key for key, _ in pairs]
+        if len(set(keys)) < len(keys):
+            repeated = next(key for key in keys if keys.count(key) > 1)
+            raise InputError(f"the JSON key {repeated!r} appears twice in one object")
+        return dict(pairs)
+
+    try:
+        return json.loads(
+            text, parse_float=str, parse_constant=str, object_pairs_hook=without_repeats
+        )
+    except json.JSONDecodeError as error:
+        raise InputError(f"line {error.lineno}: this is not valid JSON: {error.msg}") from None
+    except InputError:
+        raise
+    except (RecursionError, ValueError):
+        raise InputError("the JSON is nested too deeply, or has too long an integer") from None
+
+
+def result_document(text: str) -> dict[str, Any]:
+    """A saved result, checked as far as its list of eigenvalues."""
+    document = parse_json(text)
+    found = document.get("format") if isinstance(document, dict) else None
+    if found != RESULT_FORMAT:
+        raise InputError(f"the format must be {RESULT_FORMAT!r}, but the file has {found!r}")
+    if not (isinstance(document.get("eigenvalues"), list) and document["eigenvalues"]):
+        raise InputError("the file lists no eigenvalues")
+    return dict(document)
