@@ -23,6 +23,14 @@ _HOMES = {
     "Eigenvalue": "solver.results",
     "Spectrum": "solver.results",
     "solve": "solver.solve",
+    "audit": "auditing.audit",
+    "Report": "auditing.report",
+    "BackendReport": "auditing.doubles",
+    "table": "tables.run",
+    "read_table": "tables.table",
+    "Table": "tables.table",
+    "Pencil": "solver.discretization",
+    "discretize": "solver.discretization",
 }
 
 __all__ = [

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.linalg
 
 from hpsinc.backends.float64 import EPSILON, FLOAT64
-from hpsinc.backends.protocol import Array
+from hpsinc.backends.protocol import Array, Real
 from hpsinc.errors import ConvergenceError
 from hpsinc.sinc import split
 from hpsinc.sinc.pencil import SincPencil, StructuredMatrix
@@ -54,26 +54,30 @@ class Decomposition:
         return self.lifted(self.vectors @ (self.vectors.T @ folded / pivots))
 
 
-def dense_block(matrix: StructuredMatrix, parity: int) -> Array:
+def dense_block(matrix: StructuredMatrix, parity: int, root2: Real = _ROOT2) -> Array:
     if not parity:
         return matrix.dense()
-    return split.block(matrix.entries, len(matrix.diagonal), parity, _ROOT2)
+    return split.block(matrix.entries, len(matrix.diagonal), parity, root2)
 
 
 def decompose(pencil: SincPencil, parity: int, energy: float, spread: float) -> Decomposition:
     """`energy` is a guess at the top of the wanted levels, and `spread` at their range."""
     a, w = dense_block(pencil.stiffness, parity), dense_block(pencil.mass, parity)
-    if not (np.isfinite(a).all() and np.isfinite(w).all()):
-        raise ConvergenceError("the matrix is outside the range of doubles; rescale the problem")
-    # Doubling again after the first success keeps the shift clear of the lowest eigenvalue.
-    while not _is_positive(a - (energy - spread) * w):
-        spread *= 4
-        if spread > 1e200:
-            raise ConvergenceError("the discretised problem has no lowest eigenvalue")
-    shift = energy - 2 * spread
+    shift = shift_below(a, w, energy, spread)
     a -= shift * w
     inverses, vectors = FLOAT64.eigh(w, a)
     return Decomposition(pencil.size, parity, shift, inverses[::-1], vectors[:, ::-1].copy())
+
+
+def shift_below(a: Array, w: Array, energy: float, spread: float) -> float:
+    """A number well below the lowest eigenvalue, as a Cholesky factorisation confirms."""
+    if not (np.isfinite(a).all() and np.isfinite(w).all()):
+        raise ConvergenceError("the matrix is outside the range of doubles; rescale the problem")
+    while not _is_positive(a - (energy - spread) * w):
+        spread *= 4
+        if not 0 < spread < 1e200:
+            raise ConvergenceError("the discretised problem has no lowest eigenvalue")
+    return energy - 2 * spread
 
 
 def _is_positive(matrix: Array) -> bool:

@@ -80,11 +80,8 @@ def cheapest_stretch(demand: Demand, extent: tuple[float, float], symmetric: boo
 
 def layout(demand: Demand, extent: tuple[float, float], stretch: Stretch) -> Layout:
     t = stretch.inverse(np.concatenate([demand.y, extent]))
-    speed, acceleration, turning = np.ones(len(t)), np.zeros(len(t)), np.zeros(len(t))
-    for tail in stretch.tails:
-        term = tail.speed(t)
-        speed, acceleration = speed + term, acceleration + tail.rate * term
-        turning += abs(tail.rate) * term
+    speed, acceleration = stretch.float_derivatives(t)
+    turning = sum(abs(tail.rate) * tail.speed(t) for tail in stretch.tails)
     needed = demand.bandwidth(speed[:-2], acceleration[:-2], (turning / speed)[:-2]).max()
     return Layout(float(t[-2]), float(t[-1]), math.pi / float(needed))
 

@@ -45,6 +45,29 @@ def plan_mesh(survey: Survey, energy: float, accuracy: float, coarser: Mesh | No
     return Mesh(tuple(kept), symmetric)
 
 
+def plan_mesh_of_size(survey: Survey, energy: float, n: int) -> Mesh:
+    """The most accurate plan that fits 2n + 1 points a piece, spread over exactly that many."""
+
+    def too_large(accuracy: float) -> bool:
+        return max(s.size for s in plan_mesh(survey, energy, accuracy).segments) > 2 * n + 1
+
+    lower, upper = 2.0, 16.0
+    while not too_large(upper):
+        lower, upper = upper, 2 * upper
+    for _ in range(5):
+        middle = (lower + upper) / 2
+        lower, upper = (lower, middle) if too_large(middle) else (middle, upper)
+    mesh = plan_mesh(survey, energy, lower)
+    segments = []
+    for segment in mesh.segments:
+        shrink = (segment.size - 1) / (2 * n)
+        middle = round((segment.first + segment.last) / 2 / shrink)
+        segments.append(
+            replace(segment, step=segment.step * shrink, first=middle - n, last=middle + n)
+        )
+    return replace(mesh, segments=tuple(segments))
+
+
 def _mirrored(image: Segment, survey: Survey, i: int) -> Segment:
     piece, stretch = survey.equation.pieces[i], image.stretch.mirrored()
     return Segment(piece, stretch, image.step, -image.last, -image.first, image.right, image.left)

@@ -116,7 +116,7 @@ class Profile:
         least = np.full(len(y), 1 / HUGE**2)
         if not chart.is_line:
             finite = chart.a is not None and chart.b is not None
-            turn = -np.tanh(y / 2) if finite else 1.0 if chart.b is None else -1.0
+            turn = chart.turn(y)
             # An exponential is curved in y without having zeros; its curvature in x tells.
             bends = np.minimum(bends + slopes * turn, np.abs(bends))
             if finite:

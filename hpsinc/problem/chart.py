@@ -11,7 +11,7 @@ from flint import arb
 
 from hpsinc.backends.balls import BALLS
 from hpsinc.backends.precision import ball_to_fraction, log2_size
-from hpsinc.backends.protocol import Ball
+from hpsinc.backends.protocol import Array, Ball
 from hpsinc.problem.evaluation import accurate_constant, constant_value, value_at
 from hpsinc.problem.tree import ZERO, Expr, Polynomial, X, is_opaque, walk
 
@@ -62,6 +62,27 @@ class Chart:
     def coordinate(self, x: Ball) -> Ball:
         """y, the inverse of `place`."""
         return x - constant_value(self.centre) if self.is_line else value_at(self.odds, x).log()
+
+    def turn(self, y: Any) -> Any:
+        """d log(dx/dy)/dy, for a ball or an array of doubles."""
+        if self.a is not None and self.b is not None:
+            return -np.tanh(y / 2) if isinstance(y, np.ndarray) else -(y / 2).tanh()
+        return (self.b is None) - (self.a is None)
+
+    def float_coordinate(self, x: Array) -> tuple[Array, Any]:
+        """y and dx/dy for an array of doubles, without cancellation near an end."""
+
+        def past(point: Expr) -> Array:
+            value = accurate_constant(point)
+            result: Array = (x - float(value)) - float(value - arb(float(value)))
+            return result
+
+        if self.is_line:
+            return past(self.centre), 1.0
+        before = 1.0 if self.a is None else past(self.a)
+        after = 1.0 if self.b is None else -past(self.b)
+        length = 1.0 if self.a is None or self.b is None else before + after
+        return np.log(before / after), before * after / length
 
     def from_scan(self, level: Any) -> Any:
         """y from a coordinate that is logarithmic on the line too."""

@@ -44,6 +44,14 @@ class Stretch:
             second, third = term * rate + second, term * (rate * rate) + third
         return y, first, second, third
 
+    def float_derivatives(self, t: Array) -> tuple[Array, Array]:
+        """y' and y'' in doubles."""
+        speed, acceleration = np.full(len(t), self.slope), np.zeros(len(t))
+        for tail in self.tails:
+            term = tail.speed(t)
+            speed, acceleration = speed + term, acceleration + tail.rate * term
+        return speed, acceleration
+
     def inverse(self, y: Array) -> Array:
         """t(y) in doubles, for slope 1: each tail's exact inverse, then Newton's method."""
         t = y = y - self.offset

@@ -128,13 +128,7 @@ def _size_for_digits(
     """The size that digits are counted against: the gap, for a level that is zero beside it."""
     if size > rung.scale * 1e-9:
         return size
-    gap = arb(min(ladder.survey.ceiling - rung.estimate(index), 1e3 * rung.scale))
-    for other in (index - 1, index + 1)[index == 0 :]:
-        distance = arb(min(abs(rung.estimate(other) - rung.estimate(index)), 1e3 * rung.scale))
-        if distance < rung.scale * 1e-9:
-            one, two = rung.pairs([index, other])
-            distance = abs(one.value - two.value)
-        gap = gap.min(distance)
+    gap = rung.gap(index).min(arb(min(ladder.survey.ceiling - rung.estimate(index), 1e300)))
     # Until the value stands clear of its error, the aim is to show that it is zero beside the gap.
     zero = (size + error) * 10**digits < gap or size < 2 * error
     return gap.max(error) if zero else size

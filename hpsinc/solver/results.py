@@ -1,16 +1,21 @@
 """What `solve` returns."""
 
-import json
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from typing import Any, overload
 
+import numpy as np
+
 from hpsinc.backends.choice import DOUBLE_DIGITS
-from hpsinc.backends.precision import PicklesExactly, to_fraction
-from hpsinc.backends.protocol import Real
+from hpsinc.backends.precision import PicklesExactly, ball_to_mpf, bits_for, log2_size, to_fraction
+from hpsinc.backends.protocol import Ball, Real
 from hpsinc.errors import InputError
+from hpsinc.limits import checked_integer
 from hpsinc.problem.statement import Problem, problem_record
+from hpsinc.solver.eigenfunction import ARRAY_DIGITS, Eigenfunction, matrix_element
 from hpsinc.text import decimals, tabular
 from hpsinc.text.files import RESULT_FORMAT
 from hpsinc.version import __version__
@@ -41,6 +46,50 @@ class Eigenvalue(PicklesExactly):
     enclosure: tuple[Real, Real] | None
     problem: Problem
     digits: int | None
+
+    def eigenfunction(self, x: Any, derivative: int = 0) -> Any:
+        """u(x), or u'(x) if `derivative` is 1, with ∫w·u² = 1 and u > 0 just inside the left end.
+
+        A number, or a constant such as "pi/3", gives a number with an absolute error below
+        10^-digits; a float is taken as that exact double. An array or a list gives doubles, to 12
+        digits of the function's size (11 for u'). The first call solves again, more finely.
+        """
+        order = checked_integer("derivative", derivative, 0, 1)
+        if not isinstance(x, np.ndarray | list | tuple):
+            return self._number(self._function.at(x, order))
+        points = np.asarray(x)
+        if points.dtype.kind not in "iuf":
+            raise InputError("an array of x must hold real doubles; pass other numbers one by one")
+        return self._function.on_array(points.astype(float), order)
+
+    def expectation(self, operator: str) -> Real:
+        """∫ w·f·u² dx for an expression f, with an absolute error below 10^-digits."""
+        return self.matrix_element(operator, self)
+
+    def matrix_element(self, operator: str, other: "Eigenvalue") -> Real:
+        """∫ w·u·f·v dx, where v is the eigenfunction of another level of the same problem."""
+        if not (isinstance(other, Eigenvalue) and other.problem == self.problem):
+            raise InputError("a matrix element needs two levels of the same problem")
+        indices = [self.index, other.index]
+        return self._number(matrix_element(self.problem, indices, operator, self._function_digits))
+
+    @property
+    def _function_digits(self) -> int:
+        doubles = isinstance(self.value, float) or not self.digits
+        return ARRAY_DIGITS if doubles else max(self.digits or 0, ARRAY_DIGITS)
+
+    @cached_property
+    def _function(self) -> Eigenfunction:
+        return Eigenfunction(self.problem, self.index, self._function_digits)
+
+    def _number(self, ball: Ball) -> Real:
+        if isinstance(self.value, float):
+            return float(ball)
+        size = max(0, math.ceil(max(log2_size(ball), 0)))
+        return ball_to_mpf(ball, bits_for(self._function_digits + 3) + size)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: v for name, v in super().__getstate__().items() if name != "_function"}
 
     def __str__(self) -> str:
         value, error = to_fraction(self.value), to_fraction(self.error)
@@ -77,7 +126,7 @@ def record_cells(record: dict[str, Any]) -> list[str]:
 
 
 @dataclass(frozen=True, repr=False)
-class Spectrum(Sequence[Eigenvalue]):
+class Spectrum(tabular.Exportable, Sequence[Eigenvalue]):
     """The levels that were asked for, ascending by index."""
 
     problem: Problem
@@ -97,29 +146,18 @@ class Spectrum(Sequence[Eigenvalue]):
     def __len__(self) -> int:
         return len(self._levels)
 
-    def export(self, format: str = "text") -> str:
-        """The spectrum as "text", "json", "csv" or "latex"."""
-        if format == "json":
-            document = {
-                "format": RESULT_FORMAT,
-                "version": __version__,
-                "problem": problem_record(self.problem),
-                "digits": self.digits,
-                "backend": self.backend,
-                "eigenvalues": [level_record(level) for level in self],
-            }
-            return json.dumps(document, indent=2)
-        if format == "text":
-            return tabular.as_text(*self._table(compact=True))
-        if format not in tabular.LINE_FORMATS:
-            raise InputError(f"format must be text, json, csv or latex, not {format!r}")
-        return "\n".join(tabular.LINE_FORMATS[format](*self._table(compact=False)))
+    def _document(self) -> dict[str, Any]:
+        return {
+            "format": RESULT_FORMAT,
+            "version": __version__,
+            "problem": problem_record(self.problem),
+            "digits": self.digits,
+            "backend": self.backend,
+            "eigenvalues": [level_record(level) for level in self],
+        }
 
-    def __repr__(self) -> str:
-        return self.export()
-
-    def _repr_html_(self) -> str:
-        return tabular.as_html(*self._table(compact=True), repr(self.problem))
+    def _caption(self) -> str:
+        return repr(self.problem)
 
     def _table(self, compact: bool) -> tuple[list[str], list[list[str]]]:
         proved = any(level.enclosure for level in self)

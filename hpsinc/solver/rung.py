@@ -8,6 +8,7 @@ import numpy as np
 from flint import arb
 
 from hpsinc.backends.float64 import FLOAT64
+from hpsinc.backends.protocol import Array, Ball
 from hpsinc.eigen.dense import Decomposition, decompose, polished
 from hpsinc.eigen.refinement import GUARD_BITS, Eigenpair, Refiner
 from hpsinc.errors import ConvergenceError
@@ -17,6 +18,7 @@ from hpsinc.sinc.mesh import Mesh
 from hpsinc.sinc.split import EVEN, ODD
 
 LOG = logging.getLogger("hpsinc")
+_TINY_GAP = 1e-9
 
 
 def parity_of(index: int, symmetric: bool) -> int:
@@ -67,6 +69,25 @@ class Rung:
             self._pairs.update(zip(keys, found, strict=True))
         return [self._pairs[index] for index in indices]
 
+    def gap(self, index: int, stride: int = 1) -> Ball:
+        """The distance to the nearer of the levels `stride` places away, refined if it is tiny."""
+        gaps = []
+        for other in (k for k in (index - stride, index + stride) if k >= 0):
+            gap = arb(min(abs(self.estimate(other) - self.estimate(index)), 1e3 * self.scale))
+            if gap < self.scale * _TINY_GAP:
+                one, two = self.pairs([index, other])
+                gap = abs(one.value - two.value)
+            gaps.append(gap)
+        return gaps[0].min(gaps[-1])
+
+    def parity(self, index: int) -> int:
+        return parity_of(index, self.mesh.symmetric)
+
+    @property
+    def weights(self) -> Array:
+        """The diagonal of the mass matrix, as balls."""
+        return self._balls.mass.diagonal
+
     @property
     def scale(self) -> float:
         """The size of the numbers from which the eigenvalues are made."""
@@ -83,7 +104,7 @@ class Rung:
         return [Eigenpair(arb(v), arb(e), none) for v, e in zip(values, errors, strict=True)]
 
     def _locate(self, index: int) -> tuple[Decomposition, int]:
-        parity = parity_of(index, self.mesh.symmetric)
+        parity = self.parity(index)
         if parity not in self._blocks:
             self._blocks[parity] = decompose(self._floats, parity, self._energy, self._spread)
         return self._blocks[parity], index // 2 if parity else index

@@ -3,8 +3,13 @@
 import csv
 import html
 import io
+import json
 import re
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+from hpsinc.errors import InputError
 
 Rows = Iterable[Sequence[str]]
 
@@ -68,3 +73,37 @@ def _latex_cell(cell: str) -> str:
 
 
 LINE_FORMATS = {"csv": csv_lines, "latex": latex_lines}
+
+
+class Exportable(ABC):
+    """A result that prints as a table, in a terminal or a notebook, and exports."""
+
+    def export(self, format: str = "text") -> str:
+        """The result as "text", "json", "csv" or "latex"."""
+        if format == "json":
+            return json.dumps(self._document(), indent=2)
+        if format == "text":
+            return "\n".join([as_text(*self._table(compact=True)), *self._notes()])
+        if format not in LINE_FORMATS:
+            raise InputError(f"format must be text, json, csv or latex, not {format!r}")
+        return "\n".join(LINE_FORMATS[format](*self._table(compact=False)))
+
+    def __repr__(self) -> str:
+        return self.export()
+
+    def _repr_html_(self) -> str:
+        notes = "".join(f"<p>{html.escape(note)}</p>" for note in self._notes() if note)
+        return as_html(*self._table(compact=True), self._caption()) + notes
+
+    def _notes(self) -> list[str]:
+        return []
+
+    @abstractmethod
+    def _document(self) -> dict[str, Any]: ...
+
+    @abstractmethod
+    def _caption(self) -> str: ...
+
+    @abstractmethod
+    def _table(self, compact: bool) -> tuple[list[str], list[list[str]]]:
+        """The header and the rows; `compact` is for people rather than programs."""

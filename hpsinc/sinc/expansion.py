@@ -1,0 +1,172 @@
+"""A vector of a pencil as a function: u = √(φ'/p)·Σ vⱼ·sinc(t/h - j) + Σ cₑ·ωₑ."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from flint import arb
+
+from hpsinc.backends.balls import BALLS, ball_array, current_bits, each
+from hpsinc.backends.float64 import EPSILON
+from hpsinc.backends.protocol import Array, Ball
+from hpsinc.problem.calculus import derivative
+from hpsinc.problem.evaluation import evaluate, float_values, value_at
+from hpsinc.problem.tree import Expr
+from hpsinc.sinc.assembly import Nodes, nodes, sample_segment
+from hpsinc.sinc.mesh import Segment
+
+_SERIES_RANGE = 0.03
+
+
+class Expansion:
+    """The part of a function on one segment. `borders` has the coefficient of each side's ω."""
+
+    def __init__(self, segment: Segment, coefficients: Array, borders: dict[int, Ball]) -> None:
+        self.segment, self.coefficients = segment, coefficients
+        chart = segment.piece.chart
+        self._borders = [(c, segment.borders[s].function(chart, s)) for s, c in borders.items()]
+
+    def at_nodes(self, bits: int) -> Array:
+        """√(p/φ')·u at the segment's own points."""
+        if not self._borders:
+            return self.coefficients
+
+        def sample(at: Nodes) -> list[Array]:
+            root = BALLS.apply("sqrt", value_at(self.segment.piece.p, at.x) / at.slope)
+            return [root * value_at(omega, at.x) for _, omega in self._borders]
+
+        omegas = sample_segment(self.segment, sample, bits, [0.0] * len(self._borders))
+        result: Array = sum(omega * c for omega, (c, _) in zip(omegas, self._borders, strict=True))
+        return result + self.coefficients
+
+    def outside(self, x: Ball) -> int:
+        """-1 or 1 if x lies before the first point or after the last; else 0."""
+        y = self.segment.piece.chart.coordinate(x)
+        first, last = self._range
+        return -1 if y < first else 0 if y < last else 1
+
+    def edge(self, side: int) -> Ball:
+        """x at the first or the last point."""
+        return self.segment.piece.chart.place(self._range[side > 0])[0]
+
+    def border_part(self, x: Ball, order: int) -> Ball:
+        return sum((c * value_at(_nth(omega, order), x) for c, omega in self._borders), arb(0))
+
+    def sinc_part(self, x: Ball, order: int) -> Ball:
+        """The value (order 0) or derivative (order 1), at an x within the points."""
+        segment = self.segment
+        place = self._place(x)
+        at = nodes(segment, place)
+        p, p_slope = evaluate([segment.piece.p, self._p_slope], BALLS, x)
+        offsets = place - self._indices
+        sincs = each(arb.sinc_pi, offsets)
+        value = (self.coefficients * sincs).sum()
+        if order:
+            slopes = (each(arb.cos_pi, offsets) - sincs) / offsets
+            value = (self.coefficients * slopes).sum() / at.slope + value * (
+                self._log_slope(place) / at.slope - p_slope / p
+            ) / 2
+        return value * (at.slope / p).sqrt()
+
+    def floats(self, x: Array, order: int) -> tuple[Array, Array]:
+        """Both parts in doubles, with a bound on their rounding. The bound is NaN outside."""
+        segment, step, chart = self.segment, float(self.segment.step), self.segment.piece.chart
+        with np.errstate(all="ignore"):
+            y, jacobian = chart.float_coordinate(x)
+            first, last = map(float, self._range)
+            inside = (y >= first) & (y <= last)
+            t = segment.stretch.inverse(np.where(inside, y, first))
+            speed, acceleration = segment.stretch.float_derivatives(t)
+            slope, p = step * speed * jacobian, float_values(segment.piece.p, x)
+            sums, slopes = _sinc_sums(self._floats, t / step - segment.first)
+            # An error in t of a few ulps of its largest term moves the sum by this much.
+            drift = 4 + (np.abs(t) + (np.abs(y) + abs(segment.stretch.offset)) / speed) / step
+            noise = EPSILON * (8 * np.abs(self._floats).max() + drift * np.abs(slopes))
+            if order:
+                bend = step * (acceleration / speed + chart.turn(y) * speed) / slope
+                bend = (bend - float_values(self._p_slope, x) / p) / 2
+                noise = noise * (40 / slope + np.abs(bend))
+                sums = slopes / slope + sums * bend
+            amplitude = np.sqrt(slope / p)
+            values = sums * amplitude
+            noise = noise * amplitude + np.abs(values) * _relative_noise(segment.piece.p, x)
+            for c, omega in self._borders:
+                term = float(c) * float_values(_nth(omega, order), x)
+                values = values + term
+                noise = noise + np.abs(term) * _relative_noise(_nth(omega, order), x)
+        return values, np.where(inside, noise, math.nan)
+
+    @cached_property
+    def _range(self) -> list[Ball]:
+        segment = self.segment
+        ends = (arb(segment.step) * j for j in (segment.first, segment.last))
+        return [segment.stretch.derivatives(t)[0].mid() for t in ends]
+
+    @cached_property
+    def _indices(self) -> Array:
+        return ball_array(range(self.segment.first, self.segment.last + 1))
+
+    @cached_property
+    def _floats(self) -> Array:
+        return self.coefficients.astype(float)
+
+    @cached_property
+    def _p_slope(self) -> Expr:
+        return derivative(self.segment.piece.p)
+
+    def _place(self, x: Ball) -> Ball:
+        """t/h, by Newton's method; nudged off the integers, where sinc' is 0/0."""
+        stretch, y = self.segment.stretch, self.segment.piece.chart.coordinate(x)
+        t = arb(float(stretch.inverse(np.array([float(y)]))[0]))
+        for _ in range(current_bits().bit_length()):
+            value, speed, _, _ = stretch.derivatives(t)
+            t = (t - (value - y) / speed).mid()
+        place, nudge = t / arb(self.segment.step), arb((1, -current_bits() // 2))
+        return (place + 2 * nudge if abs(place.sin_pi()) < nudge else place).mid()
+
+    def _log_slope(self, place: Ball) -> Ball:
+        """d log φ'/dj."""
+        step = arb(self.segment.step)
+        y, speed, acceleration, _ = self.segment.stretch.derivatives(place * step)
+        return step * (acceleration / speed + speed * self.segment.piece.chart.turn(y))
+
+
+def _nth(function: Expr, order: int) -> Expr:
+    return derivative(function) if order else function
+
+
+def _relative_noise(expr: Expr, x: Array) -> Array:
+    """How much rounding x, or an end that is subtracted from it, changes the expression."""
+    values = float_values(expr, x)
+    change = np.abs(float_values(expr, x * (1 + 4 * EPSILON)) - values)
+    result: Array = 8 * EPSILON + change / np.maximum(np.abs(values), 1e-300)
+    return result
+
+
+def _sinc_sums(coefficients: Array, places: Array) -> tuple[Array, Array]:
+    """Σ cⱼ·sinc(place - j) and its derivative, with one sine a place."""
+    indices = np.arange(len(coefficients))
+    signed = coefficients * (-1.0) ** indices
+    nearest = np.clip(np.rint(np.nan_to_num(places)), 0, indices[-1]).astype(int)
+    first, second = np.empty((2, len(places)))
+    rows = max(1, 2**18 // len(indices))
+    for start in range(0, len(places), rows):
+        part = slice(start, start + rows)
+        inverses = 1 / np.subtract.outer(places[part], indices)
+        inverses[np.arange(len(inverses)), nearest[part]] = 0
+        first[part], second[part] = inverses @ signed, (inverses * inverses) @ signed
+    offset, sign = places - nearest, (-1.0) ** nearest
+    angle = math.pi * offset
+    sine, cosine, own = sign * np.sin(angle) / math.pi, sign * np.cos(angle), np.sinc(offset)
+    square = angle * angle
+    series = (
+        -math.pi
+        * angle
+        / 3
+        * (1 - square / 10 * (1 - square / 28 * (1 - square / 54 * (1 - square / 88))))
+    )
+    own_slope = np.where(np.abs(offset) < _SERIES_RANGE, series, (np.cos(angle) - own) / offset)
+    return (
+        sine * first + coefficients[nearest] * own,
+        cosine * first - sine * second + coefficients[nearest] * own_slope,
+    )

@@ -1,0 +1,173 @@
+"""`discretize`: the matrices themselves."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cached_property, partial
+
+import numpy as np
+from flint import arb
+
+from hpsinc.backends.choice import DOUBLE_DIGITS, choose_backend
+from hpsinc.backends.precision import ball_precision
+from hpsinc.backends.protocol import Array, Backend, Matrix, Real
+from hpsinc.eigen.dense import dense_block, shift_below
+from hpsinc.errors import InputError
+from hpsinc.limits import MAX_BLOCK_SIZE, MAX_INDEX, checked_integer
+from hpsinc.planning.plan import plan_mesh_of_size
+from hpsinc.problem.equation import Equation, analyse
+from hpsinc.problem.statement import Coefficient, Problem, as_problem
+from hpsinc.sinc import split
+from hpsinc.sinc.assembly import assemble
+from hpsinc.sinc.mesh import Mesh
+from hpsinc.sinc.paper import paper_segment, polynomial_decay
+from hpsinc.sinc.pencil import SincPencil
+from hpsinc.solver.counting import Census
+from hpsinc.solver.ladder import Ladder
+from hpsinc.solver.rung import Rung
+from hpsinc.solver.solve import checked_indices
+
+_ROUGH_ACCURACY = 40.0
+
+
+def discretize(
+    problem: Problem | Coefficient,
+    N: int = 40,
+    *,
+    digits: int | None = None,
+    backend: str = "mpmath",
+    index: int = 0,
+) -> "Pencil":
+    """The Sinc collocation matrices with 2N + 1 points on each piece.
+
+    A polynomial on the line gets the sinh map and the Lambert-W step of Gaudreau and Safouhi. Any
+    other problem gets the map that `solve` would choose for the levels up to `index`.
+
+    Notes
+    -----
+    `digits` is the working precision. A matrix's eigenvalues carry no promise about the equation.
+    """
+    arithmetic = choose_backend(backend, digits)
+    size = checked_integer("N", N, 1, MAX_BLOCK_SIZE - 1)
+    equation = analyse(
+        as_problem(problem), allow_float=(digits or arithmetic.bits // 4) <= DOUBLE_DIGITS
+    )
+    index = checked_integer("index", index, 0, MAX_INDEX)
+    return Pencil(_mesh(equation, size, index, arithmetic.bits), size, arithmetic)
+
+
+def _mesh(equation: Equation, n: int, index: int, bits: int) -> Mesh:
+    if (2 * n + 2) * len(equation.pieces) > 2 * MAX_BLOCK_SIZE:
+        raise InputError(f"the matrix would be past the size limit of {2 * MAX_BLOCK_SIZE}")
+    with ball_precision(bits + 64):
+        if len(equation.pieces) == 1 and (decay := polynomial_decay(equation.pieces[0])):
+            return Mesh((paper_segment(equation.pieces[0], decay, n),), equation.centre is not None)
+    ladder = Ladder(equation, index, _ROUGH_ACCURACY, Census(equation).require)
+    ladder.rung(_ROUGH_ACCURACY, None)
+    mesh = plan_mesh_of_size(ladder.survey, ladder.energy, n)
+    # The ladder's own equation has its origin moved.
+    pieces = {piece.chart: piece for piece in equation.pieces}
+    segments = (replace(segment, piece=pieces[segment.piece.chart]) for segment in mesh.segments)
+    return replace(mesh, segments=tuple(segments))
+
+
+class Pencil:
+    """A v = λ D² v. Matrices are NumPy arrays or `mpmath.matrix`, by backend, built on request.
+
+    Attributes
+    ----------
+    N, size : int
+        `size` is 2N + 1 for each piece, plus one for each joint and each free end.
+    h : float or mpmath.mpf
+        The step (of the first piece, if there are several).
+    symmetric : bool
+        Whether A and D² are centrosymmetric, so that `split` applies.
+    """
+
+    def __init__(self, mesh: Mesh, n: int, backend: Backend) -> None:
+        self._mesh, self._backend = mesh, backend
+        self.N, self.size, self.symmetric = n, mesh.size, mesh.symmetric
+
+    @property
+    def h(self) -> Real:
+        return self._backend.from_balls(np.array([arb(self._mesh.segments[0].step)])).tolist()[0]
+
+    @property
+    def A(self) -> Matrix:
+        """Minus the second-derivative matrix over h², plus the transformed potential."""
+        return self._backend.export(self._blocks(0)[0])
+
+    @property
+    def D2(self) -> Matrix:
+        """The transformed weight: diagonal, but for the rows of joints and free ends."""
+        return self._backend.export(self._blocks(0)[1])
+
+    @property
+    def stored(self) -> int:
+        """How many numbers define A and D², less those that symmetry repeats."""
+        vectors = self._vectors
+        repeated = 2 * (self.size // 2) if self.symmetric else 0
+        return vectors.stiffness.stored + vectors.mass.stored - repeated
+
+    def split(self) -> dict[str, tuple[Matrix, Matrix]]:
+        """The pencils (A, D²) of the "odd" and the "even" block, of size N and N + 1."""
+        if not self.symmetric:
+            raise InputError("the problem is not symmetric, so its pencil does not split")
+        export = self._backend.export
+        blocks = ((split.PARITY_NAMES[p], self._blocks(p)) for p in (split.ODD, split.EVEN))
+        return {name: (export(a), export(w)) for name, (a, w) in blocks}
+
+    def eigenvalues(
+        self, index: int | Iterable[int] = 0, *, method: str = "refine", split: bool = True
+    ) -> list[Real]:
+        """Eigenvalues of the matrices, by their position in ascending order.
+
+        `method` is "refine" (fast) or "dense" (`mpmath.eigsy`, an independent check). With `split`,
+        a symmetric pencil is solved by blocks, and position k is place k // 2 of block k % 2.
+        """
+        if method not in ("refine", "dense"):
+            raise InputError(f"method must be 'refine' or 'dense', not {method!r}")
+        indices = checked_indices(index)
+        mesh = replace(self._mesh, symmetric=self.symmetric and split)
+        bits = self._backend.bits if isinstance(self.h, float) is False else None
+        rung = Rung(mesh, bits, *self._window)
+        if not np.isfinite([rung.estimate(k) for k in indices]).all():
+            raise InputError(
+                f"the pencil has no eigenvalue of index {indices[-1]} in range; raise N"
+            )
+        if method == "refine":
+            values = np.array([pair.value for pair in rung.pairs(indices)])
+            return list(self._backend.from_balls(values).tolist())
+        blocks = {rung.parity(k) for k in indices}
+        dense = {parity: self._dense_values(parity) for parity in blocks}
+        return [dense[rung.parity(k)][k // (1 + mesh.symmetric)] for k in indices]
+
+    @cached_property
+    def _vectors(self) -> SincPencil:
+        bits = self._backend.bits + 16
+        with ball_precision(bits):
+            square = arb(self._mesh.segments[0].step) ** 2
+            balls = assemble(self._mesh, bits)
+            return balls.map(lambda values: self._backend.from_balls(values / square))
+
+    @cached_property
+    def _window(self) -> tuple[float, float]:
+        """An upper bound on the lowest eigenvalue, and a guess at how far below it that lies."""
+        floats = self._vectors.map(partial(np.asarray, dtype=float))
+        a, w = (np.diag(dense_block(matrix, 0)) for matrix in (floats.stiffness, floats.mass))
+        used = np.flatnonzero(w > 1e-250)
+        best = used[(a[used] / w[used]).argmin()]
+        return float(a[best] / w[best]), float(floats.stiffness.column[0] / w[best])  # type: ignore[index]
+
+    def _blocks(self, parity: int) -> list[Array]:
+        with self._backend.scope():
+            vectors, root2 = self._vectors, self._backend.sqrt(2)
+            return [
+                dense_block(matrix, parity, root2) for matrix in (vectors.stiffness, vectors.mass)
+            ]
+
+    def _dense_values(self, parity: int) -> list[Real]:
+        a, w = self._blocks(parity)
+        shift = shift_below(a.astype(float), w.astype(float), *self._window)
+        with self._backend.scope():
+            inverses, _ = self._backend.eigh(w, a - w * shift)
+            return [shift + 1 / inverse for inverse in inverses[::-1].tolist() if inverse > 0]

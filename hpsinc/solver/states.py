@@ -1,0 +1,173 @@
+"""Eigenvectors on meshes that grow until two of them agree on what is asked."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from flint import arb
+
+from hpsinc.backends.balls import BALLS, ball_array
+from hpsinc.backends.precision import ball_precision, log2_size
+from hpsinc.backends.protocol import Array, Ball
+from hpsinc.errors import ConvergenceError
+from hpsinc.problem.chart import Chart
+from hpsinc.problem.equation import Equation
+from hpsinc.problem.evaluation import value_at
+from hpsinc.sinc.assembly import sample_segment
+from hpsinc.sinc.expansion import Expansion
+from hpsinc.solver.convergence import SAFETY, accuracy_for, finer
+from hpsinc.solver.ladder import Ladder
+from hpsinc.solver.rung import Rung
+
+_MOST_RUNGS = 10
+_HARMLESS_MIXING = 14.0
+_LN2 = math.log(2)
+
+
+@dataclass(frozen=True)
+class State:
+    """A normalised eigenfunction, positive just inside the left end.
+
+    `densities` has √(w·φ')·u at each segment's points, whose squares sum to 1. `height` and
+    `steepness` are about the size of u and of u'. `mixing` is the log of the factor by which a close
+    neighbour magnifies the error of the mesh.
+    """
+
+    parts: dict[Chart, Expansion]
+    densities: list[Array]
+    height: Ball
+    steepness: Ball
+    mixing: float
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A number from one mesh; an error that comparing meshes would miss; and its natural size."""
+
+    value: Ball
+    doubt: Ball
+    size: Ball
+
+
+@dataclass(frozen=True)
+class _Step:
+    accuracy: float
+    bits: int
+    states: list[State] | None  # None if the mesh cannot yet tell which functions these are
+
+
+class States:
+    """The eigenfunctions of some levels, to an absolute error of 10^-digits or less."""
+
+    def __init__(self, equation: Equation, indices: list[int], digits: int) -> None:
+        self.equation, self._indices, self._digits = equation, indices, digits
+        # An eigenvector's error is the square root of its eigenvalue's.
+        self._first_accuracy = 2 * accuracy_for(digits)
+        self._ladder = Ladder(equation, max(indices), self._first_accuracy, lambda _: None)
+        self._rung: Rung | None = None
+        self._steps: list[_Step] = []
+
+    def certain(self, read: Callable[[list[State]], Reading], extra_bits: int = 0) -> Ball:
+        """The reading, once two meshes agree on it."""
+        previous, stalls = arb.pos_inf(), 0
+        for _ in range(_MOST_RUNGS):
+            coarse, fine = self._pair()
+            assert coarse.states and fine.states
+            with ball_precision(2 * fine.bits + extra_bits):
+                rough, sharp = read(coarse.states), read(fine.states)
+                error = SAFETY * (abs(rough.value - sharp.value) + rough.doubt + sharp.value.rad())
+                tolerance = sharp.size.min(arb(1)) / 10**self._digits
+            if error <= tolerance:
+                return sharp.value
+            stalls += bool(error.is_finite() and not 10 * error < previous)
+            if stalls > 1:
+                break
+            previous = error
+            shortfall = (log2_size(error) - log2_size(tolerance)) * _LN2
+            wanted = coarse.accuracy + 2 * shortfall + 8 if error.is_finite() else math.inf
+            self._climb(min(max(wanted, finer(fine.accuracy)), 1.6 * fine.accuracy))
+        raise ConvergenceError("the meshes do not converge on this value; it may be infinite")
+
+    def pair(self) -> tuple[list[State], list[State]]:
+        coarse, fine = self._pair()
+        assert coarse.states and fine.states
+        return coarse.states, fine.states
+
+    def _pair(self) -> tuple[_Step, _Step]:
+        for _ in range(_MOST_RUNGS):
+            if len(self._steps) == 2 and _same_states(*self._steps):
+                return self._steps[0], self._steps[1]
+            if not self._steps:
+                self._climb(self._first_accuracy)
+            else:
+                last = self._steps[-1]
+                self._climb(finer(last.accuracy) if last.states else 1.6 * last.accuracy)
+        raise ConvergenceError("the eigenfunction could not be told from those of its neighbours")
+
+    def _climb(self, accuracy: float) -> None:
+        bits = int(accuracy / _LN2) + 16
+        self._rung = rung = self._ladder.rung(accuracy, bits, self._rung)
+        with ball_precision(bits):
+            found = [self._state(rung, index, accuracy, bits) for index in self._indices]
+        states = [state for state in found if state]
+        step = _Step(accuracy, bits, states if len(states) == len(found) else None)
+        self._steps = [*self._steps[-1:], step]
+
+    def _state(self, rung: Rung, index: int, accuracy: float, bits: int) -> State | None:
+        # Two levels of one block mix by the error of the mesh over their gap.
+        stride = 1 + rung.mesh.symmetric
+        gap = rung.gap(index, stride)
+        mixing = math.log(rung.scale) - log2_size(gap) * _LN2
+        if accuracy < self._first_accuracy / 2 + mixing:
+            return None
+        vector = ball_array(rung.pairs([index])[0].vector)
+        densities = _densities(rung, _parts(rung, vector), bits)
+        norm = sum((density * density).sum() for density in densities).sqrt()
+        values = (np.concatenate(densities) / norm).tolist()
+        noise = arb(-accuracy / 3).exp()
+        signs = np.array([value > 0 for value in values if abs(value) > noise])
+        if np.count_nonzero(np.diff(signs)) != index:
+            return None  # some zero hides under the noise, so the sign at the left end is unknown
+        norm = norm if signs[0] else -norm
+        parts = _parts(rung, vector / norm)
+        densities = [density / norm for density in densities]
+        return State(parts, densities, *_sizes(parts, densities), mixing)
+
+
+def _same_states(coarse: _Step, fine: _Step) -> bool:
+    """A gap that is only the error of the mesh shrinks with it, and fixes no eigenfunction."""
+    if not (coarse.states and fine.states):
+        return False
+    pairs = zip(coarse.states, fine.states, strict=True)
+    return all(b.mixing < _HARMLESS_MIXING or abs(a.mixing - b.mixing) < 1e-3 for a, b in pairs)
+
+
+def _parts(rung: Rung, vector: Array) -> dict[Chart, Expansion]:
+    parts = {}
+    for segment, span in zip(rung.mesh.segments, rung.mesh.layout(), strict=True):
+        borders = {s: vector[span.start - 1 if s < 0 else span.stop] for s in segment.borders}
+        parts[segment.piece.chart] = Expansion(segment, vector[span], borders)
+    return parts
+
+
+def _densities(rung: Rung, parts: dict[Chart, Expansion], bits: int) -> list[Array]:
+    return [
+        BALLS.apply("sqrt", rung.weights[span]) * part.at_nodes(bits)
+        for part, span in zip(parts.values(), rung.mesh.layout(), strict=True)
+    ]
+
+
+def _sizes(parts: dict[Chart, Expansion], densities: list[Array]) -> tuple[Ball, Ball]:
+    """u, and u over the step in x, where the density is greatest."""
+    part, density = max(
+        zip(parts.values(), densities, strict=True),
+        key=lambda pair: abs(pair[1]).astype(float).max(),
+    )
+    peak = int(abs(density).astype(float).argmax())
+    segment = part.segment
+    weights, slopes = sample_segment(
+        segment, lambda at: [value_at(segment.piece.w, at.x) * at.slope, at.slope], 20, [0.0, 0.0]
+    )
+    height = abs(density[peak]) / weights[peak].sqrt()
+    return height.mid(), (height / slopes[peak] / 10).mid()
