@@ -13,9 +13,15 @@ from hpsinc.errors import (
 from hpsinc.version import __version__
 
 if TYPE_CHECKING:
+    from hpsinc.auditing.audit import audit
+    from hpsinc.auditing.doubles import BackendReport
+    from hpsinc.auditing.report import Report
     from hpsinc.problem.statement import Problem
+    from hpsinc.solver.discretization import Pencil, discretize
     from hpsinc.solver.results import Eigenvalue, Spectrum
     from hpsinc.solver.solve import solve
+    from hpsinc.tables.run import table
+    from hpsinc.tables.table import Table, read_table
 
 # Imported on first use, so that `hpsinc --help` does not wait for SciPy.
 _HOMES = {
@@ -34,20 +40,30 @@ _HOMES = {
 }
 
 __all__ = [
+    "BackendReport",
     "ConvergenceError",
     "Eigenvalue",
     "HpsincError",
     "InputError",
     "NoSuchEigenvalueError",
+    "Pencil",
     "Problem",
     "ProofError",
+    "Report",
     "Spectrum",
+    "Table",
     "__version__",
+    "audit",
+    "discretize",
+    "read_table",
     "solve",
+    "table",
 ]
 
 
 def __getattr__(name: str) -> Any:
+    if name in ("centrosymmetric", "plots", "testing"):
+        return import_module(f"hpsinc.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'hpsinc' has no attribute {name!r}")
     return getattr(import_module(f"hpsinc.{_HOMES[name]}"), name)

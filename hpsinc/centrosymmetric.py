@@ -157,4 +157,5 @@ def _backend(matrices: list[_Given], digits: int | None) -> Backend:
 
 def _identity(size: int, backend: Backend) -> Array:
     with backend.scope():
-        return np.eye(checked_integer("size", size, 1, 2 * MAX_BLOCK_SIZE)) * backend.sqrt(1)
+        size = checked_integer("size", size, 1, 2 * MAX_BLOCK_SIZE)
+        return np.asarray(np.eye(size) * backend.sqrt(1))

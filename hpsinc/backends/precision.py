@@ -13,12 +13,12 @@ from flint import arb, ctx, fmpq
 from hpsinc.backends.protocol import Ball, Real
 
 # Both libraries keep one precision for the whole process, so threads must take turns.
-_PRECISION_LOCK = threading.RLock()
+PROCESS_LOCK = threading.RLock()
 
 
 @contextmanager
 def ball_precision(bits: int) -> Iterator[None]:
-    with _PRECISION_LOCK:
+    with PROCESS_LOCK:
         saved = ctx.prec
         ctx.prec = bits
         try:
@@ -29,7 +29,7 @@ def ball_precision(bits: int) -> Iterator[None]:
 
 @contextmanager
 def mpmath_precision(bits: int) -> Iterator[None]:
-    with _PRECISION_LOCK, mpmath.workprec(bits):
+    with PROCESS_LOCK, mpmath.workprec(bits):
         yield
 
 

@@ -110,4 +110,4 @@ def _thinned(samples: Array, plain: Array) -> Array:
     """The most demanding of each run of samples."""
     run = -(-len(samples) // _MOST_TAIL_SAMPLES)
     runs = np.pad(samples, (0, -len(samples) % run), "edge").reshape(-1, run)
-    return runs[np.arange(len(runs)), plain[runs].argmax(axis=1)]
+    return np.asarray(runs[np.arange(len(runs)), plain[runs].argmax(axis=1)])

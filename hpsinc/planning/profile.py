@@ -143,7 +143,7 @@ def _landmarks(piece: Piece, reach: float) -> Array:
                     roots = roots + real_roots(node.coefficients)
                 found += [float(piece.chart.coordinate(root)) for root in roots]
     y = np.array(found)
-    return y[np.abs(y) < piece.chart.from_scan(reach)]
+    return np.asarray(y[np.abs(y) < piece.chart.from_scan(reach)])
 
 
 def _singular_bases(piece: Piece) -> list[Expr]:

@@ -128,6 +128,6 @@ def _rough_places(profile: Profile, excess: Array, alive: Array) -> Array:
     split = rough | beside
     if (split & (widths < _FINEST * np.abs(profile.y[1:]))).any():
         raise ConvergenceError(
-            "a well or a step is too narrow for its distance from the origin; shift x to put it at 0"
+            "a well or a step is too narrow for its distance from 0; shift x to put it there"
         )
-    return (profile.y[:-1][split, None] + widths[split, None] * _QUARTERS).ravel()
+    return np.ravel(profile.y[:-1][split, None] + widths[split, None] * _QUARTERS)

@@ -4,7 +4,7 @@ import difflib
 from collections.abc import Callable, Mapping
 from decimal import Decimal
 from fractions import Fraction
-from typing import NoReturn
+from typing import NoReturn, TypeVar
 
 from hpsinc.errors import InputError
 from hpsinc.limits import MAX_EXPRESSION_DEPTH, MAX_NUMBER_DIGITS
@@ -14,6 +14,7 @@ from hpsinc.problem.tokens import Token, fail_at, tokenize
 from hpsinc.problem.tree import Expr, X, add, as_expr, branch
 
 VARIABLES = ("x", "r")
+_Parsed = TypeVar("_Parsed")
 _Condition = Callable[[Expr, Expr], Expr]  # (value if true, value if false) -> value
 
 
@@ -80,7 +81,7 @@ class _Parser:
                 self.fail(token, f"a number is past the limit of {MAX_NUMBER_DIGITS} digits")
         return expr
 
-    def nested(self, rule: Callable[[], Expr]) -> Expr:
+    def nested(self, rule: Callable[[], _Parsed]) -> _Parsed:
         self.depth += 1
         if self.depth > MAX_EXPRESSION_DEPTH:
             self.fail(self.next, f"nesting is past the limit of {MAX_EXPRESSION_DEPTH} levels")
@@ -105,7 +106,8 @@ class _Parser:
         first = self.both()
         if not self.take("or"):
             return first
-        return lambda yes, no, rest=self.either(): first(yes, rest(yes, no))  # type: ignore[misc]
+        rest = self.nested(self.either)
+        return lambda yes, no: first(yes, rest(yes, no))
 
     def both(self) -> _Condition:
         tests = self.comparisons()

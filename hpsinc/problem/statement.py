@@ -113,7 +113,7 @@ class Problem:
     def coefficients(self) -> tuple[Callable[[Any], Array], ...]:
         """p, q and w as functions of a float or a NumPy array, for use with other solvers."""
         return tuple(
-            lambda x, expr=expr: float_values(expr, x)[()]  # type: ignore[misc]
+            lambda x, expr=expr: float_values(expr, x)[()]
             for expr in self._parsed.coefficients(allow_float=True)
         )
 

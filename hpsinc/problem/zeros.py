@@ -47,7 +47,11 @@ def zeros(expr: Expr, chart: Chart, reach: float) -> list[Expr]:
 
 def distinct(points: list[Expr]) -> list[Expr]:
     """Constants in ascending order, each once."""
-    ordered = sorted(points, key=cmp_to_key(lambda a, b: constant_sign(a - b)))
+
+    def compare(a: Expr, b: Expr) -> int:
+        return constant_sign(a - b)
+
+    ordered = sorted(points, key=cmp_to_key(compare))
     return [p for i, p in enumerate(ordered) if not i or constant_sign(p - ordered[i - 1])]
 
 

@@ -69,7 +69,7 @@ class _Shooting:
     def __init__(self, problem: Problem, joints: list[Expr]) -> None:
         self.given = given = parsed(problem)
         self.p, self.q, self.w = coefficients = given.coefficients(allow_float=False)
-        points = [end and constant_value(end) for end in (given.a, *joints, given.b)]
+        points = [constant_value(end) if end else None for end in (given.a, *joints, given.b)]
         size = max((abs(point).upper() for point in points if point is not None), default=arb(0))
         gap = (size if size > 0 else arb(1)) * arb((1, _GAP_BITS - current_bits()))
         self.ranges = []
@@ -85,7 +85,8 @@ class _Shooting:
 
     def brackets(self, index: int, lower: Fraction, upper: Fraction, sharpness: float) -> bool:
         """True if proved, False if the cuts may be too near. A claim shown false raises."""
-        inner, cuts = {}, {}
+        inner: dict[int, Ball] = {}
+        cuts = {}
         for side in (-1, 1):
             outer = self.ranges[0 if side < 0 else -1]
             inner[side] = outer.end(side)
@@ -137,7 +138,7 @@ class _Shooting:
                 state = self._cross(state, following.end(side), energy)
         except NotAnalyticError:
             raise ProofError(
-                "the coefficients cannot be shown analytic on each piece up to and including its ends"
+                "the coefficients cannot be shown analytic on each piece, its ends included"
             ) from None
         raise UndecidedError
 

@@ -41,10 +41,11 @@ class Census:
             self._count = _count(self._equation.shifted(threshold))
         if index >= self._count:
             count = int(self._count)
-            there = {0: "are no eigenvalues", 1: "is 1 eigenvalue"}.get(count)
+            few = {0: "are no eigenvalues", 1: "is 1 eigenvalue"}
+            there = few.get(count, f"are {count} eigenvalues")
             error = NoSuchEigenvalueError(
-                f"there is no eigenvalue of index {index}: there {there or f'are {count} eigenvalues'}"
-                f" below the continuous spectrum, which starts at {describe_constant(threshold)}"
+                f"there is no eigenvalue of index {index}: there {there} below the continuous "
+                f"spectrum, which starts at {describe_constant(threshold)}"
             )
             error.count = count
             raise error

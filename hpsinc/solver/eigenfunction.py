@@ -79,7 +79,7 @@ class Eigenfunction:
                         if 100 * abs(part.sinc_part(edge, order)) < tolerance:
                             beyond = here[side * (points[here] - float(edge)) > 0]
                             values[beyond], done[beyond] = 0.0, True
-        for i in np.flatnonzero(~done):
+        for i in np.flatnonzero(~done).tolist():
             point = self._snapped(float(points[i]))
             values[i] = float(self._value(states, point, order, ARRAY_DIGITS))
         return values.reshape(x.shape)

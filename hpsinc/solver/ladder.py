@@ -45,7 +45,7 @@ class Ladder:
         if accuracy > self.survey.most_accuracy:
             self.survey = Survey(self.survey.equation, 2 * accuracy, self.survey)
         for _ in range(_MOST_REPLANS):
-            mesh = plan_mesh(self.survey, self.energy, accuracy, below and below.mesh)
+            mesh = plan_mesh(self.survey, self.energy, accuracy, below.mesh if below else None)
             rung = Rung(mesh, bits, self.energy, self.spread)
             energy = self._better_energy(rung)
             if energy is None:

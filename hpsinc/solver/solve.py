@@ -158,7 +158,7 @@ def _check_double_digits(spectrum: Spectrum, digits: int) -> None:
         if to_fraction(level.error) * 10**digits > abs(to_fraction(level.value)):
             error = ConvergenceError(
                 f"doubles give level {level.index} only to {level.error:.1e}, which is not "
-                f"{digits} digits; use the mpmath backend, with coefficients that are not rounded to doubles"
+                f"{digits} digits; use the mpmath backend, and no coefficient that returns floats"
             )
             error.best = spectrum
             raise error

@@ -30,8 +30,8 @@ class State:
     """A normalised eigenfunction, positive just inside the left end.
 
     `densities` has √(w·φ')·u at each segment's points, whose squares sum to 1. `height` and
-    `steepness` are about the size of u and of u'. `mixing` is the log of the factor by which a close
-    neighbour magnifies the error of the mesh.
+    `steepness` are about the size of u and of u'. `mixing` is the log of the factor by which a
+    close neighbour magnifies the error of the mesh.
     """
 
     parts: dict[Chart, Expansion]

@@ -70,3 +70,18 @@ def known_digits(value: Fraction, error: Fraction, digits: int) -> str:
 
 def exact(text: str) -> Fraction:
     return Fraction(Decimal(text))
+
+
+def scientific(value: Fraction, digits: int) -> str:
+    return format(Decimal(rounded(value, digits)), f".{digits - 1}e") if value else "0"
+
+
+def exact_text(value: Fraction) -> str:
+    """The shortest decimal that equals the number, or a ratio if there is none."""
+    places = value.denominator.bit_length()
+    if 10**places % value.denominator:
+        return f"{Decimal(value.numerator)}/{Decimal(value.denominator)}"
+    text = format(Decimal(spell(_units(value, -places), -places)), "f").rstrip("0").rstrip(".")
+    if len(text) <= 20:
+        return text or "0"
+    return min(text, scientific(value, len(text.replace(".", "").strip("-0"))), key=len)

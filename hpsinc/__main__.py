@@ -1,0 +1,3 @@
+from hpsinc.cli import main
+
+main()

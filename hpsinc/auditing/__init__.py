@@ -1,0 +1,1 @@
+"""Judging other people's eigenvalues, and the float64 backend's own."""

@@ -1,0 +1,97 @@
+"""Recognising values that are right for another convention."""
+
+import statistics
+from collections.abc import Iterator
+from fractions import Fraction
+
+from hpsinc.auditing.claims import Claim
+from hpsinc.auditing.references import References
+from hpsinc.errors import HpsincError
+from hpsinc.problem.statement import Problem
+from hpsinc.text import decimals
+
+_CLOSE = Fraction(1, 50)
+_CLEARLY_BETTER = 30
+_ROUGH_DIGITS = 15
+
+
+def convention(claims: list[Claim], indices: list[int], references: References) -> str | None:
+    """A sentence that explains the values, if some other convention fits them far better."""
+    usable = {
+        k: claim.value
+        for claim, k in zip(claims, indices, strict=True)
+        if claim.value is not None and k in references.levels
+    }
+    if not usable:
+        return None
+    values, truths = list(usable.values()), [references.value(k) for k in usable]
+    spacings = [references.spacing(k) for k in usable]
+
+    def misfits(converted: list[Fraction]) -> list[Fraction]:
+        return [abs(v - t) / s for v, t, s in zip(converted, truths, spacings, strict=True)]
+
+    plain = statistics.median(misfits(values))
+    for sentence, converted in _candidates(values, truths, list(usable), references, plain):
+        fits = misfits(converted)
+        if statistics.median(fits) < min(_CLOSE, plain / _CLEARLY_BETTER) and max(fits) < plain / 2:
+            return sentence
+    return None
+
+
+def _candidates(
+    values: list[Fraction],
+    truths: list[Fraction],
+    indices: list[int],
+    references: References,
+    plain: Fraction,
+) -> Iterator[tuple[str, list[Fraction]]]:
+    """Each explanation, with the values converted back under it."""
+    yield (
+        "the values are half the eigenvalues, a factor of 2 as from H = ½p² + ½q",
+        [2 * v for v in values],
+    )
+    yield (
+        "the values are twice the eigenvalues, a factor of 2 as from dropping the ½ of ½p²",
+        [v / 2 for v in values],
+    )
+    yield "the values have the opposite sign", [-v for v in values]
+    yield "the values are √λ, the square roots of the eigenvalues", [v * abs(v) for v in values]
+    if all(truths):
+        squares = [v / t for v, t in zip(values, truths, strict=True)]
+        yield "the values are λ², the squares of the eigenvalues", squares
+    if len(values) > 1:
+        shift = statistics.median(v - t for v, t in zip(values, truths, strict=True))
+        yield (
+            f"the values are shifted by a constant, {_short(shift)}",
+            [v - shift for v in values],
+        )
+    if plain > _CLOSE:
+        for factor, words in (("1/2", "half"), ("2", "twice")):
+            if others := _with_scaled_p(references.problem, factor, indices):
+                yield (
+                    f"the values belong to a kinetic term {words} as large, a factor of 2 as from "
+                    "½p²; set p to match",
+                    [v - o + t for v, o, t in zip(values, others, truths, strict=True)],
+                )
+    ratios = [v / t for v, t in zip(values, truths, strict=True) if t]
+    if len(ratios) > 1 and (ratio := statistics.median(ratios)):
+        yield (
+            f"the values are the eigenvalues times a constant factor, {_short(ratio)}",
+            [v / ratio for v in values],
+        )
+
+
+def _with_scaled_p(problem: Problem, factor: str, indices: list[int]) -> list[Fraction] | None:
+    other = References(
+        Problem(**problem.arguments() | {"p": f"({problem.p})*{factor}"}), _ROUGH_DIGITS
+    )
+    try:
+        other.include(indices)
+    except HpsincError:
+        return None
+    return [other.value(k) for k in indices] if len(other.levels) == len(indices) else None
+
+
+def _short(value: Fraction) -> str:
+    text = decimals.rounded(value, 8)
+    return text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text

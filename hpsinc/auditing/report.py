@@ -1,0 +1,180 @@
+"""What an audit returns."""
+
+import math
+import re
+from dataclasses import asdict, dataclass
+from fractions import Fraction
+from typing import Any
+
+from hpsinc.auditing.claims import Claim
+from hpsinc.auditing.diagnosis import Finding
+from hpsinc.auditing.references import References, Tolerance, all_digits_hold
+from hpsinc.backends.precision import to_fraction
+from hpsinc.problem.statement import Problem, problem_record
+from hpsinc.solver.results import Eigenvalue
+from hpsinc.text import decimals, tabular
+from hpsinc.version import __version__
+
+AUDIT_FORMAT = "hpsinc-audit/1"
+_COLUMNS = (
+    *("index", "level", "value", "marked", "reference", "absolute_error", "relative_error"),
+    *("correct_digits", "ulps", "status"),
+)
+_SHORT = {
+    "marked": "value",
+    "absolute_error": "abs error",
+    "relative_error": "rel error",
+    "correct_digits": "digits",
+}
+_LARGEST = Fraction(10) ** 308
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One audited value.
+
+    Attributes
+    ----------
+    index : int
+        The index that was claimed.
+    reference : Eigenvalue or None
+        The level that the value stands for, which the errors are measured against.
+    value, marked : str
+        The value, and the same with its first wrong digit in brackets.
+    absolute_error, relative_error : Fraction or None
+        The relative error is None for a level at zero.
+    ulps : float or None
+        The error in units of the last place: of a double, or of the last digit printed.
+    status : str
+        "ok", "inaccurate", "not finite", or the kind of a finding.
+    """
+
+    index: int
+    value: str
+    marked: str
+    status: str
+    reference: Eigenvalue | None = None
+    absolute_error: Fraction | None = None
+    relative_error: Fraction | None = None
+    correct_digits: int = 0
+    ulps: float | None = None
+
+    @property
+    def passed(self) -> bool:
+        return self.status == "ok"
+
+
+def measured(claim: Claim, index: int, status: str, references: References, k: int | None) -> Entry:
+    level = None if k is None else references.levels.get(k)
+    if k is None or level is None or claim.value is None:
+        return Entry(index, claim.text, claim.text, status, level)
+    doubt = to_fraction(level.error)
+    truth = references.value(k) if abs(references.value(k)) > doubt else Fraction(0)
+    error = abs(claim.value - truth) if abs(claim.value - truth) > doubt else Fraction(0)
+    size = abs(truth) or references.spacing(k)
+    unit = claim.unit or Fraction(math.ulp(float(min(size, _LARGEST))))
+    if not error or (claim.unit and all_digits_hold(claim, truth, doubt)):
+        digits = claim.digits
+    else:
+        digits = min(max(decimals.decade(size) - decimals.decade(2 * error), 0), claim.digits)
+        digits -= digits == claim.digits and claim.unit is not None
+    nearest_double = claim.unit is None and claim.digits == 17 and 2 * error <= unit
+    marked = (
+        claim.text if nearest_double else _marked(claim.text, digits if truth or not error else 0)
+    )
+    relative = error / size if truth else None
+    ulps = float(min(error / unit, _LARGEST))
+    return Entry(index, claim.text, marked, status, level, error, relative, digits, ulps)
+
+
+def _marked(text: str, correct: int) -> str:
+    mantissa = text.partition("e")[0]
+    first = re.search("[1-9]", mantissa)
+    places = [
+        i
+        for i, c in enumerate(mantissa)
+        if c.isdigit() and i >= (first.start() if first else len(mantissa) - 1)
+    ]
+    if correct >= len(places):
+        return text
+    i = places[correct]
+    return f"{text[:i]}[{text[i]}]{text[i + 1 :]}"
+
+
+@dataclass(frozen=True, repr=False)
+class Report(tabular.Exportable):
+    """`entries` has one `Entry` a value, and `findings` what is wrong with the list as a whole."""
+
+    problem: Problem
+    entries: tuple[Entry, ...]
+    findings: tuple[Finding, ...]
+    _tolerance: Tolerance
+
+    @property
+    def passed(self) -> bool:
+        return not self.findings and all(entry.passed for entry in self.entries)
+
+    def _document(self) -> dict[str, Any]:
+        return {
+            "format": AUDIT_FORMAT,
+            "version": __version__,
+            "problem": problem_record(self.problem),
+            "rtol": self._tolerance.rtol and float(self._tolerance.rtol),
+            "atol": self._tolerance.atol and float(self._tolerance.atol),
+            "passed": self.passed,
+            "proved": self._proved,
+            "entries": [_record(entry) for entry in self.entries],
+            "findings": [asdict(finding) for finding in self.findings],
+        }
+
+    @property
+    def _proved(self) -> bool:
+        return any(entry.reference and entry.reference.enclosure for entry in self.entries)
+
+    def _caption(self) -> str:
+        return repr(self.problem)
+
+    def _table(self, compact: bool) -> tuple[list[str], list[list[str]]]:
+        records = [_record(entry) for entry in self.entries]
+        names = list(_COLUMNS)
+        if compact:
+            names.remove("value")
+            if all(record["level"] == record["index"] for record in records):
+                names.remove("level")
+        rows = [["" if r[name] is None else str(r[name]) for name in names] for r in records]
+        if compact:
+            return [_SHORT.get(name, name) for name in names], rows
+        # A finding about no one value still needs a row, or the file would look like a pass.
+        notes = [
+            ["" if f.index is None else str(f.index), *[""] * (len(names) - 2), f.kind, f.message]
+            for f in self.findings
+        ]
+        return [*names, "finding"], [[*row, ""] for row in rows] + notes
+
+    def _notes(self) -> list[str]:
+        good = sum(entry.passed for entry in self.entries)
+        verdict = (
+            f"{'PASSED' if self.passed else 'FAILED'}: {good} of {len(self.entries)} values meet "
+            f"{self._tolerance}{', against proved references' if self._proved else ''}"
+            f"{', but see the findings above' if self.findings else ''}."
+        )
+        return ["", *(f"{f.kind}: {f.message}" for f in self.findings), verdict]
+
+
+def _record(entry: Entry) -> dict[str, Any]:
+    def short(value: Fraction | None) -> str | None:
+        return None if value is None else decimals.scientific(value, 2)
+
+    cells = (
+        entry.index,
+        entry.reference and entry.reference.index,
+        entry.value,
+        entry.marked,
+        entry.reference and str(entry.reference),
+        short(entry.absolute_error),
+        short(entry.relative_error),
+        entry.correct_digits,
+        None if entry.ulps is None else f"{entry.ulps:.3g}",
+        entry.status,
+    )
+    return dict(zip(_COLUMNS, cells, strict=True))

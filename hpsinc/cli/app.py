@@ -1,0 +1,98 @@
+"""Dispatch, and the turning of failures into messages and exit statuses."""
+
+import io
+import os
+import re
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from hpsinc.cli import commands
+from hpsinc.errors import HpsincError, InputError, NoSuchEigenvalueError, ProofError
+from hpsinc.version import __version__
+
+app = typer.Typer(
+    help="Sturm–Liouville and Schrödinger eigenvalues to any number of digits.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (
+    commands.solve,
+    commands.audit,
+    commands.check,
+    commands.table,
+    commands.export,
+    commands.plot,
+):
+    app.command()(command)
+
+_TAKES_NO_VALUE = ("--help", "-h", "--prove", "--convergence")
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"hpsinc {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    pass
+
+
+def separated(arguments: list[str]) -> list[str]:
+    """Move a command's positional arguments behind "--", so that "-1/x" is not read as options."""
+    if not arguments or arguments[0].startswith("-") or "--" in arguments:
+        return arguments
+    options, positional, values_due = arguments[:1], [], 0
+    for word in arguments[1:]:
+        if values_due:
+            options.append(word)
+            values_due -= 1
+        elif re.fullmatch(r"--[a-z][-a-z]*(=.*)?|-[oh]", word, re.DOTALL):
+            options.append(word)
+            name, equals, _ = word.partition("=")
+            values_due = (name not in _TAKES_NO_VALUE) + (name == "--interval") - bool(equals)
+        else:
+            positional.append(word)
+    return options if values_due > 0 else [*options, "--", *positional]
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    arguments = sys.argv[1:]
+    if arguments[:1] != ["table"]:
+        signal.signal(signal.SIGINT, _stop_at_once)
+    try:
+        app(separated(arguments), prog_name="hpsinc")
+    except HpsincError as error:
+        print(f"hpsinc: {error}", file=sys.stderr)
+        if error.best is not None:
+            kind = "The best values reached, which carry no promise"
+            if isinstance(error, NoSuchEigenvalueError | ProofError):
+                kind = (
+                    "Unproved values" if isinstance(error, ProofError) else "The levels that exist"
+                )
+            print(f"{kind}:\n{error.best}", file=sys.stderr)
+        sys.exit(commands.BAD_INPUT if isinstance(error, InputError) else commands.NOT_MET)
+    except MemoryError:
+        print("hpsinc: out of memory; ask for fewer digits or levels", file=sys.stderr)
+        sys.exit(commands.NOT_MET)
+
+
+def _stop_at_once(*_: object) -> None:
+    """Extension modules may swallow a KeyboardInterrupt, and there is nothing to save."""
+    cursor = b"\x1b[?25h\n" if sys.stderr.isatty() else b""
+    os.write(sys.stderr.fileno(), cursor + b"hpsinc: interrupted\n")
+    os._exit(commands.INTERRUPTED)

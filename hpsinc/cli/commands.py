@@ -1,0 +1,256 @@
+"""The commands."""
+
+import sys
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import hpsinc
+from hpsinc.cli import options as o
+from hpsinc.cli.progress import activity, progress_bar
+from hpsinc.errors import HpsincError, InputError
+from hpsinc.extras import require_extra
+from hpsinc.text.files import decode, read_bytes
+
+FAILED_CHECK, BAD_INPUT, NOT_MET, INTERRUPTED = 1, 2, 3, 130
+_DEFAULT_PLOT_LEVELS = 6
+
+Tolerance = Annotated[float | None, typer.Option(help="Pass if error ≤ atol + rtol·|λ|.")]
+Column = Annotated[str | None, typer.Option(help="The column of values: a name, or from 1.")]
+
+
+class Export(StrEnum):
+    csv = "csv"
+    latex = "latex"
+
+
+def solve(
+    q: o.Q,
+    index: o.Index = "0",
+    digits: o.Digits = None,
+    backend: o.BackendName = o.Backend.mpmath,
+    prove: o.Prove = False,
+    format: o.FormatName = o.Format.text,
+    p: o.P = "1",
+    w: o.W = "1",
+    interval: o.Interval = o.LINE,
+    left: o.Left = "auto",
+    right: o.Right = "auto",
+    breakpoints: o.Breakpoints = None,
+    param: o.Params = None,
+) -> None:
+    """Compute eigenvalues of -(p u')' + q u = λ w u."""
+    with activity():
+        shape = o.problem_arguments(p, w, interval, left, right, breakpoints)
+        problem = hpsinc.Problem(q, **shape, params=o.named_values(param))
+        indices = o.index_list(index)
+        spectrum = hpsinc.solve(problem, indices, digits=digits, backend=backend.value, prove=prove)
+    print(spectrum.export(format.value))
+
+
+def audit(
+    q: o.Q,
+    file: Annotated[
+        str | None, typer.Argument(metavar="[FILE]", help="The values; - for stdin.")
+    ] = None,
+    index: Annotated[
+        str | None, typer.Option(help="The first value's index, or each one's.")
+    ] = None,
+    rtol: Tolerance = None,
+    atol: Tolerance = None,
+    column: Column = None,
+    prove: o.Prove = False,
+    format: o.FormatName = o.Format.text,
+    p: o.P = "1",
+    w: o.W = "1",
+    interval: o.Interval = o.LINE,
+    left: o.Left = "auto",
+    right: o.Right = "auto",
+    breakpoints: o.Breakpoints = None,
+    param: o.Params = None,
+) -> None:
+    """Say which digits of your eigenvalues are right. Without FILE, audit the float64 backend.
+
+    By default rtol is 1e-12, and a decimal that is not a double printed in full (15 to 19 digits)
+    must have every digit right.
+    """
+    values = None if file is None else _content(file)
+    indices = None if index is None else o.index_list(index)
+    with activity():
+        shape = o.problem_arguments(p, w, interval, left, right, breakpoints)
+        problem = hpsinc.Problem(q, **shape, params=o.named_values(param))
+        first = indices[0] if indices and len(indices) == 1 else indices
+        report = hpsinc.audit(
+            problem, values, index=first, rtol=rtol, atol=atol, prove=prove, column=column
+        )
+    print(report.export(format.value))
+    if not report.passed:
+        raise typer.Exit(FAILED_CHECK)
+
+
+def check(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="From solve --prove --format json.")],
+) -> None:
+    """Prove the enclosures in a JSON result again, without the Sinc solver."""
+    from hpsinc.proof.results import check_result
+
+    failed = False
+    for verdict in check_result(decode(_content(file))):
+        outcome = f"FAILED: {verdict.failure}" if verdict.failure else "proved"
+        print(f"level {verdict.index}: {outcome}", flush=True)
+        failed |= verdict.failure is not None
+    if failed:
+        raise typer.Exit(FAILED_CHECK)
+
+
+def table(
+    q: o.Q,
+    output: Annotated[
+        Path, typer.Option("--output", "-o", help="The .jsonl file to write or resume.")
+    ],
+    param: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=VALUES", help="start:stop:step, or a list with commas; repeatable."
+        ),
+    ] = None,
+    index: o.Index = "0",
+    digits: o.Digits = None,
+    backend: o.BackendName = o.Backend.mpmath,
+    prove: o.Prove = False,
+    workers: Annotated[int | None, typer.Option(help="Processes; one a core unless given.")] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler.")
+    ] = None,
+    p: o.P = "1",
+    w: o.W = "1",
+    interval: o.Interval = o.LINE,
+    left: o.Left = "auto",
+    right: o.Right = "auto",
+    breakpoints: o.Breakpoints = None,
+) -> None:
+    """Solve over a grid of parameters. The same command resumes an unfinished table."""
+    if output.suffix.lower() in (".csv", ".tex"):
+        raise InputError(
+            "a table is written as .jsonl; `hpsinc export` turns that into CSV or LaTeX"
+        )
+    with _dask(scheduler) as executor, progress_bar() as show:
+        result = hpsinc.table(
+            q,
+            o.named_values(param),
+            output,
+            index=o.index_list(index),
+            digits=digits,
+            backend=backend.value,
+            prove=prove,
+            executor=executor,
+            workers=workers,
+            progress=show,
+            **o.problem_arguments(p, w, interval, left, right, breakpoints),
+        )
+    print(f"{output}: {result.size} points, {result.failed} failed")
+    if result.failed:
+        first = next(row for row in result if row["failure"])
+        where = ", ".join(f"{name} = {value}" for name, value in first["params"].items())
+        raise HpsincError(f"the first failure is at {where}: {first['failure']}")
+
+
+def export(
+    file: Annotated[Path, typer.Argument(metavar="TABLE", help="A table's .jsonl file.")],
+    format: Annotated[Export, typer.Option(help="The form of the output.")] = Export.csv,
+) -> None:
+    """Print a table as CSV or LaTeX, with all its digits."""
+    from hpsinc.tables.table import export_lines
+
+    found = hpsinc.read_table(file)
+    for line in export_lines(found, format.value):
+        print(line)
+    if len(found) < found.size:
+        raise HpsincError(f"{file} is unfinished: it has {len(found)} of {found.size} points")
+
+
+def plot(
+    q: Annotated[str, typer.Argument(metavar="Q", help="The potential, or a table's .jsonl file.")],
+    output: Annotated[Path, typer.Option("--output", "-o", help="A .png, .pdf or .svg file.")],
+    index: Annotated[
+        str | None, typer.Option(metavar="0-9,20", help="The lowest six unless given.")
+    ] = None,
+    convergence: Annotated[
+        bool, typer.Option("--convergence", help="Plot error against N.")
+    ] = False,
+    audit: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Plot these values' digits.")
+    ] = None,
+    column: Column = None,
+    digits: o.Digits = None,
+    p: o.P = "1",
+    w: o.W = "1",
+    interval: o.Interval = o.LINE,
+    left: o.Left = "auto",
+    right: o.Right = "auto",
+    breakpoints: o.Breakpoints = None,
+    param: o.Params = None,
+) -> None:
+    """Draw the potential with its levels and eigenfunctions, an error, an audit or a table."""
+    figure = require_extra("matplotlib.figure", "plot").Figure((7.5, 4.5), layout="constrained")
+    from hpsinc import plots
+
+    kinds = figure.canvas.get_supported_filetypes()
+    if output.suffix[1:].lower() not in kinds:
+        raise InputError(f"the name of the picture must end in one of: {', '.join(kinds)}")
+    ax, indices = figure.subplots(), None if index is None else o.index_list(index)
+    if convergence and (audit or len(indices or ()) > 1):
+        raise InputError("--convergence plots one level, and does not go with --audit")
+    with activity():
+        if q.endswith(".jsonl"):
+            plots.plot_table(q, ax)
+        else:
+            shape = o.problem_arguments(p, w, interval, left, right, breakpoints)
+            problem = hpsinc.Problem(q, **shape, params=o.named_values(param))
+            first = indices[0] if indices and len(indices) == 1 else indices
+            if convergence:
+                plots.plot_convergence(
+                    problem, indices[0] if indices else 0, ax, digits=digits or 30
+                )
+            elif audit:
+                plots.plot_audit(
+                    hpsinc.audit(problem, _content(audit), index=first, column=column), ax
+                )
+            else:
+                plots.plot_spectrum(_levels_to_plot(problem, indices), ax)
+    try:
+        figure.savefig(output, dpi=130)
+    except OSError as error:
+        raise InputError(f"cannot write {output}: {error.strerror}") from None
+
+
+def _levels_to_plot(problem: "hpsinc.Problem", indices: list[int] | None) -> "hpsinc.Spectrum":
+    try:
+        return hpsinc.solve(problem, indices or range(_DEFAULT_PLOT_LEVELS), digits=12)
+    except hpsinc.NoSuchEigenvalueError as error:
+        if indices or not isinstance(error.best, hpsinc.Spectrum):
+            raise
+        return error.best
+
+
+def _content(file: str) -> bytes:
+    return sys.stdin.buffer.read() if file == "-" else read_bytes(file)
+
+
+@contextmanager
+def _dask(address: str | None) -> Iterator[Executor | None]:
+    if address is None:
+        yield None
+        return
+    distributed = require_extra("distributed", "dask")
+    try:
+        client = distributed.Client(address, timeout=10)
+    except (OSError, ValueError) as error:
+        raise HpsincError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+    with client:
+        yield client.get_executor(pure=False)

@@ -1,0 +1,30 @@
+"""The part of the interval in which eigenfunctions can be seen."""
+
+import math
+
+from flint import arb
+
+from hpsinc.backends.precision import ball_precision
+from hpsinc.problem.equation import analyse
+from hpsinc.problem.statement import Problem
+from hpsinc.solver.counting import Census
+from hpsinc.solver.ladder import Ladder
+
+_ROUGH_ACCURACY = 25.0
+_VISIBLE = 7.0  # down to about e^-3.5 of the amplitude at the turning points
+
+
+def visible_range(problem: Problem, top: int) -> tuple[float, float]:
+    """Where the levels up to `top` live. A finite end that is near enough is included."""
+    equation = analyse(problem, allow_float=True)
+    ladder = Ladder(equation, top, _ROUGH_ACCURACY, Census(equation).require)
+    level = ladder.rung(_ROUGH_ACCURACY, None).estimate(top)
+    places = []
+    with ball_precision(128):
+        found = ladder.survey.settled(level, _VISIBLE)
+        for profile, envelope in zip(ladder.survey.profiles, found, strict=True):
+            cuts = [y for y in envelope.extent(profile.y) if math.isfinite(y)]
+            places += [float(profile.piece.chart.place(arb(y))[0]) for y in cuts]
+    (a, b), start, stop = problem.float_interval(), min(places), max(places)
+    margin = (stop - start) / 3
+    return a if start - a < margin else start, b if b - stop < margin else stop

@@ -1,0 +1,1 @@
+"""Reference tables over a grid of parameters, computed in parallel and resumable."""

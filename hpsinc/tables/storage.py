@@ -1,0 +1,126 @@
+"""The table file: a header line, then one JSON line for each point, in any order."""
+
+import codecs
+import json
+import os
+import sys
+from array import array
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+from hpsinc.errors import InputError
+from hpsinc.tables.grid import Grid
+from hpsinc.text.decimals import DECIMAL
+
+TABLE_FORMAT = "hpsinc-table/1"
+MISSING = -1
+
+
+def encode(record: dict[str, Any]) -> bytes:
+    return json.dumps(record).encode() + b"\n"
+
+
+@contextmanager
+def opened(path: Path, mode: str) -> Iterator[IO[bytes]]:
+    try:
+        with path.open(mode) as file:
+            yield file
+    except OSError as error:
+        raise InputError(f"cannot use {path}: {error.strerror or error}") from None
+
+
+def lock(file: IO[bytes], path: Path) -> None:
+    """Keep a second run from writing the same rows. The system frees it when this one ends."""
+    if sys.platform != "win32":
+        import fcntl
+
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(f"another run is writing {path}") from None
+
+
+class Contents:
+    """What a file holds. `offsets` has the place of each point's line, or MISSING.
+
+    `end` is where the last whole line ends; anything after it was torn by a crash.
+    """
+
+    def __init__(self, file: IO[bytes], path: Path) -> None:
+        file.seek(0)
+        self.header = _header(file.readline(), path)
+        self.grid = Grid(self.header["request"]["params"])
+        self.offsets = array("q", [MISSING]) * self.grid.size
+        self.failed, self.end = 0, file.tell()
+        for number, line in enumerate(file, 2):
+            if line.strip():
+                row = _parsed(line)
+                if row is None and not line.endswith(b"\n"):
+                    break
+                self._add(row, f"{path}, line {number}")
+            self.end += len(line)
+
+    def _add(self, row: Any, place: str) -> None:
+        if not _is_row(row, self.grid, self.header["request"]["index"]):
+            raise InputError(
+                f"{place} is damaged; delete that line, and its point is computed again"
+            )
+        if self.offsets[row["point"]] != MISSING:
+            raise InputError(f"{place} repeats point {row['point']}; delete that line")
+        self.offsets[row["point"]] = self.end
+        self.failed += row["failure"] is not None
+
+
+def append(file: IO[bytes], record: dict[str, Any]) -> None:
+    file.write(encode(record))
+    file.flush()
+
+
+def cut_torn_line(file: IO[bytes], end: int) -> None:
+    file.truncate(end)
+    file.seek(end - 1)
+    whole = file.read(1) == b"\n"
+    file.seek(0, os.SEEK_END)
+    file.write(b"" if whole else b"\n")
+
+
+def _parsed(line: bytes) -> Any:
+    try:
+        return json.loads(line.removeprefix(codecs.BOM_UTF8).decode())
+    except (ValueError, RecursionError):
+        return None
+
+
+def _header(line: bytes, path: Path) -> dict[str, Any]:
+    header = _parsed(line)
+    found = header.get("format") if isinstance(header, dict) else None
+    if found != TABLE_FORMAT:
+        cause = f"its format is {found!r}" if found else "its first line is not a table's header"
+        raise InputError(f"{path} is not a {TABLE_FORMAT} file in UTF-8: {cause}")
+    request = header.get("request")
+    kinds = {"problem": dict, "params": dict, "index": list, "prove": bool}
+    if not (
+        isinstance(request, dict) and all(isinstance(request.get(k), t) for k, t in kinds.items())
+    ):
+        raise InputError(f"{path}, line 1: the header's request is damaged")
+    return dict(header)
+
+
+def _is_row(row: Any, grid: Grid, indices: list[int]) -> bool:
+    try:
+        levels = row["eigenvalues"]
+        numbers = [n for e in levels for n in (e["value"], e["error"], *(e["enclosure"] or ()))]
+        found = [level["index"] for level in levels]
+        return bool(
+            type(row["point"]) is int
+            and 0 <= row["point"] < grid.size
+            and row["params"] == grid[row["point"]]
+            and all(map(DECIMAL.fullmatch, numbers))
+            and all(level["parity"] in ("even", "odd", None) for level in levels)
+            and found == (indices if row["failure"] is None else indices[: len(found)])
+            and isinstance(row["failure"], str | None)
+        )
+    except (KeyError, TypeError):
+        return False

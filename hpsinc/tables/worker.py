@@ -1,0 +1,42 @@
+"""What a worker does: solve one point of a table."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from typing import Any
+
+from hpsinc.backends.threads import one_blas_thread
+from hpsinc.errors import HpsincError, NoSuchEigenvalueError
+from hpsinc.problem.statement import problem_from_record
+from hpsinc.solver.results import level_record
+from hpsinc.solver.solve import solve
+
+
+def solve_point(request: dict[str, Any], point: int, params: dict[str, str]) -> dict[str, Any]:
+    """The row for a point. Only levels that carry the promise are kept beside a failure."""
+    options = {name: request[name] for name in ("digits", "backend", "prove")}
+    failure, levels = None, []
+    try:
+        record = request["problem"] | {"params": request["problem"]["params"] | params}
+        with one_blas_thread():
+            spectrum = solve(problem_from_record(record), request["index"], **options)
+        levels = list(spectrum)
+    except HpsincError as error:
+        failure = str(error)
+        if isinstance(error, NoSuchEigenvalueError) and error.best and not request["prove"]:
+            levels = list(error.best)
+    eigenvalues = [level_record(level) for level in levels]
+    return {"point": point, "params": params, "eigenvalues": eigenvalues, "failure": failure}
+
+
+def prepare_worker() -> None:
+    """Leave Ctrl-C to the parent, and end when it does, even if it is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def follow_parent() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=follow_parent, daemon=True).start()
