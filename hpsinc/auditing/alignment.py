@@ -17,7 +17,8 @@ def misfit(claim: Claim, references: References, index: int) -> float:
     """The distance from a level, in level spacings."""
     if claim.value is None or index not in references.levels:
         return np.inf
-    return float(min(abs(claim.value - references.value(index)) / references.spacing(index), 10**9))
+    distance = abs(claim.value - references.value(index)) / references.spacing(index)
+    return float(distance) if distance < 1e9 else 1e9
 
 
 def align(

@@ -1,6 +1,7 @@
 """All eigenpairs of a pencil, or of one of its parity blocks, in double precision."""
 
 import math
+from contextlib import nullcontext
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,12 +9,15 @@ import scipy.linalg
 
 from hpsinc.backends.float64 import EPSILON, FLOAT64
 from hpsinc.backends.protocol import Array, Real
+from hpsinc.backends.threads import one_blas_thread
 from hpsinc.errors import ConvergenceError
 from hpsinc.sinc import split
 from hpsinc.sinc.pencil import SincPencil, StructuredMatrix
 
 _ROOT2 = math.sqrt(2)
-_INSEPARABLE = 1e-9
+# A finer division makes each step of refinement gain less, and is for clusters that are large.
+_INSEPARABLE, _SMALL_CLUSTER = (1e-9, 1e-11, 1e-13), 8
+_THREADED_SIZE = 600
 
 
 @dataclass(frozen=True)
@@ -38,9 +42,12 @@ class Decomposition:
 
     def cluster(self, k: int) -> range:
         """The positions that doubles cannot separate well from position k."""
-        apart = np.flatnonzero(-np.diff(self.inverses) > _INSEPARABLE * self.inverses[0]) + 1
-        edges = np.concatenate([[0], apart, [len(self.inverses)]])
-        place = np.searchsorted(edges, k, "right")
+        for closeness in _INSEPARABLE:
+            apart = np.flatnonzero(-np.diff(self.inverses) > closeness * self.inverses[0]) + 1
+            edges = np.concatenate([[0], apart, [len(self.inverses)]])
+            place = np.searchsorted(edges, k, "right")
+            if edges[place] - edges[place - 1] <= _SMALL_CLUSTER:
+                break
         return range(edges[place - 1], edges[place])
 
     def lifted(self, vectors: Array) -> Array:
@@ -65,7 +72,11 @@ def decompose(pencil: SincPencil, parity: int, energy: float, spread: float) -> 
     a, w = dense_block(pencil.stiffness, parity), dense_block(pencil.mass, parity)
     shift = shift_below(a, w, energy, spread)
     a -= shift * w
-    inverses, vectors = FLOAT64.eigh(w, a)
+    try:
+        with one_blas_thread() if len(a) < _THREADED_SIZE else nullcontext():
+            inverses, vectors = FLOAT64.eigh(w, a)
+    except np.linalg.LinAlgError:
+        raise ConvergenceError("the matrix is too ill-conditioned to decompose") from None
     return Decomposition(pencil.size, parity, shift, inverses[::-1], vectors[:, ::-1].copy())
 
 

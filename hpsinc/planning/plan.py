@@ -2,15 +2,14 @@
 
 import math
 from dataclasses import replace
-from fractions import Fraction
 
 import numpy as np
 
 from hpsinc.planning.bandwidth import Demand, cheapest_stretch, layout
+from hpsinc.planning.borders import choose_border
 from hpsinc.planning.envelope import Envelope
 from hpsinc.planning.survey import Survey
-from hpsinc.problem.tree import ZERO
-from hpsinc.sinc.mesh import Border, Mesh, Segment
+from hpsinc.sinc.mesh import Mesh, Segment
 
 _LEAST_POINTS = 6
 _SHRINK = 0.95
@@ -25,22 +24,13 @@ def plan_mesh(survey: Survey, energy: float, accuracy: float, coarser: Mesh | No
     found = survey.settled(energy, accuracy)
     count, symmetric = len(found), survey.equation.centre is not None
     segments: list[Segment | None] = []
-    for i, envelope in enumerate(found):
+    for i, piece in enumerate(survey.equation.pieces):
         if symmetric and 2 * i >= count:
             image = segments[count - 1 - i]
             segments.append(image and _mirrored(image, survey, i))
         else:
             central = symmetric and 2 * i == count - 1
-            segments.append(
-                _segment(
-                    survey,
-                    i,
-                    envelope,
-                    energy,
-                    central,
-                    earlier.get(survey.equation.pieces[i].chart),
-                )
-            )
+            segments.append(_segment(survey, i, found, energy, central, earlier.get(piece.chart)))
     kept = (replace(s, joined=i > 0 and s.left is not None) for i, s in enumerate(segments) if s)
     return Mesh(tuple(kept), symmetric)
 
@@ -76,12 +66,12 @@ def _mirrored(image: Segment, survey: Survey, i: int) -> Segment:
 def _segment(
     survey: Survey,
     i: int,
-    envelope: Envelope,
+    found: list[Envelope],
     energy: float,
     central: bool,
     coarser: Segment | None,
 ) -> Segment | None:
-    profile = survey.profiles[i]
+    profile, envelope = survey.profiles[i], found[i]
     extent = envelope.extent(profile.y)
     if extent[0] > extent[1]:
         return None
@@ -95,7 +85,7 @@ def _segment(
     pole, budget = profile.pole.copy(), envelope.budget.copy()
     borders = {}
     for side, knee in envelope.knees.items():
-        borders[side] = border = _border(survey, i, side, envelope, extent[side < 0])
+        borders[side] = border = choose_border(survey, found, i, side, extent[side < 0])
         turn = y[knee] + side * math.log(border.decay) / border.power
         near = (side * (y - y[knee]) >= 0) & (side * (y - turn) <= 0.5)
         distance = math.pi / border.power / min(2, math.sqrt(border.decay))
@@ -128,20 +118,3 @@ def _gradient(values: np.ndarray, widths: np.ndarray) -> np.ndarray:
     gentle = np.where(np.abs(before) < np.abs(after), before, after)
     mean = before / 2 + after / 2
     return np.where(np.abs(mean) < 2 * np.abs(gentle), mean, 2 * gentle)
-
-
-def _border(survey: Survey, i: int, side: int, envelope: Envelope, far_cut: float) -> Border:
-    """A function that behaves as the solution does at its end, and is negligible at the far cut."""
-    equation, profile, knee = survey.equation, survey.profiles[i], envelope.knees[side]
-    end, condition = equation.ends[i][side > 0], equation.condition(i, side)
-    power = max(1, math.ceil(2 * end.order - 1e-9))
-    vanishing = end.vanishing if end.critical else Fraction(0)
-    span = max(side * (profile.y[knee] - far_cut), 1e-3)
-    flux = np.interp(far_cut, profile.y, profile.log_flux) - profile.log_flux[knee]
-    needed = envelope.budget[knee] * (1.0 if equation.ends[i][side < 0].critical else 0.5)
-    needed += flux / 2 + float(vanishing) * span
-    decay = max(1, math.ceil(needed / np.logaddexp(0, power * span) - 0.05))
-    robin = condition is not None and condition.kind == "robin" and not end.critical
-    boundary = side * condition.ratio if condition and robin else ZERO
-    scale = Fraction(math.exp(-side * profile.y[knee]))
-    return Border(scale, power, decay, vanishing, end.critical, boundary)

@@ -23,7 +23,7 @@ _BITS = 56
 _MOST_SAMPLES = 100_000
 _DEEPEST = 60_000.0
 _GROWTH = 1.25
-_CALLABLE_STEP = 1 / 64
+_CALLABLE_STEP = 1 / 128
 
 
 class Profile:
@@ -98,8 +98,12 @@ class Profile:
         small = 1e-100 if piece.chart.is_line else 1.0
         floors = [small, 0.0, small, 1e6] + [1e6 * small] * len(poles)
         most_bits = 2000 + (0 if piece.chart.is_line else int(8 * np.abs(y).max()))
-        balls, _ = sample_accurately(sample, ball_array(y.tolist()), _BITS, floors, most_bits)
+        balls, failed = sample_accurately(sample, ball_array(y.tolist()), _BITS, floors, most_bits)
         values = np.array(balls).astype(float)
+        for j in np.flatnonzero(failed):
+            values[[column[j].contains(0) and not column[j].rad() < 1 for column in balls], j] = (
+                np.nan
+            )
         # What cannot be evaluated is a wall too high to represent; assembly refuses it otherwise.
         potential, weight, bare, log_flux = np.nan_to_num(values[:4], nan=HUGE)
         weight[np.isnan(values[1])] = 0.0

@@ -2,20 +2,27 @@
 
 import bisect
 import math
+from collections.abc import Callable
 
 import numpy as np
+from flint import arb
 
+from hpsinc.backends.precision import ball_precision, ball_to_fraction
 from hpsinc.backends.protocol import Array
 from hpsinc.errors import ConvergenceError
 from hpsinc.planning.envelope import Envelope, envelopes, levels
 from hpsinc.planning.features import Features
 from hpsinc.planning.profile import HUGE, Profile
+from hpsinc.problem.chart import scan_bits
 from hpsinc.problem.equation import Equation
 from hpsinc.problem.evaluation import accurate_constant
+from hpsinc.problem.tree import Expr, as_expr
 
 _MOST_PASSES = 400
 _QUARTERS = np.array([0.25, 0.5, 0.75])
 _STEPS = (2.0 ** np.arange(-1000, 1), np.arange(1, 65) / 64)
+_MOSTLY_BARRIER = 0.85
+_NEARLY_ALL = 0.99
 _SMOOTH = 0.3
 _FINEST = 2.0**-46
 _NOISY = 1e11
@@ -52,12 +59,29 @@ class Survey:
                 return energy
         raise ConvergenceError("the wells of the potential could not be resolved")
 
+    def binds(self, index: int) -> bool:
+        """Whether WKB, on the samples so far, puts the level below the continuous spectrum."""
+        return self._phase()(min(self.ceiling, HUGE)) >= math.pi * (index + 1)
+
+    def barriers(self, energy: float, accuracy: float) -> list[Expr]:
+        """A point inside each barrier that would waste most of a mesh."""
+        points = []
+        for profile, envelope in zip(self.profiles, self.settled(energy, accuracy), strict=True):
+            y = profile.y[envelope.budget > 0]
+            apart = np.flatnonzero(np.diff(np.flatnonzero(envelope.budget > 0)) > 1)
+            if len(apart) and np.diff(y)[apart].sum() > _MOSTLY_BARRIER * (y[-1] - y[0]):
+                with ball_precision(scan_bits(self.equation.reach)):
+                    middles = ((y[j] + y[j + 1]) / 2 for j in apart)
+                    places = (profile.piece.chart.place(arb(middle))[0] for middle in middles)
+                    points += [as_expr(ball_to_fraction(x)) for x in places]
+        return points
+
     def spread(self, energy: float) -> float:
         """About how far the lowest level lies below `energy`."""
         below = energy - self._wkb_energy(0.25)
-        if below > 0:
-            return below
-        return self.ceiling - energy if self.ceiling < math.inf else abs(energy - self.floor)
+        if self.ceiling < math.inf and below < 1e-6 * (self.ceiling - energy) and not self.binds(0):
+            return self.ceiling - energy
+        return below if below > 0 else abs(energy - self.floor)
 
     def settled(self, energy: float, accuracy: float) -> list[Envelope]:
         """The envelopes, once more samples would not change them."""
@@ -80,25 +104,27 @@ class Survey:
                     changed = True
         return changed
 
-    def _wkb_energy(self, count: float) -> float:
+    def _phase(self) -> Callable[[float], float]:
+        """The integral of the wavenumber, as a function of the energy."""
         potential = np.concatenate([profile.potential for profile in self.profiles])
         weight = np.concatenate([profile.weight for profile in self.profiles])
         shares = np.concatenate([np.convolve(p.widths, [0.5, 0.5]) for p in self.profiles])
+        return lambda energy: float(np.sqrt(np.maximum(energy * weight - potential, 0)) @ shares)
+
+    def _wkb_energy(self, count: float) -> float:
+        """Where WKB puts `count` levels; or nearly all that it binds, if those are fewer."""
+        phase, top = self._phase(), min(self.ceiling, HUGE)
+        wanted = math.pi * count
+        if self.ceiling < math.inf:
+            wanted = min(wanted, _NEARLY_ALL * phase(top))
+            if wanted < 1e-30:  # without a well, only the weight gives a scale
+                return top - 1e-3 / float(np.median(self.profiles[0].weight))
 
         def enough(energy: float) -> bool:
-            phase = np.sqrt(np.maximum(energy * weight - potential, 0)) @ shares
-            return bool(phase >= math.pi * count)
+            return phase(energy) >= wanted
 
         marks = np.unique(np.concatenate([levels(profile) for profile in self.profiles]))
-        marks = marks[(np.abs(marks) < HUGE) & (marks < self.ceiling)]
-        if self.ceiling < math.inf:
-            depth = self.ceiling - marks[0] if len(marks) else 1 / np.median(weight)
-            nearly = self.ceiling - depth * 1e-3 ** np.arange(1, 5)
-            if not enough(nearly[-1]):
-                return float(nearly[0])
-            marks = np.sort(np.concatenate([marks[marks < nearly[-1]], nearly]))
-        else:
-            marks = np.append(marks, HUGE)
+        marks = np.append(marks[(marks > -HUGE) & (marks < top)], top)
         place = bisect.bisect_left(marks, True, key=enough)
         if place in (0, len(marks)):
             raise ConvergenceError(
@@ -110,7 +136,7 @@ class Survey:
             steps = lower + (upper - lower) * fractions
             place = min(bisect.bisect_left(steps, True, key=enough), len(steps) - 1)
             lower, upper = steps[max(place - 1, 0)], steps[place]
-        return float(upper)
+        return float(upper if upper < top else (lower + upper) / 2)
 
 
 def _rough_places(profile: Profile, excess: Array, alive: Array) -> Array:

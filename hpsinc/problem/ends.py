@@ -26,6 +26,7 @@ from hpsinc.problem.tree import Expr, ValueAt, X, as_expr, is_opaque
 _LADDERS = ((128, 256, 512, 1024, 2048), (16, 32, 64, 128, 256), (4, 5, 6, 7, 8), (0, 1, 2, 3, 4))
 _MANTISSAS = (1.0, 1.375)
 _BITS = 160
+_NEGLIGIBLE = 2.0**-_BITS
 _SLOWEST_DECAY = 2e-3
 
 
@@ -106,7 +107,9 @@ def analyse_end(piece: Piece, side: int) -> End:
             return End(place)
         far = ValueAt(big_q / big_m, point(4 * depths[-1]))
         return End(place, threshold=as_expr(limit) if isinstance(limit, Fraction) else far)
-    limit = _limit(q, place)
+    with ball_precision(_BITS):
+        # Q has no dimension, so a trend this small is the residue of an inexact threshold.
+        limit = _limit(q + arb(0, _NEGLIGIBLE), place)
     if limit < 0:
         raise OscillatoryEndError(
             f"the end x = {place} is oscillatory: q falls so steeply there that every solution has "
@@ -165,15 +168,17 @@ def _decay_rate(values: Array, depths: tuple[int, ...]) -> float:
     nearer, farther = values[-4], values[-2]
     if farther.contains(0) or nearer.contains(0):
         return math.inf
-    return (log2_size(nearer) - log2_size(farther)) / (depths[-1] - depths[-2])
+    with ball_precision(_BITS):
+        return log2_size(nearer / farther) / (depths[-1] - depths[-2])
 
 
 def _limit(values: Array, place: str) -> Fraction | float:
     """The limit: a Fraction if it is plainly rational, else a float, perhaps infinite."""
     with ball_precision(_BITS):
         last: Ball = values[-1]
-        if last.contains(0) or max(map(log2_size, values[-2:])) < log2_size(values[-4]) - 4:
+        if last.contains(0) or all(16 * abs(value) < abs(values[-4]) for value in values[-2:]):
             return Fraction(0)
+        values = values[-6:]
         steps = [values[i] - values[i - 2] for i in range(2, len(values))]
         for sign in (1, -1):
             between = (sign * (values[i] - values[i - 1]) > 0 for i in range(2, len(values), 2))

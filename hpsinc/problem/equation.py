@@ -9,7 +9,7 @@ from functools import cached_property
 from hpsinc.errors import InputError
 from hpsinc.problem.chart import Chart, horizon
 from hpsinc.problem.ends import End, OscillatoryEndError, analyse_end
-from hpsinc.problem.evaluation import accurate_constant, describe_constant
+from hpsinc.problem.evaluation import accurate_constant, constant_sign, describe_constant
 from hpsinc.problem.pieces import Piece, analytic_pieces, describe_interval
 from hpsinc.problem.statement import Condition, Problem, parsed
 from hpsinc.problem.symmetry import mirror_centre, mirrored_conditions
@@ -48,6 +48,16 @@ class Equation:
         """Whether Sinc functions, which vanish at the end, are not enough there."""
         end, condition = self.ends[piece][side > 0], self.condition(piece, side)
         return condition is None or end.critical or (end.regular and condition.kind == "robin")
+
+    def cut(self, points: list[Expr]) -> "Equation":
+        """The same equation with more joints. Of a symmetric one's, the left half decides."""
+        if centre := self.centre:
+            near = [point for point in points if constant_sign(centre - point) > 0]
+            middle = [centre] * (len(points) % 2)
+            points = near[: len(points) // 2]
+            points += middle + [2 * centre - point for point in points]
+        pieces = cut_at(list(self.pieces), points)
+        return join(pieces, self.left, self.right, self.centre, self.reach)
 
     def shifted(self, origin: Expr) -> "Equation":
         """The equation whose eigenvalues are lower by `origin`."""
@@ -106,13 +116,16 @@ def join(
 
 
 def _check_joint(before: Piece, after: Piece, whole: Chart) -> None:
-    with contextlib.suppress(OscillatoryEndError):
-        if analyse_end(before, 1).regular and analyse_end(after, -1).regular:
-            return
     joint = after.chart.a
     assert joint is not None
-    p_vanishes = accurate_constant(ValueAt(after.p, joint), 32).abs_upper() < 1e-300
-    cause = "p is not positive there" if p_vanishes else "a coefficient has a pole there"
+    cause = "a coefficient has a pole there"
+    for name, piece in itertools.product("wp", (before, after)):
+        value = accurate_constant(ValueAt(getattr(piece, name), joint), 32)
+        if value.is_finite() and value.contains(0):
+            cause = f"{name} is not positive there"
+    with contextlib.suppress(OscillatoryEndError):
+        if "pole" in cause and analyse_end(before, 1).regular and analyse_end(after, -1).regular:
+            return
     raise InputError(
         f"the problem is singular at x = {describe_constant(joint)}, inside the interval: {cause}. "
         f"Solve on {describe_interval(joint, whole.b)} or on {describe_interval(whole.a, joint)}"

@@ -99,9 +99,10 @@ def _settled(piece: Piece, reach: float) -> Piece:
     where = describe_interval(chart.a, chart.b)
 
     def sign_throughout(expr: Expr) -> int:
-        if points := zeros(expr, chart, reach):
+        sign = constant_sign(expr if expr.is_constant else ValueAt(expr, inside))
+        if sign and (points := zeros(expr, chart, reach)):
             raise _MustCut(points)
-        return constant_sign(expr if expr.is_constant else ValueAt(expr, inside))
+        return sign
 
     @cache
     def settle(node: Expr) -> Expr:

@@ -22,7 +22,8 @@ Coefficients: TypeAlias = tuple[Any, ...]
 class Growth:
     """A function that lies in factor·t^power·exp(exponent(t)) for every t ≥ start.
 
-    `exact` has its coefficients if it is a polynomial.
+    `exact` has its coefficients if it is a polynomial. Where `factor` is unbounded, `coarse` may be
+    a second description of the function, whose factor is not.
     """
 
     start: Ball
@@ -30,6 +31,7 @@ class Growth:
     power: Fraction = Fraction(0)
     exponent: Coefficients = ()
     exact: Coefficients | None = None
+    coarse: "Growth | None" = None
 
     def __mul__(self, other: "Growth") -> "Growth":
         exact = None
@@ -37,15 +39,22 @@ class Growth:
             exact = tuple((arb_poly(list(self.exact)) * arb_poly(list(other.exact))).coeffs())
         exponent = _plus(self.exponent, other.exponent)
         factor = self.factor * other.factor
-        return Growth(self.start, factor, self.power + other.power, exponent, exact)
+        coarse = None
+        if self.coarse or other.coarse:
+            coarse = (self.coarse or self) * (other.coarse or other)
+        return Growth(self.start, factor, self.power + other.power, exponent, exact, coarse)
 
     def __add__(self, other: "Growth") -> "Growth":
         both = self.exact is not None and other.exact is not None
         exact = _plus(self.exact or (), other.exact or ()) if both else None
         for large, small in ((self, other), (other, self)):
-            ratio = small * large.scale(Fraction(-1))
+            ratio = (small.coarse or small) * large.scale(Fraction(-1))
+            if not ratio.is_bounded:
+                ratio = replace(small, coarse=None) * large.scale(Fraction(-1))
             if ratio.is_bounded:
-                return replace(large, factor=large.factor + ratio.range(), exact=exact)
+                coarse = large.coarse and large.coarse + (small.coarse or small)
+                factor = large.factor + ratio.range()
+                return replace(large, factor=factor, exact=exact, coarse=coarse)
         raise UndecidedError
 
     def scale(self, times: Fraction) -> "Growth":
@@ -95,7 +104,7 @@ class _Growths:
     def apply(self, function: str, argument: Growth) -> Growth:
         if function in ("sinh", "cosh"):
             exact = argument.exact and tuple(-c for c in argument.exact)
-            negated = replace(argument, factor=argument.factor * _point(arb(-1)), exact=exact)
+            negated = replace(argument * self.constant(arb(-1)), exact=exact)
             half = self.constant(arb(0.5 if function == "cosh" else -0.5))
             rising = self.apply("exp", argument) * self.constant(arb(0.5))
             return rising + self.apply("exp", negated) * half
@@ -109,7 +118,14 @@ class _Growths:
             raise UndecidedError
         else:
             bounds = Interval(_rising(function, values.lower), _rising(function, values.upper))
-        return Growth(self.start, _checked(bounds))
+        coarse = None
+        if not bounds.is_finite and (
+            function == "asinh" or (function == "log" and bounds.sign > 0)
+        ):
+            # Both are at most 2·√|g|.
+            size = 2 * abs(argument.factor.lower).max(abs(argument.factor.upper)).upper().sqrt()
+            coarse = replace(argument.scale(Fraction(1, 2)), factor=Interval(-size, size))
+        return Growth(self.start, _checked(bounds), coarse=coarse)
 
 
 def sign_beyond(expr: Expr, start: Ball, side: int) -> int:

@@ -14,9 +14,9 @@ from hpsinc.backends.series import NotAnalyticError
 from hpsinc.errors import ProofError
 from hpsinc.problem.equation import analyse
 from hpsinc.problem.evaluation import constant_value, describe_constant
-from hpsinc.problem.statement import Problem, parsed
+from hpsinc.problem.statement import Condition, Problem, parsed
 from hpsinc.problem.tree import Expr, is_opaque
-from hpsinc.proof.cuts import far_cut, tail_start
+from hpsinc.proof.cuts import far_cut, infinite_tail, is_wall, tail_start
 from hpsinc.proof.decisions import UndecidedError, sure_sign
 from hpsinc.proof.frobenius import principal_start
 from hpsinc.proof.signs import on_any_branch, on_one_branch, sign_on
@@ -85,17 +85,10 @@ class _Shooting:
 
     def brackets(self, index: int, lower: Fraction, upper: Fraction, sharpness: float) -> bool:
         """True if proved, False if the cuts may be too near. A claim shown false raises."""
-        inner: dict[int, Ball] = {}
-        cuts = {}
-        for side in (-1, 1):
-            outer = self.ranges[0 if side < 0 else -1]
-            inner[side] = outer.end(side)
-            if inner[side] is None:
-                if (self.given.left if side < 0 else self.given.right).kind == "robin":
-                    raise ProofError("a Robin condition at an infinite end is out of scope")
-                g = outer.q - outer.w * upper
-                inner[side] = tail_start(g, outer.p, side, outer.end(-side))
-                cuts[side] = far_cut(g, outer.p, side, inner[side], sharpness * math.log(2) / 2 + 6)
+        decay = sharpness * math.log(2) / 2 + 6
+        tails = {side: self._tail(side, upper, decay) for side in (-1, 1)}
+        inner = {side: start for side, (start, _) in tails.items()}
+        cuts = {side: cut for side, (_, cut) in tails.items() if cut is not None}
         if not inner[-1] < inner[1]:
             raise ProofError("the claim is false: q - λw is positive everywhere at the upper bound")
         match = (inner[-1] + (inner[1] - inner[-1]) * _MATCH).mid()
@@ -108,6 +101,28 @@ class _Shooting:
                 raise ProofError(f"the claim is false: eigenvalue {index} is above the upper bound")
             return False
         return True
+
+    def _tail(self, side: int, energy: Fraction, decay: float) -> tuple[Ball, Ball | None]:
+        """Where the tail on one side starts, and a cut inside it; or the end, and no cut."""
+        outer, (end, condition) = self.ranges[0 if side < 0 else -1], self._end(side)
+        g, edge, limit = outer.q - outer.w * energy, outer.end(side), outer.end(-side)
+        if end is None:
+            if condition.kind == "robin":
+                raise ProofError("a Robin condition at an infinite end is out of scope")
+            x = infinite_tail(g, side, limit)
+        elif condition.kind == "robin" or not is_wall(
+            end, side, edge, self.q - self.w * energy, self.p, self.w
+        ):
+            return edge, None
+        else:
+            x = edge
+        start = tail_start(g, outer.p, side, x, limit)
+        cut = far_cut(g, outer.p, side, start, decay, edge)
+        return (edge, None) if cut is None else (start, cut)
+
+    def _end(self, side: int) -> tuple[Expr | None, Condition]:
+        given = self.given
+        return (given.a, given.left) if side < 0 else (given.b, given.right)
 
     def _count(self, energy: Fraction, match: Ball, cuts: dict[int, Ball], neumann: bool) -> int:
         """How many eigenvalues of the cut problem lie below `energy`."""
@@ -149,8 +164,7 @@ class _Shooting:
         return cross_gap(state, x, self.p, self.q - self.w * energy)
 
     def _from_end(self, energy: Fraction, side: int, first: _Range, match: Ball) -> State:
-        given = self.given
-        end, condition = (given.a, given.left) if side < 0 else (given.b, given.right)
+        end, condition = self._end(side)
         assert end is not None
         robin, x = condition.kind == "robin", constant_value(end)
         u, f = (arb(1), -constant_value(condition.ratio)) if robin else (arb(0), arb(-side))

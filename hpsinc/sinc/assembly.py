@@ -110,9 +110,7 @@ def _add_borders(
         factor = BALLS.apply("sqrt", at.slope / p_values) * at.slope
         return [v * (factor if i < len(columns) else at.slope) for i, v in enumerate(values)]
 
-    # A stiffness entry may cancel to zero; it then needs accuracy only against the border's energy.
-    size = min(_energy_scale(segment, side) for side in omega)
-    floors = [size**0.5, 0.0] * len(omega) + [size, 0.0] * len(pairs)
+    floors = [1.0, 0.0] * (len(omega) + len(pairs))  # a stiffness entry may cancel to zero
     values = iter(sample_segment(segment, sample, bits, floors))
     index = {-1: span.start - 1, 1: span.stop}
     for side in omega:
@@ -128,13 +126,3 @@ def _add_borders(
                 matrix.append(
                     Coupling(index[-1], slice(span.stop, span.stop + 1), np.array([total]))
                 )
-
-
-def _energy_scale(segment: Segment, side: int) -> float:
-    """About ∫p·ω'², from the point at which the border function turns over."""
-    border, chart = segment.borders[side], segment.piece.chart
-    scale = arb(float(border.scale))
-    x, jacobian = chart.place(-side * scale.log())
-    p = evaluate([segment.piece.p], BALLS, x)[0]
-    size = float(p / jacobian * scale ** float(2 * border.vanishing))
-    return size if 0 < size < 1e300 else 0.0

@@ -12,12 +12,14 @@ from hpsinc.sinc.stretch import Stretch
 
 @dataclass(frozen=True)
 class Border:
-    """An extra basis function, z^vanishing·(1 + (z/scale)^power)^-decay, for one end of a piece.
+    """An extra basis function, height·z^vanishing·(1 + (z/scale)^power)^-decay, for one end.
 
-    z is the chart's odds, or their inverse, and vanishes at that end. `boundary` is the term that
-    a Robin condition adds to its energy. At a `critical` end the energy exists only as ∫ω·Lω.
+    z is the chart's odds, or their inverse, and vanishes at that end. `height` brings its
+    energy near 1, and `boundary` is the term that a Robin condition adds to it. At a `critical` end
+    the energy exists only as ∫ω·Lω.
     """
 
+    height: Fraction
     scale: Fraction
     power: int
     decay: int
@@ -27,7 +29,7 @@ class Border:
 
     def function(self, chart: Chart, side: int) -> Expr:
         z = chart.odds**-side
-        return z**self.vanishing * (1 + (z / self.scale) ** self.power) ** -self.decay
+        return self.height * z**self.vanishing * (1 + (z / self.scale) ** self.power) ** -self.decay
 
 
 @dataclass(frozen=True)

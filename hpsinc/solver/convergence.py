@@ -74,7 +74,7 @@ def converge(
             # What the coarse mesh achieved against what was planned calibrates the planner.
             achieved = max(depth - shortfall, coarse_accuracy / 100)
             wanted = (depth + 4) * coarse_accuracy / achieved
-            hopeless = fine.mesh.block_size * wanted / accuracy > 2 * MAX_BLOCK_SIZE
+            hopeless = fine.mesh.block_size * wanted / accuracy > MAX_BLOCK_SIZE
             if (attempt >= 2 and hopeless) or depth > accuracy_for(2.5 * MAX_DIGITS):
                 break
             coarse, coarse_accuracy = fine, accuracy

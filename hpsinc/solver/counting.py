@@ -5,12 +5,12 @@ By Sylvester's law of inertia that is the number of negative eigenvalues of
 fast enough makes the spectrum discrete, and the solver can count.
 """
 
+import contextlib
 import math
 from dataclasses import replace
 from fractions import Fraction
 
 from hpsinc.errors import ConvergenceError, NoSuchEigenvalueError
-from hpsinc.planning.envelope import levels
 from hpsinc.planning.plan import plan_mesh
 from hpsinc.planning.survey import Survey
 from hpsinc.problem.chart import Chart
@@ -74,10 +74,12 @@ def _count(equation: Equation) -> float:
 
 def _auxiliary(equation: Equation) -> Equation:
     survey = Survey(equation, _ROUGH_ACCURACY)
-    survey.energy_above(0, _ROUGH_ACCURACY)
+    if survey.floor < 0:
+        with contextlib.suppress(ConvergenceError):  # more samples only improve the weight
+            survey.energy_above(0, _ROUGH_ACCURACY)
     pieces = []
     for profile, ends in zip(survey.profiles, equation.ends, strict=True):
-        piece, depth = profile.piece, levels(profile)
+        piece, depth = profile.piece, profile.potential
         if not any(end.threshold for end in ends):
             pieces.append(piece)
             continue

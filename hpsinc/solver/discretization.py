@@ -65,7 +65,7 @@ def _mesh(equation: Equation, n: int, index: int, bits: int) -> Mesh:
     ladder.rung(_ROUGH_ACCURACY, None)
     mesh = plan_mesh_of_size(ladder.survey, ladder.energy, n)
     # The ladder's own equation has its origin moved.
-    pieces = {piece.chart: piece for piece in equation.pieces}
+    pieces = {piece.chart: piece for piece in ladder.equation.pieces}
     segments = (replace(segment, piece=pieces[segment.piece.chart]) for segment in mesh.segments)
     return replace(mesh, segments=tuple(segments))
 

@@ -56,7 +56,7 @@ class Eigenfunction:
         (coarse,), (fine,) = states.pair()
         tolerance = float(10 * fine.steepness if order else fine.height) * 10.0**-ARRAY_DIGITS
         with ball_precision(128):
-            for i, piece in enumerate(self._equation.pieces):
+            for i, piece in enumerate(states.equation.pieces):
                 chart = piece.chart
                 a, b = (
                     s * math.inf if e is None else float_values(e, 0)
@@ -72,7 +72,7 @@ class Eigenfunction:
                 for side in (-1, 1):
                     # Past the last point toward a wall, the function is below its value there.
                     part = coarse.parts[chart]
-                    if self._equation.ends[i][
+                    if states.equation.ends[i][
                         side > 0
                     ].order == math.inf and not part.segment.borders.get(side):
                         edge = part.edge(side)
@@ -102,10 +102,10 @@ class Eigenfunction:
         return point
 
     def _value(self, states: States, point: Expr, order: int, digits: int) -> Ball:
-        i, side = _locate(self._equation, point)
+        i, side = _locate(states.equation, point)
         if not side:
             return self._inside(states, i, point, order)
-        end, condition = self._equation.ends[i][side > 0], self._equation.condition(i, side)
+        end, condition = states.equation.ends[i][side > 0], states.equation.condition(i, side)
         free = condition is None or (end.regular and condition.kind == "robin")
         if not order and not free and end.vanishing > 0:
             return arb(0)
@@ -126,7 +126,7 @@ class Eigenfunction:
         )
 
     def _inside(self, states: States, i: int, point: Expr, order: int) -> Ball:
-        chart, ends = self._equation.pieces[i].chart, self._equation.ends[i]
+        chart, ends = states.equation.pieces[i].chart, states.equation.ends[i]
 
         def read(found: list[State]) -> Reading:
             size = found[0].steepness if order else found[0].height

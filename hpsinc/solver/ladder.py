@@ -4,10 +4,11 @@ import math
 from collections.abc import Callable
 
 from hpsinc.errors import ConvergenceError
+from hpsinc.limits import MAX_BREAKPOINTS
 from hpsinc.planning.plan import plan_mesh
 from hpsinc.planning.survey import Survey
 from hpsinc.problem.equation import Equation
-from hpsinc.problem.tree import ZERO, Expr
+from hpsinc.problem.tree import ZERO, Expr, as_expr
 from hpsinc.solver.rung import Rung
 
 _MOST_MOVES = 40
@@ -18,26 +19,33 @@ _FAR_ORIGIN = 1e3
 class Ladder:
     """Works on the equation shifted by `origin`, which keeps the levels clear of rounding.
 
+    `equation` is the given one, with a joint added in any barrier that is better left out.
     `require(index)` must raise if the level does not exist; it is called when that is in doubt.
     """
 
     def __init__(
         self, equation: Equation, top: int, accuracy: float, require: Callable[[int], None]
     ) -> None:
-        self.top, self._require = top, require
+        self.top, self._require, self._tightened = top, require, False
+        self._locate(equation, accuracy)
+        if barriers := self.survey.barriers(self.energy, 2 * accuracy)[:MAX_BREAKPOINTS]:
+            self._locate(equation.cut(barriers), accuracy)
+
+    def _locate(self, equation: Equation, accuracy: float) -> None:
+        self.equation = equation
         self.origin: Expr = equation.threshold or ZERO
         shifted = equation.shifted(self.origin) if equation.threshold else equation
         self.survey = Survey(shifted, 2 * accuracy)
-        self._tightened = False
+        if not self.survey.binds(self.top):
+            self._require(self.top)
         for _ in range(_MOST_MOVES):
-            self.energy = self.survey.energy_above(top, accuracy)
+            self.energy = self.survey.energy_above(self.top, accuracy)
             self.spread = self.survey.spread(self.energy)
             if abs(self.energy) <= _FAR_ORIGIN * self.spread:
                 return
             self.origin += self.energy
-            self.survey = Survey(
-                self.survey.equation.shifted(ZERO + self.energy), 2 * accuracy, self.survey
-            )
+            shifted = shifted.shifted(as_expr(self.energy))
+            self.survey = Survey(shifted, 2 * accuracy, self.survey)
         raise ConvergenceError("the levels are too close together, against their size, to be found")
 
     def rung(self, accuracy: float, bits: int | None, below: Rung | None = None) -> Rung:

@@ -61,10 +61,11 @@ class States:
     """The eigenfunctions of some levels, to an absolute error of 10^-digits or less."""
 
     def __init__(self, equation: Equation, indices: list[int], digits: int) -> None:
-        self.equation, self._indices, self._digits = equation, indices, digits
+        self._indices, self._digits = indices, digits
         # An eigenvector's error is the square root of its eigenvalue's.
         self._first_accuracy = 2 * accuracy_for(digits)
         self._ladder = Ladder(equation, max(indices), self._first_accuracy, lambda _: None)
+        self.equation = self._ladder.equation
         self._rung: Rung | None = None
         self._steps: list[_Step] = []
 
