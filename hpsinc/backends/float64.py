@@ -31,7 +31,9 @@ class Float64:
         return np.asarray(matrix, dtype=float)
 
     def eigh(self, a: Array, b: Array) -> tuple[Array, Array]:
-        values, vectors = scipy.linalg.eigh(a, b, check_finite=False)
+        values, vectors, failure = scipy.linalg.lapack.dsygvd(a, b)
+        if failure:
+            raise np.linalg.LinAlgError("the matrix is not positive definite")
         return values, vectors
 
     def constant(self, value: Ball) -> Any:

@@ -3,6 +3,7 @@
 import math
 from contextlib import nullcontext
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy.linalg
@@ -12,7 +13,7 @@ from hpsinc.backends.protocol import Array, Real
 from hpsinc.backends.threads import one_blas_thread
 from hpsinc.errors import ConvergenceError
 from hpsinc.sinc import split
-from hpsinc.sinc.pencil import SincPencil, StructuredMatrix
+from hpsinc.sinc.pencil import StructuredMatrix
 
 _ROOT2 = math.sqrt(2)
 # A finer division makes each step of refinement gain less, and is for clusters that are large.
@@ -34,7 +35,7 @@ class Decomposition:
     inverses: Array
     vectors: Array
 
-    @property
+    @cached_property
     def values(self) -> Array:
         """The eigenvalues, ascending; infinite where doubles say nothing about them."""
         known = self.inverses > 8 * EPSILON * self.inverses[0]
@@ -67,21 +68,21 @@ def dense_block(matrix: StructuredMatrix, parity: int, root2: Real = _ROOT2) -> 
     return split.block(matrix.entries, len(matrix.diagonal), parity, root2)
 
 
-def decompose(pencil: SincPencil, parity: int, energy: float, spread: float) -> Decomposition:
-    """`energy` is a guess at the top of the wanted levels, and `spread` at their range."""
-    a, w = dense_block(pencil.stiffness, parity), dense_block(pencil.mass, parity)
-    shift = shift_below(a, w, energy, spread)
-    a -= shift * w
+def decompose(a: Array, w: Array, size: int, parity: int, shift: float) -> Decomposition:
+    """Decompose one block of a pencil of `size`, about a shift below its spectrum."""
     try:
         with one_blas_thread() if len(a) < _THREADED_SIZE else nullcontext():
-            inverses, vectors = FLOAT64.eigh(w, a)
+            inverses, vectors = FLOAT64.eigh(w, a - shift * w)
     except np.linalg.LinAlgError:
         raise ConvergenceError("the matrix is too ill-conditioned to decompose") from None
-    return Decomposition(pencil.size, parity, shift, inverses[::-1], vectors[:, ::-1].copy())
+    return Decomposition(size, parity, shift, inverses[::-1], vectors[:, ::-1].copy())
 
 
 def shift_below(a: Array, w: Array, energy: float, spread: float) -> float:
-    """A number well below the lowest eigenvalue, as a Cholesky factorisation confirms."""
+    """A number well below the lowest eigenvalue, as a Cholesky factorisation confirms.
+
+    `energy` is a guess at the top of the wanted levels, and `spread` at their range.
+    """
     if not (np.isfinite(a).all() and np.isfinite(w).all()):
         raise ConvergenceError("the matrix is outside the range of doubles; rescale the problem")
     while not _is_positive(a - (energy - spread) * w):
@@ -95,9 +96,8 @@ def _is_positive(matrix: Array) -> bool:
     return bool(scipy.linalg.lapack.dpotrf(matrix.T, overwrite_a=True, clean=False)[1] == 0)
 
 
-def polished(pencil: SincPencil, found: Decomposition, wanted: list[int]) -> tuple[Array, Array]:
+def polished(a: Array, w: Array, found: Decomposition, wanted: list[int]) -> tuple[Array, Array]:
     """Rayleigh quotients in doubles, and a bound on what rounding does to each."""
-    a, w = dense_block(pencil.stiffness, found.parity), dense_block(pencil.mass, found.parity)
     v = found.vectors[:, wanted]
     av, wv = a @ v, w @ v
     norms = (v * wv).sum(axis=0)

@@ -19,7 +19,7 @@ from hpsinc.errors import InputError
 from hpsinc.problem.evaluation import constant_value, describe_constant, evaluate
 from hpsinc.problem.pieces import Piece
 from hpsinc.problem.statement import Condition
-from hpsinc.problem.tree import Expr, ValueAt, X, as_expr, is_opaque
+from hpsinc.problem.tree import Expr, Polynomial, ValueAt, X, as_expr, is_opaque
 
 # Two samples at each depth, so that an oscillation is not mistaken for a trend. The shallower
 # ladders are for functions such as exp(exp(x)) that cannot be evaluated so far out.
@@ -84,6 +84,8 @@ def analyse_end(piece: Piece, side: int) -> End:
     place = describe_constant(end) if end else "inf" if side > 0 else "-inf"
     if end and _plainly_regular(piece, end):
         return End(place, order=0.5, regular=True, limit_circle=True)
+    if not end and _plainly_confining(piece, side):
+        return End(place)
     anchor = end or other or piece.chart.centre
     distance = (X - anchor) * (-side if end else side)
     big_q = distance**2 * piece.potential + Fraction(1, 4)
@@ -138,6 +140,16 @@ def _plainly_regular(piece: Piece, end: Expr) -> bool:
         near = constant_value(end) + arb(0, arb((1, -4 * _BITS)))
         p, q, w = evaluate(piece.functions[:3], BALLS, near)
         return bool(p > 0 and q.is_finite() and w.is_finite())
+
+
+def _plainly_confining(piece: Piece, side: int) -> bool:
+    q = piece.q
+    if q.is_constant or not (
+        isinstance(q, Polynomial) and piece.p.is_constant and piece.w.is_constant
+    ):
+        return False
+    degree = q.coefficients.degree()
+    return bool(q.coefficients[degree] * side**degree > 0)
 
 
 def _probe(

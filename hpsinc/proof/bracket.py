@@ -24,6 +24,7 @@ from hpsinc.proof.stepping import State, advance, cross_gap
 
 _ATTEMPTS = 5
 _GAP_BITS = 24
+_HIGHEST_MULTIPLICITY = 12
 _MATCH = 0.4871  # off the middle, where an odd eigenfunction vanishes
 
 
@@ -38,7 +39,7 @@ def prove_enclosure(problem: Problem, index: int, lower: Fraction, upper: Fracti
     width = upper - lower
     relative = max(abs(lower), abs(upper)) / width
     sharpness = max(math.log2(relative.numerator) - math.log2(relative.denominator), 30)
-    bits = int(sharpness) + 64 + 3 * index
+    bits = int(1.15 * sharpness) + 64 + 3 * index
     for attempt in range(_ATTEMPTS):
         try:
             with ball_precision(bits << attempt):
@@ -78,9 +79,11 @@ class _Shooting:
             upper = None if stop is None else (stop.lower() - gap).lower()
             if lower is not None and upper is not None and not lower < upper:
                 raise UndecidedError
-            p, q, w = on_one_branch(coefficients, lower, upper)
-            if sign_on(p, lower, upper) <= 0 or sign_on(w, lower, upper) <= 0:
-                raise ProofError("p and w cannot be proved positive")
+            # Beside a multiple zero at an end, values are a power of the gap.
+            with ball_precision(_HIGHEST_MULTIPLICITY * current_bits()):
+                p, q, w = on_one_branch(coefficients, lower, upper)
+                if sign_on(p, lower, upper) <= 0 or sign_on(w, lower, upper) <= 0:
+                    raise ProofError("p and w cannot be proved positive")
             self.ranges.append(_Range(lower, upper, p, q, w))
 
     def brackets(self, index: int, lower: Fraction, upper: Fraction, sharpness: float) -> bool:

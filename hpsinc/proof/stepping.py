@@ -24,6 +24,7 @@ from hpsinc.proof.signs import on_any_branch
 
 _MOST_STEPS = 50_000
 _DISC_RATIOS = (3, 6, 12)
+_MOST_GROWTH = 0.7  # bits that the Cauchy bound may lose, for each bit of working precision
 _BLOCK = 24
 
 
@@ -115,7 +116,7 @@ def _disc(start: Ball, stop: Ball, r: Expr, g: Expr) -> _Disc | None:
             break
         r_size, g_size = (value[0].abs_upper() for value in values)
         growth = float((r_size * g_size).sqrt() * radius) / math.log(2)
-        if not growth < 1.5 * bits:
+        if not growth < _MOST_GROWTH * bits:
             break
         terms = math.ceil((bits + growth) / math.log2(ratio))
         if best and terms >= best.terms:

@@ -9,7 +9,7 @@ from flint import arb
 
 from hpsinc.backends.float64 import FLOAT64
 from hpsinc.backends.protocol import Array, Ball
-from hpsinc.eigen.dense import Decomposition, decompose, polished
+from hpsinc.eigen.dense import Decomposition, decompose, dense_block, polished, shift_below
 from hpsinc.eigen.refinement import GUARD_BITS, Eigenpair, Refiner
 from hpsinc.errors import ConvergenceError
 from hpsinc.limits import MAX_BLOCK_SIZE
@@ -40,6 +40,7 @@ class Rung:
         self._balls = assemble(mesh, FLOAT64.bits if bits is None else bits + GUARD_BITS)
         self._floats = self._balls.map(FLOAT64.from_balls)
         self._blocks: dict[int, Decomposition] = {}
+        self._dense: dict[int, tuple[Array, Array]] = {}
         self._pairs: dict[int, Eigenpair] = {}
 
     def estimate(self, index: int) -> float:
@@ -99,12 +100,16 @@ class Rung:
         return Refiner(self._balls, self._bits, self.scale)
 
     def _polished(self, block: Decomposition, positions: list[int]) -> list[Eigenpair]:
-        values, errors = polished(self._floats, block, positions)
+        values, errors = polished(*self._dense[block.parity], block, positions)
         none = np.empty(0)
         return [Eigenpair(arb(v), arb(e), none) for v, e in zip(values, errors, strict=True)]
 
     def _locate(self, index: int) -> tuple[Decomposition, int]:
         parity = self.parity(index)
         if parity not in self._blocks:
-            self._blocks[parity] = decompose(self._floats, parity, self._energy, self._spread)
+            a, w = (dense_block(m, parity) for m in (self._floats.stiffness, self._floats.mass))
+            shift = shift_below(a, w, self._energy, self._spread)
+            self._blocks[parity] = decompose(a, w, self.mesh.size, parity, shift)
+            if self._bits is None:
+                self._dense[parity] = a, w
         return self._blocks[parity], index // 2 if parity else index
