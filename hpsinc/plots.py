@@ -115,8 +115,7 @@ def plot_table(
     param = param or max(names, key=lambda name: len({row["params"][name] for row in rows}))
     curves: dict[tuple[int, tuple[str, ...]], list[tuple[float, float]]] = {}
     for row in (row for row in rows if row["eigenvalues"]):
-        record = table.request["problem"]
-        problem = problem_from_record(record | {"params": record["params"] | row["params"]})
+        problem = problem_from_record(table.request["problem"] | {"params": row["params"]})
         place = float(float_values(parsed(problem).params[param], 0))
         others = tuple(row["params"][name] for name in names if name != param)
         for level in row["eigenvalues"]:

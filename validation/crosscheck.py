@@ -76,9 +76,8 @@ def outcomes(problem: hpsinc.Problem, index: int, digits: int) -> list[str]:
         try:
             (other,) = hpsinc.solve(problem, index, **options)
         except hpsinc.HpsincError as error:
-            found.append(
-                f"{name} {'DISAGREES' if 'is false' in str(error) else 'refused'}: {error}"
-            )
+            verdict = "DISAGREES" if "is false" in str(error) else "refused"
+            found.append(f"{name} {verdict}: {error}")
         else:
             agrees = abs(other.value - level.value) <= other.error + level.error
             found.append(f"{name} {'agrees' if agrees else 'DISAGREES'}")

@@ -12,6 +12,7 @@ from hpsinc.text import decimals
 
 _CLOSE = Fraction(1, 50)
 _CLEARLY_BETTER = 30
+_MERELY_INACCURATE = 1e-6
 _ROUGH_DIGITS = 15
 
 
@@ -31,6 +32,8 @@ def convention(claims: list[Claim], indices: list[int], references: References) 
         return [abs(v - t) / s for v, t, s in zip(converted, truths, spacings, strict=True)]
 
     plain = statistics.median(misfits(values))
+    if plain < _MERELY_INACCURATE:
+        return None
     for sentence, converted in _candidates(values, truths, list(usable), references, plain):
         fits = misfits(converted)
         if statistics.median(fits) < min(_CLOSE, plain / _CLEARLY_BETTER) and max(fits) < plain / 2:

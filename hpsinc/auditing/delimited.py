@@ -99,7 +99,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 def _body_start(rows: list[Row], lines: list[str]) -> int:
     """Titles and a header come first. Every later row must be data."""
-    while all(row.cells[-1:] == [""] for row in rows[-1:]) and _drop_empty_column(rows):
+    while _drop_empty_column(rows):
         pass
 
     def shape(row: Row) -> list[bool]:

@@ -44,11 +44,13 @@ class Diagnosis:
                 self.matches = [k if k in references.levels else None for k in indices]
                 self.findings.append(Finding("convention", None, sentence))
                 return
-        if (offsets == {-1} and indices[0] == 1) or (offsets == {-1} and len(claims) > 1):
+        if offsets == {-1} and (indices[0] == 1 or len(claims) > 1):
             message = "the indices count from 1, but the ground state has index 0"
             self.findings.append(Finding("counted from 1", None, message))
             return
         self._relocate()
+        if set(self.matches) == set(indices):  # the right levels, out of order
+            self._misplaced()
         self._repeats()
         self._gaps()
 
@@ -89,6 +91,11 @@ class Diagnosis:
                 beyond = f"; there are only {references.count}" if index >= references.count else ""
                 self._note(position, "spurious", f"is spurious: it is near no level{beyond}")
 
+    def _misplaced(self) -> None:
+        for position, (index, k) in enumerate(zip(self._indices, self.matches, strict=True)):
+            if k is not None and k != index and position not in self.faults:
+                self._note(position, "wrong index", f"is level {k}")
+
     def _repeats(self) -> None:
         owners: dict[int, int] = {}
         by_merit = sorted(
@@ -113,9 +120,7 @@ class Diagnosis:
         found = {k for k in self.matches if k is not None}
         runs = len(self._indices) > 1 or self._indices == [0]
         if not (runs and self._indices[-1] - self._indices[0] == len(self._indices) - 1):
-            for position, (index, k) in enumerate(zip(self._indices, self.matches, strict=True)):
-                if k is not None and k != index and position not in self.faults:
-                    self._note(position, "wrong index", f"is level {k}")
+            self._misplaced()
             return
         in_order = [k for i, k in enumerate(self.matches) if k is not None and i not in self.faults]
         for k in range(self._indices[0], max(in_order, default=0)):

@@ -1,7 +1,6 @@
 """All eigenpairs of a pencil, or of one of its parity blocks, in double precision."""
 
 import math
-from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,7 +9,6 @@ import scipy.linalg
 
 from hpsinc.backends.float64 import EPSILON, FLOAT64
 from hpsinc.backends.protocol import Array, Real
-from hpsinc.backends.threads import one_blas_thread
 from hpsinc.errors import ConvergenceError
 from hpsinc.sinc import split
 from hpsinc.sinc.pencil import StructuredMatrix
@@ -18,7 +16,6 @@ from hpsinc.sinc.pencil import StructuredMatrix
 _ROOT2 = math.sqrt(2)
 # A finer division makes each step of refinement gain less, and is for clusters that are large.
 _INSEPARABLE, _SMALL_CLUSTER = (1e-9, 1e-11, 1e-13), 8
-_THREADED_SIZE = 600
 
 
 @dataclass(frozen=True)
@@ -71,8 +68,7 @@ def dense_block(matrix: StructuredMatrix, parity: int, root2: Real = _ROOT2) -> 
 def decompose(a: Array, w: Array, size: int, parity: int, shift: float) -> Decomposition:
     """Decompose one block of a pencil of `size`, about a shift below its spectrum."""
     try:
-        with one_blas_thread() if len(a) < _THREADED_SIZE else nullcontext():
-            inverses, vectors = FLOAT64.eigh(w, a - shift * w)
+        inverses, vectors = FLOAT64.eigh(w, a - shift * w)
     except np.linalg.LinAlgError:
         raise ConvergenceError("the matrix is too ill-conditioned to decompose") from None
     return Decomposition(size, parity, shift, inverses[::-1], vectors[:, ::-1].copy())

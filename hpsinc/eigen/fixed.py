@@ -48,9 +48,9 @@ class FixedMatrix:
         self._matrix = matrix
         self._symbols = []
         for span in matrix.spans:
-            assert matrix.column is not None
-            column = matrix.column[: span.stop - span.start].tolist()
-            self._symbols.append(fmpz_poly(column[:0:-1] + column))
+            assert matrix.bands is not None
+            bands = matrix.bands[: span.stop - span.start - 1].tolist()
+            self._symbols.append(fmpz_poly([*bands[::-1], 0, *bands]))
 
     def __matmul__(self, vectors: Array) -> Array:
         """The exact product with each column."""

@@ -49,13 +49,14 @@ def assemble(mesh: Mesh, bits: int) -> SincPencil:
     diagonals = np.full((2, mesh.size), arb(0), dtype=object)
     couplings: tuple[list[Coupling], list[Coupling]] = ([], [])
     with ball_precision(bits + 16):
+        column = -sinc_derivatives(2, max(3, *(segment.size for segment in mesh.segments)))
         for segment, span in zip(mesh.segments, spans, strict=True):
             even = mesh.symmetric and len(spans) == 1
             diagonals[:, span] = _diagonals(segment, bits, even)
+            diagonals[0, span] += column[0]
             if segment.borders:
                 _add_borders(segment, span, bits, diagonals, couplings)
-        column = -sinc_derivatives(2, max(segment.size for segment in mesh.segments))
-    stiffness = StructuredMatrix(diagonals[0], tuple(couplings[0]), tuple(spans), column)
+    stiffness = StructuredMatrix(diagonals[0], tuple(couplings[0]), tuple(spans), column[1:])
     return SincPencil(
         stiffness, StructuredMatrix(diagonals[1], tuple(couplings[1])), mesh.symmetric
     )

@@ -1,7 +1,7 @@
 """The pencil A - λW, stored as O(n) numbers: Toeplitz blocks, diagonals and borders."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,18 +19,18 @@ class Coupling:
 
 @dataclass(frozen=True)
 class StructuredMatrix:
-    """A symmetric matrix. On each of `spans` it has the Toeplitz block with this first column."""
+    """A symmetric matrix. On each of `spans` it is Toeplitz, with `bands` off the diagonal."""
 
     diagonal: Array
     couplings: tuple[Coupling, ...] = ()
     spans: tuple[slice, ...] = ()
-    column: Array | None = None
+    bands: Array | None = None
 
     def map(self, convert: Callable[[Array], Array]) -> "StructuredMatrix":
         """Apply a linear conversion to every stored vector."""
         couplings = tuple(Coupling(c.index, c.rows, convert(c.values)) for c in self.couplings)
-        column = None if self.column is None else convert(self.column)
-        return StructuredMatrix(convert(self.diagonal), couplings, self.spans, column)
+        bands = None if self.bands is None else convert(self.bands)
+        return StructuredMatrix(convert(self.diagonal), couplings, self.spans, bands)
 
     def entries(self, rows: Array, columns: Array) -> Array:
         """The dense submatrix at distinct rows and distinct columns."""
@@ -39,12 +39,12 @@ class StructuredMatrix:
         row_at, column_at = np.full((2, size), -1)
         row_at[rows], column_at[columns] = np.arange(len(rows)), np.arange(len(columns))
         for span in self.spans:
-            assert self.column is not None
+            assert self.bands is not None
             i, j = (np.flatnonzero(at[span] >= 0) for at in (row_at, column_at))
             offsets = np.abs(np.subtract.outer(i, j))
-            block[np.ix_(row_at[span][i], column_at[span][j])] = self.column[offsets]
+            block[np.ix_(row_at[span][i], column_at[span][j])] = self.bands[offsets - 1]
         both = (row_at >= 0) & (column_at >= 0)
-        block[row_at[both], column_at[both]] += self.diagonal[both]
+        block[row_at[both], column_at[both]] = self.diagonal[both]
         for coupling in self.couplings:
             for view, across, along in ((block, row_at, column_at), (block.T, column_at, row_at)):
                 if across[coupling.index] >= 0:
@@ -60,8 +60,16 @@ class StructuredMatrix:
     @property
     def stored(self) -> int:
         """How many numbers are held."""
-        column = 0 if self.column is None else len(self.column)
-        return len(self.diagonal) + column + sum(len(c.values) for c in self.couplings)
+        bands = 0 if self.bands is None else len(self.bands)
+        return len(self.diagonal) + bands + sum(len(c.values) for c in self.couplings)
+
+    def folded(self) -> "StructuredMatrix":
+        """A centrosymmetric matrix with only half of its diagonal, for keeping."""
+        return replace(self, diagonal=self.diagonal[: (len(self.diagonal) + 1) // 2].copy())
+
+    def unfolded(self, size: int) -> "StructuredMatrix":
+        mirrored = self.diagonal[: size - len(self.diagonal)][::-1]
+        return replace(self, diagonal=np.concatenate([self.diagonal, mirrored]))
 
 
 @dataclass(frozen=True)

@@ -23,6 +23,8 @@ _DOUBLE_SAFETY = 10
 _LEAST_DIGITS = 12
 _DOUBLE_ACCURACY = 38.0
 _MOST_RUNGS = 14
+# How far past the size limit a forecast may be. The first meshes may not show the final rate.
+_PATIENCE = (math.inf, 2.0, 1.0)
 _LN2, _LN10 = math.log(2), math.log(10)
 
 
@@ -74,8 +76,8 @@ def converge(
             # What the coarse mesh achieved against what was planned calibrates the planner.
             achieved = max(depth - shortfall, coarse_accuracy / 100)
             wanted = (depth + 4) * coarse_accuracy / achieved
-            hopeless = fine.mesh.block_size * wanted / accuracy > MAX_BLOCK_SIZE
-            if (attempt >= 2 and hopeless) or depth > accuracy_for(2.5 * MAX_DIGITS):
+            excess = fine.mesh.block_size * wanted / accuracy / MAX_BLOCK_SIZE
+            if excess > _PATIENCE[min(attempt, 2)] or depth > accuracy_for(2.5 * MAX_DIGITS):
                 break
             coarse, coarse_accuracy = fine, accuracy
             accuracy = min(max(wanted, finer(accuracy)), 2.5 * accuracy)

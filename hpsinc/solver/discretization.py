@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 from flint import arb
@@ -20,7 +20,7 @@ from hpsinc.sinc import split
 from hpsinc.sinc.assembly import assemble
 from hpsinc.sinc.mesh import Mesh
 from hpsinc.sinc.paper import paper_segment, polynomial_decay
-from hpsinc.sinc.pencil import SincPencil
+from hpsinc.sinc.pencil import StructuredMatrix
 from hpsinc.solver.counting import Census
 from hpsinc.solver.ladder import Ladder
 from hpsinc.solver.rung import Rung
@@ -103,10 +103,8 @@ class Pencil:
 
     @property
     def stored(self) -> int:
-        """How many numbers define A and D², less those that symmetry repeats."""
-        vectors = self._vectors
-        repeated = 2 * (self.size // 2) if self.symmetric else 0
-        return vectors.stiffness.stored + vectors.mass.stored - repeated
+        """How many numbers are kept for A and D²: Toeplitz bands, diagonals and borders."""
+        return sum(matrix.stored for matrix in self._kept)
 
     def split(self) -> dict[str, tuple[Matrix, Matrix]]:
         """The pencils (A, D²) of the "odd" and the "even" block, of size N and N + 1."""
@@ -128,7 +126,7 @@ class Pencil:
             raise InputError(f"method must be 'refine' or 'dense', not {method!r}")
         indices = checked_indices(index)
         mesh = replace(self._mesh, symmetric=self.symmetric and split)
-        bits = self._backend.bits if isinstance(self.h, float) is False else None
+        bits = None if isinstance(self.h, float) else self._backend.bits
         rung = Rung(mesh, bits, *self._window)
         if not np.isfinite([rung.estimate(k) for k in indices]).all():
             raise InputError(
@@ -142,28 +140,25 @@ class Pencil:
         return [dense[rung.parity(k)][k // (1 + mesh.symmetric)] for k in indices]
 
     @cached_property
-    def _vectors(self) -> SincPencil:
+    def _kept(self) -> list[StructuredMatrix]:
         bits = self._backend.bits + 16
         with ball_precision(bits):
             square = arb(self._mesh.segments[0].step) ** 2
-            balls = assemble(self._mesh, bits)
-            return balls.map(lambda values: self._backend.from_balls(values / square))
+            pencil = assemble(self._mesh, bits).map(lambda v: self._backend.from_balls(v / square))
+        return [m.folded() if self.symmetric else m for m in (pencil.stiffness, pencil.mass)]
 
     @cached_property
     def _window(self) -> tuple[float, float]:
         """An upper bound on the lowest eigenvalue, and a guess at how far below it that lies."""
-        floats = self._vectors.map(partial(np.asarray, dtype=float))
-        a, w = (np.diag(dense_block(matrix, 0)) for matrix in (floats.stiffness, floats.mass))
+        a, w = (matrix.diagonal.astype(float) for matrix in self._kept)
         used = np.flatnonzero(w > 1e-250)
         best = used[(a[used] / w[used]).argmin()]
-        return float(a[best] / w[best]), float(floats.stiffness.column[0] / w[best])  # type: ignore[index]
+        return float(a[best] / w[best]), float(3 / float(self.h) ** 2 / w[best])
 
     def _blocks(self, parity: int) -> list[Array]:
         with self._backend.scope():
-            vectors, root2 = self._vectors, self._backend.sqrt(2)
-            return [
-                dense_block(matrix, parity, root2) for matrix in (vectors.stiffness, vectors.mass)
-            ]
+            root2 = self._backend.sqrt(2)
+            return [dense_block(m.unfolded(self.size), parity, root2) for m in self._kept]
 
     def _dense_values(self, parity: int) -> list[Real]:
         a, w = self._blocks(parity)

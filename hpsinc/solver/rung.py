@@ -2,6 +2,7 @@
 
 import logging
 import math
+from contextlib import AbstractContextManager, nullcontext
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +10,7 @@ from flint import arb
 
 from hpsinc.backends.float64 import FLOAT64
 from hpsinc.backends.protocol import Array, Ball
+from hpsinc.backends.threads import one_blas_thread
 from hpsinc.eigen.dense import Decomposition, decompose, dense_block, polished, shift_below
 from hpsinc.eigen.refinement import GUARD_BITS, Eigenpair, Refiner
 from hpsinc.errors import ConvergenceError
@@ -19,6 +21,7 @@ from hpsinc.sinc.split import EVEN, ODD
 
 LOG = logging.getLogger("hpsinc")
 _TINY_GAP = 1e-9
+_THREADED_SIZE = 1200
 
 
 def parity_of(index: int, symmetric: bool) -> int:
@@ -54,6 +57,19 @@ class Rung:
         return int((block.values < energy).sum()) * (1 + self.mesh.symmetric)
 
     def pairs(self, indices: list[int]) -> list[Eigenpair]:
+        with self._threads():
+            self._solve(indices)
+        return [self._pairs[index] for index in indices]
+
+    def count_within(self, unknowns: Array, energy: float) -> int:
+        """How many eigenvalues below `energy` the pencil has on some of its unknowns alone."""
+        a, w = (m.entries(unknowns, unknowns) for m in (self._floats.stiffness, self._floats.mass))
+        return int((np.linalg.eigvalsh(a - energy * w) < 0).sum()) if len(unknowns) else 0
+
+    def _threads(self) -> AbstractContextManager[None]:
+        return one_blas_thread() if self.mesh.block_size < _THREADED_SIZE else nullcontext()
+
+    def _solve(self, indices: list[int]) -> None:
         stride = 1 + self.mesh.symmetric
         for done, index in enumerate(indices):
             if index in self._pairs:
@@ -68,7 +84,6 @@ class Rung:
                 found = self._refiner.refine(block, cluster)
             keys = (position * stride + index % stride for position in positions)
             self._pairs.update(zip(keys, found, strict=True))
-        return [self._pairs[index] for index in indices]
 
     def gap(self, index: int, stride: int = 1) -> Ball:
         """The distance to the nearer of the levels `stride` places away, refined if it is tiny."""
@@ -108,8 +123,9 @@ class Rung:
         parity = self.parity(index)
         if parity not in self._blocks:
             a, w = (dense_block(m, parity) for m in (self._floats.stiffness, self._floats.mass))
-            shift = shift_below(a, w, self._energy, self._spread)
-            self._blocks[parity] = decompose(a, w, self.mesh.size, parity, shift)
+            with self._threads():
+                shift = shift_below(a, w, self._energy, self._spread)
+                self._blocks[parity] = decompose(a, w, self.mesh.size, parity, shift)
             if self._bits is None:
                 self._dense[parity] = a, w
         return self._blocks[parity], index // 2 if parity else index

@@ -22,6 +22,7 @@ from hpsinc.solver.rung import Rung
 
 _MOST_RUNGS = 10
 _HARMLESS_MIXING = 14.0
+_SURE_GAP = 1e-9
 _LN2 = math.log(2)
 
 
@@ -125,12 +126,10 @@ class States:
         vector = ball_array(rung.pairs([index])[0].vector)
         densities = _densities(rung, _parts(rung, vector), bits)
         norm = sum((density * density).sum() for density in densities).sqrt()
-        values = (np.concatenate(densities) / norm).tolist()
-        noise = arb(-accuracy / 3).exp()
-        signs = np.array([value > 0 for value in values if abs(value) > noise])
-        if np.count_nonzero(np.diff(signs)) != index:
-            return None  # some zero hides under the noise, so the sign at the left end is unknown
-        norm = norm if signs[0] else -norm
+        sign = _left_sign(rung, index, np.concatenate(densities) / norm, accuracy)
+        if not sign:
+            return None
+        norm *= sign
         parts = _parts(rung, vector / norm)
         densities = [density / norm for density in densities]
         return State(parts, densities, *_sizes(parts, densities), mixing)
@@ -142,6 +141,21 @@ def _same_states(coarse: _Step, fine: _Step) -> bool:
         return False
     pairs = zip(coarse.states, fine.states, strict=True)
     return all(b.mixing < _HARMLESS_MIXING or abs(a.mixing - b.mixing) < 1e-3 for a, b in pairs)
+
+
+def _left_sign(rung: Rung, index: int, values: Array, accuracy: float) -> int:
+    """The sign just inside the left end; 0 unless every zero is accounted for."""
+    visible = np.flatnonzero(abs(values) > arb(-accuracy / 3).exp())
+    signs = np.where(values[visible] > 0, 1, -1)
+    missing = index - np.count_nonzero(np.diff(signs))
+    if not missing:
+        return int(signs[0])
+    # By Sturm, a range on which u is lost in noise has a zero for each level of its own below λ.
+    unknowns = np.concatenate([np.arange(span.start, span.stop) for span in rung.mesh.layout()])
+    ranges = np.arange(unknowns[visible[0]]), np.arange(unknowns[visible[-1]] + 1, rung.mesh.size)
+    energies = (rung.estimate(index) + side * _SURE_GAP * rung.scale for side in (-1, 1))
+    below, above = ([rung.count_within(r, energy) for r in ranges] for energy in energies)
+    return int(signs[0] * (-1) ** below[0]) if below == above and sum(below) == missing else 0
 
 
 def _parts(rung: Rung, vector: Array) -> dict[Chart, Expansion]:

@@ -85,8 +85,6 @@ class Grid:
     """Every combination, numbered from 0 with the last parameter varying fastest."""
 
     def __init__(self, params: Mapping[str, Any]) -> None:
-        if not (isinstance(params, Mapping) and params):
-            raise InputError("a table needs at least one parameter, such as g=0:1:0.1")
         self.axes = {name: Axis(name, values) for name, values in params.items()}
         self.size = math.prod(axis.size for axis in self.axes.values())
         if self.size > MAX_TABLE_POINTS:

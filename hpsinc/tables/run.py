@@ -58,9 +58,14 @@ def table(
     progress : callable, optional
         Called with the number of points written and the number in all.
     """
-    grid, path = Grid(params), Path(path)
+    if isinstance(problem, Problem) and options:
+        raise InputError(f"{', '.join(options)} cannot be given beside a Problem")
+    arguments = problem.arguments() if isinstance(problem, Problem) else {"q": problem, **options}
+    if not (isinstance(params, Mapping) and params):
+        raise InputError("a table needs at least one parameter, such as g=0:1:0.1")
+    grid, path = Grid({**arguments.pop("params", {}), **params}), Path(path)
     request = {
-        "problem": _template(problem, grid, options),
+        "problem": _template(arguments, grid),
         "params": grid.record(),
         "index": checked_indices(index),
         "digits": checked_digits(backend, digits),
@@ -102,25 +107,21 @@ def table(
     return Table(path)
 
 
-def _template(problem: Problem | str, grid: Grid, options: dict[str, Any]) -> dict[str, Any]:
-    """The problem without the grid's parameters. What fails at every point is bad input."""
-    if isinstance(problem, Problem) and options:
-        raise InputError(f"{', '.join(options)} cannot be given beside a Problem")
-    arguments = problem.arguments() if isinstance(problem, Problem) else {"q": problem, **options}
+def _template(arguments: dict[str, Any], grid: Grid) -> dict[str, Any]:
+    """The problem without its parameters. What fails at every point is bad input."""
     if callable(arguments["q"]) or callable(arguments.get("w")):
         raise InputError(
             "a table needs expressions, not callables, so that its file can state them"
         )
-    fixed = {name: v for name, v in arguments.pop("params", {}).items() if name not in grid.axes}
     failures = []
     for point in range(0, grid.size, -(-grid.size // _POINTS_TRIED)):
         try:
-            record = problem_record(Problem(**arguments, params=fixed | grid[point]))
+            record = problem_record(Problem(**arguments, params=grid[point]))
         except InputError as error:
             failures.append(error)
         else:
-            record = {name: list(v) if isinstance(v, tuple) else v for name, v in record.items()}
-            return record | {"params": fixed}
+            del record["params"]
+            return {name: list(v) if isinstance(v, tuple) else v for name, v in record.items()}
     raise failures[0]
 
 
@@ -159,7 +160,7 @@ def _command(request: dict[str, Any]) -> str:
         if problem[name] and problem[name] != defaults[name]:
             value = problem[name]
             words += [f"--{name}", value if isinstance(value, str) else ",".join(value)]
-    for name, values in (problem["params"] | request["params"]).items():
+    for name, values in request["params"].items():
         words += ["--param", f"{name}={values}"]
     words += ["--index", _index_text(request["index"]), "--backend", request["backend"]]
     words += ["--digits", str(request["digits"])] if request["digits"] else []

@@ -18,7 +18,7 @@ def solve_point(request: dict[str, Any], point: int, params: dict[str, str]) -> 
     options = {name: request[name] for name in ("digits", "backend", "prove")}
     failure, levels = None, []
     try:
-        record = request["problem"] | {"params": request["problem"]["params"] | params}
+        record = request["problem"] | {"params": params}
         with one_blas_thread():
             spectrum = solve(problem_from_record(record), request["index"], **options)
         levels = list(spectrum)

@@ -1,0 +1,163 @@
+import csv
+import io
+import json
+import math
+from fractions import Fraction
+
+import mpmath
+import numpy as np
+import pytest
+
+import hpsinc
+from hpsinc import InputError, Problem
+
+from power_series import quartic_ground_state
+
+BOX = Problem(0, interval=(0, "pi"))
+SQUARES = [1.0, 4.0, 9.0, 16.0, 25.0, 36.0]
+
+
+def findings(report):
+    return [(finding.kind, finding.index) for finding in report.findings]
+
+
+def test_a_float_is_judged_as_that_exact_double():
+    value = 1 + 3 * math.ulp(1.0)
+    (entry,) = hpsinc.audit("x^2", [value]).entries
+    assert float(entry.absolute_error) == pytest.approx(3 * math.ulp(1.0), rel=1e-5)
+    assert float(entry.relative_error) == pytest.approx(3 * math.ulp(1.0), rel=1e-5)
+    assert entry.ulps == pytest.approx(3, rel=1e-5)
+    assert (entry.correct_digits, entry.marked, entry.passed) == (15, "1.00000000000000[0]7", True)
+
+
+def test_a_decimal_is_judged_by_its_digits():
+    digits = mpmath.nstr(
+        mpmath.mpf(quartic_ground_state(90).numerator) / quartic_ground_state(90).denominator, 80
+    )
+    assert hpsinc.audit("x^4", [digits]).passed
+    assert hpsinc.audit("x^4", ["1.06"]).passed
+    assert hpsinc.audit("x^4", ["1.0603"]).passed  # cut off, not rounded
+    assert not hpsinc.audit("x^4", ["1.0605"]).passed
+    wrong = digits[:61] + str((int(digits[61]) + 5) % 10) + digits[62:]
+    (entry,) = hpsinc.audit("x^4", [wrong]).entries
+    assert not entry.passed
+    assert entry.correct_digits in (59, 60)
+    assert entry.marked.index("[") == entry.correct_digits + 1
+
+
+def test_tolerances():
+    values = [1 + 1e-9, 4.0]
+    assert not hpsinc.audit(BOX, values).passed
+    assert hpsinc.audit(BOX, values, rtol=2e-9).passed
+    assert hpsinc.audit(BOX, values, atol=2e-9).passed
+    assert not hpsinc.audit(BOX, values, atol=5e-10).passed
+    assert not hpsinc.audit(BOX, [1 + Fraction(1, 10**40)], rtol=1e-41).passed
+    assert hpsinc.audit("x^2 - 1", [1e-14, 2.0]).passed
+    assert not hpsinc.audit("x^2 - 1", [1e-9, 2.0]).passed
+    with pytest.raises(InputError, match="rtol"):
+        hpsinc.audit(BOX, values, rtol=-1)
+
+
+@pytest.mark.parametrize(
+    ("values", "expected", "failing"),
+    [
+        (SQUARES, [], []),
+        ([1.0, 4.0, 16.0, 25.0, 36.0], [("skipped", 2)], []),
+        (SQUARES[1:], [("skipped", 0)], []),
+        ([1.0, 9.0, 25.0, 49.0], [("skipped", 1), ("skipped", 3), ("skipped", 5)], []),
+        ([1.0, 4.0, 4.0, 9.0, 16.0], [("duplicate", 2)], [2]),
+        ([1.0, 4.0, 6.3, 9.0, 16.0], [("spurious", 2)], [2]),
+        ([1.0, 9.0, 4.0, 16.0], [("wrong index", 1), ("wrong index", 2)], [1, 2]),
+        ({5: 16.0}, [("wrong index", 5)], [5]),
+        ({1: 1.0, 2: 4.0, 3: 9.0}, [("counted from 1", None)], []),
+        ([1.0, 4.1, 9.0], [], [1]),
+        ([1.0, math.nan, 9.0, math.inf], [], [1, 3]),
+    ],
+)
+def test_diagnosis(values, expected, failing):
+    report = hpsinc.audit(BOX, values)
+    assert findings(report) == expected
+    assert [entry.index for entry in report.entries if not entry.passed] == failing
+    assert report.passed == (not expected and not failing)
+
+
+def test_a_skip_is_seen_among_inaccurate_values():
+    report = hpsinc.audit(BOX, [v * (1 - 1e-4 * v) for v in SQUARES if v != 9], rtol=1e-2)
+    assert findings(report) == [("skipped", 2)]
+
+
+def test_a_coarse_solver_is_inaccurate_and_nothing_else():
+    h = np.pi / 21
+    report = hpsinc.audit(BOX, (2 / h * np.sin(np.arange(1, 21) * h / 2)) ** 2)
+    assert findings(report) == []
+    assert {entry.status for entry in report.entries} == {"inaccurate"}
+
+
+def test_a_close_pair_merged_into_one():
+    a, b, c, d = (float(level) for level in hpsinc.solve("x^4 - 10x^2", range(4)))
+    for values in ([(a + b) / 2, c, d], [a, a, c, d]):
+        assert findings(hpsinc.audit("x^4 - 10x^2", values)) == [("merged pair", 0)]
+
+
+def test_a_state_of_the_continuum_is_spurious():
+    report = hpsinc.audit("-6sech(x)^2", [-4.0, -1.0, 0.02])
+    assert findings(report) == [("spurious", 2)]
+    assert "only 2" in str(report)
+
+
+@pytest.mark.parametrize(
+    ("convert", "words"),
+    [
+        (lambda v: v / 2, "half"),
+        (lambda v: 2 * v, "twice"),
+        (lambda v: -v, "sign"),
+        (lambda v: v + 0.75, "shifted by a constant, 0.75"),
+        (math.sqrt, "√λ"),
+        (lambda v: 13.6 * v, "constant factor, 13.6"),
+    ],
+)
+def test_conventions(convert, words):
+    (finding,) = hpsinc.audit(BOX, [convert(v) for v in SQUARES]).findings
+    assert finding.kind == "convention"
+    assert words in finding.message
+
+
+def test_a_half_in_the_kinetic_term_alone():
+    values = [float(level) for level in hpsinc.solve(Problem("x^4 + x^2", p="1/2"), range(4))]
+    assert "kinetic term half" in hpsinc.audit("x^4 + x^2", values).findings[0].message
+
+
+def test_index_names_the_first_value_or_each():
+    assert hpsinc.audit(BOX, SQUARES[2:], index=2).passed
+    assert hpsinc.audit(BOX, [36.0, 4.0], index=[5, 1]).passed
+    with pytest.raises(InputError, match="2 values, but 1"):
+        hpsinc.audit(BOX, [1.0, 4.0], index=[0])
+
+
+def test_proved_references():
+    assert all(e.reference.enclosure for e in hpsinc.audit(BOX, SQUARES[:2], prove=True).entries)
+
+
+def test_exports_carry_the_findings():
+    report = hpsinc.audit(BOX, [1.0, 9.0, 16.1])
+    document = json.loads(report.export("json"))
+    assert (document["passed"], document["findings"][0]["kind"]) == (False, "skipped")
+    assert [entry["level"] for entry in document["entries"]] == [0, 2, 3]
+    rows = list(csv.DictReader(io.StringIO(report.export("csv"))))
+    assert [row["status"] for row in rows] == ["ok", "ok", "inaccurate", "skipped"]
+    assert "<table>" in report._repr_html_()
+    assert "was skipped" in report._repr_html_()
+
+
+def test_the_float64_backend_audits_itself():
+    report = hpsinc.audit("x^4")
+    truth, first, last = quartic_ground_state(40), report.samples[0], report.samples[-1]
+    assert report.passed
+    assert first.N < report.best_N < last.N
+    assert first.discretisation > 1e6 * first.rounding
+    assert last.rounding > 1e6 * last.discretisation
+    for sample in report.samples:
+        assert sample.error == pytest.approx(
+            float(abs(Fraction(sample.value) - truth)), rel=1e-9, abs=0
+        )
+    assert not hpsinc.audit("x^4", rtol=1e-20).passed

@@ -1,0 +1,204 @@
+import csv
+import io
+import json
+import os
+import shlex
+import signal
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import mpmath
+import pytest
+
+import hpsinc
+from hpsinc import InputError, Problem
+from hpsinc.text import tabular
+
+from support import command
+
+
+def make(path, values="1:4:1", **options):
+    with ThreadPoolExecutor(1) as pool:
+        return hpsinc.table(
+            "g*x^2", {"g": values}, path, **{"executor": pool, "digits": 20} | options
+        )
+
+
+def assert_harmonic(table, size):
+    rows = list(table)
+    assert [row["point"] for row in rows] == list(range(size))
+    assert len(table.path.read_text().splitlines()) == size + 1
+    for row in rows:
+        for level in row["eigenvalues"]:
+            exact = mpmath.sqrt(mpmath.mpf(row["params"]["g"])) * (2 * level["index"] + 1)
+            assert abs(mpmath.mpf(level["value"]) - exact) <= mpmath.mpf(level["error"]) < 1e-15
+
+
+def test_ranges_are_exact_and_include_their_end(tmp_path):
+    table = hpsinc.table("g*x^2", {"g": "0.1:1:0.1"}, tmp_path / "t.jsonl", index=[0, 1], digits=50)
+    assert [row["params"]["g"] for row in table] == [f"0.{n}" for n in range(1, 10)] + ["1"]
+    assert_harmonic(table, 10)
+
+
+def test_several_parameters_and_problem_options(tmp_path):
+    params = {"c": [0.5, "pi"], "L": "2:1:-1/3"}
+    table = hpsinc.table(
+        "c", params, tmp_path / "t.jsonl", interval=(0, "L"), prove=True, workers=2
+    )
+    assert [row["params"]["L"] for row in table] == ["2", "5/3", "4/3", "1"] * 2
+    lower, upper = map(mpmath.mpf, list(table)[5]["eigenvalues"][0]["enclosure"])
+    assert lower < mpmath.pi + (3 * mpmath.pi / 5) ** 2 < upper
+
+
+def test_a_torn_file_resumes_wherever_it_was_cut(tmp_path):
+    whole = make(path := tmp_path / "t.jsonl").path.read_bytes()
+    header = whole.index(b"\n")
+    for length in (
+        0,
+        9,
+        header,
+        header + 1,
+        header + 30,
+        len(whole) - 20,
+        len(whole) - 1,
+        len(whole),
+    ):
+        path.write_bytes(whole[:length])
+        assert_harmonic(make(path), 4)
+
+
+def test_finished_points_are_not_solved_again(tmp_path):
+    make(path := tmp_path / "t.jsonl")
+    seen = []
+    make(path, "1.0:4.5", progress=lambda *state: seen.append(state))
+    assert seen == [(4, 4)]
+
+
+@pytest.mark.parametrize("change", [{"values": "1:5:1"}, {"digits": 21}, {"index": 1}, {"p": 2}])
+def test_another_request_is_refused_and_the_file_kept(tmp_path, change):
+    before = make(path := tmp_path / "t.jsonl").path.read_bytes() + b'{"torn'
+    path.write_bytes(before)
+    with pytest.raises(InputError, match="different request"):
+        make(path, **change)
+    assert path.read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda lines: [b"my notes"], "not a hpsinc-table/1"),
+        (lambda lines: [lines[0].replace(b"table/1", b"table/2")], "table/2"),
+        (lambda lines: [*lines[:2], lines[2][:40] + b"\n", *lines[3:]], "line 3 is damaged"),
+        (lambda lines: [*lines, lines[1]], "repeats point"),
+    ],
+)
+def test_foreign_and_damaged_files_are_left_alone(tmp_path, damage, message):
+    path = make(tmp_path / "t.jsonl").path
+    path.write_bytes(before := b"".join(damage(path.read_bytes().splitlines(keepends=True))))
+    with pytest.raises(InputError, match=message):
+        make(path)
+    assert path.read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("q", "params", "message"),
+    [
+        ("g*x^2 + h", {"g": "1:3"}, "unknown name 'h'"),
+        ("g*x^2", {"g": "3:1:1"}, "does not lead"),
+        ("g*x^2", {"g": "0:1:1e-12"}, "limit"),
+        ("g*x^2", {"g": []}, "empty"),
+        ("x^2", {}, "at least one parameter"),
+        (Problem(abs), {"g": [1]}, "callables"),
+    ],
+)
+def test_bad_requests_write_nothing(tmp_path, q, params, message):
+    with pytest.raises(InputError, match=message):
+        hpsinc.table(q, params, tmp_path / "t.jsonl")
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_failed_point_is_recorded_and_the_rest_go_on(tmp_path):
+    path = tmp_path / "t.jsonl"
+    for _ in range(2):
+        result = command("table", "x^2/g", "--param", "g=-1:1:1", "-o", path)
+        assert (result.returncode, "2 failed" in result.stdout) == (3, True)
+    first, second, third = csv.DictReader(io.StringIO(command("export", path).stdout))
+    assert "unbounded below" in first["failure"]
+    assert "division by zero" in second["failure"]
+    assert (third["value"], third["failure"]) == ("1." + "0" * 29, "")
+
+
+def test_the_header_says_how_to_reproduce_the_file(tmp_path):
+    problem = Problem(
+        "-g*x + c", p="1/2", interval=(-1, "pi"), left=(-1, 2), params={"g": 0, "c": 3}
+    )
+    first = hpsinc.table(problem, {"g": "1,2"}, tmp_path / "a.jsonl", index=[0, 1, 3], digits=12)
+    words = shlex.split(json.loads(first.path.read_text().splitlines()[0])["command"])
+    assert command(*words[1:-1], tmp_path / "b.jsonl").returncode == 0
+    second = hpsinc.read_table(tmp_path / "b.jsonl")
+    assert (second.request, list(second)) == (first.request, list(first))
+
+
+def test_exports_keep_digits_and_keep_text_as_text(tmp_path):
+    table = hpsinc.table("x^2 + a_1", {"a_1": "-1/3"}, tmp_path / "t.jsonl", digits=60)
+    value = "0." + "6" * 59 + "7"
+    assert table.export("csv").splitlines()[1].startswith(f"'-1/3,0,{value},")
+    assert r"a\_1 & index" in table.export("latex")
+    assert f"${value}$" in table.export("latex")
+    assert list(tabular.csv_lines(["a"], [["=1+1"], ["-2.5e-3"]]))[1:] == ["'=1+1", "-2.5e-3"]
+    assert (
+        r"\textbackslash{}input\{x\} 5\%"
+        in list(tabular.latex_lines(["a"], [[r"\input{x} 5%"]]))[3]
+    )
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="POSIX signals")
+@pytest.mark.parametrize("how", ["ctrl-c", "kill"])
+def test_the_same_command_resumes_after_a_signal(tmp_path, how):
+    path = tmp_path / "t.jsonl"
+    arguments = ["table", "g*x^2", "--param", "g=1:150:1", "--index", "0-2", "-o", str(path)]
+    run = subprocess.Popen(
+        [sys.executable, "-m", "hpsinc", *arguments],
+        stderr=subprocess.PIPE,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    while run.poll() is None and not (path.exists() and path.read_bytes().count(b"\n") > 3):
+        time.sleep(0.01)
+    run.send_signal(signal.SIGSTOP)
+    assert "another run" in command(*arguments).stderr
+    if how == "kill":
+        run.kill()
+    else:
+        os.killpg(run.pid, signal.SIGINT)
+        run.send_signal(signal.SIGCONT)
+    # The pipe closes only when every worker has gone too.
+    assert b"Traceback" not in run.communicate(timeout=60)[1]
+    assert run.returncode == (-9 if how == "kill" else 130)
+    kept = path.read_bytes().rpartition(b"\n")[0]
+    assert kept.count(b"\n") < 150
+    assert command(*arguments).returncode == 0
+    assert path.read_bytes().startswith(kept)
+    assert_harmonic(hpsinc.read_table(path), 150)
+
+
+def test_a_dask_cluster_on_loopback(tmp_path):
+    from distributed import LocalCluster
+
+    options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(
+            host="127.0.0.1", worker_dashboard_address="127.0.0.1:0", **options
+        ) as cluster,
+        cluster.get_client() as client,
+    ):
+        assert_harmonic(make(tmp_path / "a.jsonl", executor=client.get_executor()), 4)
+        before = client.run(lambda dask_worker: dask_worker.state.executed_count)
+        address, path = cluster.scheduler_address, tmp_path / "b.jsonl"
+        result = command("table", "g*x^2", "--param", "g=1:6", "-o", path, "--scheduler", address)
+        after = client.run(lambda dask_worker: dask_worker.state.executed_count)
+    assert result.returncode == 0
+    assert sum(after.values()) - sum(before.values()) == 6
+    assert_harmonic(hpsinc.read_table(path), 6)
