@@ -47,7 +47,9 @@ def listing(rows: list[Row], header: list[str] | None, column: int | str | None)
     if indexed is None and len(numeric) > 1 and others[0] == numeric[0]:
         indexed = others[0] if _counts_up([row.cells[others[0]] for row in rows]) else None
     if chosen is None:
-        candidates = [j for j in numeric if j != indexed] if width > 1 else [0]
+        candidates = [j for j in numeric if j != indexed] if any(names) or width > 1 else [0]
+        if width == 1 and not _counts_up([row.cells[0] for row in rows]):
+            candidates = [0]  # a lone column of levels, whatever it is called
         if len(candidates) != 1:
             shown = ", ".join(names[j] or str(j + 1) for j in candidates)
             cause = f"columns {shown} could each hold" if candidates else "no column holds"

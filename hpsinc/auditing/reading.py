@@ -15,6 +15,7 @@ from hpsinc.solver.results import Eigenvalue
 from hpsinc.text.files import decode, parse_json, read_bytes, result_document
 
 _NPY_MAGIC = b"\x93NUMPY"
+_JSON = re.compile(r'^[ \t]*(\[\s*)?\{\s*"|\A\s*\[\s*(\[\s*)?"', re.MULTILINE)
 _LIST_KEYS = ("eigenvalues", "values", "energies")
 
 
@@ -37,7 +38,7 @@ def _npy_array(data: bytes) -> Any:
 
 
 def _from_text(text: str, column: int | str | None) -> Listing:
-    if not re.match(r'\s*(\[\s*)?\{\s*"|\s*\[\s*(\[\s*)?"', text):
+    if not _JSON.search(text):
         return read_text(text, column)  # which also reads a JSON list of bare numbers
     document = parse_json(text)
     if isinstance(document, dict) and "format" in document:

@@ -2,12 +2,15 @@
 
 import codecs
 import json
+import re
 from pathlib import Path
 from typing import Any
 
 from hpsinc.errors import InputError
 
 RESULT_FORMAT = "hpsinc-result/1"
+_BLANKS = dict.fromkeys(map(ord, "\t\n\r\f\v\x85\xa0\u2009\u202f\u200b\ufeff\u2028\u2029"))
+_FENCE = re.compile(r"^```\w*", re.MULTILINE)
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -36,11 +39,8 @@ def decode(data: bytes) -> str:
         if "\0" not in text and (
             encodings or text.replace("\x1a", "").translate(_BLANKS).isprintable()
         ):
-            return text.lstrip("\ufeff").removesuffix("\x1a")
+            return _FENCE.sub("", text.lstrip("\ufeff").removesuffix("\x1a"))
     raise InputError("the file is not text; save it as CSV, JSON or .npy")
-
-
-_BLANKS = dict.fromkeys(map(ord, "\t\n\r\f\v\x85\xa0\u2009\u202f\u200b\ufeff\u2028\u2029"))
 
 
 def parse_json(text: str) -> Any:
