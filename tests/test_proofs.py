@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 from fractions import Fraction
 
 import mpmath
@@ -18,7 +19,7 @@ from hpsinc.proof.asymptotics import sign_beyond
 from hpsinc.proof.bracket import prove_enclosure
 from hpsinc.proof.frobenius import principal_start
 from hpsinc.proof.results import check_result
-from hpsinc.proof.stepping import State, advance
+from hpsinc.proof.stepping import State, _disc, _taylor_step, advance
 from hpsinc.testing import anharmonic_potentials, regular_problems, solvable_problems
 
 from support import HALF_LINE, PAPER_POTENTIALS, number
@@ -119,6 +120,17 @@ def test_steps_enclose_the_solution_and_count_its_zeros(bits):
         assert bessel.u.contains(bessel.x.bessel_j(0))
         assert bessel.f.contains(-bessel.x * bessel.x.bessel_j(1))
     assert airy.zeros == 3
+
+
+@pytest.mark.parametrize("terms", [8, 12, 16])
+def test_the_tail_bound_covers_a_short_series(terms):
+    with ball_precision(100):
+        stop, g = arb(0.25), parse("x^2 - 1", {})
+        disc = replace(_disc(arb(0), stop, ONE, g), terms=terms)
+        state = _taylor_step(State(arb(0), arb(1), arb(0), 1), stop, ONE, g, disc)
+        exact = (-stop * stop / 2).exp()
+        assert state.u.contains(exact)
+        assert state.f.contains(-stop * exact)
 
 
 @pytest.mark.parametrize(

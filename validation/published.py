@@ -17,6 +17,8 @@ from pathlib import Path
 import mpmath
 
 import hpsinc
+from hpsinc.backends.precision import to_fraction
+from hpsinc.proof.bracket import prove_enclosure
 
 CLOSED_FORM_INDICES = (0, 1, 2, 9, 24)
 OPERATORS = {
@@ -55,7 +57,7 @@ def references(entry: dict) -> list[tuple[int, mpmath.mpf, mpmath.mpf, int]]:
     for index, text in printed.items():
         _, digits, exponent = Decimal(text).as_tuple()
         exact = text.lstrip("-").isdigit()
-        slack = mpmath.mpf(0) if exact else 1.5 * mpmath.mpf(10) ** exponent
+        slack = mpmath.mpf(0) if exact else mpmath.mpf(10) ** exponent
         found.append((int(index), mpmath.mpf(text), slack, len(digits)))
     if entry.get("exact"):
         indices = {*CLOSED_FORM_INDICES, *map(int, printed)}
@@ -79,15 +81,14 @@ def count_verdict(problem: hpsinc.Problem, count: int) -> str:
     return "wrong"
 
 
-def proof_verdict(problem: hpsinc.Problem, level: hpsinc.Eigenvalue, reference: tuple) -> str:
+def proof_verdict(problem: hpsinc.Problem, level: hpsinc.Eigenvalue) -> str:
+    """Whether the level's own value ± error is a proved enclosure."""
+    value, error = to_fraction(level.value), to_fraction(level.error)
     try:
-        (proved,) = hpsinc.solve(problem, level.index, digits=level.digits, prove=True)
-    except hpsinc.ProofError as error:
-        return f"no proof: {error}"
-    (lower, upper), (_, value, slack, _) = proved.enclosure, reference
-    if not (lower - level.error <= level.value <= upper + level.error):
-        return "MISSES its enclosure"
-    return "proved" if lower - slack <= value <= upper + slack else "MISSES the reference"
+        prove_enclosure(problem, level.index, value - error, value + error)
+    except hpsinc.ProofError as failure:
+        return "MISSES its enclosure" if "is false" in str(failure) else f"unproved: {failure}"
+    return "proved"
 
 
 def check_values(entry: dict, options: argparse.Namespace, tally: Counter, times: list) -> None:
@@ -95,8 +96,7 @@ def check_values(entry: dict, options: argparse.Namespace, tally: Counter, times
     wanted = references(entry)
     digits = max([30, *(reference[3] + 1 for reference in wanted)])
     request = {"digits": digits} if options.backend == "mpmath" else {"backend": "float64"}
-    for reference in wanted:
-        index, value, slack, _ = reference
+    for index, value, slack, _ in wanted:
         start, proof = time.perf_counter(), ""
         try:
             level = known.get(index) or hpsinc.solve(problem, index, **request)[0]
@@ -105,15 +105,18 @@ def check_values(entry: dict, options: argparse.Namespace, tally: Counter, times
         else:
             verdict = "right" if abs(level.value - value) <= level.error + slack else "wrong"
             shown = str(level)[:34]
+            # The prover shares no numerics with the solver, so it can settle a disagreement.
+            if verdict == "wrong" and proof_verdict(problem, level) == "proved":
+                verdict, shown = "right, source off", f"{shown} by {float(level.value - value):.1e}"
         seconds = time.perf_counter() - start
         if not verdicts:
             times.append(seconds)
         if verdict != "refused" and index not in known:
             known[index] = level
             if options.prove:
-                proof = proof_verdict(problem, level, reference)
+                proof = proof_verdict(problem, level)
                 tally["values " + proof.partition(":")[0]] += 1
-        verdicts.add(verdict)
+        verdicts.add(verdict.partition(",")[0])
         tally[f"values {verdict}"] += 1
         print(f"{entry['name']:46} {index:4} {verdict:8} {seconds:7.3f} s  {shown}  {proof}")
     if wanted:

@@ -142,5 +142,5 @@ class Diagnosis:
 
     def _merged(self, lower: int, upper: int) -> None:
         gap = float(self._references.value(upper) - self._references.value(lower))
-        message = f"levels {lower} and {upper}, a close pair {gap:.1e} apart, were merged into one"
+        message = f"levels {lower} and {upper}, {gap:.1e} apart, are merged: one of them is missing"
         self.findings.append(Finding("merged pair", lower, message))

@@ -78,7 +78,7 @@ def measured(claim: Claim, index: int, status: str, references: References, k: i
     else:
         digits = min(max(decimals.decade(size) - decimals.decade(2 * error), 0), claim.digits)
         digits -= digits == claim.digits and claim.unit is not None
-    nearest_double = claim.unit is None and claim.digits == 17 and 2 * error <= unit
+    nearest_double = truth and claim.unit is None and claim.digits == 17 and 2 * error <= unit
     marked = (
         claim.text if nearest_double else _marked(claim.text, digits if truth or not error else 0)
     )
