@@ -33,7 +33,17 @@ def test_formats_agree():
     [
         (["-1/x", "--interval", "0", "inf"], "-0.2500"),
         (
-            ["--interval", "-pi/2", "pi/2", "-h0", "--param", "h0=-2", "--breakpoints", "-1,1"],
+            [
+                "--interval",
+                "-pi/2",
+                "pi/2",
+                "-h0",
+                "--param",
+                "h0=-2",
+                "--breakpoints",
+                "-1,1",
+                "pi/4",
+            ],
             "3.000",
         ),
         (["0", "--interval", "-inf", "0", "--right", "-3,1", "--digits=12"], "-9.000"),

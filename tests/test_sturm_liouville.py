@@ -181,6 +181,11 @@ def test_the_continuum_is_never_returned(problem, count):
     assert caught.value.count == count == len(caught.value.best or ())
 
 
+def test_a_nearly_critical_end_is_not_taken_for_a_critical_one():
+    with pytest.raises(hpsinc.ConvergenceError, match="too slowly"):
+        hpsinc.solve(Problem("(1e-60 - 1/4)/x^2", interval=UNIT), digits=40)
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

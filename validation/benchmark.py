@@ -7,9 +7,12 @@ import math
 import subprocess
 import sys
 import tempfile
+import time
+from contextlib import ExitStack
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
+from unittest import mock
 
 import flint
 import mpmath
@@ -222,6 +225,42 @@ def tables() -> None:
     publish(PAGE, "tables", table(header, rows))
 
 
+def stages() -> None:
+    """Where the float64 solves that lose to pyslise spend their time."""
+    steps = {
+        "analysing symmetry and the ends": ("hpsinc.solver.solve", "analyse"),
+        "searching for wells": ("hpsinc.solver.convergence", "Ladder"),
+        "planning the meshes": ("hpsinc.solver.ladder", "plan_mesh"),
+        "sampling in ball arithmetic": ("hpsinc.solver.rung", "assemble"),
+        "LAPACK's eigensolver": ("hpsinc.solver.rung", "decompose"),
+    }
+    columns = []
+    for problem in ("x^4", hpsinc.Problem(COFFEY_EVANS, interval=("-pi/2", "pi/2"))):
+        spent = dict.fromkeys(steps, 0.0)
+
+        def clocked(step, function, spent=spent):
+            def call(*arguments, **options):
+                start = time.perf_counter()
+                result = function(*arguments, **options)
+                spent[step] += time.perf_counter() - start
+                return result
+
+            return call
+
+        with ExitStack() as stack:
+            for step, (module, name) in steps.items():
+                function = getattr(sys.modules[module], name)
+                stack.enter_context(mock.patch(f"{module}.{name}", clocked(step, function)))
+            start = time.perf_counter()
+            for _ in range(50):
+                hpsinc.solve(problem, range(10), backend="float64")
+            total = time.perf_counter() - start
+        shares = [*spent.values(), total - sum(spent.values())]
+        columns.append([f"{share / total:.0%}" for share in shares])
+    rows = zip([*steps, "building blocks, error bounds and results"], *columns, strict=True)
+    publish(PAGE, "stages", table(["stage", "x⁴", "Coffey–Evans"], list(rows)))
+
+
 def whole_command() -> None:
     def run(*arguments: str) -> float:
         return timed(lambda: subprocess.check_output([sys.executable, *arguments]), 4)[0]
@@ -260,5 +299,5 @@ def oracle() -> None:
 if __name__ == "__main__":
     mpmath.mp.dps = 1050
     publish(PAGE, "machine", machine())
-    for section in (against_peers, growth, tables, whole_command, oracle):
+    for section in (against_peers, stages, growth, tables, whole_command, oracle):
         section()

@@ -61,15 +61,15 @@ def convergence() -> None:
             ax.set(xlabel=label, ylabel="log₁₀ error" if name == "V1" else None)
             ax.grid(alpha=0.3)
         fitted = (slope * n / np.log(n) + intercept) / np.log(10)
-        axes[1].plot(n, fitted, "k", linewidth=0.7, label=f"exp(−{-slope:.2f} N/log N)")
+        axes[1].plot(n, fitted, "k", linewidth=0.7, label=f"fit, κ = {-slope:.2f}")
         axes[0].set_title(f"{name}, level {index} = {exact}")
         for ax in axes:
-            ax.legend()
+            ax.legend(loc="upper right", fontsize=8)
         pencil = hpsinc.discretize(q, 40, backend="float64")
         lowest = np.linalg.eigvalsh(pencil.A)[0]
         difference = np.abs(errors[:, 0] - errors[:, 1]).max()
         rows.append(
-            [name, n[-1], f"{-slope:.2f}", f"{power:.2f}", f"{difference:.0e}", f"{lowest:.3g}"]
+            [name, n[-1], f"{-slope:.2f}", f"{power:.2f}", f"{difference:.1g}", f"{lowest:.3g}"]
         )
     figure.savefig(DOCS / "images" / "paper.png", dpi=90)
     header = [

@@ -1,5 +1,6 @@
 """`audit`: which digits of someone's eigenvalues are right, and what went wrong."""
 
+import contextlib
 import math
 from collections.abc import Iterable
 from numbers import Integral
@@ -11,7 +12,7 @@ from hpsinc.auditing.doubles import BackendReport, audit_doubles
 from hpsinc.auditing.reading import read_values
 from hpsinc.auditing.references import References, Tolerance
 from hpsinc.auditing.report import Report, measured
-from hpsinc.errors import InputError
+from hpsinc.errors import ConvergenceError, InputError
 from hpsinc.limits import MAX_DIGITS, MAX_INDEX, checked_integer
 from hpsinc.problem.statement import Coefficient, Problem, as_problem
 from hpsinc.solver.results import Spectrum
@@ -82,8 +83,11 @@ def audit(
         return audit_doubles(references, level, tolerance)
     claims, indices = indexed_claims(values, index, column)
     references = References(problem, digits_needed(claims, tolerance) + _SPARE_DIGITS)
-    references.include(k + step for k in indices for step in range(-_NEIGHBOURS, _NEIGHBOURS + 1))
-    _reach_highest(references, claims, indices)
+    # Other levels serve only the diagnosis, so the audit goes on if they are out of reach.
+    with contextlib.suppress(ConvergenceError):
+        references.include(k + s for k in indices for s in range(-_NEIGHBOURS, _NEIGHBOURS + 1))
+        _reach_highest(references, claims, indices)
+    references.include(indices)
     diagnosis = Diagnosis(claims, indices, references, tolerance)
     if prove:
         used = tuple(level for k, level in references.levels.items() if k in diagnosis.matches)

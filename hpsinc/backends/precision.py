@@ -1,6 +1,8 @@
 """Working precision, and exact conversions between the number types."""
 
 import math
+import os
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,6 +16,12 @@ from hpsinc.backends.protocol import Ball, Real
 
 # Both libraries keep one precision for the whole process, so threads must take turns.
 PROCESS_LOCK = threading.RLock()
+if sys.platform != "win32":
+    os.register_at_fork(
+        before=PROCESS_LOCK.acquire,
+        after_in_parent=PROCESS_LOCK.release,
+        after_in_child=PROCESS_LOCK.release,
+    )
 
 
 @contextmanager

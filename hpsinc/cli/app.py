@@ -30,6 +30,7 @@ for command in (
 ):
     app.command()(command)
 
+_PLACE = re.compile(r"[-+]?(\d|\.\d|pi)(\d|pi|[-+*/.e])*")
 _TAKES_NO_VALUE = ("--help", "-h", "--prove", "--convergence")
 
 
@@ -53,11 +54,14 @@ def separated(arguments: list[str]) -> list[str]:
     """Move a command's positional arguments behind "--", so that "-1/x" is not read as options."""
     if not arguments or arguments[0].startswith("-") or "--" in arguments:
         return arguments
-    options, positional, values_due = arguments[:1], [], 0
+    options, values_due = arguments[:1], 0
+    positional: list[str] = []
     for word in arguments[1:]:
         if values_due:
             options.append(word)
             values_due -= 1
+        elif options[-2:-1] == ["--breakpoints"] and positional and _PLACE.fullmatch(word):
+            options += ["--breakpoints", word]
         elif re.fullmatch(r"--[a-z][-a-z]*(=.*)?|-[oh]", word, re.DOTALL):
             options.append(word)
             name, equals, _ = word.partition("=")

@@ -72,10 +72,6 @@ class Profile:
         result: Array = self.potential - energy * self.weight
         return result
 
-    def integral(self, values: Array) -> Array:
-        """The running integral over y, by the trapezoid rule."""
-        return np.concatenate([[0.0], np.cumsum(self.widths * (values[1:] + values[:-1]) / 2)])
-
     def _sample(self, y: Array) -> Array:
         piece = self.piece
         exprs = [piece.potential, piece.weight, piece.curvature, piece.p]

@@ -26,7 +26,7 @@ from hpsinc.problem.tree import Expr, Polynomial, ValueAt, X, as_expr, is_opaque
 _LADDERS = ((128, 256, 512, 1024, 2048), (16, 32, 64, 128, 256), (4, 5, 6, 7, 8), (0, 1, 2, 3, 4))
 _MANTISSAS = (1.0, 1.375)
 _BITS = 160
-_NEGLIGIBLE = 2.0**-_BITS
+_CRITICAL_BITS = 4000
 _SLOWEST_DECAY = 2e-3
 
 
@@ -95,7 +95,7 @@ def analyse_end(piece: Piece, side: int) -> End:
     def point(depth: int) -> Expr:
         return anchor + side * (Fraction(-1, 2**depth) if end else Fraction(2**depth))
 
-    depths, (q, m, *integrands) = _probe(quantities, anchor, side, bool(end), place)
+    depths, (q, m, *integrands) = _probe(quantities, anchor, side, bool(end), place, _BITS)
     weight_rate = _decay_rate(m, depths)
     if weight_rate < _SLOWEST_DECAY:
         with ball_precision(_BITS):
@@ -109,9 +109,11 @@ def analyse_end(piece: Piece, side: int) -> End:
             return End(place)
         far = ValueAt(big_q / big_m, point(4 * depths[-1]))
         return End(place, threshold=as_expr(limit) if isinstance(limit, Fraction) else far)
-    with ball_precision(_BITS):
-        # Q has no dimension, so a trend this small is the residue of an inexact threshold.
-        limit = _limit(q + arb(0, _NEGLIGIBLE), place)
+    limit = _limit(q, place, _BITS)
+    if limit == 0:
+        # Eigenvalues move with the square root of this limit, so a zero deserves a closer look.
+        _, (sharper, *_) = _probe(quantities, anchor, side, bool(end), place, _CRITICAL_BITS)
+        limit = _limit(sharper, place, _CRITICAL_BITS)
     if limit < 0:
         raise OscillatoryEndError(
             f"the end x = {place} is oscillatory: q falls so steeply there that every solution has "
@@ -153,7 +155,7 @@ def _plainly_confining(piece: Piece, side: int) -> bool:
 
 
 def _probe(
-    quantities: list[Expr], anchor: Expr, side: int, finite: bool, place: str
+    quantities: list[Expr], anchor: Expr, side: int, finite: bool, place: str, bits: int
 ) -> tuple[tuple[int, ...], list[Array]]:
     """Sample each quantity on the deepest ladder at which all are finite."""
 
@@ -167,7 +169,7 @@ def _probe(
         if is_opaque(*quantities) and not finite and depths[-1] > 256:
             continue  # mpmath would try to write exp(2^2048) out in full
         floors = [1.0] + [0.0] * (len(quantities) - 1)
-        values, _ = sample_accurately(sample, offsets, _BITS, floors, 12 * depths[-1] + 64)
+        values, _ = sample_accurately(sample, offsets, bits, floors, 12 * depths[-1] + 64)
         if all(value.is_finite() for row in values for value in row):
             if not all(value > 0 for value in (*values[1], *values[2])):
                 raise InputError(f"p and w must be positive, but are not toward x = {place}")
@@ -184,9 +186,14 @@ def _decay_rate(values: Array, depths: tuple[int, ...]) -> float:
         return log2_size(nearer / farther) / (depths[-1] - depths[-2])
 
 
-def _limit(values: Array, place: str) -> Fraction | float:
-    """The limit: a Fraction if it is plainly rational, else a float, perhaps infinite."""
-    with ball_precision(_BITS):
+def _limit(values: Array, place: str, resolution: int | None = None) -> Fraction | float:
+    """The limit: a Fraction if it is plainly rational, else a float, perhaps infinite.
+
+    Anything below 2^-resolution is taken for the residue of an inexact threshold.
+    """
+    with ball_precision(resolution or _BITS):
+        if resolution:
+            values = values + arb(0, arb((1, -resolution)))
         last: Ball = values[-1]
         if last.contains(0) or all(16 * abs(value) < abs(values[-4]) for value in values[-2:]):
             return Fraction(0)

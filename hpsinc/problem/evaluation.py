@@ -1,5 +1,6 @@
 """Evaluating an expression in any arithmetic."""
 
+import math
 import operator
 from collections.abc import Iterable
 from functools import reduce
@@ -97,6 +98,11 @@ def float_values(expr: Expr, x: Any) -> Array:
     with np.errstate(all="ignore"), ball_precision(_COMPARISON_BITS):
         values = np.asarray(evaluate([expr], FLOAT64, points)[0], dtype=float)
         return np.asarray(values + np.zeros_like(points))
+
+
+def float_ends(a: Expr | None, b: Expr | None) -> tuple[float, float]:
+    lower = -math.inf if a is None else float(accurate_constant(a))
+    return lower, math.inf if b is None else float(accurate_constant(b))
 
 
 def accurate_constant(expr: Expr, bits: int = _COMPARISON_BITS) -> Ball:

@@ -17,7 +17,7 @@ from hpsinc.backends.protocol import Array
 from hpsinc.errors import InputError
 from hpsinc.limits import MAX_BREAKPOINTS
 from hpsinc.problem.callables import CallableOnBalls
-from hpsinc.problem.evaluation import constant_sign, float_values
+from hpsinc.problem.evaluation import constant_sign, float_ends, float_values
 from hpsinc.problem.functions import UNARY, VARIADIC
 from hpsinc.problem.parser import parse
 from hpsinc.problem.tokens import KEYWORDS, NAME
@@ -119,11 +119,7 @@ class Problem:
 
     def float_interval(self) -> tuple[float, float]:
         """The ends of the interval as floats."""
-        a, b = self._parsed.a, self._parsed.b
-        return (
-            -math.inf if a is None else float(float_values(a, 0)),
-            math.inf if b is None else float(float_values(b, 0)),
-        )
+        return float_ends(self._parsed.a, self._parsed.b)
 
     def arguments(self) -> dict[str, Any]:
         """The keyword arguments that rebuild this problem."""

@@ -87,6 +87,9 @@ class Pencil:
         self._mesh, self._backend = mesh, backend
         self.N, self.size, self.symmetric = n, mesh.size, mesh.symmetric
 
+    def __repr__(self) -> str:
+        return f"<Pencil of size {self.size}, N = {self.N}, h = {float(self.h):.6g}>"
+
     @property
     def h(self) -> Real:
         return self._backend.from_balls(np.array([arb(self._mesh.segments[0].step)])).tolist()[0]

@@ -1,14 +1,13 @@
-"""Values of an eigenfunction, and integrals between two of them."""
+"""Values of an eigenfunction."""
 
 import math
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from flint import arb
 
-from hpsinc.backends.precision import ball_precision, bits_for, log2_size
+from hpsinc.backends.precision import ball_precision, log2_size
 from hpsinc.backends.protocol import Array, Ball
 from hpsinc.errors import ConvergenceError, InputError
 from hpsinc.problem.equation import Equation, analyse
@@ -17,13 +16,12 @@ from hpsinc.problem.evaluation import (
     constant_sign,
     constant_value,
     describe_constant,
+    float_ends,
     float_values,
-    value_at,
 )
 from hpsinc.problem.pieces import describe_interval
 from hpsinc.problem.statement import Problem, number_text, parsed
-from hpsinc.problem.tree import Expr, Polynomial, as_expr
-from hpsinc.sinc.assembly import sample_segment
+from hpsinc.problem.tree import Expr, as_expr
 from hpsinc.solver.states import Reading, State, States
 
 ARRAY_DIGITS = 12
@@ -50,35 +48,12 @@ class Eigenfunction:
         """In doubles wherever that is accurate, and point by point elsewhere."""
         if not np.isfinite(x).all():
             raise InputError("x must be finite")
-        points = x.ravel()
+        points, states = x.ravel(), self._array_states
         values, done = np.zeros(len(points)), np.zeros(len(points), dtype=bool)
-        states = self._array_states
-        (coarse,), (fine,) = states.pair()
-        tolerance = float(10 * fine.steepness if order else fine.height) * 10.0**-ARRAY_DIGITS
-        with ball_precision(128):
-            for i, piece in enumerate(states.equation.pieces):
-                chart = piece.chart
-                a, b = (
-                    s * math.inf if e is None else float_values(e, 0)
-                    for s, e in ((-1, chart.a), (1, chart.b))
-                )
-                here = np.flatnonzero((points > a) & (points < b))
-                if chart not in coarse.parts:
-                    done[here] = True
-                    continue
-                rough, rough_noise = coarse.parts[chart].floats(points[here], order)
-                values[here], noise = fine.parts[chart].floats(points[here], order)
-                done[here] = np.abs(rough - values[here]) + noise + 0 * rough_noise <= tolerance
-                for side in (-1, 1):
-                    # Past the last point toward a wall, the function is below its value there.
-                    part = coarse.parts[chart]
-                    if states.equation.ends[i][
-                        side > 0
-                    ].order == math.inf and not part.segment.borders.get(side):
-                        edge = part.edge(side)
-                        if 100 * abs(part.sinc_part(edge, order)) < tolerance:
-                            beyond = here[side * (points[here] - float(edge)) > 0]
-                            values[beyond], done[beyond] = 0.0, True
+        for i, piece in enumerate(states.equation.pieces):
+            a, b = float_ends(piece.chart.a, piece.chart.b)
+            here = (points > a) & (points < b)
+            values[here], done[here] = _in_doubles(states, i, points[here], order)
         for i in np.flatnonzero(~done).tolist():
             point = self._snapped(float(points[i]))
             values[i] = float(self._value(states, point, order, ARRAY_DIGITS))
@@ -138,11 +113,36 @@ class Eigenfunction:
                 return Reading(border + part.sinc_part(x, order), arb(0), size)
             end, finite = ends[side > 0], (chart.a, chart.b)[side > 0] is not None
             bounded = end.vanishing > 0 or (end.critical and end.vanishing == 0)
-            if end.order < math.inf and not (bounded and not (order and finite)):
+            in_barrier = (
+                states.equation.condition(i, side) is None and side not in part.segment.borders
+            )
+            if not (end.order == math.inf or in_barrier or (bounded and not (order and finite))):
                 return Reading(border, arb.pos_inf(), size)
             return Reading(border, abs(part.sinc_part(part.edge(side), order)), size)
 
         return states.certain(read, _cancellation_bits(point, chart.a, chart.b, chart.centre))
+
+
+def _in_doubles(states: States, i: int, x: Array, order: int) -> tuple[Array, Array]:
+    """Values inside one piece, and which of them can be trusted."""
+    (coarse,), (fine,) = states.pair()
+    chart = states.equation.pieces[i].chart
+    if (part := coarse.parts.get(chart)) is None:
+        return np.zeros(len(x)), np.ones(len(x), dtype=bool)
+    tolerance = float(10 * fine.steepness if order else fine.height) * 10.0**-ARRAY_DIGITS
+    with ball_precision(128):
+        rough, rough_noise = part.floats(x, order)
+        values, noise = fine.parts[chart].floats(x, order)
+        trusted = (np.abs(rough - values) + noise <= tolerance) & np.isfinite(rough_noise)
+        for side, end in zip((-1, 1), states.equation.ends[i], strict=True):
+            # Past the last point, toward a wall or deep in a barrier, the function only falls.
+            joint = states.equation.condition(i, side) is None
+            if (end.order == math.inf or joint) and side not in part.segment.borders:
+                edge = part.edge(side)
+                if 100 * abs(part.sinc_part(edge, order)) < tolerance:
+                    beyond = side * (x - float(edge)) > 0
+                    values[beyond], trusted[beyond] = 0.0, True
+    return values, trusted
 
 
 def _cancellation_bits(point: Expr, *origins: Expr | None) -> int:
@@ -161,31 +161,3 @@ def _locate(equation: Equation, point: Expr) -> tuple[int, int]:
                 return i, side
     where = describe_interval(equation.pieces[0].chart.a, equation.pieces[-1].chart.b)
     raise InputError(f"x = {describe_constant(point)} is outside the interval {where}")
-
-
-def matrix_element(problem: Problem, indices: list[int], operator: Any, digits: int) -> Ball:
-    """∫ w·u_j·f·u_k dx, by the trapezoid rule on a mesh that also resolves f."""
-    probe = parsed(problem).expression("the operator", number_text("the operator", operator))
-    equation = analyse(problem, allow_float=digits <= ARRAY_DIGITS, probe=probe)
-    if not (probe.is_constant or isinstance(probe, Polynomial)):
-        equation = replace(equation, centre=None)  # a mirrored mesh sees one half's features only
-
-    def read(states: list[State]) -> Reading:
-        one, other = states
-        total = size = edges = arb(0)
-        for part, left, right in zip(
-            one.parts.values(), one.densities, other.densities, strict=True
-        ):
-            f = part.segment.piece.probe
-            (values,) = sample_segment(
-                part.segment, lambda at, f=f: [value_at(f, at.x)], bits, [1e-300]
-            )
-            terms = left * values * right
-            total, size = total + terms.sum(), size + abs(terms).sum()
-            edges += abs(terms[0]) + abs(terms[-1])
-            scale = (abs(values) * (left * left + right * right)).sum()
-            size += scale if indices[0] == indices[1] else scale.min(arb(1)) / 10
-        return Reading(total, edges, size)
-
-    bits = 2 * bits_for(digits) + 400
-    return States(equation, indices, digits).certain(read)

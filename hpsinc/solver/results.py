@@ -15,7 +15,8 @@ from hpsinc.backends.protocol import Ball, Real
 from hpsinc.errors import InputError
 from hpsinc.limits import checked_integer
 from hpsinc.problem.statement import Problem, problem_record
-from hpsinc.solver.eigenfunction import ARRAY_DIGITS, Eigenfunction, matrix_element
+from hpsinc.solver.eigenfunction import ARRAY_DIGITS, Eigenfunction
+from hpsinc.solver.integrals import matrix_element
 from hpsinc.text import decimals, tabular
 from hpsinc.text.files import RESULT_FORMAT
 from hpsinc.version import __version__

@@ -1,13 +1,18 @@
-"""The default executor: a process for each core."""
+"""Running points on an executor; by default one with a process for each core."""
 
+import itertools
 import multiprocessing
 import os
 import sys
-from collections.abc import Iterator
-from concurrent.futures import Executor, ProcessPoolExecutor
+from collections.abc import Generator, Iterator
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, wait
 from contextlib import contextmanager
+from typing import Any
 
-from hpsinc.tables.worker import prepare_worker
+from hpsinc.errors import HpsincError
+from hpsinc.tables.worker import prepare_worker, solve_point
+
+_TASKS_PER_WORKER = 4
 
 
 def core_count() -> int:
@@ -31,3 +36,26 @@ def local_pool(workers: int) -> Iterator[Executor]:
         raise
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def finished_rows(
+    executor: Executor, tasks: Iterator[tuple[Any, ...]], workers: int, cancel: bool
+) -> Generator[dict[str, Any], None, None]:
+    """Rows as they finish. Only a few tasks a worker are out at once, which keeps memory flat."""
+    pending: set[Future[dict[str, Any]]] = set()
+    try:
+        while True:
+            for task in itertools.islice(tasks, _TASKS_PER_WORKER * workers - len(pending)):
+                pending.add(executor.submit(solve_point, *task))
+            if not pending:
+                return
+            done, pending = wait(pending, return_when=FIRST_COMPLETED)
+            for future in sorted(done, key=lambda f: f.cancelled() or f.exception() is not None):
+                yield future.result()
+    except Exception as error:
+        raise HpsincError(
+            f"a worker failed ({error!r}); the rows so far are kept, so run again to resume"
+        ) from error
+    finally:
+        for future in pending if cancel else ():
+            future.cancel()

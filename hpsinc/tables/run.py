@@ -3,25 +3,23 @@
 import itertools
 import shlex
 from collections.abc import Callable, Iterable, Mapping
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
-from contextlib import nullcontext
+from concurrent.futures import Executor
+from contextlib import closing, nullcontext
 from os import PathLike
 from pathlib import Path
 from typing import IO, Any
 
 from hpsinc.backends.choice import checked_digits
-from hpsinc.errors import HpsincError, InputError
+from hpsinc.errors import InputError
 from hpsinc.limits import checked_integer
 from hpsinc.problem.statement import Problem, problem_record
 from hpsinc.solver.solve import checked_indices
 from hpsinc.tables import storage
 from hpsinc.tables.grid import Grid
-from hpsinc.tables.pool import core_count, local_pool
+from hpsinc.tables.pool import core_count, finished_rows, local_pool
 from hpsinc.tables.table import Table
-from hpsinc.tables.worker import solve_point
 from hpsinc.version import __version__
 
-_TASKS_PER_WORKER = 4
 _REMOTE_WORKERS = 256
 _POINTS_TRIED = 50
 
@@ -83,27 +81,14 @@ def table(
         storage.lock(file, path)
         offsets = _resume(file, path, request).offsets
         written = grid.size - offsets.count(storage.MISSING)
+        report = progress or (lambda *_: None)
+        report(written, grid.size)
         waiting = (point for point, offset in enumerate(offsets) if offset == storage.MISSING)
-        pending: set[Future[dict[str, Any]]] = set()
-        try:
-            while True:
-                if progress:
-                    progress(written, grid.size)
-                for point in itertools.islice(waiting, _TASKS_PER_WORKER * workers - len(pending)):
-                    pending.add(running.submit(solve_point, request, point, grid[point]))
-                if not pending:
-                    break
-                done, pending = wait(pending, return_when=FIRST_COMPLETED)
-                for future in sorted(done, key=lambda future: future.exception() is not None):
-                    storage.append(file, future.result())
-                    written += 1
-        except BrokenExecutor:
-            raise HpsincError(
-                f"a worker died; {path} keeps its rows, so run again to resume"
-            ) from None
-        finally:
-            for future in pending if executor else ():
-                future.cancel()
+        tasks = ((request, point, grid[point]) for point in waiting)
+        with closing(finished_rows(running, tasks, workers, cancel=executor is not None)) as rows:
+            for count, row in enumerate(rows, written + 1):
+                storage.append(file, row)
+                report(count, grid.size)
     return Table(path)
 
 

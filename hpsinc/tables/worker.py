@@ -26,6 +26,8 @@ def solve_point(request: dict[str, Any], point: int, params: dict[str, str]) -> 
         failure = str(error)
         if isinstance(error, NoSuchEigenvalueError) and error.best and not request["prove"]:
             levels = list(error.best)
+    except (ArithmeticError, ValueError, RecursionError) as error:
+        failure = f"unexpected {error!r}"  # it would recur on every resume, and block the rest
     eigenvalues = [level_record(level) for level in levels]
     return {"point": point, "params": params, "eigenvalues": eigenvalues, "failure": failure}
 
