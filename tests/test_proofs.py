@@ -82,9 +82,9 @@ def test_a_close_pair_gets_disjoint_enclosures():
 @given(solvable_problems(families=("harmonic", "box", "morse", "coulomb", "sextic")), st.data())
 def test_false_claims_are_rejected(case, data):
     index = data.draw(st.sampled_from(sorted(case.levels)))
-    exact, width = Fraction(case.levels[index]), Fraction(1, 10 ** data.draw(st.integers(4, 25)))
+    exact, width = Fraction(case.levels[index]), Fraction(1, 10 ** data.draw(st.integers(10, 25)))
     prove_enclosure(case.problem, index, exact - width, exact + width)
-    hair = width / 1000
+    hair = width / 1000  # and the width is below the gap of any pair
     claims = [(index, exact + hair, exact + width), (index, exact - width, exact - hair)]
     claims += [(k, exact - width, exact + width) for k in (index - 1, index + 1) if k >= 0]
     for claim in claims:
