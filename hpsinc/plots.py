@@ -11,7 +11,7 @@ import numpy as np
 from hpsinc.auditing.report import Report
 from hpsinc.backends.precision import to_fraction
 from hpsinc.backends.protocol import Array
-from hpsinc.errors import InputError
+from hpsinc.errors import ConvergenceError, InputError
 from hpsinc.extras import require_extra
 from hpsinc.problem.evaluation import float_values
 from hpsinc.problem.statement import Coefficient, Problem, as_problem, parsed, problem_from_record
@@ -88,7 +88,7 @@ def plot_convergence(
             pencil = discretize(problem, n, digits=precision, backend=backend, index=index)
             try:
                 error = abs(to_fraction(pencil.eigenvalues(index)[0]) - truth) / size
-            except InputError:
+            except (InputError, ConvergenceError):
                 continue  # too few points to have this level
             if error:
                 curves[backend][n] = float(Decimal(decimals.rounded(error, 3)).log10())

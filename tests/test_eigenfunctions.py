@@ -82,6 +82,15 @@ def test_normalisation_by_independent_quadrature():
     assert weights @ (np.exp(x + 1) * u * v) == pytest.approx(0, abs=1e-11)
 
 
+def test_arrays_stay_accurate_beside_a_multiple_zero_of_p():
+    # The Jacobi polynomial P₁ for α = 1, β = 2 is (5x - 1)/2.
+    problem = Problem(0, p="(1 - x)^2*(1 + x)^3", w="(1 - x)*(1 + x)^2", interval=(-1, 1))
+    norm = mpmath.sqrt(mpmath.quad(lambda x: (1 - x) * (1 + x) ** 2 * (5 * x - 1) ** 2, [-1, 1]))
+    x = np.array([-0.9999, -0.995, -0.9, 0.3, 0.999])
+    values = hpsinc.solve(problem, 1, digits=12)[0].eigenfunction(x)
+    assert values == pytest.approx((1 - 5 * x) / float(norm), abs=1e-12)
+
+
 def test_orthonormality():
     spectrum = hpsinc.solve("x^4 + x^3 - 4x^2", range(3), digits=40)
     for one in spectrum:

@@ -67,6 +67,7 @@ CLOSED_FORMS = {
         lambda k: -(Fraction(50 - (k + 1) ** 2, 2 * k + 2) ** 2),
     ),
     "poschl-teller": (Problem("-42sech(x)^2"), lambda k: -((6 - k) ** 2)),
+    "irrational threshold": (Problem("pi - 42sech(x)^2"), lambda k: pi - (6 - k) ** 2),
     "morse": (Problem("36exp(-2x) - 72exp(-x)"), lambda k: -((5.5 - k) ** 2)),
     "falling weight": (
         Problem(0, w="1/(1 + x)^2", interval=UNIT),
@@ -171,6 +172,7 @@ def test_coffey_evans_triplets():
         (Problem("-5 if abs(x) < 1 else 0"), 2),
         (Problem("exp(-x^2)"), 0),
         (Problem(0), 0),
+        (Problem("tanh(x^3)", interval=HALF_LINE), 0),
         (Problem("1/x", interval=HALF_LINE), 0),
         (Problem("-50/(exp(x) - 1)", interval=HALF_LINE), 7),
     ],
@@ -179,6 +181,12 @@ def test_the_continuum_is_never_returned(problem, count):
     with pytest.raises(NoSuchEigenvalueError, match=f"are {count or 'no'} eigenvalues") as caught:
         hpsinc.solve(problem, range(count + 1), digits=12)
     assert caught.value.count == count == len(caught.value.best or ())
+
+
+def test_a_breakpoint_on_a_steep_flank_is_located():
+    found = hpsinc.solve("max(exp(x^2), 2)", digits=20)[0]
+    stated = hpsinc.solve("2 if x^2 < log(2) else exp(x^2)", digits=20, prove=True)[0]
+    assert abs(found.value - stated.value) <= found.error + stated.error
 
 
 def test_a_nearly_critical_end_is_not_taken_for_a_critical_one():

@@ -1,5 +1,6 @@
 """The audit of hpsinc's own float64 backend: discretisation against rounding, as N grows."""
 
+import contextlib
 from dataclasses import asdict, dataclass
 from fractions import Fraction
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 from hpsinc.auditing.references import References, Tolerance
 from hpsinc.backends.float64 import EPSILON
 from hpsinc.backends.precision import to_fraction
-from hpsinc.errors import InputError
+from hpsinc.errors import ConvergenceError, InputError
 from hpsinc.problem.statement import Problem, problem_record
 from hpsinc.solver.discretization import discretize
 from hpsinc.text import tabular
@@ -84,20 +85,19 @@ def audit_doubles(references: References, index: int, tolerance: Tolerance) -> B
     best_n, n = None, max(4, index)
     while not best_n or n <= best_n * _GROWTH**_SIZES_PAST_BEST:
         pencil = discretize(problem, n, backend="float64", index=index)
-        if samples and pencil.size > _LARGEST_SIZE + 4 * index:
+        if n > max(4, index) and pencil.size > _LARGEST_SIZE + 4 * index:
             break
-        try:
+        # With too few points the pencil may lack this level.
+        with contextlib.suppress(InputError, ConvergenceError):
             (value,) = pencil.eigenvalues(index)
-        except InputError:
-            pass  # too few points to have this level
-        else:
-            exact = to_fraction(
-                discretize(problem, n, digits=40, index=index).eigenvalues(index)[0]
-            )
+            sharp = discretize(problem, n, digits=40, index=index)
+            exact = to_fraction(sharp.eigenvalues(index)[0])
             errors = (Fraction(value) - truth, exact - truth, Fraction(value) - exact)
             samples.append(sample := Sample(n, value, *(float(abs(error)) for error in errors)))
             if not best_n and sample.discretisation <= max(sample.rounding, floor):
                 best_n = n
         n = max(n + 2, round(n * _GROWTH))
+    if not samples:
+        raise ConvergenceError(f"no matrix of a size fit for this audit holds level {index}")
     passed = min(s.error for s in samples) <= tolerance.allowed(truth, references.spacing(index))
     return BackendReport(problem, index, tuple(samples), best_n, passed)

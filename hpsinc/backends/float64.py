@@ -40,7 +40,12 @@ class Float64:
         return np.float64(float(value))
 
     def polynomial(self, coefficients: Any, x: Any) -> Any:
-        return np.polyval([float(c) for c in reversed(coefficients.coeffs())], x)
+        # Repeated factors, as in (x - 500)^2, cancel badly once expanded.
+        total = float(coefficients.leading_coefficient())
+        for factor, count in coefficients.factor_squarefree()[1]:
+            monic = factor / factor.leading_coefficient()
+            total = total * np.polyval([float(c) for c in reversed(monic.coeffs())], x) ** count
+        return total
 
     def power(self, base: Any, exponent: Fraction) -> Any:
         return base ** float(exponent)

@@ -96,6 +96,7 @@ class Profile:
         most_bits = 2000 + (0 if piece.chart.is_line else int(8 * np.abs(y).max()))
         balls, failed = sample_accurately(sample, ball_array(y.tolist()), _BITS, floors, most_bits)
         values = np.array(balls).astype(float)
+        values[0, [ball.contains(0) for ball in balls[0]]] = 0.0  # rounding must not dig a well
         for j in np.flatnonzero(failed):
             values[[column[j].contains(0) and not column[j].rad() < 1 for column in balls], j] = (
                 np.nan
@@ -115,12 +116,17 @@ class Profile:
         slopes, bends = np.split(np.clip(np.nan_to_num(logarithmic), -HUGE, HUGE), 2)
         least = np.full(len(y), 1 / HUGE**2)
         if not chart.is_line:
-            finite = chart.a is not None and chart.b is not None
             turn = chart.turn(y)
             # An exponential is curved in y without having zeros; its curvature in x tells.
             bends = np.minimum(bends + slopes * turn, np.abs(bends))
-            if finite:
+            if chart.a is not None and chart.b is not None:
                 least += (1 - turn**2) / 4  # the poles of the chart itself
+        # Where b grows as e^(y²) does, its zeros are as far off as the slope takes to vanish, and
+        # the real axis hardly feels them.
+        bends = np.maximum(bends, 1 / HUGE**2)
+        steepness = np.minimum(np.abs(slopes) / np.sqrt(bends), 1e10) ** 2
+        bends /= np.maximum(steepness / 8, 1) * (1 + (steepness / 20) ** 2) ** 2
+        bends[steepness > 1e6] = 0
         distance: Array = np.sqrt(2 / np.vstack([bends, least]).max(axis=0))
         return distance
 

@@ -117,8 +117,9 @@ class Survey:
         wanted = math.pi * count
         if self.ceiling < math.inf:
             wanted = min(wanted, _NEARLY_ALL * phase(top))
-            if wanted < 1e-30:  # without a well, only the weight gives a scale
-                return top - 1e-3 / float(np.median(self.profiles[0].weight))
+            if not wanted:  # without a well, only the weight gives a scale
+                weights = (np.interp(0, profile.y, profile.weight) for profile in self.profiles)
+                return top - 1e-3 / float(max(weights))
 
         def enough(energy: float) -> bool:
             return phase(energy) >= wanted

@@ -16,7 +16,7 @@ from hpsinc.backends.balls import BALLS, sample_accurately
 from hpsinc.backends.precision import ball_precision, ball_to_fraction, log2_size
 from hpsinc.backends.protocol import Array, Ball
 from hpsinc.errors import InputError
-from hpsinc.problem.evaluation import constant_value, describe_constant, evaluate
+from hpsinc.problem.evaluation import accurate_constant, constant_value, describe_constant, evaluate
 from hpsinc.problem.pieces import Piece
 from hpsinc.problem.statement import Condition
 from hpsinc.problem.tree import Expr, Polynomial, ValueAt, X, as_expr, is_opaque
@@ -107,8 +107,9 @@ def analyse_end(piece: Piece, side: int) -> End:
             )
         if limit == math.inf:
             return End(place)
-        far = ValueAt(big_q / big_m, point(4 * depths[-1]))
-        return End(place, threshold=as_expr(limit) if isinstance(limit, Fraction) else far)
+        near, far = (ValueAt(big_q / big_m, point(n * depths[-1])) for n in (1, 4))
+        rational = isinstance(limit, Fraction) and (not limit or _closes_in(near, far, limit))
+        return End(place, threshold=as_expr(limit) if rational else far)
     limit = _limit(q, place, _BITS)
     if limit == 0:
         # Eigenvalues move with the square root of this limit, so a zero deserves a closer look.
@@ -133,6 +134,12 @@ def analyse_end(piece: Piece, side: int) -> End:
         )
     limit_circle = weight_rate > 2 * order + 1e-9
     return End(place, order, regular, limit_circle, vanishing, border_rate)
+
+
+def _closes_in(near: Expr, far: Expr, limit: Fraction) -> bool:
+    """Whether values tend to the fraction itself, and not to a number very near it."""
+    before, after = (abs(accurate_constant(value - limit, 32)) for value in (near, far))
+    return not 2 * after > before
 
 
 def _plainly_regular(piece: Piece, end: Expr) -> bool:

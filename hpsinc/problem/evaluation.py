@@ -30,6 +30,7 @@ from hpsinc.problem.tree import (
 )
 
 _COMPARISON_BITS = 512
+_LONGEST_POINT = 10_000
 
 
 def evaluate(exprs: Iterable[Expr], arithmetic: Arithmetic, x: Any) -> list[Any]:
@@ -71,9 +72,15 @@ def evaluate(exprs: Iterable[Expr], arithmetic: Arithmetic, x: Any) -> list[Any]
             case Pi():
                 return arb.pi()
             case Root():
-                return _root_value(node)
+                bits = 1 << (current_bits() - 1).bit_length()
+                if bits not in node.enclosures:
+                    node.enclosures[bits] = _root_value(node, bits)
+                return node.enclosures[bits]
             case ValueAt(function, point):
-                return value_at(function, constant_value(point))
+                # FLINT bounds e^x only if the precision exceeds the length of x.
+                length = log2_size(constant_value(point))
+                with ball_precision(current_bits() + int(min(max(length, 0), _LONGEST_POINT))):
+                    return value_at(function, constant_value(point))
         raise TypeError(node)
 
     return [value(expr) for expr in exprs]
@@ -126,16 +133,16 @@ def describe_constant(expr: Expr) -> str:
     return "0" if value.contains(0) else f"{float(value):.12g}"
 
 
-def _root_value(root: Root) -> Ball:
+def _root_value(root: Root, bits: int) -> Ball:
     """Newton's method inside a bracket; the ball is confirmed by a change of sign."""
-    bits = current_bits()
     slope = derivative(root.function)
     with ball_precision(2 * bits + 256):
         lower, upper = (fraction_to_ball(end).mid() for end in (root.lower, root.upper))
         rising = 1 if value_at(root.function, upper) > 0 else -1
         x = (lower + upper) / 2
         floor = log2_size(upper - lower) - bits
-        for _ in range(4 * bits):
+        previous = upper - lower
+        for _ in range(4 * bits + 2000):
             value, gradient = evaluate([root.function, slope], BALLS, x)
             radius = arb((1, int(max(log2_size(x), floor)) - bits))
             step = (value / gradient).mid()
@@ -144,5 +151,8 @@ def _root_value(root: Root) -> Ball:
                 if before < 0 < after:
                     return arb(x, radius)
             lower, upper = (lower, x) if rising * value > 0 else (x, upper)
-            x = (x - step if lower < x - step < upper else (lower + upper) / 2).mid()
+            # Down the side of an exponential Newton's steps stay equal, and bisection is faster.
+            newton = lower < x - step < upper and 2 * abs(step) < previous
+            previous = abs(step) if newton else (upper - lower) / 2
+            x = (x - step if newton else (lower + upper) / 2).mid()
         return fraction_to_ball(root.lower).union(fraction_to_ball(root.upper))

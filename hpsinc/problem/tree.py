@@ -5,7 +5,7 @@ one exact `Polynomial` leaf.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -141,6 +141,7 @@ class Root(Expr):
     function: Expr
     lower: Fraction
     upper: Fraction
+    enclosures: dict[int, Any] = field(default_factory=dict)  # those found so far, by precision
 
 
 @dataclass(frozen=True, eq=False)

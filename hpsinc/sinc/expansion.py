@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 from flint import arb
 
-from hpsinc.backends.balls import BALLS, ball_array, current_bits, each
+from hpsinc.backends.balls import BALLS, ball_array, current_bits, each, sample_accurately
 from hpsinc.backends.float64 import EPSILON
 from hpsinc.backends.protocol import Array, Ball
 from hpsinc.problem.calculus import derivative
-from hpsinc.problem.evaluation import evaluate, float_values, value_at
+from hpsinc.problem.evaluation import evaluate, value_at
 from hpsinc.problem.tree import Expr
 from hpsinc.sinc.assembly import Nodes, nodes, sample_segment
 from hpsinc.sinc.mesh import Segment
@@ -77,23 +77,23 @@ class Expansion:
             inside = (y >= first) & (y <= last)
             t = segment.stretch.inverse(np.where(inside, y, first))
             speed, acceleration = segment.stretch.float_derivatives(t)
-            slope, p = step * speed * jacobian, float_values(segment.piece.p, x)
+            slope, p = step * speed * jacobian, _rounded_values(segment.piece.p, x)
             sums, slopes = _sinc_sums(self._floats, t / step - segment.first)
             # An error in t of a few ulps of its largest term moves the sum by this much.
             drift = 4 + (np.abs(t) + (np.abs(y) + abs(segment.stretch.offset)) / speed) / step
             noise = EPSILON * (8 * np.abs(self._floats).max() + drift * np.abs(slopes))
             if order:
                 bend = step * (acceleration / speed + chart.turn(y) * speed) / slope
-                bend = (bend - float_values(self._p_slope, x) / p) / 2
+                bend = (bend - _rounded_values(self._p_slope, x) / p) / 2
                 noise = noise * (40 / slope + np.abs(bend))
                 sums = slopes / slope + sums * bend
             amplitude = np.sqrt(slope / p)
             values = sums * amplitude
-            noise = noise * amplitude + np.abs(values) * _relative_noise(segment.piece.p, x)
+            noise = noise * amplitude + 4 * EPSILON * np.abs(values)
             for c, omega in self._borders:
-                term = float(c) * float_values(_nth(omega, order), x)
+                term = float(c) * _rounded_values(_nth(omega, order), x)
                 values = values + term
-                noise = noise + np.abs(term) * _relative_noise(_nth(omega, order), x)
+                noise = noise + 4 * EPSILON * np.abs(term)
         return values, np.where(inside, noise, math.nan)
 
     @cached_property
@@ -135,12 +135,17 @@ def _nth(function: Expr, order: int) -> Expr:
     return derivative(function) if order else function
 
 
-def _relative_noise(expr: Expr, x: Array) -> Array:
-    """How much rounding x, or an end that is subtracted from it, changes the expression."""
-    values = float_values(expr, x)
-    change = np.abs(float_values(expr, x * (1 + 4 * EPSILON)) - values)
-    result: Array = 8 * EPSILON + change / np.maximum(np.abs(values), 1e-300)
-    return result
+def _rounded_values(expr: Expr, x: Array) -> Array:
+    """Through balls, since doubles lose an expanded polynomial near its roots."""
+    points = np.zeros(1) if expr.is_constant else x
+    (values,), failed = sample_accurately(
+        lambda balls: [value_at(expr, balls)], ball_array(points.tolist()), 54, [0.0], 1000
+    )
+    return np.where(
+        failed & np.array([not v.rad() < 1e-200 for v in values], dtype=bool),
+        math.nan,
+        values.astype(float),
+    )
 
 
 def _sinc_sums(coefficients: Array, places: Array) -> tuple[Array, Array]:

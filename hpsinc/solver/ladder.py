@@ -58,7 +58,7 @@ class Ladder:
             energy = self._better_energy(rung)
             if energy is None:
                 return rung
-            self.spread = max(self.spread + energy - self.energy, self.spread / 1e3)
+            self.spread = max(abs(energy - rung.lowest), self.spread / 1e6)
             self.energy = energy
         if self.survey.ceiling < math.inf:
             raise ConvergenceError(

@@ -53,8 +53,16 @@ class Rung:
 
     def count_below(self, energy: float) -> int:
         """Exact without symmetry, and within one with it."""
-        block = next(iter(self._blocks.values()), None) or self._locate(0)[0]
-        return int((block.values < energy).sum()) * (1 + self.mesh.symmetric)
+        return int((self._any_block.values < energy).sum()) * (1 + self.mesh.symmetric)
+
+    @property
+    def lowest(self) -> float:
+        """Level 0; or level 1, if only the odd block has been solved."""
+        return float(self._any_block.values[0])
+
+    @property
+    def _any_block(self) -> Decomposition:
+        return next(iter(self._blocks.values()), None) or self._locate(0)[0]
 
     def pairs(self, indices: list[int]) -> list[Eigenpair]:
         with self._threads():
