@@ -169,14 +169,15 @@ def against_peers() -> None:
 
 
 def in_a_fresh_process(statement: str) -> tuple[float, float]:
-    """Seconds for the statement, and the process's peak resident megabytes (Linux)."""
+    """Seconds for the statement, and the peak resident megabytes of any one process (Linux)."""
     code = f"""
-import re, time, hpsinc
+import re, resource, time, hpsinc
 hpsinc.solve("x^2")
 start = time.perf_counter()
 {statement}
 peak = re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]
-print(time.perf_counter() - start, int(peak) / 1024)
+workers = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+print(time.perf_counter() - start, max(int(peak), workers) / 1024)
 """
     seconds, megabytes = subprocess.check_output([sys.executable, "-c", code]).split()
     return float(seconds), float(megabytes)
@@ -221,7 +222,7 @@ def tables() -> None:
         rows.append(
             [points, workers, duration(seconds), f"{times[0] / times[-1]:.2f}×", f"{memory:.0f} MB"]
         )
-    header = ["points", "workers", "time", "speed against one worker", "peak memory of the parent"]
+    header = ["points", "workers", "time", "speed against one worker", "peak memory of any process"]
     publish(PAGE, "tables", table(header, rows))
 
 

@@ -139,7 +139,7 @@ def table(
         raise InputError(
             "a table is written as .jsonl; `hpsinc export` turns that into CSV or LaTeX"
         )
-    with _dask(scheduler) as executor, progress_bar() as show:
+    with _resumable(), _dask(scheduler) as executor, progress_bar() as show:
         result = hpsinc.table(
             q,
             o.named_values(param),
@@ -236,6 +236,15 @@ def _levels_to_plot(problem: "hpsinc.Problem", indices: list[int] | None) -> "hp
         if indices or not isinstance(error.best, hpsinc.Spectrum):
             raise
         return error.best
+
+
+@contextmanager
+def _resumable() -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        print("hpsinc: interrupted; the same command resumes the table", file=sys.stderr)
+        raise typer.Exit(INTERRUPTED) from None
 
 
 def _content(file: str) -> bytes:
