@@ -1,6 +1,7 @@
 """What theory says about eigenvalues, on generated problems."""
 
 from fractions import Fraction
+from types import SimpleNamespace
 
 import mpmath
 from flint import arb
@@ -10,7 +11,7 @@ from hypothesis import strategies as st
 import hpsinc
 from hpsinc import Problem
 from hpsinc.eigen.refinement import Eigenpair
-from hpsinc.solver.convergence import estimated_error
+from hpsinc.solver.convergence import estimated_error, ordered_error
 from hpsinc.testing import (
     anharmonic_potentials,
     multiple_wells,
@@ -96,6 +97,16 @@ def test_the_error_covers_the_result_at_twice_the_digits(problem, k, digits):
 def test_the_estimate_covers_even_slow_convergence(ratio, coarse_error):
     coarse, fine = (Eigenpair(arb(e), arb(0), None) for e in (coarse_error, coarse_error * ratio))
     assert estimated_error(coarse, fine) >= abs(fine.value)
+
+
+def test_a_less_accurate_neighbour_that_may_cross_widens_the_error():
+    def rung(*values):
+        pairs = [Eigenpair(arb(value), arb(0), None) for value in values]
+        return SimpleNamespace(pairs=lambda ks: [pairs[ks[0]]], close_neighbours=lambda *_: [1])
+
+    # Level 0 looks settled, but the other well's level is heading below it: 110, 10, then about -1.
+    assert ordered_error(rung(0, 110), rung(0, 10), 0, 200, 100) >= 1
+    assert ordered_error(rung(0, 10.01), rung(0, 10), 0, 200, 100) == 0
 
 
 @given(solvable_problems(families=("sextic",), digits=90), st.integers(10, 70))

@@ -56,12 +56,25 @@ def estimated_error(coarse: Eigenpair, fine: Eigenpair, safety: int = SAFETY) ->
     return (safety * abs(coarse.value - fine.value) + fine.error).upper()
 
 
+def ordered_error(coarse: Rung, fine: Rung, index: int, energy: float, safety: int) -> Ball:
+    """A level's error, allowing for a close neighbour that is less accurate and may cross it."""
+    (pair,) = fine.pairs([index])
+    error = estimated_error(coarse.pairs([index])[0], pair, safety)
+    for other in fine.close_neighbours(index, energy):
+        (near,) = fine.pairs([other])
+        overlap = estimated_error(coarse.pairs([other])[0], near, safety) - abs(
+            near.value - pair.value
+        )
+        error = error.max(overlap).upper()
+    return error
+
+
 def converge(
     equation: Equation, indices: list[int], digits: int | None, require: Callable[[int], None]
 ) -> list[Level]:
     """The levels at ascending indices, to `digits`, or in doubles if that is None."""
     digits = digits and max(digits, _LEAST_DIGITS)
-    wanted = accuracy = accuracy_for(digits) if digits else _DOUBLE_ACCURACY
+    accuracy = accuracy_for(digits) if digits else _DOUBLE_ACCURACY
     ladder = Ladder(equation, indices[-1], accuracy, require)
     bits = bits_for(digits + 8) if digits else None
     coarse = ladder.rung(accuracy, bits)
@@ -107,13 +120,14 @@ def _compare(
         for index, rough, pair in both:
             value = origin + pair.value
             if digits:
-                error = estimated_error(rough, pair) + value.rad()
+                error = ordered_error(coarse, fine, index, ladder.energy, SAFETY) + value.rad()
                 size = _size_for_digits(ladder, fine, index, abs(value.mid()), error, digits)
                 tolerance = size / 10 ** (digits + 1)
                 miss = error
                 error = error.max(tolerance / 1000)
             else:
-                error = estimated_error(rough, pair, _DOUBLE_SAFETY) + EPSILON * abs(value)
+                error = ordered_error(coarse, fine, index, ladder.energy, _DOUBLE_SAFETY)
+                error += EPSILON * abs(value)
                 miss, tolerance = abs(rough.value - pair.value), rough.error + pair.error
             if not ladder.survey.ceiling > pair.value + error:
                 miss = miss.max(2 * tolerance)

@@ -65,8 +65,9 @@ class Rung:
         return next(iter(self._blocks.values()), None) or self._locate(0)[0]
 
     def pairs(self, indices: list[int]) -> list[Eigenpair]:
-        with self._threads():
-            self._solve(indices)
+        if not self._pairs.keys() >= set(indices):
+            with self._threads():
+                self._solve(indices)
         return [self._pairs[index] for index in indices]
 
     def count_within(self, unknowns: Array, energy: float) -> int:
@@ -103,6 +104,14 @@ class Rung:
                 gap = abs(one.value - two.value)
             gaps.append(gap)
         return gaps[0].min(gaps[-1])
+
+    def close_neighbours(self, index: int, energy: float) -> list[int]:
+        """Levels of the same block, below `energy`, that are within a tiny gap of this one."""
+        block, position = self._locate(index)
+        stride = 1 + self.mesh.symmetric
+        close = np.abs(block.values - block.values[position]) < self.scale * _TINY_GAP
+        found = np.flatnonzero(close & (block.values <= energy)).tolist()
+        return [index + (other - position) * stride for other in found if other != position]
 
     def parity(self, index: int) -> int:
         return parity_of(index, self.mesh.symmetric)
