@@ -140,7 +140,7 @@ class _Given:
         self.require("centrosymmetric", mirrored, lambda i, j: (size - 1 - i, size - 1 - j), rtol)
         with backend.scope():
             root2 = backend.sqrt(2)
-            entries = self.entries * (root2 / root2)  # in the backend's own numbers
+            entries = self.entries * backend.sqrt(1)  # in the backend's own numbers
             return [
                 blocks.block(lambda rows, columns: entries[np.ix_(rows, columns)], size, p, root2)
                 for p in _PARITIES

@@ -37,8 +37,8 @@ class Diagnosis:
             return
         self.matches = align(claims, indices, references, tolerance)
         offsets = {None if k is None else k - i for k, i in zip(self.matches, indices, strict=True)}
-        explained = len(offsets) <= 2 and all(map(self._is_level, range(len(claims)), self.matches))
-        if not (explained and len(offsets) == 1 and offsets != {0}):
+        all_moved_alike = len(offsets) == 1 and offsets != {0}
+        if not (all_moved_alike and all(map(self._is_level, range(len(claims)), self.matches))):
             sentence = convention(claims, indices, references)
             if sentence:
                 self.matches = [k if k in references.levels else None for k in indices]

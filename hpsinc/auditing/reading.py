@@ -42,7 +42,7 @@ def _from_text(text: str, column: int | str | None) -> Listing:
         return read_text(text, column)  # which also reads a JSON list of bare numbers
     document = parse_json(text)
     if isinstance(document, dict) and "format" in document:
-        document = result_document(text)
+        document = result_document(document)
     if isinstance(document, dict) and (keys := [key for key in _LIST_KEYS if key in document]):
         if len(keys) > 1 and column not in keys:
             raise InputError(f"both {keys[0]!r} and {keys[1]!r} are present; choose with --column")

@@ -11,8 +11,8 @@ from typing import Any
 
 from flint import acb, acb_series, arb, arb_poly, arb_series, ctx
 
-from hpsinc.backends.balls import ball_power, current_bits
-from hpsinc.backends.precision import ball_precision, fraction_to_ball
+from hpsinc.backends.balls import ball_power
+from hpsinc.backends.precision import PROCESS_LOCK, fraction_to_ball
 from hpsinc.backends.protocol import Ball
 
 
@@ -22,7 +22,7 @@ class NotAnalyticError(Exception):
 
 @contextmanager
 def series_length(terms: int) -> Iterator[None]:
-    with ball_precision(current_bits()):  # for its lock
+    with PROCESS_LOCK:
         saved, ctx.cap = ctx.cap, terms
         try:
             yield

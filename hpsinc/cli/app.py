@@ -31,6 +31,10 @@ for command in (
     app.command()(command)
 
 _PLACE = re.compile(r"[-+]?(\d|\.\d|pi)(\d|pi|[-+*/.e])*")
+_BEST: dict[type, str] = {
+    NoSuchEigenvalueError: "The levels that exist",
+    ProofError: "Unproved values",
+}
 _TAKES_NO_VALUE = ("--help", "-h", "--prove", "--convergence")
 
 
@@ -83,12 +87,8 @@ def main() -> None:
     except HpsincError as error:
         print(f"hpsinc: {error}", file=sys.stderr)
         if error.best is not None:
-            kind = "The best values reached, which carry no promise"
-            if isinstance(error, NoSuchEigenvalueError | ProofError):
-                kind = (
-                    "Unproved values" if isinstance(error, ProofError) else "The levels that exist"
-                )
-            print(f"{kind}:\n{error.best}", file=sys.stderr)
+            heading = _BEST.get(type(error), "The best values reached, which carry no promise")
+            print(f"{heading}:\n{error.best}", file=sys.stderr)
         sys.exit(commands.BAD_INPUT if isinstance(error, InputError) else commands.NOT_MET)
     except MemoryError:
         print("hpsinc: out of memory; ask for fewer digits or levels", file=sys.stderr)

@@ -6,7 +6,7 @@ from concurrent.futures import Executor
 from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -46,8 +46,7 @@ def solve(
 ) -> None:
     """Compute eigenvalues of -(p u')' + q u = λ w u."""
     with activity():
-        shape = o.problem_arguments(p, w, interval, left, right, breakpoints)
-        problem = hpsinc.Problem(q, **shape, params=o.named_values(param))
+        problem = _problem(q, param, p, w, interval, left, right, breakpoints)
         indices = o.index_list(index)
         spectrum = hpsinc.solve(problem, indices, digits=digits, backend=backend.value, prove=prove)
     print(spectrum.export(format.value))
@@ -82,11 +81,15 @@ def audit(
     values = None if file is None else _content(file)
     indices = None if index is None else o.index_list(index)
     with activity():
-        shape = o.problem_arguments(p, w, interval, left, right, breakpoints)
-        problem = hpsinc.Problem(q, **shape, params=o.named_values(param))
-        first = indices[0] if indices and len(indices) == 1 else indices
+        problem = _problem(q, param, p, w, interval, left, right, breakpoints)
         report = hpsinc.audit(
-            problem, values, index=first, rtol=rtol, atol=atol, prove=prove, column=column
+            problem,
+            values,
+            index=_first_or_each(indices),
+            rtol=rtol,
+            atol=atol,
+            prove=prove,
+            column=column,
         )
     print(report.export(format.value))
     if not report.passed:
@@ -210,16 +213,17 @@ def plot(
         if q.endswith(".jsonl"):
             plots.plot_table(q, ax)
         else:
-            shape = o.problem_arguments(p, w, interval, left, right, breakpoints)
-            problem = hpsinc.Problem(q, **shape, params=o.named_values(param))
-            first = indices[0] if indices and len(indices) == 1 else indices
+            problem = _problem(q, param, p, w, interval, left, right, breakpoints)
             if convergence:
                 plots.plot_convergence(
                     problem, indices[0] if indices else 0, ax, digits=digits or 30
                 )
             elif audit:
                 plots.plot_audit(
-                    hpsinc.audit(problem, _content(audit), index=first, column=column), ax
+                    hpsinc.audit(
+                        problem, _content(audit), index=_first_or_each(indices), column=column
+                    ),
+                    ax,
                 )
             else:
                 plots.plot_spectrum(_levels_to_plot(problem, indices), ax)
@@ -227,6 +231,16 @@ def plot(
         figure.savefig(output, dpi=130)
     except OSError as error:
         raise InputError(f"cannot write {output}: {error.strerror}") from None
+
+
+def _problem(q: str, param: list[str] | None, *shape: Any) -> "hpsinc.Problem":
+    """`shape` is what `problem_arguments` takes."""
+    return hpsinc.Problem(q, **o.problem_arguments(*shape), params=o.named_values(param))
+
+
+def _first_or_each(indices: list[int] | None) -> int | list[int] | None:
+    """To an audit, a single index is that of the first value."""
+    return indices[0] if indices and len(indices) == 1 else indices
 
 
 def _levels_to_plot(problem: "hpsinc.Problem", indices: list[int] | None) -> "hpsinc.Spectrum":

@@ -8,6 +8,7 @@ import typer
 
 from hpsinc.errors import InputError
 from hpsinc.limits import MAX_INDEX, checked_integer
+from hpsinc.text.lists import comma_items
 
 
 class Format(StrEnum):
@@ -49,7 +50,7 @@ def problem_arguments(
     p: str, w: str, interval: tuple[str, str], left: str, right: str, breakpoints: list[str] | None
 ) -> dict[str, Any]:
     def condition(text: str) -> str | list[str]:
-        return _items(text) if "," in text else text
+        return comma_items(text) if "," in text else text
 
     return {
         "p": p,
@@ -57,12 +58,8 @@ def problem_arguments(
         "interval": interval,
         "left": condition(left),
         "right": condition(right),
-        "breakpoints": [point for text in breakpoints or () for point in _items(text)],
+        "breakpoints": [point for text in breakpoints or () for point in comma_items(text)],
     }
-
-
-def _items(text: str) -> list[str]:
-    return [item.strip() for item in re.split(r",(?![^()]*\))", text)]
 
 
 def named_values(assignments: list[str] | None) -> dict[str, str]:

@@ -5,6 +5,7 @@ import itertools
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NoReturn
 
 from hpsinc.errors import InputError
 from hpsinc.problem.chart import Chart, horizon
@@ -107,25 +108,30 @@ def join(
     pieces: list[Piece], left: Condition, right: Condition, centre: Expr | None, reach: float
 ) -> Equation:
     """Classify every end, and check the joints and the conditions against them."""
-    for before, after in itertools.pairwise(pieces):
-        _check_joint(before, after, Chart(pieces[0].chart.a, pieces[-1].chart.b))
-    ends = tuple((analyse_end(piece, -1), analyse_end(piece, 1)) for piece in pieces)
+    whole = Chart(pieces[0].chart.a, pieces[-1].chart.b)
+    inner = [end for pair in itertools.pairwise(pieces) for end in _joint_ends(*pair, whole)]
+    every = [analyse_end(pieces[0], -1), *inner, analyse_end(pieces[-1], 1)]
+    ends = tuple(zip(every[::2], every[1::2], strict=True))
     ends[0][0].check(left)
     ends[-1][1].check(right)
     return Equation(tuple(pieces), ends, left, right, centre, reach)
 
 
-def _check_joint(before: Piece, after: Piece, whole: Chart) -> None:
+def _joint_ends(before: Piece, after: Piece, whole: Chart) -> tuple[End, End]:
+    """The two ends that meet at a joint, which must both be regular."""
     joint = after.chart.a
     assert joint is not None
-    cause = "a coefficient has a pole there"
-    for name, piece in itertools.product("wp", (before, after)):
+    for name, piece in itertools.product("pw", (before, after)):
         value = accurate_constant(ValueAt(getattr(piece, name), joint), 32)
         if value.is_finite() and value.contains(0):
-            cause = f"{name} is not positive there"
+            _refuse_joint(joint, whole, f"{name} is not positive there")
     with contextlib.suppress(OscillatoryEndError):
-        if "pole" in cause and analyse_end(before, 1).regular and analyse_end(after, -1).regular:
-            return
+        if (left := analyse_end(before, 1)).regular and (right := analyse_end(after, -1)).regular:
+            return left, right
+    _refuse_joint(joint, whole, "a coefficient has a pole there")
+
+
+def _refuse_joint(joint: Expr, whole: Chart, cause: str) -> NoReturn:
     raise InputError(
         f"the problem is singular at x = {describe_constant(joint)}, inside the interval: {cause}. "
         f"Solve on {describe_interval(joint, whole.b)} or on {describe_interval(whole.a, joint)}"

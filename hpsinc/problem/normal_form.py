@@ -126,11 +126,10 @@ class Normalizer:
         factor = 1
         if function in ("sin", "cos"):
             (pi,) = self._pi
-            quarter_turns = 2 * argument.get(pi, Fraction(0))
-            if quarter_turns.denominator == 1:
+            turns = 2 * argument.get(pi, Fraction(0))
+            if turns.denominator == 1:
                 argument = {monomial: c for monomial, c in argument.items() if monomial != pi}
-                phase = (quarter_turns.numerator + (function == "cos")) % 4
-                function, factor = ("sin", "cos")[phase % 2], 1 if phase < 2 else -1
+                function, factor = turned(function, turns.numerator)
         if parity := PRIMITIVES[function].parity:
             sign, argument = _pull_sign(argument)
             factor *= sign if parity < 0 else 1
@@ -150,6 +149,12 @@ def _key(form: Form) -> frozenset[tuple[Monomial, Fraction]]:
 
 def _pull_sign(form: Form) -> tuple[int, Form]:
     return (-1, scaled(form, -1)) if form and form[max(form)] < 0 else (1, form)
+
+
+def turned(function: str, turns: int) -> tuple[str, int]:
+    """sin or cos of z + turns·π/2, as a function of z and a sign."""
+    phase = (turns + (function == "cos")) % 4
+    return ("sin", "cos")[phase % 2], 1 if phase < 2 else -1
 
 
 def quarter_turns(angle: Expr, x: Expr) -> int:

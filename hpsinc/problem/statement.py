@@ -22,6 +22,7 @@ from hpsinc.problem.functions import UNARY, VARIADIC
 from hpsinc.problem.parser import parse
 from hpsinc.problem.tokens import KEYWORDS, NAME
 from hpsinc.problem.tree import ZERO, Expr, Opaque
+from hpsinc.text.decimals import ratio_text
 
 Number: TypeAlias = Any  # a string, int, float, Fraction, Decimal or mpf
 Coefficient: TypeAlias = Number | Callable[[Any], Any]
@@ -240,7 +241,7 @@ def number_text(role: str, value: Number) -> str:
         infinite = _INFINITY.fullmatch(value)
         return value if not infinite else "-inf" if infinite[1] in ("-", "−") else "inf"
     if isinstance(value, Rational) and not isinstance(value, bool):
-        return _ratio_text(Fraction(int(value.numerator), int(value.denominator)))
+        return ratio_text(Fraction(int(value.numerator), int(value.denominator)))
     if isinstance(value, float | np.floating | Decimal) or hasattr(value, "_mpf_"):
         if value != value:
             raise InputError(f"{role} is NaN")
@@ -250,13 +251,8 @@ def number_text(role: str, value: Number) -> str:
             return str(value)
         if hasattr(value, "func"):
             raise InputError(f"{role}: write mpmath's constants as text, such as 'pi'")
-        return _ratio_text(to_fraction(value))
+        return ratio_text(to_fraction(value))
     raise InputError(f"{role} must be a real number or a string, not {value!r}")
-
-
-def _ratio_text(value: Fraction) -> str:
-    # Decimal, unlike int, prints any number of digits.
-    return f"{Decimal(value.numerator)}/{Decimal(value.denominator)}".removesuffix("/1")
 
 
 def _is_function(value: object) -> bool:

@@ -6,7 +6,7 @@ F = t^(1-α)·p·du/dt satisfy t·u' = r·F and t·F' = (1 - α)·F + G·u.
 
 from fractions import Fraction
 
-from flint import arb
+from flint import arb, arb_poly
 
 from hpsinc.backends.balls import current_bits
 from hpsinc.backends.precision import fraction_to_ball
@@ -87,14 +87,7 @@ def _summed(
     if not (carried_u and carried_f and 0 < t < radius / 8):
         raise NotAnalyticError
     tail = arb(0, (2 * bound * arb((1, -2 * terms))).abs_upper())
-    if not _horner([abs(u_n) for u_n in u], t) + tail < 2:
+    if not arb_poly([abs(u_n) for u_n in u])(t) + tail < 2:
         raise NotAnalyticError  # u might have a zero before t
-    flux = (_horner(f, t) + tail * c) * (shift * t.log()).exp()
-    return State(x, _horner(u, t) + tail, inward * flux, 1)
-
-
-def _horner(coefficients: list[Ball], t: Ball) -> Ball:
-    total = arb(0)
-    for coefficient in reversed(coefficients):
-        total = total * t + coefficient
-    return total
+    flux = (arb_poly(f)(t) + tail * c) * (shift * t.log()).exp()
+    return State(x, arb_poly(u)(t) + tail, inward * flux, 1)

@@ -10,7 +10,7 @@ from flint import acb_series, arb, arb_poly, arb_series, fmpq, fmpq_poly
 from hpsinc.backends.protocol import Ball
 from hpsinc.backends.series import COMPLEX_SERIES, REAL_SERIES, NotAnalyticError, box
 from hpsinc.problem.evaluation import constant_value
-from hpsinc.problem.normal_form import quarter_turns
+from hpsinc.problem.normal_form import quarter_turns, turned
 from hpsinc.problem.tree import Branch, Call, Expr, Polynomial, Power, Product, Sum
 
 DISC_TERMS = 12
@@ -98,8 +98,7 @@ class Germs:
             # Taking whole quarter turns out exactly keeps a zero at the end exact.
             centre = arb_series([0, *centre.coeffs()[1:]], prec=centre.prec)
             disc = disc - arb.pi() * turns / 2
-            phase = (turns + (function == "cos")) % 4
-            function, sign = ("sin", "cos")[phase % 2], 1 if phase < 2 else -1
+            function, sign = turned(function, turns)
         values = (
             a.apply(function, s) * sign for a, s in zip(_ARITHMETICS, (centre, disc), strict=True)
         )

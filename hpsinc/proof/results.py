@@ -10,7 +10,7 @@ from hpsinc.problem.parser import exact_decimal
 from hpsinc.problem.statement import problem_from_record
 from hpsinc.proof.bracket import prove_enclosure
 from hpsinc.text.decimals import DECIMAL
-from hpsinc.text.files import result_document
+from hpsinc.text.files import parse_json, result_document
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Verdict:
 
 def check_result(text: str) -> Iterator[Verdict]:
     """Judge each eigenvalue of a JSON result. A malformed file is refused before any proof."""
-    document = result_document(text)
+    document = result_document(parse_json(text))
     problem = problem_from_record(document.get("problem"))
     claims = [_claim(position, entry) for position, entry in enumerate(document["eigenvalues"], 1)]
     for index, value, error, enclosure in claims:

@@ -97,12 +97,12 @@ class Pencil:
     @property
     def A(self) -> Matrix:
         """Minus the second-derivative matrix over h², plus the transformed potential."""
-        return self._backend.export(self._blocks(0)[0])
+        return self._backend.export(self._block(self._kept[0], 0))
 
     @property
     def D2(self) -> Matrix:
         """The transformed weight: diagonal, but for the rows of joints and free ends."""
-        return self._backend.export(self._blocks(0)[1])
+        return self._backend.export(self._block(self._kept[1], 0))
 
     @property
     def stored(self) -> int:
@@ -158,10 +158,12 @@ class Pencil:
         best = used[(a[used] / w[used]).argmin()]
         return float(a[best] / w[best]), float(3 / float(self.h) ** 2 / w[best])
 
-    def _blocks(self, parity: int) -> list[Array]:
+    def _block(self, matrix: StructuredMatrix, parity: int) -> Array:
         with self._backend.scope():
-            root2 = self._backend.sqrt(2)
-            return [dense_block(m.unfolded(self.size), parity, root2) for m in self._kept]
+            return dense_block(matrix.unfolded(self.size), parity, self._backend.sqrt(2))
+
+    def _blocks(self, parity: int) -> list[Array]:
+        return [self._block(matrix, parity) for matrix in self._kept]
 
     def _dense_values(self, parity: int) -> list[Real]:
         a, w = self._blocks(parity)

@@ -39,9 +39,7 @@ class Eigenfunction:
         given = parsed(self._problem)
         if (text := number_text("x", x)) in ("inf", "-inf"):
             raise InputError("x must be finite")
-        point = given.constant("x", text)
-        if isinstance(x, float):
-            point = self._snapped(x)
+        point = self._snapped(x) if isinstance(x, float) else given.constant("x", text)
         return self._value(self._states, point, order, self._digits)
 
     def on_array(self, x: Array, order: int) -> Array:

@@ -76,8 +76,9 @@ class Eigenvalue(PicklesExactly):
 
     @property
     def _function_digits(self) -> int:
-        doubles = isinstance(self.value, float) or not self.digits
-        return ARRAY_DIGITS if doubles else max(self.digits or 0, ARRAY_DIGITS)
+        return (
+            ARRAY_DIGITS if isinstance(self.value, float) else max(self.digits or 0, ARRAY_DIGITS)
+        )
 
     @cached_property
     def _function(self) -> Eigenfunction:
@@ -86,7 +87,7 @@ class Eigenvalue(PicklesExactly):
     def _number(self, ball: Ball) -> Real:
         if isinstance(self.value, float):
             return float(ball)
-        size = max(0, math.ceil(max(log2_size(ball), 0)))
+        size = math.ceil(max(log2_size(ball), 0))
         return ball_to_mpf(ball, bits_for(self._function_digits + 3) + size)
 
     def __getstate__(self) -> dict[str, Any]:

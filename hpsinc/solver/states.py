@@ -111,9 +111,9 @@ class States:
         bits = int(accuracy / _LN2) + 16
         self._rung = rung = self._ladder.rung(accuracy, bits, self._rung)
         with ball_precision(bits):
-            found = [self._state(rung, index, accuracy, bits) for index in self._indices]
-        states = [state for state in found if state]
-        step = _Step(accuracy, bits, states if len(states) == len(found) else None)
+            found = {k: self._state(rung, k, accuracy, bits) for k in set(self._indices)}
+        states = [state for k in self._indices if (state := found[k])]
+        step = _Step(accuracy, bits, states if all(found.values()) else None)
         self._steps = [*self._steps[-1:], step]
 
     def _state(self, rung: Rung, index: int, accuracy: float, bits: int) -> State | None:

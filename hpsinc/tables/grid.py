@@ -1,7 +1,6 @@
 """The values that the parameters of a table take."""
 
 import math
-import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
@@ -12,6 +11,7 @@ from hpsinc.limits import MAX_TABLE_POINTS
 from hpsinc.problem.parser import parse
 from hpsinc.problem.statement import number_text
 from hpsinc.text import decimals
+from hpsinc.text.lists import comma_items
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Axis:
         texts = [
             number_text(f"parameter {name}", value) for value in (values if listed else [values])
         ]
-        items = [item.strip() for text in texts for item in re.split(r",(?![^()]*\))", text)]
+        items = [item for text in texts for item in comma_items(text)]
         if not items or not all(items):
             raise InputError(f"parameter {name} has an empty value")
         self._parts = [_run(name, item) if ":" in item else _value(item) for item in items]

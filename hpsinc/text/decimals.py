@@ -76,11 +76,15 @@ def scientific(value: Fraction, digits: int) -> str:
     return format(Decimal(rounded(value, digits)), f".{digits - 1}e") if value else "0"
 
 
+def ratio_text(value: Fraction) -> str:
+    return f"{Decimal(value.numerator)}/{Decimal(value.denominator)}".removesuffix("/1")
+
+
 def exact_text(value: Fraction) -> str:
     """The shortest decimal that equals the number, or a ratio if there is none."""
     places = value.denominator.bit_length()
     if 10**places % value.denominator:
-        return f"{Decimal(value.numerator)}/{Decimal(value.denominator)}"
+        return ratio_text(value)
     text = format(Decimal(spell(_units(value, -places), -places)), "f").rstrip("0").rstrip(".")
     if len(text) <= 20:
         return text or "0"

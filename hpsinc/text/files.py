@@ -65,9 +65,8 @@ def parse_json(text: str) -> Any:
         raise InputError("the JSON is nested too deeply, or has too long an integer") from None
 
 
-def result_document(text: str) -> dict[str, Any]:
-    """A saved result, checked as far as its list of eigenvalues."""
-    document = parse_json(text)
+def result_document(document: Any) -> dict[str, Any]:
+    """Parsed JSON as a saved result, checked as far as its list of eigenvalues."""
     found = document.get("format") if isinstance(document, dict) else None
     if found != RESULT_FORMAT:
         raise InputError(f"the format must be {RESULT_FORMAT!r}, but the file has {found!r}")
