@@ -12,8 +12,8 @@ from hpsinc.auditing.report import Report
 from hpsinc.backends.precision import to_fraction
 from hpsinc.backends.protocol import Array
 from hpsinc.errors import ConvergenceError, InputError
+from hpsinc.expressions.evaluation import float_values
 from hpsinc.extras import require_extra
-from hpsinc.problem.evaluation import float_values
 from hpsinc.problem.statement import Coefficient, Problem, as_problem, parsed, problem_from_record
 from hpsinc.solver.discretization import discretize
 from hpsinc.solver.extent import visible_range

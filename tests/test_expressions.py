@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import hpsinc
 from hpsinc import InputError, Problem
-from hpsinc.problem.functions import UNARY
+from hpsinc.expressions.functions import UNARY
 
 from support import assert_right
 

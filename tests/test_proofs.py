@@ -12,9 +12,9 @@ import hpsinc
 from hpsinc import InputError, Problem, ProofError
 from hpsinc.backends.precision import ball_precision
 from hpsinc.backends.series import COMPLEX_SERIES, NotAnalyticError, box
-from hpsinc.problem.evaluation import evaluate
-from hpsinc.problem.parser import parse
-from hpsinc.problem.tree import ONE
+from hpsinc.expressions.evaluation import evaluate
+from hpsinc.expressions.parser import parse
+from hpsinc.expressions.tree import ONE
 from hpsinc.proof.asymptotics import sign_beyond
 from hpsinc.proof.bracket import prove_enclosure
 from hpsinc.proof.frobenius import principal_start

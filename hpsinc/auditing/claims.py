@@ -13,7 +13,7 @@ import numpy as np
 
 from hpsinc.backends.precision import to_fraction
 from hpsinc.errors import InputError
-from hpsinc.problem.parser import exact_decimal
+from hpsinc.expressions.parser import exact_decimal
 from hpsinc.text import decimals
 
 DOUBLE_PRINT_DIGITS = 17

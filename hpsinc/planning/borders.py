@@ -5,9 +5,9 @@ from fractions import Fraction
 
 import numpy as np
 
+from hpsinc.expressions.tree import ZERO
 from hpsinc.planning.envelope import Envelope
 from hpsinc.planning.survey import Survey
-from hpsinc.problem.tree import ZERO
 from hpsinc.sinc.mesh import Border
 
 

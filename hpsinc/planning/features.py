@@ -9,10 +9,10 @@ from hpsinc.backends.intervals import Interval, Intervals
 from hpsinc.backends.precision import ball_precision, log2_size
 from hpsinc.backends.protocol import Array, Ball
 from hpsinc.errors import ConvergenceError
+from hpsinc.expressions.evaluation import bounds, evaluate
+from hpsinc.expressions.tree import Expr, Polynomial, Sum, is_opaque
 from hpsinc.problem.chart import scan_bits
-from hpsinc.problem.evaluation import bounds, evaluate
 from hpsinc.problem.pieces import Piece
-from hpsinc.problem.tree import Expr, Polynomial, Sum, is_opaque
 
 _MOST_CELLS = 20_000
 _NARROWEST = 1e-13

@@ -11,12 +11,12 @@ from hpsinc.backends.intervals import real_roots
 from hpsinc.backends.precision import ball_precision
 from hpsinc.backends.protocol import Array
 from hpsinc.errors import ConvergenceError
-from hpsinc.problem.calculus import derivative
+from hpsinc.expressions.calculus import derivative
+from hpsinc.expressions.evaluation import evaluate
+from hpsinc.expressions.functions import cosh
+from hpsinc.expressions.tree import Call, Expr, Polynomial, Power, is_opaque, walk
 from hpsinc.problem.chart import FARTHEST, scan_bits
-from hpsinc.problem.evaluation import evaluate
-from hpsinc.problem.functions import cosh
 from hpsinc.problem.pieces import Piece
-from hpsinc.problem.tree import Call, Expr, Polynomial, Power, is_opaque, walk
 
 HUGE = 1e150
 _BITS = 56

@@ -1,1 +1,1 @@
-"""What is asked: expressions, the interval and the boundary conditions."""
+"""What is asked: the interval, its pieces, its ends and its symmetry."""

@@ -12,8 +12,8 @@ from flint import arb
 from hpsinc.backends.balls import BALLS
 from hpsinc.backends.precision import ball_to_fraction, log2_size
 from hpsinc.backends.protocol import Array, Ball
-from hpsinc.problem.evaluation import accurate_constant, constant_value, value_at
-from hpsinc.problem.tree import ZERO, Expr, Polynomial, X, is_opaque, walk
+from hpsinc.expressions.evaluation import accurate_constant, constant_value, value_at
+from hpsinc.expressions.tree import ZERO, Expr, Polynomial, X, is_opaque, walk
 
 FARTHEST = 340.0  # e^(2y) must fit in a double
 _LEAST_HORIZON = 14.0

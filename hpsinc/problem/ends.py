@@ -16,10 +16,15 @@ from hpsinc.backends.balls import BALLS, sample_accurately
 from hpsinc.backends.precision import ball_precision, ball_to_fraction, log2_size
 from hpsinc.backends.protocol import Array, Ball
 from hpsinc.errors import InputError
-from hpsinc.problem.evaluation import accurate_constant, constant_value, describe_constant, evaluate
+from hpsinc.expressions.evaluation import (
+    accurate_constant,
+    constant_value,
+    describe_constant,
+    evaluate,
+)
+from hpsinc.expressions.tree import Expr, Polynomial, ValueAt, X, as_expr, is_opaque
 from hpsinc.problem.pieces import Piece
 from hpsinc.problem.statement import Condition
-from hpsinc.problem.tree import Expr, Polynomial, ValueAt, X, as_expr, is_opaque
 
 # Two samples at each depth, so that an oscillation is not mistaken for a trend. The shallower
 # ladders are for functions such as exp(exp(x)) that cannot be evaluated so far out.

@@ -8,13 +8,13 @@ from functools import cached_property
 from typing import NoReturn
 
 from hpsinc.errors import InputError
+from hpsinc.expressions.evaluation import accurate_constant, constant_sign, describe_constant
+from hpsinc.expressions.tree import ONE, ZERO, Expr, ValueAt, is_opaque
 from hpsinc.problem.chart import Chart, horizon
 from hpsinc.problem.ends import End, OscillatoryEndError, analyse_end
-from hpsinc.problem.evaluation import accurate_constant, constant_sign, describe_constant
 from hpsinc.problem.pieces import Piece, analytic_pieces, describe_interval
 from hpsinc.problem.statement import Condition, Problem, parsed
 from hpsinc.problem.symmetry import mirror_centre, mirrored_conditions
-from hpsinc.problem.tree import ONE, ZERO, Expr, ValueAt, is_opaque
 from hpsinc.problem.zeros import distinct
 
 

@@ -6,11 +6,9 @@ from functools import cache, cached_property
 
 from hpsinc.backends.precision import ball_precision
 from hpsinc.errors import InputError
-from hpsinc.limits import MAX_BREAKPOINTS
-from hpsinc.problem.calculus import derivative
-from hpsinc.problem.chart import Chart, scan_bits
-from hpsinc.problem.evaluation import accurate_constant, constant_sign, describe_constant
-from hpsinc.problem.tree import (
+from hpsinc.expressions.calculus import derivative
+from hpsinc.expressions.evaluation import accurate_constant, constant_sign, describe_constant
+from hpsinc.expressions.tree import (
     ONE,
     Branch,
     Call,
@@ -21,6 +19,8 @@ from hpsinc.problem.tree import (
     rebuild,
     walk,
 )
+from hpsinc.limits import MAX_BREAKPOINTS
+from hpsinc.problem.chart import Chart, scan_bits
 from hpsinc.problem.zeros import zeros
 
 _ROLES = {"p": "p", "q": "q", "w": "w", "probe": "the operator"}

@@ -15,13 +15,13 @@ import numpy as np
 from hpsinc.backends.precision import to_fraction
 from hpsinc.backends.protocol import Array
 from hpsinc.errors import InputError
+from hpsinc.expressions.callables import CallableOnBalls
+from hpsinc.expressions.evaluation import constant_sign, float_ends, float_values
+from hpsinc.expressions.functions import UNARY, VARIADIC
+from hpsinc.expressions.parser import parse
+from hpsinc.expressions.tokens import KEYWORDS, NAME
+from hpsinc.expressions.tree import ZERO, Expr, Opaque
 from hpsinc.limits import MAX_BREAKPOINTS
-from hpsinc.problem.callables import CallableOnBalls
-from hpsinc.problem.evaluation import constant_sign, float_ends, float_values
-from hpsinc.problem.functions import UNARY, VARIADIC
-from hpsinc.problem.parser import parse
-from hpsinc.problem.tokens import KEYWORDS, NAME
-from hpsinc.problem.tree import ZERO, Expr, Opaque
 from hpsinc.text.decimals import ratio_text
 
 Number: TypeAlias = Any  # a string, int, float, Fraction, Decimal or mpf

@@ -4,12 +4,10 @@ from collections.abc import Iterator
 
 from flint import fmpq, fmpq_poly
 
-from hpsinc.problem.calculus import derivative
-from hpsinc.problem.evaluation import constant_sign
-from hpsinc.problem.normal_form import Normalizer, TooLargeError, plus, scaled
-from hpsinc.problem.pieces import Piece
-from hpsinc.problem.statement import Condition
-from hpsinc.problem.tree import (
+from hpsinc.expressions.calculus import derivative
+from hpsinc.expressions.evaluation import constant_sign
+from hpsinc.expressions.normal_form import Normalizer, TooLargeError, plus, scaled
+from hpsinc.expressions.tree import (
     ZERO,
     Expr,
     Polynomial,
@@ -22,6 +20,8 @@ from hpsinc.problem.tree import (
     rebuild,
     walk,
 )
+from hpsinc.problem.pieces import Piece
+from hpsinc.problem.statement import Condition
 
 _MOST_CANDIDATES = 12
 

@@ -6,11 +6,9 @@ from hpsinc.backends.intervals import real_roots
 from hpsinc.backends.precision import ball_precision, ball_to_fraction
 from hpsinc.backends.protocol import Ball
 from hpsinc.errors import InputError
-from hpsinc.limits import MAX_BREAKPOINTS
-from hpsinc.problem.calculus import derivative
-from hpsinc.problem.chart import Chart, scan_bits
-from hpsinc.problem.evaluation import bounds, constant_sign, value_at
-from hpsinc.problem.tree import (
+from hpsinc.expressions.calculus import derivative
+from hpsinc.expressions.evaluation import bounds, constant_sign, value_at
+from hpsinc.expressions.tree import (
     ZERO,
     Call,
     Expr,
@@ -23,6 +21,8 @@ from hpsinc.problem.tree import (
     as_fraction,
     is_opaque,
 )
+from hpsinc.limits import MAX_BREAKPOINTS
+from hpsinc.problem.chart import Chart, scan_bits
 
 _MOST_CELLS = 20_000
 _NARROWEST_CELL = 1e-11

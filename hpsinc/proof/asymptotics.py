@@ -10,8 +10,8 @@ from flint import arb, arb_poly, fmpq
 from hpsinc.backends.intervals import Interval, Intervals
 from hpsinc.backends.precision import fraction_to_ball
 from hpsinc.backends.protocol import Ball
-from hpsinc.problem.evaluation import evaluate
-from hpsinc.problem.tree import Expr
+from hpsinc.expressions.evaluation import evaluate
+from hpsinc.expressions.tree import Expr
 from hpsinc.proof.decisions import UndecidedError
 
 # Rational coefficients stay `fmpq`, so that equal rates cancel exactly; the others are balls.

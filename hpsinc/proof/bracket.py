@@ -12,10 +12,10 @@ from hpsinc.backends.precision import ball_precision, fraction_to_ball
 from hpsinc.backends.protocol import Ball
 from hpsinc.backends.series import NotAnalyticError
 from hpsinc.errors import ProofError
+from hpsinc.expressions.evaluation import constant_value, describe_constant
+from hpsinc.expressions.tree import Expr, is_opaque
 from hpsinc.problem.equation import analyse
-from hpsinc.problem.evaluation import constant_value, describe_constant
 from hpsinc.problem.statement import Condition, Problem, parsed
-from hpsinc.problem.tree import Expr, is_opaque
 from hpsinc.proof.cuts import far_cut, infinite_tail, is_wall, tail_start
 from hpsinc.proof.decisions import UndecidedError, sure_sign
 from hpsinc.proof.frobenius import principal_start

@@ -3,8 +3,8 @@
 from hpsinc.backends.protocol import Ball
 from hpsinc.backends.series import NotAnalyticError, series_length
 from hpsinc.errors import ProofError
-from hpsinc.problem.evaluation import bounds, constant_value, value_at
-from hpsinc.problem.tree import Expr
+from hpsinc.expressions.evaluation import bounds, constant_value, value_at
+from hpsinc.expressions.tree import Expr
 from hpsinc.proof.germs import DISC_TERMS, Germs
 from hpsinc.proof.signs import settles_beyond
 

@@ -12,8 +12,8 @@ from hpsinc.backends.balls import current_bits
 from hpsinc.backends.precision import fraction_to_ball
 from hpsinc.backends.protocol import Ball
 from hpsinc.backends.series import NotAnalyticError, series_length
-from hpsinc.problem.evaluation import constant_value
-from hpsinc.problem.tree import Expr
+from hpsinc.expressions.evaluation import constant_value
+from hpsinc.expressions.tree import Expr
 from hpsinc.proof.germs import DISC_TERMS, Germ, Germs
 from hpsinc.proof.stepping import Convolution, State
 

@@ -9,9 +9,9 @@ from flint import acb_series, arb, arb_poly, arb_series, fmpq, fmpq_poly
 
 from hpsinc.backends.protocol import Ball
 from hpsinc.backends.series import COMPLEX_SERIES, REAL_SERIES, NotAnalyticError, box
-from hpsinc.problem.evaluation import constant_value
-from hpsinc.problem.normal_form import quarter_turns, turned
-from hpsinc.problem.tree import Branch, Call, Expr, Polynomial, Power, Product, Sum
+from hpsinc.expressions.evaluation import constant_value
+from hpsinc.expressions.normal_form import quarter_turns, turned
+from hpsinc.expressions.tree import Branch, Call, Expr, Polynomial, Power, Product, Sum
 
 DISC_TERMS = 12
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from hpsinc.errors import InputError, ProofError
+from hpsinc.expressions.parser import exact_decimal
 from hpsinc.limits import MAX_INDEX, checked_integer
-from hpsinc.problem.parser import exact_decimal
 from hpsinc.problem.statement import problem_from_record
 from hpsinc.proof.bracket import prove_enclosure
 from hpsinc.text.decimals import DECIMAL

@@ -8,9 +8,9 @@ from hpsinc.backends.balls import current_bits
 from hpsinc.backends.intervals import Interval
 from hpsinc.backends.protocol import Ball
 from hpsinc.errors import ProofError
-from hpsinc.problem.calculus import derivative
-from hpsinc.problem.evaluation import bounds, value_at
-from hpsinc.problem.tree import Branch, Expr, rebuild
+from hpsinc.expressions.calculus import derivative
+from hpsinc.expressions.evaluation import bounds, value_at
+from hpsinc.expressions.tree import Branch, Expr, rebuild
 from hpsinc.proof.asymptotics import sign_beyond
 
 _MOST_CELLS = 20_000

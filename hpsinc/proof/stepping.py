@@ -17,8 +17,8 @@ from hpsinc.backends.series import (
     series_length,
 )
 from hpsinc.errors import ProofError
-from hpsinc.problem.evaluation import bounds, evaluate
-from hpsinc.problem.tree import Expr
+from hpsinc.expressions.evaluation import bounds, evaluate
+from hpsinc.expressions.tree import Expr
 from hpsinc.proof.decisions import UndecidedError, sure_sign
 from hpsinc.proof.signs import on_any_branch
 

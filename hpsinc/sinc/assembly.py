@@ -15,9 +15,9 @@ from hpsinc.backends.balls import BALLS, ball_array, sample_accurately
 from hpsinc.backends.precision import ball_precision
 from hpsinc.backends.protocol import Array
 from hpsinc.errors import ConvergenceError
-from hpsinc.problem.calculus import derivative
-from hpsinc.problem.evaluation import accurate_constant, evaluate
-from hpsinc.problem.tree import Expr
+from hpsinc.expressions.calculus import derivative
+from hpsinc.expressions.evaluation import accurate_constant, evaluate
+from hpsinc.expressions.tree import Expr
 from hpsinc.sinc.differentiation import sinc_derivatives
 from hpsinc.sinc.mesh import Mesh, Segment
 from hpsinc.sinc.pencil import Coupling, SincPencil, StructuredMatrix

@@ -9,9 +9,9 @@ from flint import arb
 from hpsinc.backends.balls import BALLS, ball_array, current_bits, each, sample_accurately
 from hpsinc.backends.float64 import EPSILON
 from hpsinc.backends.protocol import Array, Ball
-from hpsinc.problem.calculus import derivative
-from hpsinc.problem.evaluation import evaluate, value_at
-from hpsinc.problem.tree import Expr
+from hpsinc.expressions.calculus import derivative
+from hpsinc.expressions.evaluation import evaluate, value_at
+from hpsinc.expressions.tree import Expr
 from hpsinc.sinc.assembly import Nodes, nodes, sample_segment
 from hpsinc.sinc.mesh import Segment
 

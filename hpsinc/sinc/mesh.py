@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from hpsinc.backends.protocol import Ball
+from hpsinc.expressions.tree import ZERO, Expr
 from hpsinc.problem.chart import Chart
 from hpsinc.problem.pieces import Piece
-from hpsinc.problem.tree import ZERO, Expr
 from hpsinc.sinc.stretch import Stretch
 
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from flint import arb
 
 from hpsinc.backends.protocol import Ball
-from hpsinc.problem.evaluation import constant_value
+from hpsinc.expressions.evaluation import constant_value
+from hpsinc.expressions.tree import Polynomial
 from hpsinc.problem.pieces import Piece
-from hpsinc.problem.tree import Polynomial
 from hpsinc.sinc.mesh import Segment
 from hpsinc.sinc.stretch import SINH
 

@@ -11,9 +11,9 @@ from hpsinc.backends.precision import ball_precision, bits_for, log2_size
 from hpsinc.backends.protocol import Ball
 from hpsinc.eigen.refinement import Eigenpair
 from hpsinc.errors import ConvergenceError
+from hpsinc.expressions.evaluation import accurate_constant
 from hpsinc.limits import MAX_BLOCK_SIZE, MAX_DIGITS
 from hpsinc.problem.equation import Equation
-from hpsinc.problem.evaluation import accurate_constant
 from hpsinc.solver.ladder import Ladder
 from hpsinc.solver.rung import Rung
 

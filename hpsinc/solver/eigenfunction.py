@@ -10,8 +10,7 @@ from flint import arb
 from hpsinc.backends.precision import ball_precision, log2_size
 from hpsinc.backends.protocol import Array, Ball
 from hpsinc.errors import ConvergenceError, InputError
-from hpsinc.problem.equation import Equation, analyse
-from hpsinc.problem.evaluation import (
+from hpsinc.expressions.evaluation import (
     accurate_constant,
     constant_sign,
     constant_value,
@@ -19,9 +18,10 @@ from hpsinc.problem.evaluation import (
     float_ends,
     float_values,
 )
+from hpsinc.expressions.tree import Expr, as_expr
+from hpsinc.problem.equation import Equation, analyse
 from hpsinc.problem.pieces import describe_interval
 from hpsinc.problem.statement import Problem, number_text, parsed
-from hpsinc.problem.tree import Expr, as_expr
 from hpsinc.solver.states import Reading, State, States
 
 ARRAY_DIGITS = 12

@@ -7,10 +7,10 @@ from flint import arb
 
 from hpsinc.backends.balls import current_bits
 from hpsinc.backends.protocol import Array, Ball
+from hpsinc.expressions.evaluation import value_at
+from hpsinc.expressions.tree import Polynomial
 from hpsinc.problem.equation import analyse
-from hpsinc.problem.evaluation import value_at
 from hpsinc.problem.statement import Problem, number_text, parsed
-from hpsinc.problem.tree import Polynomial
 from hpsinc.sinc.assembly import sample_segment
 from hpsinc.sinc.mesh import Segment
 from hpsinc.solver.eigenfunction import ARRAY_DIGITS

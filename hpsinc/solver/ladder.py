@@ -4,11 +4,11 @@ import math
 from collections.abc import Callable
 
 from hpsinc.errors import ConvergenceError
+from hpsinc.expressions.tree import ZERO, Expr, as_expr
 from hpsinc.limits import MAX_BREAKPOINTS
 from hpsinc.planning.plan import plan_mesh
 from hpsinc.planning.survey import Survey
 from hpsinc.problem.equation import Equation
-from hpsinc.problem.tree import ZERO, Expr, as_expr
 from hpsinc.solver.rung import Rung
 
 _MOST_MOVES = 40

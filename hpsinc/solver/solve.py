@@ -8,8 +8,8 @@ from numbers import Integral
 from hpsinc.backends.choice import DOUBLE_DIGITS, checked_digits
 from hpsinc.backends.precision import ball_to_fraction, ball_to_mpf, dyadic_to_mpf, to_fraction
 from hpsinc.errors import ConvergenceError, InputError, NoSuchEigenvalueError, ProofError
+from hpsinc.expressions.callables import FloatCoefficientError
 from hpsinc.limits import MAX_INDEX, checked_integer
-from hpsinc.problem.callables import FloatCoefficientError
 from hpsinc.problem.equation import analyse
 from hpsinc.problem.statement import Coefficient, Problem, as_problem
 from hpsinc.proof.bracket import prove_enclosure

@@ -11,9 +11,9 @@ from hpsinc.backends.balls import BALLS, ball_array
 from hpsinc.backends.precision import ball_precision, log2_size
 from hpsinc.backends.protocol import Array, Ball
 from hpsinc.errors import ConvergenceError
+from hpsinc.expressions.evaluation import value_at
 from hpsinc.problem.chart import Chart
 from hpsinc.problem.equation import Equation
-from hpsinc.problem.evaluation import value_at
 from hpsinc.sinc.assembly import sample_segment
 from hpsinc.sinc.expansion import Expansion
 from hpsinc.solver.convergence import SAFETY, accuracy_for, finer

@@ -10,8 +10,8 @@ from fractions import Fraction
 from functools import reduce
 from typing import TypeAlias
 
-from hpsinc.problem.functions import PRIMITIVES
-from hpsinc.problem.tree import (
+from hpsinc.expressions.functions import PRIMITIVES
+from hpsinc.expressions.tree import (
     Branch,
     Call,
     Expr,

@@ -3,8 +3,8 @@
 from functools import cache
 
 from hpsinc.errors import InputError
-from hpsinc.problem.functions import PRIMITIVES
-from hpsinc.problem.tree import (
+from hpsinc.expressions.functions import PRIMITIVES
+from hpsinc.expressions.tree import (
     ZERO,
     Branch,
     Call,

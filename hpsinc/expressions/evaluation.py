@@ -14,8 +14,8 @@ from hpsinc.backends.float64 import FLOAT64
 from hpsinc.backends.intervals import Interval, Intervals
 from hpsinc.backends.precision import ball_precision, fraction_to_ball, log2_size
 from hpsinc.backends.protocol import Arithmetic, Array, Ball
-from hpsinc.problem.calculus import derivative
-from hpsinc.problem.tree import (
+from hpsinc.expressions.calculus import derivative
+from hpsinc.expressions.tree import (
     Branch,
     Call,
     Expr,

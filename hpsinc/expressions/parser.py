@@ -7,11 +7,11 @@ from fractions import Fraction
 from typing import NoReturn, TypeVar
 
 from hpsinc.errors import InputError
+from hpsinc.expressions.evaluation import accurate_constant
+from hpsinc.expressions.functions import CONSTANTS, UNARY, VARIADIC, raise_to
+from hpsinc.expressions.tokens import Token, fail_at, tokenize
+from hpsinc.expressions.tree import Expr, X, add, as_expr, branch
 from hpsinc.limits import MAX_EXPRESSION_DEPTH, MAX_NUMBER_DIGITS
-from hpsinc.problem.evaluation import accurate_constant
-from hpsinc.problem.functions import CONSTANTS, UNARY, VARIADIC, raise_to
-from hpsinc.problem.tokens import Token, fail_at, tokenize
-from hpsinc.problem.tree import Expr, X, add, as_expr, branch
 
 VARIABLES = ("x", "r")
 _Parsed = TypeVar("_Parsed")

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial, reduce
 
-from hpsinc.problem.tree import ONE, PI, Call, Expr, as_expr, branch
+from hpsinc.expressions.tree import ONE, PI, Call, Expr, as_expr, branch
 
 HALF = Fraction(1, 2)
 

@@ -1,0 +1,1 @@
+"""From text or a function to one tree, and its calculus."""
