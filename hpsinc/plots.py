@@ -11,12 +11,12 @@ import numpy as np
 from hpsinc.auditing.report import Report
 from hpsinc.backends.precision import to_fraction
 from hpsinc.backends.protocol import Array
+from hpsinc.eigenfunctions.extent import visible_range
 from hpsinc.errors import ConvergenceError, InputError
 from hpsinc.expressions.evaluation import float_values
 from hpsinc.extras import require_extra
 from hpsinc.problem.statement import Coefficient, Problem, as_problem, parsed, problem_from_record
 from hpsinc.solver.discretization import discretize
-from hpsinc.solver.extent import visible_range
 from hpsinc.solver.results import Spectrum
 from hpsinc.solver.solve import solve
 from hpsinc.tables.table import Table, read_table

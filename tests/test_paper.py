@@ -13,8 +13,8 @@ import hpsinc
 from hpsinc import Problem, centrosymmetric
 from hpsinc.backends.choice import choose_backend
 from hpsinc.backends.precision import ball_precision
-from hpsinc.eigen.fixed import FixedMatrix
 from hpsinc.sinc.differentiation import differentiation_matrix
+from hpsinc.sinc.eigen.fixed import FixedMatrix
 from hpsinc.sinc.pencil import Coupling, StructuredMatrix
 from hpsinc.testing import anharmonic_potentials, regular_problems
 

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 import hpsinc
 from hpsinc import Problem
-from hpsinc.eigen.refinement import Eigenpair
-from hpsinc.solver.convergence import estimated_error, ordered_error
+from hpsinc.sinc.convergence import estimated_error, ordered_error
+from hpsinc.sinc.eigen.refinement import Eigenpair
 from hpsinc.testing import (
     anharmonic_potentials,
     multiple_wells,

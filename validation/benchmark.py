@@ -21,7 +21,7 @@ import pyslise
 import hpsinc
 from hpsinc.backends.precision import ball_precision, ball_to_mpf, bits_for, to_ball
 from hpsinc.problem.equation import analyse
-from hpsinc.solver.convergence import converge
+from hpsinc.sinc.convergence import converge
 from hpsinc.solver.solve import proved
 from hpsinc.testing import assert_eigenvalues, regular_problems
 
@@ -230,10 +230,10 @@ def stages() -> None:
     """Where the float64 solves that lose to pyslise spend their time."""
     steps = {
         "analysing symmetry and the ends": ("hpsinc.solver.solve", "analyse"),
-        "searching for wells": ("hpsinc.solver.convergence", "Ladder"),
-        "planning the meshes": ("hpsinc.solver.ladder", "plan_mesh"),
-        "sampling in ball arithmetic": ("hpsinc.solver.rung", "assemble"),
-        "LAPACK's eigensolver": ("hpsinc.solver.rung", "decompose"),
+        "searching for wells": ("hpsinc.sinc.convergence", "Ladder"),
+        "planning the meshes": ("hpsinc.sinc.ladder", "plan_mesh"),
+        "sampling in ball arithmetic": ("hpsinc.sinc.rung", "assemble"),
+        "LAPACK's eigensolver": ("hpsinc.sinc.rung", "decompose"),
     }
     columns = []
     for problem in ("x^4", hpsinc.Problem(COFFEY_EVANS, interval=("-pi/2", "pi/2"))):

@@ -1,1 +1,1 @@
-"""From a mesh to matrices: maps, the pencil and its centrosymmetric split."""
+"""The paper's method, equation in and levels out: meshes, matrices and their comparison."""

@@ -1,1 +1,1 @@
-"""Growing meshes until the digits hold, and the results."""
+"""Choosing a method, and the results."""

@@ -10,20 +10,20 @@ from flint import arb
 from hpsinc.backends.choice import DOUBLE_DIGITS, choose_backend
 from hpsinc.backends.precision import ball_precision
 from hpsinc.backends.protocol import Array, Backend, Matrix, Real
-from hpsinc.eigen.dense import dense_block, shift_below
 from hpsinc.errors import InputError
 from hpsinc.limits import MAX_BLOCK_SIZE, MAX_INDEX, checked_integer
-from hpsinc.planning.plan import plan_mesh_of_size
 from hpsinc.problem.equation import Equation, analyse
 from hpsinc.problem.statement import Coefficient, Problem, as_problem
 from hpsinc.sinc import split
 from hpsinc.sinc.assembly import assemble
+from hpsinc.sinc.counting import Census
+from hpsinc.sinc.eigen.dense import dense_block, shift_below
+from hpsinc.sinc.ladder import Ladder
 from hpsinc.sinc.mesh import Mesh
 from hpsinc.sinc.paper import paper_segment, polynomial_decay
 from hpsinc.sinc.pencil import StructuredMatrix
-from hpsinc.solver.counting import Census
-from hpsinc.solver.ladder import Ladder
-from hpsinc.solver.rung import Rung
+from hpsinc.sinc.planning.plan import plan_mesh_of_size
+from hpsinc.sinc.rung import Rung
 from hpsinc.solver.solve import checked_indices
 
 _ROUGH_ACCURACY = 40.0

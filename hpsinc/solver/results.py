@@ -12,11 +12,11 @@ import numpy as np
 from hpsinc.backends.choice import DOUBLE_DIGITS
 from hpsinc.backends.precision import PicklesExactly, ball_to_mpf, bits_for, log2_size, to_fraction
 from hpsinc.backends.protocol import Ball, Real
+from hpsinc.eigenfunctions.integrals import matrix_element
+from hpsinc.eigenfunctions.values import ARRAY_DIGITS, Eigenfunction
 from hpsinc.errors import InputError
 from hpsinc.limits import checked_integer
 from hpsinc.problem.statement import Problem, problem_record
-from hpsinc.solver.eigenfunction import ARRAY_DIGITS, Eigenfunction
-from hpsinc.solver.integrals import matrix_element
 from hpsinc.text import decimals, tabular
 from hpsinc.text.files import RESULT_FORMAT
 from hpsinc.version import __version__

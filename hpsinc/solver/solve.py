@@ -13,11 +13,11 @@ from hpsinc.limits import MAX_INDEX, checked_integer
 from hpsinc.problem.equation import analyse
 from hpsinc.problem.statement import Coefficient, Problem, as_problem
 from hpsinc.proof.bracket import prove_enclosure
+from hpsinc.sinc.convergence import Level, Unconverged, converge
+from hpsinc.sinc.counting import Census
+from hpsinc.sinc.rung import LOG, parity_of
 from hpsinc.sinc.split import PARITY_NAMES
-from hpsinc.solver.convergence import Level, Unconverged, converge
-from hpsinc.solver.counting import Census
 from hpsinc.solver.results import Eigenvalue, Spectrum
-from hpsinc.solver.rung import LOG, parity_of
 from hpsinc.text import decimals
 
 _TIE_BREAKING_DIGITS = 8

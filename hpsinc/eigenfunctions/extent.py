@@ -7,8 +7,8 @@ from flint import arb
 from hpsinc.backends.precision import ball_precision
 from hpsinc.problem.equation import analyse
 from hpsinc.problem.statement import Problem
-from hpsinc.solver.counting import Census
-from hpsinc.solver.ladder import Ladder
+from hpsinc.sinc.counting import Census
+from hpsinc.sinc.ladder import Ladder
 
 _ROUGH_ACCURACY = 25.0
 _VISIBLE = 7.0  # down to about e^-3.5 of the amplitude at the turning points

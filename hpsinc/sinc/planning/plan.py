@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from hpsinc.planning.bandwidth import Demand, cheapest_stretch, layout
-from hpsinc.planning.borders import choose_border
-from hpsinc.planning.envelope import Envelope
-from hpsinc.planning.survey import Survey
 from hpsinc.sinc.mesh import Mesh, Segment
+from hpsinc.sinc.planning.bandwidth import Demand, cheapest_stretch, layout
+from hpsinc.sinc.planning.borders import choose_border
+from hpsinc.sinc.planning.envelope import Envelope
+from hpsinc.sinc.planning.survey import Survey
 
 _LEAST_POINTS = 6
 _SHRINK = 0.95

@@ -9,13 +9,13 @@ from flint import arb
 from hpsinc.backends.float64 import EPSILON
 from hpsinc.backends.precision import ball_precision, bits_for, log2_size
 from hpsinc.backends.protocol import Ball
-from hpsinc.eigen.refinement import Eigenpair
 from hpsinc.errors import ConvergenceError
 from hpsinc.expressions.evaluation import accurate_constant
 from hpsinc.limits import MAX_BLOCK_SIZE, MAX_DIGITS
 from hpsinc.problem.equation import Equation
-from hpsinc.solver.ladder import Ladder
-from hpsinc.solver.rung import Rung
+from hpsinc.sinc.eigen.refinement import Eigenpair
+from hpsinc.sinc.ladder import Ladder
+from hpsinc.sinc.rung import Rung
 
 # The finer mesh's error exceeds SAFETY times the difference only if the two errors agree to 1%.
 SAFETY = 100

@@ -6,10 +6,10 @@ from collections.abc import Callable
 from hpsinc.errors import ConvergenceError
 from hpsinc.expressions.tree import ZERO, Expr, as_expr
 from hpsinc.limits import MAX_BREAKPOINTS
-from hpsinc.planning.plan import plan_mesh
-from hpsinc.planning.survey import Survey
 from hpsinc.problem.equation import Equation
-from hpsinc.solver.rung import Rung
+from hpsinc.sinc.planning.plan import plan_mesh
+from hpsinc.sinc.planning.survey import Survey
+from hpsinc.sinc.rung import Rung
 
 _MOST_MOVES = 40
 _MOST_REPLANS = 12

@@ -11,11 +11,11 @@ from flint import arb
 from hpsinc.backends.float64 import FLOAT64
 from hpsinc.backends.protocol import Array, Ball
 from hpsinc.backends.threads import one_blas_thread
-from hpsinc.eigen.dense import Decomposition, decompose, dense_block, polished, shift_below
-from hpsinc.eigen.refinement import GUARD_BITS, Eigenpair, Refiner
 from hpsinc.errors import ConvergenceError
 from hpsinc.limits import MAX_BLOCK_SIZE
 from hpsinc.sinc.assembly import assemble
+from hpsinc.sinc.eigen.dense import Decomposition, decompose, dense_block, polished, shift_below
+from hpsinc.sinc.eigen.refinement import GUARD_BITS, Eigenpair, Refiner
 from hpsinc.sinc.mesh import Mesh
 from hpsinc.sinc.split import EVEN, ODD
 

@@ -6,9 +6,9 @@ from fractions import Fraction
 import numpy as np
 
 from hpsinc.expressions.tree import ZERO
-from hpsinc.planning.envelope import Envelope
-from hpsinc.planning.survey import Survey
 from hpsinc.sinc.mesh import Border
+from hpsinc.sinc.planning.envelope import Envelope
+from hpsinc.sinc.planning.survey import Survey
 
 
 def choose_border(

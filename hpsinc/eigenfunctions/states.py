@@ -15,10 +15,10 @@ from hpsinc.expressions.evaluation import value_at
 from hpsinc.problem.chart import Chart
 from hpsinc.problem.equation import Equation
 from hpsinc.sinc.assembly import sample_segment
+from hpsinc.sinc.convergence import SAFETY, accuracy_for, finer
 from hpsinc.sinc.expansion import Expansion
-from hpsinc.solver.convergence import SAFETY, accuracy_for, finer
-from hpsinc.solver.ladder import Ladder
-from hpsinc.solver.rung import Rung
+from hpsinc.sinc.ladder import Ladder
+from hpsinc.sinc.rung import Rung
 
 _MOST_RUNGS = 10
 _HARMLESS_MIXING = 14.0

@@ -13,14 +13,14 @@ from fractions import Fraction
 from hpsinc.errors import ConvergenceError, NoSuchEigenvalueError
 from hpsinc.expressions.evaluation import describe_constant
 from hpsinc.expressions.tree import X, as_expr
-from hpsinc.planning.plan import plan_mesh
-from hpsinc.planning.survey import Survey
 from hpsinc.problem.chart import Chart
 from hpsinc.problem.ends import OscillatoryEndError
 from hpsinc.problem.equation import Equation, cut_at, join
 from hpsinc.problem.pieces import Piece
-from hpsinc.solver.convergence import converge
-from hpsinc.solver.rung import Rung
+from hpsinc.sinc.convergence import converge
+from hpsinc.sinc.planning.plan import plan_mesh
+from hpsinc.sinc.planning.survey import Survey
+from hpsinc.sinc.rung import Rung
 
 _ROUGH_ACCURACY = 30.0
 _RESONANCE_DIGITS = 30

@@ -7,14 +7,14 @@ from flint import arb
 
 from hpsinc.backends.balls import current_bits
 from hpsinc.backends.protocol import Array, Ball
+from hpsinc.eigenfunctions.states import Reading, State, States
+from hpsinc.eigenfunctions.values import ARRAY_DIGITS
 from hpsinc.expressions.evaluation import value_at
 from hpsinc.expressions.tree import Polynomial
 from hpsinc.problem.equation import analyse
 from hpsinc.problem.statement import Problem, number_text, parsed
 from hpsinc.sinc.assembly import sample_segment
 from hpsinc.sinc.mesh import Segment
-from hpsinc.solver.eigenfunction import ARRAY_DIGITS
-from hpsinc.solver.states import Reading, State, States
 
 
 def matrix_element(problem: Problem, indices: list[int], operator: Any, digits: int) -> Ball:

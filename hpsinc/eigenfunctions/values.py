@@ -9,6 +9,7 @@ from flint import arb
 
 from hpsinc.backends.precision import ball_precision, log2_size
 from hpsinc.backends.protocol import Array, Ball
+from hpsinc.eigenfunctions.states import Reading, State, States
 from hpsinc.errors import ConvergenceError, InputError
 from hpsinc.expressions.evaluation import (
     accurate_constant,
@@ -22,7 +23,6 @@ from hpsinc.expressions.tree import Expr, as_expr
 from hpsinc.problem.equation import Equation, analyse
 from hpsinc.problem.pieces import describe_interval
 from hpsinc.problem.statement import Problem, number_text, parsed
-from hpsinc.solver.states import Reading, State, States
 
 ARRAY_DIGITS = 12
 _END_SLACK = 2.0**-51

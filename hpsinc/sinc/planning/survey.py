@@ -12,11 +12,11 @@ from hpsinc.backends.protocol import Array
 from hpsinc.errors import ConvergenceError
 from hpsinc.expressions.evaluation import accurate_constant
 from hpsinc.expressions.tree import Expr, as_expr
-from hpsinc.planning.envelope import Envelope, envelopes, levels
-from hpsinc.planning.features import Features
-from hpsinc.planning.profile import HUGE, Profile
 from hpsinc.problem.chart import scan_bits
 from hpsinc.problem.equation import Equation
+from hpsinc.sinc.planning.envelope import Envelope, envelopes, levels
+from hpsinc.sinc.planning.features import Features
+from hpsinc.sinc.planning.profile import HUGE, Profile
 
 _MOST_PASSES = 400
 _QUARTERS = np.array([0.25, 0.5, 0.75])

@@ -11,9 +11,9 @@ from hpsinc.backends.balls import each
 from hpsinc.backends.multiprecision import Multiprecision
 from hpsinc.backends.precision import ball_precision, to_ball
 from hpsinc.backends.protocol import Array, Ball
-from hpsinc.eigen import fixed
-from hpsinc.eigen.dense import Decomposition
 from hpsinc.errors import ConvergenceError
+from hpsinc.sinc.eigen import fixed
+from hpsinc.sinc.eigen.dense import Decomposition
 from hpsinc.sinc.pencil import SincPencil
 
 GUARD_BITS = 64

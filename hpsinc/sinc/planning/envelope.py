@@ -7,8 +7,8 @@ import numpy as np
 
 from hpsinc.backends.protocol import Array
 from hpsinc.expressions.evaluation import accurate_constant
-from hpsinc.planning.profile import Profile
 from hpsinc.problem.equation import Equation
+from hpsinc.sinc.planning.profile import Profile
 
 _PLAIN = 0.25  # how far K may be from its limit where an end still counts as asymptotic
 _STEEPEST = 1e6

@@ -1,0 +1,1 @@
+"""Eigenfunctions: their values, and integrals of them."""
