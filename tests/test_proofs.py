@@ -15,11 +15,11 @@ from hpsinc.backends.series import COMPLEX_SERIES, NotAnalyticError, box
 from hpsinc.expressions.evaluation import evaluate
 from hpsinc.expressions.parser import parse
 from hpsinc.expressions.tree import ONE
-from hpsinc.proof.asymptotics import sign_beyond
 from hpsinc.proof.bracket import prove_enclosure
-from hpsinc.proof.frobenius import principal_start
 from hpsinc.proof.results import check_result
-from hpsinc.proof.stepping import State, _disc, _taylor_step, advance
+from hpsinc.shooting.asymptotics import sign_beyond
+from hpsinc.shooting.frobenius import principal_start
+from hpsinc.shooting.stepping import State, _disc, _taylor_step, advance
 from hpsinc.testing import anharmonic_potentials, regular_problems, solvable_problems
 
 from support import HALF_LINE, PAPER_POTENTIALS, number

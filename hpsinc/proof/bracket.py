@@ -17,10 +17,10 @@ from hpsinc.expressions.tree import Expr, is_opaque
 from hpsinc.problem.equation import analyse
 from hpsinc.problem.statement import Condition, Problem, parsed
 from hpsinc.proof.cuts import far_cut, infinite_tail, is_wall, tail_start
-from hpsinc.proof.decisions import UndecidedError, sure_sign
-from hpsinc.proof.frobenius import principal_start
-from hpsinc.proof.signs import on_any_branch, on_one_branch, sign_on
-from hpsinc.proof.stepping import State, advance, cross_gap
+from hpsinc.shooting.decisions import UndecidedError, sure_sign
+from hpsinc.shooting.frobenius import principal_start
+from hpsinc.shooting.signs import on_any_branch, on_one_branch, sign_on
+from hpsinc.shooting.stepping import State, advance, cross_gap
 
 _ATTEMPTS = 5
 _GAP_BITS = 24

@@ -5,8 +5,8 @@ from hpsinc.backends.series import NotAnalyticError, series_length
 from hpsinc.errors import ProofError
 from hpsinc.expressions.evaluation import bounds, constant_value, value_at
 from hpsinc.expressions.tree import Expr
-from hpsinc.proof.germs import DISC_TERMS, Germs
-from hpsinc.proof.signs import settles_beyond
+from hpsinc.shooting.germs import DISC_TERMS, Germs
+from hpsinc.shooting.signs import settles_beyond
 
 _MOST_MOVES = 20_000
 

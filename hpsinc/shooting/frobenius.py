@@ -14,8 +14,8 @@ from hpsinc.backends.protocol import Ball
 from hpsinc.backends.series import NotAnalyticError, series_length
 from hpsinc.expressions.evaluation import constant_value
 from hpsinc.expressions.tree import Expr
-from hpsinc.proof.germs import DISC_TERMS, Germ, Germs
-from hpsinc.proof.stepping import Convolution, State
+from hpsinc.shooting.germs import DISC_TERMS, Germ, Germs
+from hpsinc.shooting.stepping import Convolution, State
 
 _MOST_SHRINKINGS = 150
 

@@ -19,8 +19,8 @@ from hpsinc.backends.series import (
 from hpsinc.errors import ProofError
 from hpsinc.expressions.evaluation import bounds, evaluate
 from hpsinc.expressions.tree import Expr
-from hpsinc.proof.decisions import UndecidedError, sure_sign
-from hpsinc.proof.signs import on_any_branch
+from hpsinc.shooting.decisions import UndecidedError, sure_sign
+from hpsinc.shooting.signs import on_any_branch
 
 _MOST_STEPS = 50_000
 _DISC_RATIOS = (3, 6, 12)

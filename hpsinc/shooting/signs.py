@@ -11,7 +11,7 @@ from hpsinc.errors import ProofError
 from hpsinc.expressions.calculus import derivative
 from hpsinc.expressions.evaluation import bounds, value_at
 from hpsinc.expressions.tree import Branch, Expr, rebuild
-from hpsinc.proof.asymptotics import sign_beyond
+from hpsinc.shooting.asymptotics import sign_beyond
 
 _MOST_CELLS = 20_000
 _MOST_DOUBLINGS = 400

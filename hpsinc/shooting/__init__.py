@@ -1,0 +1,1 @@
+"""Solutions carried along the interval: steps, counts and roots. Nothing here uses Sinc."""
