@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from flint import acb_series, arb, arb_poly, arb_series
@@ -114,7 +115,7 @@ def _disc(start: Ball, stop: Ball, r: Expr, g: Expr) -> _Disc | None:
                 values = evaluate([r, g], COMPLEX_SERIES, acb_series([box(start, radius)]))
         except NotAnalyticError:
             break
-        r_size, g_size = (value[0].abs_upper() for value in values)
+        r_size, g_size = (_terms(value, 1)[0].abs_upper() for value in values)
         growth = float((r_size * g_size).sqrt() * radius) / math.log(2)
         if not growth < _MOST_GROWTH * bits:
             break
@@ -129,7 +130,7 @@ def _taylor_step(state: State, x: Ball, r: Expr, g: Expr, disc: _Disc) -> State:
     step = x - state.x
     with series_length(disc.terms):
         series = evaluate([r, g], REAL_SERIES, arb_series([state.x, step]))
-        r_terms, g_terms = (Convolution((s * step).coeffs()) for s in series)
+        r_terms, g_terms = (Convolution(_terms(s * step, disc.terms)) for s in series)
     u, f = [state.u], [state.f]
     for n in range(1, disc.terms):
         u_next = r_terms.last(f) / n
@@ -145,6 +146,16 @@ def _taylor_step(state: State, x: Ball, r: Expr, g: Expr, disc: _Disc) -> State:
     return state.moved(
         x, sum(u) + arb(0, tail.abs_upper()), sum(f) + arb(0, (tail * c).abs_upper())
     )
+
+
+def _terms(series: Any, count: int) -> list[Any]:
+    """A finished series' first terms, less trailing zeros.
+
+    Code that does not take our lock can lower `flint.ctx.cap`, and lost terms would read as zeros.
+    """
+    if series.prec < count:
+        raise UndecidedError
+    return list(series.coeffs()[:count]) or [series[0]]
 
 
 class Convolution:
