@@ -7,7 +7,7 @@ import pytest
 
 import hpsinc
 from hpsinc import InputError
-from hpsinc.auditing.reading import read_values
+from hpsinc.reading.sources import read_values
 
 VALUES = [Fraction("-1.5"), Fraction("3.25"), Fraction(15)]
 CLEAN = "-1.5\n3.25\n15.0\n"

@@ -4,8 +4,8 @@ import statistics
 
 import numpy as np
 
-from hpsinc.auditing.claims import Claim
 from hpsinc.auditing.references import References, Tolerance
+from hpsinc.reading.claims import Claim
 
 _WIDEST_OFFSET = 40
 # Costs, against 1 for each level skipped or repeated.

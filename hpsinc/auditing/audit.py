@@ -6,15 +6,15 @@ from collections.abc import Iterable
 from numbers import Integral
 from typing import Any, overload
 
-from hpsinc.auditing.claims import Claim
 from hpsinc.auditing.diagnosis import Diagnosis
 from hpsinc.auditing.doubles import BackendReport, audit_doubles
-from hpsinc.auditing.reading import read_values
 from hpsinc.auditing.references import References, Tolerance
 from hpsinc.auditing.report import Report, measured
 from hpsinc.errors import ConvergenceError, InputError
 from hpsinc.limits import MAX_DIGITS, MAX_INDEX, checked_integer
 from hpsinc.problem.statement import Coefficient, Problem, as_problem
+from hpsinc.reading.claims import Claim
+from hpsinc.reading.sources import read_values
 from hpsinc.solver.results import Spectrum
 from hpsinc.solver.solve import proved, solve
 from hpsinc.text import decimals

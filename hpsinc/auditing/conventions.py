@@ -4,10 +4,10 @@ import statistics
 from collections.abc import Iterator
 from fractions import Fraction
 
-from hpsinc.auditing.claims import Claim
 from hpsinc.auditing.references import References
 from hpsinc.errors import HpsincError
 from hpsinc.problem.statement import Problem
+from hpsinc.reading.claims import Claim
 from hpsinc.text import decimals
 
 _CLOSE = Fraction(1, 50)

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from hpsinc.auditing.alignment import align, misfit
-from hpsinc.auditing.claims import Claim
 from hpsinc.auditing.conventions import convention
 from hpsinc.auditing.references import References, Tolerance
+from hpsinc.reading.claims import Claim
 
 _SAME_LEVEL = 1e-3
 _CLOSE_PAIR = 0.02

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from fractions import Fraction
 from numbers import Real
 
-from hpsinc.auditing.claims import Claim
 from hpsinc.backends.precision import to_fraction
 from hpsinc.errors import InputError, NoSuchEigenvalueError
 from hpsinc.limits import MAX_INDEX
 from hpsinc.problem.statement import Problem
+from hpsinc.reading.claims import Claim
 from hpsinc.solver.results import Eigenvalue
 from hpsinc.solver.solve import solve
 

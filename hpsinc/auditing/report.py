@@ -6,11 +6,11 @@ from dataclasses import asdict, dataclass
 from fractions import Fraction
 from typing import Any
 
-from hpsinc.auditing.claims import Claim
 from hpsinc.auditing.diagnosis import Finding
 from hpsinc.auditing.references import References, Tolerance, all_digits_hold
 from hpsinc.backends.precision import to_fraction
 from hpsinc.problem.statement import Problem, problem_record
+from hpsinc.reading.claims import Claim
 from hpsinc.solver.results import Eigenvalue
 from hpsinc.text import decimals, tabular
 from hpsinc.version import __version__

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from hpsinc.auditing.columns import Listing, Row, listing
-from hpsinc.auditing.delimited import read_text
 from hpsinc.errors import InputError
+from hpsinc.reading.columns import Listing, Row, listing
+from hpsinc.reading.delimited import read_text
 from hpsinc.solver.results import Eigenvalue
 from hpsinc.text.files import decode, parse_json, read_bytes, result_document
 

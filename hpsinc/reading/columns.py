@@ -4,8 +4,8 @@ import re
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-from hpsinc.auditing.claims import Claim, as_claim
 from hpsinc.errors import InputError
+from hpsinc.reading.claims import Claim, as_claim
 
 Listing: TypeAlias = tuple[list[Claim], list[int] | None]
 

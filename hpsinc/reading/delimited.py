@@ -3,9 +3,9 @@
 import csv
 import re
 
-from hpsinc.auditing.claims import plain_decimal
-from hpsinc.auditing.columns import Listing, Row, listing
 from hpsinc.errors import InputError
+from hpsinc.reading.claims import plain_decimal
+from hpsinc.reading.columns import Listing, Row, listing
 
 _MISSING = re.compile(r"\*+|#.*[!A]|n/?a|null|none|-+|\?+", re.IGNORECASE)
 _WRAPPER = re.compile(r"(?:np\.|numpy\.)?(?:float\d+|mpf|Decimal)\(\s*['\"]?([^()'\"]*)['\"]?\s*\)")
