@@ -1,105 +1,103 @@
-"""Solve random problems, and test each estimate against a sharper one and against a proof.
+"""Solve random problems whose levels are known, and fail unless hpsinc keeps its promise.
 
-python validation/crosscheck.py [--count 300] [--seed 0]
+It is kept if no draw is wrong, crashes or hangs, and at most 1% are refused.
 """
 
 import argparse
-import random
+import multiprocessing
+import resource
+import signal
 import sys
-import time
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from multiprocessing.connection import Connection
 
-import mpmath
+from agreement import compare
+from draws import Outcome, draw, judge
 
-import hpsinc
-
-
-def size(rng: random.Random, lowest: float, highest: float) -> str:
-    return f"{10 ** rng.uniform(lowest, highest):.2g}"
-
-
-def bump(rng: random.Random, lower: float, upper: float) -> str:
-    z = f"((x - ({rng.uniform(lower, upper):.2f}))/{size(rng, -1.3, 0.5)})"
-    shapes = ["exp(-Z^2)", "sech(Z)^2", "1/(1 + Z^4)", "exp(-abs(Z))", "cos(2*Z)*exp(-Z^2)"]
-    shape = rng.choice([*shapes, "(1 if abs(Z) < 1 else 0)"]).replace("Z", z)
-    return f" {rng.choice('--+')} {size(rng, -1, 2.3)}*{shape}"
+VERDICTS = ("right", "wrong", "refused", "crash", "hang")
+_MOST_REFUSED = 0.01
+_MOST_BYTES = 8 << 30
+_WALL_FACTOR = 20  # the clock ends only a draw that waits without computing
+_SLOWEST_LISTED = 10
+_PROCESSES = multiprocessing.get_context("forkserver")
 
 
-def condition(rng: random.Random) -> str | tuple[str, int]:
-    return rng.choice(["dirichlet", "neumann", (rng.choice("+-") + size(rng, -1, 1.3), 1)])
+def _work(seed: int, number: int, limit: float, pipe: Connection) -> None:
+    resource.setrlimit(resource.RLIMIT_AS, (_MOST_BYTES, resource.getrlimit(resource.RLIMIT_AS)[1]))
+    case = draw(seed, number)
+    pipe.send(f"{case.name}: {case}")
+    pipe.send(judge(case, limit))
 
 
-def random_problem(rng: random.Random) -> hpsinc.Problem:
-    kind, p = rng.randrange(6), size(rng, -1, 0.7)
-    if kind == 0:
-        degree = rng.choice([2, 4, 6, 8])
-        lower = "".join(f" + {rng.uniform(-6, 6):.1f}*x^{n}" for n in range(1, degree))
-        return hpsinc.Problem(f"x^{degree}{lower}", p=p)
-    if kind == 1:
-        wall = rng.choice(["x^2", "cosh(x)", "abs(x)", "sqrt(1 + x^2)", "exp(x) + x^2/10"])
-        return hpsinc.Problem(wall + bump(rng, -8, 8), p=p)
-    if kind == 2:
-        return hpsinc.Problem(f"-{size(rng, 0, 2)}*sech(x)^2" + bump(rng, -5, 5), p=p)
-    if kind == 3:
-        core = rng.choice(["0", "2/x^2", "-1/(4x^2)", "-0.1/x^2", "1/x^6", "-1/sqrt(x)"])
-        tail = rng.choice(["x^2", "x", "-5/x", "-60*exp(-x)/x", "-40/(1 + exp(2*(x - 4)))"])
-        return hpsinc.Problem(f"{core} + {tail}" + bump(rng, 0, 6), interval=(0, "inf"))
-    if kind == 4:
-        a, b = (rng.choice(["1", "2", "3/2", "3"]) for _ in range(2))
-        w = f"(1 - x)^({a} - 1)*(1 + x)^({b} - 1)"
-        q = f"{w}*(0{bump(rng, -1, 1)})"
-        return hpsinc.Problem(q, p=f"(1 - x)^({a})*(1 + x)^({b})", w=w, interval=(-1, 1))
-    length = float(size(rng, -0.5, 1.1))
-    return hpsinc.Problem(
-        f"{rng.uniform(-20, 20):.1f}*cos({size(rng, -0.5, 0.7)}*x)" + bump(rng, 0, length),
-        p=rng.choice([p, "1 + x^2", "exp(-x/2)", "2 + sin(3x)"]),
-        w=rng.choice(["1", "1/(1 + x)", "1 + x", "2 if x < 0.2 else 1"]),
-        interval=(0, length),
-        left=condition(rng),
-        right=condition(rng),
-    )
-
-
-def outcomes(problem: hpsinc.Problem, index: int, digits: int) -> list[str]:
-    try:
-        (level,) = hpsinc.solve(problem, index, digits=digits)
-    except hpsinc.NoSuchEigenvalueError:
-        return ["no such level"]
-    except hpsinc.HpsincError as error:
-        return [f"refused: {error}"]
-    found = ["solved"]
-    for name, options in (
-        ("sharper", {"digits": digits + 10}),
-        ("float64", {"backend": "float64"}),
-        ("proof", {"digits": digits, "prove": True}),
-    ):
+def isolated(seed: int, number: int, limit: float) -> tuple[str, Outcome]:
+    """A draw's text and outcome, from a process that has `limit` seconds of CPU time."""
+    ours, theirs = _PROCESSES.Pipe(duplex=False)
+    process = _PROCESSES.Process(target=_work, args=(seed, number, limit, theirs), daemon=True)
+    process.start()
+    theirs.close()
+    received, died = [], False
+    with ours:
         try:
-            (other,) = hpsinc.solve(problem, index, **options)
-        except hpsinc.HpsincError as error:
-            verdict = "DISAGREES" if "is false" in str(error) else "refused"
-            found.append(f"{name} {verdict}: {error}")
-        else:
-            agrees = abs(other.value - level.value) <= other.error + level.error
-            found.append(f"{name} {'agrees' if agrees else 'DISAGREES'}")
-    return found
+            while len(received) < 2 and ours.poll(_WALL_FACTOR * limit):
+                received.append(ours.recv())
+        except EOFError:
+            died = True
+    if not died:
+        process.kill()
+    process.join()
+    text = received[0] if received else "(not drawn)"
+    if len(received) == 2:
+        return text, received[1]
+    if died and process.exitcode != -signal.SIGPROF:
+        return text, Outcome("crash", f"the process ended with status {process.exitcode}")
+    return text, Outcome("hang", f"unfinished after {limit:g} s", limit)
+
+
+def crosscheck(seed: int, numbers: list[int], workers: int, limit: float) -> bool:
+    _PROCESSES.set_forkserver_preload(["draws", "hpsinc.solver.solve"])
+    outcomes = {}
+    with ThreadPoolExecutor(workers) as pool:
+        results = pool.map(lambda number: isolated(seed, number, limit), numbers)
+        for number, (text, outcome) in zip(numbers, results, strict=True):
+            outcomes[number] = outcome
+            print(f"{number} {outcome.verdict} {outcome.seconds:.2f} s, {text}", flush=True)
+            if outcome.detail:
+                print(f"    {outcome.detail}", flush=True)
+    slowest = sorted(outcomes, key=lambda number: -outcomes[number].seconds)[:_SLOWEST_LISTED]
+    print("\nslowest:", ", ".join(f"{n} ({outcomes[n].seconds:.1f} s)" for n in slowest))
+    for number, outcome in outcomes.items():
+        for miss in outcome.far_off:
+            print(f"far off in the `best` of {number}: {miss}")
+    tally = Counter(outcome.verdict for outcome in outcomes.values())
+    for verdict in VERDICTS:
+        listed = [n for n in outcomes if outcomes[n].verdict == verdict != "right"]
+        print(f"{verdict}: {tally[verdict]}", *([listed] if listed else []))
+    refused = tally["refused"]
+    return tally["right"] + refused == len(outcomes) and refused <= _MOST_REFUSED * len(outcomes)
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--count", type=int, default=300)
+    parser.add_argument("--count", type=int, help="draws: 3000, or 300 with --agreement")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--only", type=int, nargs="+", metavar="N", help="just these draws")
+    parser.add_argument("--workers", type=int, default=1)
+    parser.add_argument("--limit", type=float, default=60, help="CPU seconds for a draw")
+    parser.add_argument(
+        "--agreement",
+        action="store_true",
+        help="draw problems without closed forms, and compare with sharper solves and proofs",
+    )
     options = parser.parse_args()
-    mpmath.mp.dps = 100
-    rng, tally = random.Random(options.seed), Counter()
-    for _ in range(options.count):
-        problem, index = random_problem(rng), rng.choice([0, 0, 1, 2, 5, 12])
-        digits, start = rng.choice([12, 16, 20]), time.perf_counter()
-        found = outcomes(problem, index, digits)
-        tally.update(outcome.partition(":")[0] for outcome in found)
-        print(f"{time.perf_counter() - start:5.1f} s", problem, index, digits, found, flush=True)
-    for name, count in sorted(tally.items()):
-        print(f"{name}: {count}")
-    return any("DISAGREES" in name for name in tally)
+    if min(options.workers, options.limit, 1 if options.count is None else options.count) <= 0:
+        parser.error("--count, --workers and --limit must be positive")
+    if options.agreement:
+        if options.only:
+            parser.error("--only picks draws with closed forms; it cannot go with --agreement")
+        return not compare(options.count or 300, options.seed)
+    numbers = options.only or list(range(options.count or 3000))
+    return not crosscheck(options.seed, numbers, options.workers, options.limit)
 
 
 if __name__ == "__main__":
