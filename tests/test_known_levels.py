@@ -31,6 +31,8 @@ def test_the_prover_confirms_disguised_levels(family, seed, monkeypatch):
     monkeypatch.setattr(families, "size", lambda rng, *_: str(rng.randrange(5, 20) / 10))
     rng = Random(seed)
     known = family(rng)
+    while known.count == 0:
+        known = family(rng)
     if family is not families.layers:  # most curved claddings are outside the prover's scope
         _, known = curved(rng, known)
     known = in_units(rng, affine(rng, known, may_move=True))
