@@ -11,7 +11,6 @@ import numpy as np
 from hpsinc.errors import InputError
 from hpsinc.reading.columns import Listing, Row, listing
 from hpsinc.reading.delimited import read_text
-from hpsinc.solver.results import Eigenvalue
 from hpsinc.text.files import decode, parse_json, read_bytes, result_document
 
 _NPY_MAGIC = b"\x93NUMPY"
@@ -66,7 +65,7 @@ def _from_objects(values: Any, column: int | str | None) -> Listing:
     items = (
         list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
     )
-    if items and all(isinstance(item, Eigenvalue) for item in items):
+    if items and all(hasattr(item, "index") and hasattr(item, "value") for item in items):
         items = [{"index": level.index, "value": level.value} for level in items]
     if items and all(isinstance(item, Mapping) for item in items):
         header = list(dict.fromkeys(key for item in items for key in item))
