@@ -99,12 +99,13 @@ def audit(
 def check(
     file: Annotated[str, typer.Argument(metavar="FILE", help="From solve --prove --format json.")],
 ) -> None:
-    """Prove the enclosures in a JSON result again, without the Sinc solver."""
+    """Prove the enclosures, parities and digits in a JSON result again, without the Sinc solver."""
     from hpsinc.proof.results import check_result
 
     failed = False
     for verdict in check_result(decode(_content(file))):
         outcome = f"FAILED: {verdict.failure}" if verdict.failure else "proved"
+        outcome += "".join(f"; not checked: {part}" for part in verdict.unchecked)
         print(f"level {verdict.index}: {outcome}", flush=True)
         failed |= verdict.failure is not None
     if failed:

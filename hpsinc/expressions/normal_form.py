@@ -93,7 +93,8 @@ class Normalizer:
                 test, above, below = parts
                 if not test:
                     return below
-                sign, unsigned = _pull_sign(test)
+                # A constant test may be a hidden zero, at which it is not the opposite of -test.
+                sign, unsigned = (1, test) if node.test.is_constant else _pull_sign(test)
                 step = scaled(self._atom("sign", _key(unsigned)), sign)
                 jump = self._times(step, plus(above, scaled(below, -1)))
                 return scaled(plus(above, below, jump), Fraction(1, 2))
@@ -111,6 +112,8 @@ class Normalizer:
         )
 
     def _power(self, base: Form, exponent: Fraction) -> Form:
+        if not base and exponent > 0:
+            return {}
         if exponent.denominator > 1 or not base:
             return self._atom("base", _key(base), exponent=exponent)
         if len(base) == 1:
@@ -130,6 +133,10 @@ class Normalizer:
             if turns.denominator == 1:
                 argument = {monomial: c for monomial, c in argument.items() if monomial != pi}
                 function, factor = turned(function, turns.numerator)
+        if not argument and function in ("exp", "cos", "cosh"):
+            return number(factor)
+        if not argument and PRIMITIVES[function].parity < 0:
+            return {}
         if parity := PRIMITIVES[function].parity:
             sign, argument = _pull_sign(argument)
             factor *= sign if parity < 0 else 1

@@ -10,7 +10,7 @@ from hpsinc.errors import InputError
 from hpsinc.expressions.evaluation import accurate_constant
 from hpsinc.expressions.functions import CONSTANTS, UNARY, VARIADIC, raise_to
 from hpsinc.expressions.tokens import Token, fail_at, tokenize
-from hpsinc.expressions.tree import Expr, X, add, as_expr, branch
+from hpsinc.expressions.tree import ZERO, Expr, Power, Product, X, add, as_expr, branch
 from hpsinc.limits import MAX_EXPRESSION_DEPTH, MAX_NUMBER_DIGITS
 
 VARIABLES = ("x", "r")
@@ -22,6 +22,12 @@ def parse(source: str, params: Mapping[str, Expr]) -> Expr:
     return _Parser(source, params).whole()
 
 
+def parse_with_dropped(source: str, params: Mapping[str, Expr]) -> tuple[Expr, list[Expr]]:
+    """Also each f that 0*f, f^0 or 1/(1/f) loses, as 0 outside the arm in which it stands."""
+    parser = _Parser(source, params)
+    return parser.whole(), parser.dropped
+
+
 def exact_decimal(text: str) -> Fraction:
     """A decimal literal, or a ratio of two, as the number it spells."""
     numerator, _, denominator = text.partition("/")
@@ -29,6 +35,23 @@ def exact_decimal(text: str) -> Fraction:
     if len(exponent) > 9 or int(exponent or 0) > MAX_NUMBER_DIGITS:
         raise InputError(f"a number is past the limit of {MAX_NUMBER_DIGITS} digits")
     return Fraction(Decimal(numerator)) / int(denominator or 1)
+
+
+def _lost(make: Callable[..., Expr], operands: tuple[object, ...], result: Expr) -> list[Expr]:
+    """The parts whose domain an operation's simplified result no longer shows."""
+    parts = [operand for operand in operands if isinstance(operand, Expr)]
+    lost: list[Expr] = []
+    inverted = None
+    if make is Expr.__truediv__:
+        inverted = parts[1]
+    elif make is raise_to and (parts[1].rational or 0) < 0:
+        inverted = parts[0]
+    if inverted:
+        factors = inverted.factors if isinstance(inverted, Product) else (inverted,)
+        lost += [f for f in factors if isinstance(f, Power) and f.exponent < 0]
+    if result.rational is not None:
+        lost += [part**-1 if part is inverted else part for part in parts]
+    return [part for part in lost if part.children]
 
 
 class _Parser:
@@ -39,6 +62,7 @@ class _Parser:
         self.position = 0
         self.depth = 0
         self.variable = ""
+        self.dropped: list[Expr] = []
 
     @property
     def next(self) -> Token:
@@ -73,6 +97,7 @@ class _Parser:
             expr = make(*operands)
         except InputError as error:
             self.fail(token, str(error))
+        self.dropped += _lost(make, operands, expr)
         if expr.is_constant and expr.rational is None:
             value = accurate_constant(expr, 32)
             if not value.is_finite():
@@ -95,12 +120,18 @@ class _Parser:
         return expr
 
     def conditional(self) -> Expr:
+        outside, self.dropped = self.dropped, []
         value = self.sum()
-        if not self.take("if"):
-            return value
-        choose = self.either()
-        self.expect("else", "'else'")
-        return choose(value, self.nested(self.conditional))
+        if self.take("if"):
+            in_first_arm, self.dropped = self.dropped, outside
+            choose = self.either()
+            self.expect("else", "'else'")
+            self.dropped = []
+            value = choose(value, self.nested(self.conditional))
+            self.dropped = [choose(ZERO, part) for part in self.dropped]
+            self.dropped += [choose(part, ZERO) for part in in_first_arm]
+        self.dropped = outside + self.dropped
+        return value
 
     def either(self) -> _Condition:
         first = self.both()
@@ -247,7 +278,8 @@ class _Parser:
                 self.fail(name, f"{name.text} takes one argument")
             value = self.build(name, UNARY[name.text], arguments[0])
         if exponent:
-            return self.build(exponent, lambda: value ** exact_decimal(exponent.text))
+            power = self.build(exponent, lambda: as_expr(exact_decimal(exponent.text)))
+            return self.build(exponent, raise_to, value, power)
         return value
 
     def unknown(self, name: Token) -> NoReturn:

@@ -2,6 +2,7 @@
 
 import math
 import re
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
@@ -16,9 +17,11 @@ from hpsinc.backends.precision import to_fraction
 from hpsinc.backends.protocol import Array
 from hpsinc.errors import InputError
 from hpsinc.expressions.callables import CallableOnBalls
+from hpsinc.expressions.constants import decided_sign, has_extreme_part
+from hpsinc.expressions.domain import undefined_point
 from hpsinc.expressions.evaluation import constant_sign, float_ends, float_values
 from hpsinc.expressions.functions import UNARY, VARIADIC
-from hpsinc.expressions.parser import parse
+from hpsinc.expressions.parser import parse_with_dropped
 from hpsinc.expressions.tokens import KEYWORDS, NAME
 from hpsinc.expressions.tree import ZERO, Expr, Opaque
 from hpsinc.limits import MAX_BREAKPOINTS
@@ -41,10 +44,14 @@ _INFINITY = re.compile(r"\s*([-−+]?)\s*(inf|infinity|oo|∞)\s*", re.IGNORECAS
 
 @dataclass(frozen=True)
 class Condition:
-    """`kind` is "auto", "dirichlet" or "robin"; Robin is ratio·u + p·u' = 0."""
+    """`kind` is "auto", "dirichlet" or "robin"; Robin is ratio·u + p·u' = 0.
+
+    It is `presumed` to be Dirichlet if B could be neither told from zero nor shown to be zero.
+    """
 
     kind: str
     ratio: Expr = ZERO
+    presumed: bool = False
 
 
 class Problem:
@@ -155,17 +162,19 @@ class Parsed:
 
     def __init__(self, problem: Problem) -> None:
         self.params: dict[str, Expr] = {}
+        self.a: Expr | None = None
+        self.b: Expr | None = None
         for name, text in problem.params.items():
             if not (isinstance(name, str) and re.fullmatch(NAME, name)):
                 raise InputError(f"{name!r} is not a valid parameter name")
             if name in ("x", "pi", "π", *KEYWORDS, *UNARY, *VARIADIC):
                 raise InputError(f"{name!r} is reserved and cannot name a parameter")
             self.params[name] = self.constant(f"parameter {name}", text)
+        self.a, self.b = self._ends(problem.interval)
         self._coefficients = {
             name: value if callable(value) else self.expression(name, value)
             for name, value in (("p", problem.p), ("q", problem.q), ("w", problem.w))
         }
-        self.a, self.b = self._ends(problem.interval)
         self.left = self._condition("left", problem.left)
         self.right = self._condition("right", problem.right)
         if len(problem.breakpoints) > MAX_BREAKPOINTS:
@@ -184,9 +193,17 @@ class Parsed:
 
     def expression(self, role: str, text: str) -> Expr:
         try:
-            return parse(text, self.params)
+            expr, dropped = parse_with_dropped(text, self.params)
         except InputError as error:
             raise InputError(f"in {role}: {error}") from None
+        for part in dropped:
+            if (x := undefined_point(part, self.a, self.b)) is not None:
+                where = "" if part.is_constant else f" around x = {x:.3g}"
+                raise InputError(
+                    f"in {role}: a part of {text!r} is complex or divides by zero{where}, and "
+                    "0*f, f^0 or 1/(1/f) does not make such an f defined"
+                )
+        return expr
 
     def constant(self, role: str, text: str) -> Expr:
         expr = self.expression(role, text)
@@ -204,11 +221,18 @@ class Parsed:
         if isinstance(condition, str):
             return Condition("robin" if condition == "neumann" else condition)
         a, b = (self.constant(side, text) for text in condition)
-        if constant_sign(b):
-            return Condition("robin", a / b)
-        if not constant_sign(a):
+        a_sign, b_sign = decided_sign(a), decided_sign(b)
+        if b_sign:
+            return Condition("robin", ZERO if a_sign == 0 else a / b)
+        if not a_sign:
             raise InputError(f"{side} = (0, 0) is no condition: A or B must be nonzero")
-        return Condition("dirichlet")
+        if b_sign is None:
+            # The least B of the attractive sign adds a level, and so shifts every index.
+            doubt = f"in {side}: B = {condition[1]} cannot be told from zero, nor shown to be zero"
+            if has_extreme_part(b):
+                raise InputError(f"{doubt}; write it so that its terms do not cancel")
+            warnings.warn(f"{doubt}; it is taken for 0, and nothing can be proved", stacklevel=4)
+        return Condition("dirichlet", presumed=b_sign is None)
 
 
 def as_problem(problem: Problem | Coefficient) -> Problem:

@@ -32,8 +32,11 @@ def is_wall(end: Expr, side: int, edge: Ball, g: Expr, p: Expr, w: Expr) -> bool
     return positive and not -2 <= found[0].order - found[1].order < 0
 
 
-def tail_start(g: Expr, p: Expr, side: int, x: Ball, inner: Ball | None) -> Ball:
-    """From x inward to near the first turning point, with g > 0 proved on the way."""
+def tail_start(g: Expr, p: Expr, side: int, x: Ball, inner: Ball | None, enough: Ball) -> Ball:
+    """From x inward to near the first turning point, with g > 0 proved on the way.
+
+    It stays short of `inner`, and stops once it is past `enough`.
+    """
     length = abs(x if inner is None else x - inner).mid() / 2
     for _ in range(_MOST_MOVES):
         nearer = (x - side * length).mid()
@@ -41,6 +44,8 @@ def tail_start(g: Expr, p: Expr, side: int, x: Ball, inner: Ball | None) -> Ball
         values = bounds(g, *((nearer, x)[::side]))
         if allowed and values.is_finite and values.sign > 0:
             x, length = nearer, 2 * length
+            if side * (x - enough) < 0:
+                break
         elif length * length * value_at(g / p, x) < 1e-3 or x == nearer:
             break
         else:

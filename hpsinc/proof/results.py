@@ -1,45 +1,70 @@
 """Re-proving the enclosures in a saved result."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cache
 
 from hpsinc.errors import InputError, ProofError
 from hpsinc.expressions.parser import exact_decimal
-from hpsinc.limits import MAX_INDEX, checked_integer
+from hpsinc.limits import MAX_DIGITS, MAX_INDEX, checked_integer
 from hpsinc.problem.statement import problem_from_record
-from hpsinc.proof.bracket import prove_enclosure
+from hpsinc.proof.bracket import prove_outlined
+from hpsinc.proof.labels import check_digits, check_parity
+from hpsinc.proof.outline import Outline, outline_of
 from hpsinc.text.decimals import DECIMAL
 from hpsinc.text.files import parse_json, result_document
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """`failure` is None for an eigenvalue that was proved again."""
+    """`failure` is None for an eigenvalue that was proved again, but for what is `unchecked`."""
 
     index: int
     failure: str | None
+    unchecked: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class _Claim:
+    index: int
+    shown: str
+    value: Fraction
+    error: Fraction
+    parity: str | None
+    enclosure: list[Fraction] | None
 
 
 def check_result(text: str) -> Iterator[Verdict]:
     """Judge each eigenvalue of a JSON result. A malformed file is refused before any proof."""
     document = result_document(parse_json(text))
     problem = problem_from_record(document.get("problem"))
+    digits = document.get("digits")
+    digits = None if digits is None else checked_integer("digits", digits, 1, MAX_DIGITS)
     claims = [_claim(position, entry) for position, entry in enumerate(document["eigenvalues"], 1)]
-    for index, value, error, enclosure in claims:
+    outline = cache(lambda: outline_of(problem))
+    for claim in claims:
         try:
-            if enclosure is None:
-                raise ProofError("it has no enclosure; solve with --prove")
-            if not value - error <= enclosure[0] <= enclosure[1] <= value + error:
-                raise ProofError("the enclosure is not within the stated error of the stated value")
-            prove_enclosure(problem, index, *enclosure)
+            yield Verdict(claim.index, None, _check(outline, claim, digits))
         except ProofError as failure:
-            yield Verdict(index, str(failure))
-        else:
-            yield Verdict(index, None)
+            yield Verdict(claim.index, str(failure))
 
 
-def _claim(position: int, entry: object) -> tuple[int, Fraction, Fraction, list[Fraction] | None]:
+def _check(outline: Callable[[], Outline], claim: _Claim, digits: int | None) -> tuple[str, ...]:
+    if claim.enclosure is None:
+        raise ProofError("it has no enclosure; solve with --prove")
+    lower, upper = claim.enclosure
+    if not claim.value - claim.error <= lower <= upper <= claim.value + claim.error:
+        raise ProofError("the enclosure is not within the stated error of the stated value")
+    prove_outlined(outline(), claim.index, lower, upper)
+    unchecked = (
+        claim.parity and check_parity(outline(), claim.index, claim.parity),
+        check_digits(outline(), claim.index, claim.shown, lower, upper, digits),
+    )
+    return tuple(filter(None, unchecked))
+
+
+def _claim(position: int, entry: object) -> _Claim:
     def number(name: str, text: object) -> Fraction:
         if not (isinstance(text, str) and DECIMAL.fullmatch(text)):
             raise InputError(f"eigenvalue {position}: {name} must be a decimal, not {text!r}")
@@ -52,9 +77,7 @@ def _claim(position: int, entry: object) -> tuple[int, Fraction, Fraction, list[
     if ends is not None and not (isinstance(ends, list) and len(ends) == 2):
         raise InputError(f"eigenvalue {position}: the enclosure must be a pair")
     enclosure = ends and [number("each end of the enclosure", end) for end in ends]
-    return (
-        index,
-        number("value", entry.get("value")),
-        number("error", entry.get("error")),
-        enclosure,
-    )
+    value, error = (number(name, entry.get(name)) for name in ("value", "error"))
+    if (parity := entry.get("parity")) not in (None, "even", "odd"):
+        raise InputError(f"eigenvalue {position}: parity must be even, odd or null, not {parity!r}")
+    return _Claim(index, entry["value"], value, error, parity, enclosure)

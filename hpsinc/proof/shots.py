@@ -2,33 +2,46 @@
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from flint import arb
 
-from hpsinc.backends.balls import current_bits
 from hpsinc.backends.precision import ball_precision, fraction_to_ball
 from hpsinc.backends.protocol import Ball
 from hpsinc.backends.series import NotAnalyticError
 from hpsinc.errors import ProofError
-from hpsinc.expressions.evaluation import constant_value, describe_constant
+from hpsinc.expressions.evaluation import accurate_constant, constant_value, describe_constant
 from hpsinc.expressions.tree import Expr
-from hpsinc.problem.statement import Condition, Problem, parsed
+from hpsinc.problem.statement import Condition
 from hpsinc.proof.cuts import far_cut, infinite_tail, is_wall, tail_start
+from hpsinc.proof.outline import Outline
 from hpsinc.shooting.decisions import UndecidedError, sure_sign
 from hpsinc.shooting.frobenius import principal_start
-from hpsinc.shooting.signs import on_any_branch, on_one_branch, sign_on
+from hpsinc.shooting.signs import on_any_branch, on_one_branch, on_sure_branches, sign_on
 from hpsinc.shooting.stepping import State, advance, cross_gap
 
 _GAP_BITS = 24
 _HIGHEST_MULTIPLICITY = 12
 _MATCH = 0.4871  # off the middle, where an odd eigenfunction vanishes
+_LEAST_SHARPNESS = 30
+_NOT_ANALYTIC = "the coefficients cannot be shown analytic on each piece, its ends included"
+
+
+def sharpness_of(size: Fraction, width: Fraction) -> float:
+    """The bits to which an enclosure of some width fixes a number of some size."""
+    relative = max(size / width, Fraction(1))
+    return max(math.log2(relative.numerator) - math.log2(relative.denominator), _LEAST_SHARPNESS)
+
+
+def ample_bits(sharpness: float, index: int) -> int:
+    """A precision that usually decides the counts; balls widen at each zero."""
+    return int(1.15 * sharpness) + 64 + 3 * index
 
 
 @dataclass(frozen=True)
-class _Range:
-    """p, q and w without branches, from `lower` to `upper`: exact points, or None for infinity."""
+class Range:
+    """p, q and w from `lower` to `upper`, which are exact points, or None for infinity."""
 
     lower: Ball | None
     upper: Ball | None
@@ -39,129 +52,206 @@ class _Range:
     def end(self, side: int) -> Ball | None:
         return self.upper if side > 0 else self.lower
 
+    def g(self, energy: Fraction) -> Expr:
+        return self.q - self.w * energy
+
+
+@dataclass(frozen=True)
+class Span:
+    """The part of the interval that is shot through. It serves for energies up to `top`."""
+
+    top: Fraction
+    match: Ball
+    cuts: dict[int, Ball]
+
+
+@dataclass(frozen=True)
+class Meeting:
+    """The solutions from the two ends, at the matching point."""
+
+    left: State
+    right: State
+    wronskian: Ball
+
+    @property
+    def count(self) -> int:
+        """How many eigenvalues of the cut problem lie below the energy."""
+        mismatch = sure_sign(self.wronskian) * self.left.sign * self.right.sign
+        return self.left.zeros + self.right.zeros + (mismatch < 0)
+
 
 class Shooting:
-    """At FLINT's current precision. Tiny gaps at the ends and joints separate the ranges."""
+    """Ranges without branches, and between them and at the ends gaps of a few ulps at `bits`.
 
-    def __init__(self, problem: Problem, joints: list[Expr]) -> None:
-        self.given = given = parsed(problem)
-        self.p, self.q, self.w = coefficients = given.coefficients(allow_float=False)
-        points = [constant_value(end) if end else None for end in (given.a, *joints, given.b)]
+    With a `mirror`, the problem is symmetric about that exact point, and only half is shot.
+    """
+
+    def __init__(self, outline: Outline, bits: int) -> None:
+        self.bits, self.given = bits, outline.given
+        self._coefficients = self.given.coefficients(allow_float=False)
+        with ball_precision(bits):
+            places = (self.given.a, *outline.joints, self.given.b)
+            points = [constant_value(place) if place else None for place in places]
+            self.ranges = self._ranges(points)
+            # Gap n lies just below range n.
+            self._gaps = {n: self._gap(n, x) for n, x in enumerate(points) if x is not None}
+            self.mirror = None
+            if outline.centre and len(self.ranges) == 1 and not outline.has_branches:
+                centre = constant_value(outline.centre)
+                self.mirror = centre if centre.is_exact() else None
+
+    def _ranges(self, points: list[Ball | None]) -> list[Range]:
         size = max((abs(point).upper() for point in points if point is not None), default=arb(0))
-        gap = (size if size > 0 else arb(1)) * arb((1, _GAP_BITS - current_bits()))
-        self.ranges = []
+        gap = (size if size > 0 else arb(1)) * arb((1, _GAP_BITS - self.bits))
+        ranges = []
         for start, stop in itertools.pairwise(points):
             lower = None if start is None else (start.upper() + gap).upper()
             upper = None if stop is None else (stop.lower() - gap).lower()
             if lower is not None and upper is not None and not lower < upper:
                 raise UndecidedError
             # Beside a multiple zero at an end, values are a power of the gap.
-            with ball_precision(_HIGHEST_MULTIPLICITY * current_bits()):
-                p, q, w = on_one_branch(coefficients, lower, upper)
+            with ball_precision(_HIGHEST_MULTIPLICITY * self.bits):
+                p, q, w = on_one_branch(self._coefficients, lower, upper)
                 if sign_on(p, lower, upper) <= 0 or sign_on(w, lower, upper) <= 0:
                     raise ProofError("p and w cannot be proved positive")
-            self.ranges.append(_Range(lower, upper, p, q, w))
+            ranges.append(Range(lower, upper, p, q, w))
+        return ranges
 
-    def brackets(self, index: int, lower: Fraction, upper: Fraction, sharpness: float) -> bool:
-        """True if proved, False if the cuts may be too near. A claim shown false raises."""
+    def _gap(self, position: int, point: Ball) -> Range | None:
+        """A gap with only its own branches, or None at an end that is singular."""
+        first, last = position == 0, position == len(self.ranges)
+        lower = point.lower() if first else self.ranges[position - 1].upper
+        upper = point.upper() if last else self.ranges[position].lower
+        p, q, w = on_sure_branches(self._coefficients, lower, upper)
+        p_values, q_values, w_values = (on_any_branch(f, lower, upper) for f in (p, q, w))
+        if p_values.is_finite() and q_values.is_finite() and w_values > 0:
+            return Range(lower, upper, p, q, w)
+        if first or last:
+            return None
+        raise ProofError(_NOT_ANALYTIC)
+
+    def span(self, top: Fraction, sharpness: float) -> Span | None:
+        """Cuts that move levels by under 2^-sharpness; None if q - top·w is positive throughout."""
         decay = sharpness * math.log(2) / 2 + 6
-        tails = {side: self._tail(side, upper, decay) for side in (-1, 1)}
-        inner = {side: start for side, (start, _) in tails.items()}
-        cuts = {side: cut for side, (_, cut) in tails.items() if cut is not None}
-        if not inner[-1] < inner[1]:
-            raise ProofError("the claim is false: q - λw is positive everywhere at the upper bound")
-        match = (inner[-1] + (inner[1] - inner[-1]) * _MATCH).mid()
-        if self._count(lower, match, cuts, neumann=True) > index:
-            if self._count(lower, match, cuts, neumann=False) > index:
-                raise ProofError(f"the claim is false: eigenvalue {index} is below the lower bound")
-            return False
-        if self._count(upper, match, cuts, neumann=False) <= index:
-            if self._count(upper, match, cuts, neumann=True) <= index:
-                raise ProofError(f"the claim is false: eigenvalue {index} is above the upper bound")
-            return False
-        return True
+        with ball_precision(self.bits):
+            sides = (-1, 1) if self.mirror is None else (-1,)
+            walls = {side: self._wall(side, top) for side in sides}
+            inner = {side: self._outer(side).end(side) for side in sides} | {
+                side: x for side, x in walls.items() if x is not None
+            }
+            inner.setdefault(1, self.mirror)
+            cuts = {}
+            for side in (side for side in sides if walls[side] is not None):
+                outer = self._outer(side)
+                g, edge = outer.g(top), outer.end(side)
+                start = tail_start(g, outer.p, side, walls[side], outer.end(-side), inner[-side])
+                if side * (start - inner[-side]) <= 0 and len(self.ranges) == 1:
+                    return None
+                cut = far_cut(g, outer.p, side, start, decay, edge)
+                if cut is None:
+                    inner[side] = edge
+                elif side * (cut - start) > 0 and (edge is None or side * (edge - cut) > 0):
+                    inner[side], cuts[side] = start, cut
+                else:
+                    raise UndecidedError
+            lower, upper = inner[-1], inner[1]
+            assert lower is not None and upper is not None
+            match = (lower + (upper - lower) * _MATCH).mid() if self.mirror is None else upper
+            return Span(top, match, cuts)
 
-    def _tail(self, side: int, energy: Fraction, decay: float) -> tuple[Ball, Ball | None]:
-        """Where the tail on one side starts, and a cut inside it; or the end, and no cut."""
-        outer, (end, condition) = self.ranges[0 if side < 0 else -1], self._end(side)
-        g, edge, limit = outer.q - outer.w * energy, outer.end(side), outer.end(-side)
+    def _wall(self, side: int, energy: Fraction) -> Ball | None:
+        """A point from which q - λw is positive to the end, if the end may be cut off."""
+        outer, (end, condition) = self._outer(side), self._end(side)
         if end is None:
             if condition.kind == "robin":
                 raise ProofError("a Robin condition at an infinite end is out of scope")
-            x = infinite_tail(g, side, limit)
-        elif condition.kind == "robin" or not is_wall(
-            end, side, edge, self.q - self.w * energy, self.p, self.w
-        ):
-            return edge, None
-        else:
-            x = edge
-        start = tail_start(g, outer.p, side, x, limit)
-        cut = far_cut(g, outer.p, side, start, decay, edge)
-        return (edge, None) if cut is None else (start, cut)
+            return infinite_tail(outer.g(energy), side, outer.end(-side))
+        p, q, w = self._coefficients
+        edge = outer.end(side)
+        may_cut = condition.kind != "robin" and is_wall(end, side, edge, q - w * energy, p, w)
+        return edge if may_cut else None
+
+    def _outer(self, side: int) -> Range:
+        return self.ranges[0 if side < 0 else -1]
 
     def _end(self, side: int) -> tuple[Expr | None, Condition]:
         given = self.given
         return (given.a, given.left) if side < 0 else (given.b, given.right)
 
-    def _count(self, energy: Fraction, match: Ball, cuts: dict[int, Ball], neumann: bool) -> int:
-        """How many eigenvalues of the cut problem lie below `energy`."""
-        left, right = (
-            self._shoot(energy, side, match, cuts.get(side), neumann) for side in (-1, 1)
-        )
-        mismatch = sure_sign(left.f * right.u - right.f * left.u) * left.sign * right.sign
-        return left.zeros + right.zeros + (mismatch < 0)
+    def meet(self, span: Span, energy: Fraction, neumann: bool, bits: int = 0) -> Meeting:
+        """Shoot with Neumann or Dirichlet conditions at the cuts, at `bits` if they are given."""
+        assert energy <= span.top
+        with ball_precision(bits or self.bits):
+            # Both starts come first, so that an end which is out of scope is refused at once.
+            sides = (-1, 1) if self.mirror is None else (-1,)
+            starts = [self._start(span, energy, side, neumann) for side in sides]
+            left, *others = (
+                self._carry(start, energy, side, span.match)
+                for side, start in zip(sides, starts, strict=True)
+            )
+            right = others[0] if others else replace(left, f=-left.f)
+            return Meeting(left, right, left.f * right.u - right.f * left.u)
 
-    def _shoot(
-        self, energy: Fraction, side: int, match: Ball, cut: Ball | None, neumann: bool
-    ) -> State:
-        """The solution that meets the condition on one side, carried to the matching point."""
-        ranges = self.ranges[::-side]
-        if cut is None:
-            state = self._from_end(energy, side, ranges[0], match)
-        else:
-            state = State(cut, arb(neumann), arb(0 if neumann else -side), 1)
-        try:
-            for here, following in itertools.zip_longest(ranges, ranges[1:]):
-                stop = here.end(-side)
-                arrived = stop is None or side * (match - stop) >= 0
-                state = advance(state, match if arrived else stop, here.p, here.q - here.w * energy)
-                if arrived:
-                    return state
-                if following is None or side * (match - following.end(side)) > 0:
-                    break
-                state = self._cross(state, following.end(side), energy)
-        except NotAnalyticError:
-            raise ProofError(
-                "the coefficients cannot be shown analytic on each piece, its ends included"
-            ) from None
-        raise UndecidedError
-
-    def _cross(self, state: State, x: Ball, energy: Fraction) -> State:
-        whole = state.x.union(x)
-        if not on_any_branch(self.w, whole.lower(), whole.upper()) > 0:
-            raise NotAnalyticError
-        return cross_gap(state, x, self.p, self.q - self.w * energy)
-
-    def _from_end(self, energy: Fraction, side: int, first: _Range, match: Ball) -> State:
-        end, condition = self._end(side)
+    def _start(self, span: Span, energy: Fraction, side: int, neumann: bool) -> State:
+        """The solution that meets the condition on one side, at a point of the outer range."""
+        if side in span.cuts:
+            return State(span.cuts[side], arb(neumann), arb(0 if neumann else -side), 1)
+        (end, condition), outer = self._end(side), self._outer(side)
         assert end is not None
-        robin, x = condition.kind == "robin", constant_value(end)
-        u, f = (arb(1), -constant_value(condition.ratio)) if robin else (arb(0), arb(-side))
+        robin, edge = condition.kind == "robin", outer.end(side)
+        with ball_precision(self.bits):
+            x = constant_value(end)
+            u, f = arb(0), arb(-side)
+            if robin:
+                u, f = arb(1), -accurate_constant(condition.ratio, self.bits)
         try:
-            return self._cross(State(x, u, f, 1), first.end(side), energy)
+            return self._cross(State(x, u, f, 1), 0 if side < 0 else len(self.ranges), edge, energy)
         except NotAnalyticError:
             pass
-        far = first.end(-side)
-        room = abs(match - x) if far is None else abs(match - x).min(abs(far - x))
-        try:
-            state = principal_start(
-                end, -side, room, self.p, self.q, self.w, fraction_to_ball(energy), robin
+        if robin and condition.ratio.rational != 0:
+            raise ProofError(
+                f"a Robin condition at x = {describe_constant(end)} needs coefficients that can be "
+                "shown bounded there"
             )
+        far = outer.end(-side)
+        room = abs(span.match - x) if far is None else abs(span.match - x).min(abs(far - x))
+        p, q, w = self._coefficients
+        try:
+            state = principal_start(end, -side, room, p, q, w, fraction_to_ball(energy), robin)
         except NotAnalyticError:
             raise ProofError(
                 f"at x = {describe_constant(end)} the coefficients are neither analytic nor those "
                 "of a regular singular point with the principal solution"
             ) from None
-        if not side * (first.end(side) - state.x) > 0:
+        if not side * (edge - state.x) > 0:
             raise UndecidedError
         return state
+
+    def _carry(self, state: State, energy: Fraction, side: int, match: Ball) -> State:
+        """From the outer range on one side to the matching point."""
+        for position in range(len(self.ranges))[::-side]:
+            here = self.ranges[position]
+            stop = here.end(-side)
+            arrived = stop is None or side * (match - stop) >= 0
+            goal = match if arrived else stop
+            # Zeros are counted inward only, and the match may have fallen in a gap.
+            if not (side * (state.x - goal) > 0 and (arrived or side * (stop - match) > 0)):
+                break
+            try:
+                state = advance(state, goal, here.p, here.g(energy))
+                if arrived:
+                    return state
+                if not 0 <= position - side < len(self.ranges):
+                    break
+                following = self.ranges[position - side].end(side)
+                state = self._cross(state, position + (side < 0), following, energy)
+            except NotAnalyticError:
+                raise ProofError(_NOT_ANALYTIC) from None
+        raise UndecidedError
+
+    def _cross(self, state: State, position: int, x: Ball, energy: Fraction) -> State:
+        gap = self._gaps[position]
+        if gap is None:
+            raise NotAnalyticError
+        with ball_precision(self.bits):
+            return cross_gap(state, x, gap.p, gap.g(energy))

@@ -74,6 +74,18 @@ def on_one_branch(exprs: list[Expr], lower: Ball | None, upper: Ball | None) -> 
     return [choose(expr) for expr in exprs]
 
 
+def on_sure_branches(exprs: list[Expr], lower: Ball, upper: Ball) -> list[Expr]:
+    """The expressions without the arms that surely do not hold on a short range."""
+
+    @cache
+    def prune(node: Expr) -> Expr:
+        if isinstance(node, Branch) and (sign := bounds(node.test, lower, upper).sign):
+            return prune(node.above if sign > 0 else node.below)
+        return rebuild(node, prune)
+
+    return [prune(expr) for expr in exprs]
+
+
 def on_any_branch(expr: Expr, lower: Ball, upper: Ball) -> Ball:
     """A ball that holds every value on a short range, whichever way each branch goes."""
     values: Interval = bounds(expr, lower, upper)
