@@ -13,9 +13,11 @@ from flint import arb
 from hpsinc.backends.balls import current_bits
 from hpsinc.backends.precision import ball_to_mpf, fraction_to_ball, mpmath_precision, to_ball
 from hpsinc.backends.protocol import Ball
+from hpsinc.effort import spend
 from hpsinc.errors import InputError
 
 _SECOND_LOOK_BITS = 24
+_SECONDS_PER_POINT = 8e-5  # for a function of a few mpmath operations
 
 
 class FloatCoefficientError(InputError):
@@ -33,6 +35,7 @@ class CallableOnBalls:
         if not x.is_finite():
             return arb.nan()
         bits = current_bits()
+        spend(_SECONDS_PER_POINT * (1 + bits / 1000) ** 1.6, f"calling {self.name}")
         rough = self._call(x + x.rad(), bits)
         fine = self._call(x, bits + _SECOND_LOOK_BITS)
         return fine + arb(0, abs(fine - rough).upper()) if (fine - rough).is_finite() else arb.nan()

@@ -14,10 +14,12 @@ from hpsinc.backends.float64 import FLOAT64
 from hpsinc.backends.intervals import Interval, Intervals
 from hpsinc.backends.precision import ball_precision, fraction_to_ball, log2_size
 from hpsinc.backends.protocol import Arithmetic, Array, Ball
+from hpsinc.effort import spend
 from hpsinc.expressions.calculus import derivative
 from hpsinc.expressions.tree import (
     Branch,
     Call,
+    Computed,
     Expr,
     Opaque,
     Pi,
@@ -71,6 +73,8 @@ def evaluate(exprs: Iterable[Expr], arithmetic: Arithmetic, x: Any) -> list[Any]
                 return each(function, x)
             case Pi():
                 return arb.pi()
+            case Computed():
+                return node.value()
             case Root():
                 bits = 1 << (current_bits() - 1).bit_length()
                 if bits not in node.enclosures:
@@ -83,7 +87,16 @@ def evaluate(exprs: Iterable[Expr], arithmetic: Arithmetic, x: Any) -> list[Any]
                     return value_at(function, constant_value(point))
         raise TypeError(node)
 
-    return [value(expr) for expr in exprs]
+    results = [value(expr) for expr in exprs]
+    spend(len(known) * _seconds_per_node(arithmetic, x), "evaluating the coefficients")
+    return results
+
+
+def _seconds_per_node(arithmetic: Arithmetic, x: Any) -> float:
+    each_point = 8e-7 * (1 + current_bits() / 1000) ** 1.6 if arithmetic is BALLS else 1e-8
+    if isinstance(x, np.ndarray):
+        return 5e-6 + len(x.flat) * each_point
+    return 5e-6 + each_point if arithmetic is BALLS else 1.2e-5 * (1 + current_bits() / 1000)
 
 
 def value_at(expr: Expr, x: Any) -> Any:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial, reduce
 
-from hpsinc.expressions.tree import ONE, PI, Call, Expr, as_expr, branch
+from hpsinc.expressions.tree import ONE, PI, ZERO, Call, Expr, as_expr, branch
 
 HALF = Fraction(1, 2)
 
@@ -59,7 +59,7 @@ UNARY: dict[str, Callable[[Expr], Expr]] = {
     "acosh": lambda g: log(g + (g - 1) ** HALF * (g + 1) ** HALF),
     "atanh": lambda g: (log(1 + g) - log(1 - g)) / 2,
     "abs": lambda g: branch(g, g, -g),
-    "sign": lambda g: g if g.rational == 0 else branch(g, ONE, -ONE),
+    "sign": lambda g: branch(g, ONE, branch(-g, -ONE, ZERO)),
 }
 UNARY |= {f"arc{name}": UNARY[f"a{name}"] for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")}
 

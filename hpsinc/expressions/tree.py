@@ -8,7 +8,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any, ClassVar, TypeAlias
+from weakref import WeakValueDictionary
 
 from flint import fmpq, fmpq_poly
 
@@ -19,7 +20,23 @@ _MOST_EXPANDED_DEGREE = 100
 _MOST_NUMBER_BITS = MAX_NUMBER_DIGITS * 10 // 3
 
 
-class Expr:
+class _Shared(type):
+    """Gives back the living node with the same parts, so that a repeated part is evaluated once."""
+
+    _living: ClassVar[WeakValueDictionary[object, Any]] = WeakValueDictionary()
+
+    def __call__(cls, *parts: Any) -> Any:
+        if cls in (Root, Computed, Opaque):
+            return super().__call__(*parts)
+        key = (cls, *parts)
+        if cls is Polynomial:
+            key = (cls, int(parts[0].denom()), *map(int, parts[0].numer().coeffs()))
+        if (node := cls._living.get(key)) is None:
+            node = cls._living.setdefault(key, super().__call__(*parts))
+        return node
+
+
+class Expr(metaclass=_Shared):
     """A real function of x. Nodes are immutable and compare by identity."""
 
     @property
@@ -150,6 +167,13 @@ class ValueAt(Expr):
 
     function: Expr
     point: Expr
+
+
+@dataclass(frozen=True, eq=False)
+class Computed(Expr):
+    """A constant that `value` encloses at the current precision, such as a limit."""
+
+    value: Callable[[], Any]
 
 
 @dataclass(frozen=True, eq=False)
