@@ -190,8 +190,8 @@ def test_a_breakpoint_on_a_steep_flank_is_located():
 
 
 def test_a_nearly_critical_end_is_not_taken_for_a_critical_one():
-    with pytest.raises(hpsinc.ConvergenceError, match="too slowly"):
-        hpsinc.solve(Problem("(1e-60 - 1/4)/x^2", interval=UNIT), digits=40)
+    (level,) = hpsinc.solve(Problem("(1e-60 - 1/4)/x^2", interval=UNIT), digits=40)
+    assert_right(level, mpmath.findroot(lambda z: mpmath.besselj(mpf("1e-30"), z), 2.4) ** 2)
 
 
 @pytest.mark.parametrize(

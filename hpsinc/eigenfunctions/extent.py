@@ -7,7 +7,6 @@ from flint import arb
 from hpsinc.backends.precision import ball_precision
 from hpsinc.problem.equation import analyse
 from hpsinc.problem.statement import Problem
-from hpsinc.sinc.counting import Census
 from hpsinc.sinc.ladder import Ladder
 
 _ROUGH_ACCURACY = 25.0
@@ -15,9 +14,9 @@ _VISIBLE = 7.0  # down to about e^-3.5 of the amplitude at the turning points
 
 
 def visible_range(problem: Problem, top: int) -> tuple[float, float]:
-    """Where the levels up to `top` live. A finite end that is near enough is included."""
+    """Where the levels up to `top`, which must exist, live. A near finite end is included."""
     equation = analyse(problem, allow_float=True)
-    ladder = Ladder(equation, top, _ROUGH_ACCURACY, Census(equation).require)
+    ladder = Ladder(equation, top, _ROUGH_ACCURACY, lambda _: None)
     level = ladder.rung(_ROUGH_ACCURACY, None).estimate(top)
     places = []
     with ball_precision(128):

@@ -12,12 +12,16 @@ from flint import arb
 from hpsinc.backends.balls import BALLS
 from hpsinc.backends.precision import ball_to_fraction, log2_size
 from hpsinc.backends.protocol import Array, Ball
-from hpsinc.expressions.evaluation import accurate_constant, constant_value, value_at
-from hpsinc.expressions.tree import ZERO, Expr, Polynomial, X, is_opaque, walk
+from hpsinc.expressions.evaluation import (
+    accurate_constant,
+    constant_value,
+    describe_constant,
+    value_at,
+)
+from hpsinc.expressions.limits import Approach
+from hpsinc.expressions.tree import ONE, ZERO, Expr, X
 
 FARTHEST = 340.0  # e^(2y) must fit in a double
-_LEAST_HORIZON = 14.0
-_CALLABLE_HORIZON = 30.0
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,13 @@ class Chart:
             return 1 / (self.b - X)
         return X - self.a if self.b is None else (X - self.a) / (self.b - X)
 
+    @cached_property
+    def jacobian(self) -> Expr:
+        """dx/dy as an expression."""
+        if self.a is None or self.b is None:
+            return ONE if self.is_line else self.odds ** (1 if self.b is None else -1)
+        return (X - self.a) * (self.b - X) / (self.b - self.a)
+
     @property
     def langer(self) -> float:
         """Minus half the Schwarzian of x(y), which the change of variable adds to the potential."""
@@ -58,6 +69,19 @@ class Chart:
             return a + odds, odds
         distance = (constant_value(self.b) - a) * odds / (1 + odds)
         return a + distance, distance / (1 + odds)
+
+    def float_place(self, y: Array) -> tuple[Array | float, Array, Array]:
+        """In doubles: the nearer end or the centre, x less that, and dx/dy."""
+        if self.is_line:
+            return float(constant_value(self.centre)), y, np.ones(len(y))
+        if self.a is None or self.b is None:
+            inward = -1 if self.a is None else 1
+            distance = np.exp(inward * y)
+            return float(constant_value(self.approach(-inward).anchor)), inward * distance, distance
+        a, b, length = (float(constant_value(f)) for f in (self.a, self.b, self.b - self.a))
+        odds = np.exp(-np.abs(y))
+        distance = length * odds / (1 + odds)
+        return np.where(y < 0, a, b), np.where(y < 0, distance, -distance), distance / (1 + odds)
 
     def coordinate(self, x: Ball) -> Ball:
         """y, the inverse of `place`."""
@@ -92,25 +116,26 @@ class Chart:
         """The point at a value of the scanning coordinate."""
         return self.place(arb(float(self.from_scan(level))))[0]
 
+    def approach(self, side: int) -> Approach:
+        """The way to the left (side -1) or the right (side 1) end."""
+        end, other = (self.a, self.b)[::-side]
+        return Approach(end or other or self.centre, side, end is not None)
+
+    def outward(self, depth: float) -> float:
+        """The scanning coordinate, counted toward an end, at t = e^depth of its approach."""
+        if self.is_line:
+            return depth + math.log(2) if depth > 30 else math.asinh(math.exp(depth))
+        if self.a is None or self.b is None:
+            return depth
+        return max(0.0, depth + log2_size(accurate_constant(self.b - self.a, 32)) * math.log(2))
+
+    def describe_end(self, side: int) -> str:
+        end = self.b if side > 0 else self.a
+        return describe_constant(end) if end else "inf" if side > 0 else "-inf"
+
     def inner_point(self) -> Fraction:
         """A point inside that is unlikely to be special."""
         return ball_to_fraction(self.x(0.1234567))
-
-
-def horizon(*exprs: Expr) -> float:
-    """How far out in y the expressions can have features, judged by the numbers in them."""
-    sizes = [0.0]
-    for node in walk(*exprs):
-        if isinstance(node, Polynomial):
-            sizes += [
-                math.log2(abs(int(c.p))) - math.log2(int(c.q))
-                for c in node.coefficients.coeffs()
-                if c
-            ]
-        elif node.is_constant and not (value := accurate_constant(node, 32)).contains(0):
-            sizes.append(log2_size(value))
-    least = _CALLABLE_HORIZON if is_opaque(*exprs) else _LEAST_HORIZON
-    return float(min(FARTHEST, least + 2 * math.log(2) * np.ptp(sizes)))
 
 
 def scan_bits(reach: float) -> int:

@@ -2,16 +2,16 @@
 
 import contextlib
 import itertools
-import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NoReturn
 
 from hpsinc.errors import InputError
 from hpsinc.expressions.evaluation import accurate_constant, constant_sign, describe_constant
-from hpsinc.expressions.tree import ONE, ZERO, Expr, ValueAt, is_opaque
-from hpsinc.problem.chart import Chart, horizon
+from hpsinc.expressions.tree import ONE, Expr, ValueAt, is_opaque
+from hpsinc.problem.chart import Chart
 from hpsinc.problem.ends import End, OscillatoryEndError, analyse_end
+from hpsinc.problem.horizon import reach_of_numbers
 from hpsinc.problem.pieces import Piece, analytic_pieces, describe_interval
 from hpsinc.problem.statement import Condition, Problem, parsed
 from hpsinc.problem.symmetry import mirror_centre, mirrored_conditions
@@ -45,10 +45,14 @@ class Equation:
             return self.left if piece == 0 else None
         return self.right if piece == len(self.pieces) - 1 else None
 
+    def is_free(self, piece: int, side: int) -> bool:
+        """Whether both u and its flux may be nonzero at an end: a joint, or a Robin end."""
+        end, condition = self.ends[piece][side > 0], self.condition(piece, side)
+        return condition is None or (end.regular and condition.kind == "robin")
+
     def needs_border(self, piece: int, side: int) -> bool:
         """Whether Sinc functions, which vanish at the end, are not enough there."""
-        end, condition = self.ends[piece][side > 0], self.condition(piece, side)
-        return condition is None or end.critical or (end.regular and condition.kind == "robin")
+        return self.is_free(piece, side) or self.ends[piece][side > 0].exponent is not None
 
     def cut(self, points: list[Expr]) -> "Equation":
         """The same equation with more joints. Of a symmetric one's, the left half decides."""
@@ -59,6 +63,10 @@ class Equation:
             points += middle + [2 * centre - point for point in points]
         pieces = cut_at(list(self.pieces), points)
         return join(pieces, self.left, self.right, self.centre, self.reach)
+
+    def halved(self) -> "Equation":
+        """An equation that is one piece, the line, as two half-lines."""
+        return self.cut([self.pieces[0].chart.centre])
 
     def shifted(self, origin: Expr) -> "Equation":
         """The equation whose eigenvalues are lower by `origin`."""
@@ -78,7 +86,7 @@ def analyse(problem: Problem, *, allow_float: bool = False, probe: Expr = ONE) -
     given = parsed(problem)
     p, q, w = given.coefficients(allow_float)
     whole = Piece(Chart(given.a, given.b), p, q, w, probe)
-    reach = horizon(*whole.functions, *(end for end in (given.a, given.b) if end))
+    reach = reach_of_numbers(*whole.functions, *(end for end in (given.a, given.b) if end))
     pieces = analytic_pieces(whole, reach)
     centre = mirror_centre(whole, pieces) if mirrored_conditions(given.left, given.right) else None
     if centre and whole.chart.is_line and len(pieces) == 1:
@@ -87,11 +95,9 @@ def analyse(problem: Problem, *, allow_float: bool = False, probe: Expr = ONE) -
     if centre:
         joints += [2 * centre - joint for joint in joints]
     equation = join(cut_at(pieces, joints), given.left, given.right, centre, reach)
-    if equation.pieces[0].chart.is_line and any(e.order < math.inf for e in equation.ends[0]):
-        # Algebraic decay needs the logarithmic chart of a half-line.
-        halves = cut_at(pieces, [centre or ZERO])
-        return join(halves, given.left, given.right, centre, reach)
-    return equation
+    # Algebraic decay needs the logarithmic chart of a half-line.
+    algebraic = equation.pieces[0].chart.is_line and any(e.algebraic for e in equation.ends[0])
+    return equation.halved() if algebraic else equation
 
 
 def cut_at(pieces: list[Piece], points: list[Expr]) -> list[Piece]:
@@ -114,6 +120,7 @@ def join(
     ends = tuple(zip(every[::2], every[1::2], strict=True))
     ends[0][0].check(left)
     ends[-1][1].check(right)
+    reach = max(reach, *(piece.horizon(side).depth for piece in pieces for side in (-1, 1)))
     return Equation(tuple(pieces), ends, left, right, centre, reach)
 
 

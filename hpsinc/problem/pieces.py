@@ -8,11 +8,13 @@ from hpsinc.backends.precision import ball_precision
 from hpsinc.errors import InputError
 from hpsinc.expressions.calculus import derivative
 from hpsinc.expressions.evaluation import accurate_constant, constant_sign, describe_constant
+from hpsinc.expressions.limits import Horizon
 from hpsinc.expressions.tree import (
     ONE,
     Branch,
     Call,
     Expr,
+    Polynomial,
     Power,
     ValueAt,
     as_expr,
@@ -21,6 +23,7 @@ from hpsinc.expressions.tree import (
 )
 from hpsinc.limits import MAX_BREAKPOINTS
 from hpsinc.problem.chart import Chart, scan_bits
+from hpsinc.problem.horizon import horizon, reach_of_numbers
 from hpsinc.problem.zeros import zeros
 
 _ROLES = {"p": "p", "q": "q", "w": "w", "probe": "the operator"}
@@ -55,6 +58,18 @@ class Piece:
     def weight(self) -> Expr:
         return self.w / self.p
 
+    def horizon(self, side: int) -> Horizon:
+        """How far toward an end, in the scanning coordinate, the functions can have features."""
+        return self._horizons[side > 0]
+
+    @cached_property
+    def _horizons(self) -> list[Horizon]:
+        # Polynomials have no features but their roots and turns, which are found exactly.
+        varied = [f for f in self.functions if not (f.is_constant or isinstance(f, Polynomial))]
+        if not varied:
+            return [Horizon(0.0, 0.0, True, False)] * 2
+        return [horizon(self.chart, side, *varied) for side in (-1, 1)]
+
     def cut(self, points: list[Expr]) -> list["Piece"]:
         """Split at ascending interior points."""
         ends = [self.chart.a, *points, self.chart.b]
@@ -68,8 +83,7 @@ class Piece:
 
 
 def describe_interval(a: Expr | None, b: Expr | None) -> str:
-    left = "-inf" if a is None else describe_constant(a)
-    return f"({left}, {'inf' if b is None else describe_constant(b)})"
+    return "({}, {})".format(*map(Chart(a, b).describe_end, (-1, 1)))
 
 
 def analytic_pieces(whole: Piece, reach: float) -> list[Piece]:
@@ -94,6 +108,7 @@ class _MustCut(Exception):
 
 def _settled(piece: Piece, reach: float) -> Piece:
     chart = piece.chart
+    reach = max(reach, reach_of_numbers(*(end for end in (chart.a, chart.b) if end)))
     with ball_precision(scan_bits(reach)):
         inside = as_expr(chart.inner_point())
     where = describe_interval(chart.a, chart.b)

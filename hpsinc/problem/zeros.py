@@ -23,6 +23,7 @@ from hpsinc.expressions.tree import (
 )
 from hpsinc.limits import MAX_BREAKPOINTS
 from hpsinc.problem.chart import Chart, scan_bits
+from hpsinc.problem.horizon import horizon
 
 _MOST_CELLS = 20_000
 _NARROWEST_CELL = 1e-11
@@ -30,7 +31,10 @@ _OFF_CENTRE = 0.4871  # keeps round numbers, which are often zeros, off the cell
 
 
 def zeros(expr: Expr, chart: Chart, reach: float) -> list[Expr]:
-    """The zeros in ascending order. `expr` must be analytic in the open interval."""
+    """The zeros in ascending order. `expr` must be analytic in the open interval.
+
+    Toward an end at which its horizon is not settled, the search goes at least as far as `reach`.
+    """
     if expr.is_constant or is_opaque(expr):
         return []
     with ball_precision(scan_bits(reach)):
@@ -72,7 +76,10 @@ def _candidates(expr: Expr, chart: Chart, reach: float) -> list[Expr]:
     slope = derivative(expr)
     if slope.is_constant:
         return [-ValueAt(expr, ZERO) / slope] if constant_sign(slope) else []
-    return _isolate(expr, slope, chart, reach)
+    before, after = (horizon(chart, side, expr) for side in (-1, 1))
+    start, stop = (max(h.depth, -reach if h.settled else reach) for h in (before, after))
+    with ball_precision(scan_bits(max(reach, start, stop))):
+        return _isolate(expr, slope, chart, -start, stop) if -start < stop else []
 
 
 def _polynomial_zeros(polynomial: Polynomial) -> list[Expr]:
@@ -87,10 +94,10 @@ def _polynomial_zeros(polynomial: Polynomial) -> list[Expr]:
     return found
 
 
-def _isolate(expr: Expr, slope: Expr, chart: Chart, reach: float) -> list[Expr]:
+def _isolate(expr: Expr, slope: Expr, chart: Chart, first: float, last: float) -> list[Expr]:
     """Bisect until each cell is free of zeros or the expression is monotonic on it."""
     found: list[Expr] = []
-    cells = [(-reach, reach)]
+    cells = [(first, last)]
     for _ in range(_MOST_CELLS):
         if not cells:
             return found
@@ -113,7 +120,7 @@ def _isolate(expr: Expr, slope: Expr, chart: Chart, reach: float) -> list[Expr]:
         else:
             middle = start + _OFF_CENTRE * (stop - start)
             cells += [(start, middle), (middle, stop)]
-    raise InputError("it has poles or breakpoints that could not be located")
+    raise InputError("it may have poles or breakpoints: could not determine where, or whether")
 
 
 def _exact_zero(expr: Expr, near: Ball) -> Expr | None:

@@ -93,12 +93,12 @@ def _add_borders(
 ) -> None:
     """Galerkin rows for the border functions, by the trapezoid rule on the segment's own points."""
     p, q, w, _ = segment.piece.functions
-    omega = {s: border.function(segment.piece.chart, s) for s, border in segment.borders.items()}
+    omega = {s: border.function(segment.piece, s) for s, border in segment.borders.items()}
     slope = {side: derivative(function) for side, function in omega.items()}
     applied = {side: q * omega[side] - derivative(p * slope[side]) for side in omega}
 
     def energy(one: int, other: int) -> Expr:
-        if one == other and segment.borders[one].critical:
+        if one == other and segment.borders[one].exponent is not None:
             return omega[one] * applied[one]
         return p * slope[one] * slope[other] + q * omega[one] * omega[other]
 

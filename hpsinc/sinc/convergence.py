@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 from flint import arb
 
-from hpsinc.backends.float64 import EPSILON
 from hpsinc.backends.precision import ball_precision, bits_for, log2_size
-from hpsinc.backends.protocol import Ball
+from hpsinc.backends.protocol import Array, Ball
+from hpsinc.effort import TooMuchWorkError, allowance, remaining
 from hpsinc.errors import ConvergenceError
 from hpsinc.expressions.evaluation import accurate_constant
 from hpsinc.limits import MAX_BLOCK_SIZE, MAX_DIGITS
@@ -20,27 +20,50 @@ from hpsinc.sinc.rung import Rung
 # The finer mesh's error exceeds SAFETY times the difference only if the two errors agree to 1%.
 SAFETY = 100
 _DOUBLE_SAFETY = 10
-_LEAST_DIGITS = 12
+LEAST_DIGITS = 12
 _DOUBLE_ACCURACY = 38.0
 _MOST_RUNGS = 14
+_LARGEST_STEP = 0.4  # of the work allowed: a mesh is of no use unless a finer one can follow
 # How far past the size limit a forecast may be. The first meshes may not show the final rate.
 _PATIENCE = (math.inf, 2.0, 1.0)
+_CROWDED = 1e-7  # a gap, against the range of the levels, a hundred times shooting's resolution
+_SLOW = (
+    "the meshes converge too slowly to establish the digits asked; a coefficient may have a kink "
+    "or a jump that needs a breakpoint, or a singularity very near the interval"
+)
 _LN2, _LN10 = math.log(2), math.log(10)
 
 
 @dataclass(frozen=True)
 class Level:
-    """`value` is exact, and `error` covers its distance from the eigenvalue."""
+    """`value` is exact, and `error` covers its distance from the eigenvalue.
+
+    `gap` is about the distance to the nearest level of the same parity, or to the threshold. If the
+    level is `crowded`, that is too small for doubles to be relied on to tell the two apart.
+    """
 
     index: int
     value: Ball
     error: Ball
+    gap: float = 0.0
+    crowded: bool = False
+
+
+@dataclass(frozen=True)
+class Found:
+    """Levels, the equation with any joints added on the way, and where its wells were sought."""
+
+    levels: list[Level]
+    equation: Equation
+    landmarks: list[Array]
 
 
 class Unconverged(ConvergenceError):
-    """Carries the best levels to the caller that can present them."""
+    """Carries the best levels to the caller that can check and present them."""
 
-    levels: tuple[Level, ...] = ()
+    def __init__(self, cause: ConvergenceError, found: Found) -> None:
+        super().__init__(str(cause))
+        self.cause, self.found = cause, found
 
 
 def accuracy_for(digits: float) -> float:
@@ -70,22 +93,34 @@ def ordered_error(coarse: Rung, fine: Rung, index: int, energy: float, safety: i
 
 
 def converge(
-    equation: Equation, indices: list[int], digits: int | None, require: Callable[[int], None]
-) -> list[Level]:
-    """The levels at ascending indices, to `digits`, or in doubles if that is None."""
-    digits = digits and max(digits, _LEAST_DIGITS)
+    equation: Equation,
+    indices: list[int],
+    digits: int | None,
+    require: Callable[[int], None],
+    share: float = 1.0,
+) -> Found:
+    """The levels at ascending indices, to `digits`, or in doubles if that is None.
+
+    The meshes may take `share` of the work that the search for wells leaves.
+    """
+    digits = digits and max(digits, LEAST_DIGITS)
     accuracy = accuracy_for(digits) if digits else _DOUBLE_ACCURACY
     ladder = Ladder(equation, indices[-1], accuracy, require)
+    with allowance(share * remaining(), _LARGEST_STEP * share * remaining()):
+        return _climbed(ladder, indices, digits, accuracy)
+
+
+def _climbed(ladder: Ladder, indices: list[int], digits: int | None, accuracy: float) -> Found:
     bits = bits_for(digits + 8) if digits else None
-    coarse = ladder.rung(accuracy, bits)
-    coarse_accuracy, accuracy = accuracy, finer(accuracy)
     levels: list[Level] = []
     try:
+        coarse = ladder.rung(accuracy, bits)
+        coarse_accuracy, accuracy = accuracy, finer(accuracy)
         for attempt in range(_MOST_RUNGS):
             fine = ladder.rung(accuracy, bits, coarse)
             levels, shortfall, depth = _compare(ladder, coarse, fine, indices, digits)
             if shortfall <= 0:
-                return levels
+                return Found(levels, ladder.equation, ladder.survey.landmarks)
             # What the coarse mesh achieved against what was planned calibrates the planner.
             achieved = max(depth - shortfall, coarse_accuracy / 100)
             wanted = (depth + 4) * coarse_accuracy / achieved
@@ -95,15 +130,12 @@ def converge(
             coarse, coarse_accuracy = fine, accuracy
             accuracy = min(max(wanted, finer(accuracy)), 2.5 * accuracy)
             bits = bits and max(bits, int(depth / _LN2) + 24)
-        cause = (
-            "the meshes converge too slowly to establish the digits asked; a coefficient may have "
-            "a kink or a jump that needs a breakpoint, or a singularity very near the interval"
-        )
+        cause = ConvergenceError(_SLOW)
+    except TooMuchWorkError as error:
+        cause = TooMuchWorkError(f"{error}: {_SLOW}") if levels else error
     except ConvergenceError as error:
-        cause = str(error)
-    failure = Unconverged(cause)
-    failure.levels = tuple(levels)
-    raise failure
+        cause = error
+    raise Unconverged(cause, Found(levels, ladder.equation, ladder.survey.landmarks))
 
 
 def _compare(
@@ -127,11 +159,15 @@ def _compare(
                 error = error.max(tolerance / 1000)
             else:
                 error = ordered_error(coarse, fine, index, ladder.energy, _DOUBLE_SAFETY)
-                error += EPSILON * abs(value)
+                error += value.rad()
                 miss, tolerance = abs(rough.value - pair.value), rough.error + pair.error
             if not ladder.survey.ceiling > pair.value + error:
                 miss = miss.max(2 * tolerance)
-            levels.append(Level(index, value.mid(), error.upper()))
+            gap = fine.rough_gap(index)
+            room = min(gap, ladder.survey.ceiling - float(pair.value))
+            levels.append(
+                Level(index, value.mid(), error.upper(), room, gap < _CROWDED * fine.scale)
+            )
             over = (log2_size(miss) - log2_size(tolerance)) * _LN2
             if over > shortfall:
                 shortfall, depth = over, (math.log2(fine.scale) - log2_size(tolerance)) * _LN2

@@ -23,8 +23,8 @@ class Expansion:
 
     def __init__(self, segment: Segment, coefficients: Array, borders: dict[int, Ball]) -> None:
         self.segment, self.coefficients = segment, coefficients
-        chart = segment.piece.chart
-        self._borders = [(c, segment.borders[s].function(chart, s)) for s, c in borders.items()]
+        piece = segment.piece
+        self._borders = [(c, segment.borders[s].function(piece, s)) for s, c in borders.items()]
 
     def at_nodes(self, bits: int) -> Array:
         """√(p/φ')·u at the segment's own points."""

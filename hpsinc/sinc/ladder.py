@@ -27,6 +27,7 @@ class Ladder:
         self, equation: Equation, top: int, accuracy: float, require: Callable[[int], None]
     ) -> None:
         self.top, self._require, self._tightened = top, require, False
+        self._unbound = False  # whether the last mesh put the top level on the threshold
         self._locate(equation, accuracy)
         if barriers := self.survey.barriers(self.energy, 2 * accuracy)[:MAX_BREAKPOINTS]:
             self._locate(equation.cut(barriers), accuracy)
@@ -52,23 +53,29 @@ class Ladder:
         """A mesh planned for an energy that its own top level confirms, and finer than `below`."""
         if accuracy > self.survey.most_accuracy:
             self.survey = Survey(self.survey.equation, 2 * accuracy, self.survey)
-        for _ in range(_MOST_REPLANS):
-            mesh = plan_mesh(self.survey, self.energy, accuracy, below.mesh if below else None)
-            rung = Rung(mesh, bits, self.energy, self.spread)
-            energy = self._better_energy(rung)
-            if energy is None:
-                return rung
-            self.spread = max(abs(energy - rung.lowest), self.spread / 1e6)
-            self.energy = energy
-        if self.survey.ceiling < math.inf:
-            raise ConvergenceError(
-                f"level {self.top} is too near the continuous spectrum to resolve"
-            )
-        raise ConvergenceError(f"level {self.top} could not be located")
+        try:
+            for _ in range(_MOST_REPLANS):
+                mesh = plan_mesh(self.survey, self.energy, accuracy, below.mesh if below else None)
+                rung = Rung(mesh, bits, self.energy, self.spread)
+                energy = self._better_energy(rung)
+                if energy is None:
+                    return rung
+                self.spread = max(abs(energy - rung.lowest), self.spread / 1e6)
+                self.energy = energy
+            raise ConvergenceError(f"level {self.top} could not be located")
+        except ConvergenceError as error:
+            if not self._unbound:
+                raise
+            raise type(error)(
+                f"level {self.top} is bound too weakly to resolve: of the values found for it, "
+                "none can be told from the threshold of the continuous spectrum"
+            ) from None
 
     def _better_energy(self, rung: Rung) -> float | None:
         level, ceiling = rung.estimate(self.top), self.survey.ceiling
-        if ceiling - level < 1e-13 * self.spread or level >= ceiling:
+        lost = ceiling - level < 1e-13 * self.spread or level >= ceiling
+        self._unbound = lost and ceiling < math.inf
+        if lost:
             if ceiling == math.inf:
                 return self.energy + 3 * self.spread
             self._require(self.top)

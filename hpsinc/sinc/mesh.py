@@ -4,32 +4,41 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from hpsinc.backends.protocol import Ball
-from hpsinc.expressions.tree import ZERO, Expr
-from hpsinc.problem.chart import Chart
+from hpsinc.expressions.functions import raise_to
+from hpsinc.expressions.tree import ONE, ZERO, Expr
 from hpsinc.problem.pieces import Piece
 from hpsinc.sinc.stretch import Stretch
 
 
 @dataclass(frozen=True)
 class Border:
-    """An extra basis function, height·z^vanishing·(1 + (z/scale)^power)^-decay, for one end.
+    """An extra basis function for one end: height·shape·(1 + (z/scale)^power)^-decay.
 
-    z is the chart's odds, or their inverse, and vanishes at that end. `height` brings its
-    energy near 1, and `boundary` is the term that a Robin condition adds to it. At a `critical` end
-    the energy exists only as ∫ω·Lω.
+    z is the chart's odds, or their inverse, and vanishes at that end. With an `exponent`, the shape
+    is that of the principal solution, and the energy exists only as ∫ω·Lω. Otherwise it is 1 at the
+    end. Either way it offsets any growth of p inward: a function that was large where the Sinc
+    functions can represent it would leave the pencil singular in doubles. `flux` is p·dy/dx at
+    z = scale, and `boundary` is the term that a Robin condition adds to the energy.
     """
 
     height: Fraction
     scale: Fraction
     power: int
     decay: int
-    vanishing: Fraction = Fraction(0)
-    critical: bool = False
+    flux: Fraction
+    exponent: Expr | None = None
     boundary: Expr = ZERO
 
-    def function(self, chart: Chart, side: int) -> Expr:
-        z = chart.odds**-side
-        return self.height * z**self.vanishing * (1 + (z / self.scale) ** self.power) ** -self.decay
+    def function(self, piece: Piece, side: int) -> Expr:
+        z = piece.chart.odds**-side / self.scale
+        flux = piece.p / piece.chart.jacobian / self.flux
+        if self.exponent is not None:
+            shape = raise_to(z, self.exponent) * flux ** Fraction(-1, 2)
+        elif piece.p.is_constant:
+            shape = ONE
+        else:
+            shape = (1 + flux * z ** (2 * self.power)) ** Fraction(-1, 2)
+        return self.height * shape * (1 + z**self.power) ** -self.decay
 
 
 @dataclass(frozen=True)

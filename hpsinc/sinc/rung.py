@@ -11,6 +11,7 @@ from flint import arb
 from hpsinc.backends.float64 import FLOAT64
 from hpsinc.backends.protocol import Array, Ball
 from hpsinc.backends.threads import one_blas_thread
+from hpsinc.effort import spend
 from hpsinc.errors import ConvergenceError
 from hpsinc.limits import MAX_BLOCK_SIZE
 from hpsinc.sinc.assembly import assemble
@@ -21,6 +22,7 @@ from hpsinc.sinc.split import EVEN, ODD
 
 LOG = logging.getLogger("hpsinc")
 _TINY_GAP = 1e-9
+_SECONDS_PER_CUBE, _SECONDS_PER_ENTRY = 2e-10, 1.5e-7  # of a block's decomposition
 _THREADED_SIZE = 1200
 
 
@@ -38,6 +40,7 @@ class Rung:
                 f"this needs a matrix of size {mesh.block_size}, past the limit of "
                 f"{MAX_BLOCK_SIZE}; ask for fewer digits or a lower index"
             )
+        spend(_SECONDS_PER_CUBE * mesh.block_size**3, f"solving a matrix of size {mesh.block_size}")
         LOG.info("solving on a mesh of %d points", mesh.size)
         self.mesh, self._bits, self._energy, self._spread = mesh, bits, energy, spread
         self._balls = assemble(mesh, FLOAT64.bits if bits is None else bits + GUARD_BITS)
@@ -105,6 +108,14 @@ class Rung:
             gaps.append(gap)
         return gaps[0].min(gaps[-1])
 
+    def rough_gap(self, index: int) -> float:
+        """The distance to the nearest level of the same block, in doubles; 0 if that is unknown."""
+        block, position = self._locate(index)
+        around = block.values[max(position - 1, 0) : position + 2]
+        return (
+            float(np.diff(around).min()) if np.isfinite(around).all() and len(around) > 1 else 0.0
+        )
+
     def close_neighbours(self, index: int, energy: float) -> list[int]:
         """Levels of the same block, below `energy`, that are within a tiny gap of this one."""
         block, position = self._locate(index)
@@ -139,6 +150,9 @@ class Rung:
     def _locate(self, index: int) -> tuple[Decomposition, int]:
         parity = self.parity(index)
         if parity not in self._blocks:
+            size = self.mesh.block_size
+            again = _SECONDS_PER_CUBE * size**3 if self._blocks else 0.0
+            spend(again + _SECONDS_PER_ENTRY * size**2, f"solving a matrix of size {size}")
             a, w = (dense_block(m, parity) for m in (self._floats.stiffness, self._floats.mass))
             with self._threads():
                 shift = shift_below(a, w, self._energy, self._spread)

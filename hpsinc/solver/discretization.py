@@ -16,7 +16,6 @@ from hpsinc.problem.equation import Equation, analyse
 from hpsinc.problem.statement import Coefficient, Problem, as_problem
 from hpsinc.sinc import split
 from hpsinc.sinc.assembly import assemble
-from hpsinc.sinc.counting import Census
 from hpsinc.sinc.eigen.dense import dense_block, shift_below
 from hpsinc.sinc.ladder import Ladder
 from hpsinc.sinc.mesh import Mesh
@@ -24,6 +23,7 @@ from hpsinc.sinc.paper import paper_segment, polynomial_decay
 from hpsinc.sinc.pencil import StructuredMatrix
 from hpsinc.sinc.planning.plan import plan_mesh_of_size
 from hpsinc.sinc.rung import Rung
+from hpsinc.solver.census import Census
 from hpsinc.solver.solve import checked_indices
 
 _ROUGH_ACCURACY = 40.0

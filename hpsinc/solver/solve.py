@@ -1,26 +1,32 @@
 """`solve`: eigenvalues by index."""
 
+import contextlib
 import itertools
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 from numbers import Integral
 
-from hpsinc.backends.choice import DOUBLE_DIGITS, checked_digits
+from hpsinc.backends.choice import DEFAULT_DIGITS, DOUBLE_DIGITS, checked_digits
 from hpsinc.backends.precision import ball_to_fraction, ball_to_mpf, dyadic_to_mpf, to_fraction
+from hpsinc.effort import allowance
 from hpsinc.errors import ConvergenceError, InputError, NoSuchEigenvalueError, ProofError
 from hpsinc.expressions.callables import FloatCoefficientError
 from hpsinc.limits import MAX_INDEX, checked_integer
 from hpsinc.problem.equation import analyse
 from hpsinc.problem.statement import Coefficient, Problem, as_problem
 from hpsinc.proof.bracket import prove_enclosure
-from hpsinc.sinc.convergence import Level, Unconverged, converge
-from hpsinc.sinc.counting import Census
+from hpsinc.sinc.convergence import Level
 from hpsinc.sinc.rung import LOG, parity_of
 from hpsinc.sinc.split import PARITY_NAMES
+from hpsinc.solver.census import Census
+from hpsinc.solver.methods import Unsolved, solve_levels
 from hpsinc.solver.results import Eigenvalue, Spectrum
 from hpsinc.text import decimals
 
 _TIE_BREAKING_DIGITS = 8
+_SMALL_REQUEST_SECONDS = 3.5  # nominal; leaves room to answer within five
+_LOW_INDEX = 20
 
 
 def solve(
@@ -53,13 +59,14 @@ def solve(
     """
     digits, indices = checked_digits(backend, digits), checked_indices(index)
     problem = as_problem(problem)
-    try:
-        spectrum = _estimated(_Request(problem, digits, backend, backend == "float64"), indices)
-    except FloatCoefficientError:
-        if (digits or 0) > DOUBLE_DIGITS:
-            raise
-        # Only the error bound for doubles allows for rounded coefficients.
-        spectrum = _estimated(_Request(problem, digits, backend, True), indices)
+    with allowance(_seconds_allowed(digits, indices[-1])):
+        try:
+            spectrum = _estimated(_Request(problem, digits, backend, backend == "float64"), indices)
+        except FloatCoefficientError:
+            if (digits or 0) > DOUBLE_DIGITS:
+                raise
+            # Only the error bound for doubles allows for rounded coefficients.
+            spectrum = _estimated(_Request(problem, digits, backend, True), indices)
     return proved(spectrum) if prove else spectrum
 
 
@@ -80,10 +87,18 @@ def proved(spectrum: Spectrum) -> Spectrum:
     return replace(spectrum, _levels=tuple(levels))
 
 
+def _seconds_allowed(digits: int | None, top: int) -> float:
+    """A matrix grows with the digits and with the index, and its cost as the cube of its size."""
+    return (
+        _SMALL_REQUEST_SECONDS
+        * (max(1, (digits or 0) / DEFAULT_DIGITS) * max(1, top / _LOW_INDEX)) ** 3
+    )
+
+
 def _estimated(request: "_Request", indices: list[int]) -> Spectrum:
     try:
         spectrum = request.spectrum(request.levels(indices))
-    except Unconverged as failure:
+    except Unsolved as failure:
         error = ConvergenceError(str(failure))
         error.best = request.spectrum(failure.levels) if failure.levels else None
         raise error from None
@@ -114,15 +129,13 @@ class _Request:
 
     def levels(self, indices: list[int]) -> list[Level]:
         digits = None if self.doubles else self.digits
-        levels = converge(self.equation, indices, digits, self.census.require)
+        solved = partial(solve_levels, self.equation, self.census)
+        levels = solved(indices, digits)
         ties = [level.index for level in levels if digits and _near_tie(level, digits)]
         if digits and ties:
-            sharper = converge(
-                self.equation, ties, digits + _TIE_BREAKING_DIGITS, self.census.require
-            )
-            by_index = {level.index: level for level in levels + sharper}
-            return [by_index[k] for k in indices]
-        return levels
+            with contextlib.suppress(Unsolved):  # then one digit fewer is shown
+                levels += solved(ties, digits + _TIE_BREAKING_DIGITS)
+        return list({level.index: level for level in levels}.values())
 
     def existing(self, indices: list[int]) -> Spectrum | None:
         try:

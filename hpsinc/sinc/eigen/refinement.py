@@ -11,6 +11,7 @@ from hpsinc.backends.balls import each
 from hpsinc.backends.multiprecision import Multiprecision
 from hpsinc.backends.precision import ball_precision, to_ball
 from hpsinc.backends.protocol import Array, Ball
+from hpsinc.effort import spend
 from hpsinc.errors import ConvergenceError
 from hpsinc.sinc.eigen import fixed
 from hpsinc.sinc.eigen.dense import Decomposition
@@ -51,6 +52,8 @@ class Refiner:
                 f"more than {_LARGEST_CLUSTER} levels are too close together, against their "
                 "distance from the lowest, for doubles to tell them apart"
             )
+        work = f"refining {len(cluster)} levels that doubles cannot tell apart"
+        spend(_seconds(found.size, len(cluster), self._full), work if cluster[1:] else "refining")
         start = found.lifted(found.vectors[:, cluster.start : cluster.stop])
         scale = 60  # the vectors are in units of 2^-scale
         vectors = fixed.from_floats(start / np.abs(start).max(axis=0), scale)
@@ -121,6 +124,12 @@ class Refiner:
                 exact = arb((value, self._unit - self._full))
                 pairs.append(Eigenpair(exact, error.upper(), vectors[:, j]))
         return sorted(pairs, key=lambda pair: pair.value)
+
+
+def _seconds(size: int, columns: int, bits: int) -> float:
+    """Each step has products and a correction, and for a cluster a Ritz problem."""
+    products = 4e-6 * size * (1 + columns / 4) * (1 + bits / 500)
+    return (1 + bits / 60) * columns * (products + 1e-9 * size**2 + 3e-5 * columns**2)
 
 
 def _with_parity(vectors: Array, parity: int) -> Array:

@@ -19,21 +19,29 @@ def choose_border(
     end, condition = equation.ends[i][side > 0], equation.condition(i, side)
     log_scale = -side * profile.y[knee]
     power = max(1, math.ceil(2 * end.order - 1e-9))
-    vanishing = end.vanishing if end.critical else Fraction(0)
+    exponent = None if equation.is_free(i, side) else end.exponent
     span = max(side * (profile.y[knee] - far_cut), 1e-3)
-    flux = np.interp(far_cut, profile.y, profile.log_flux) - profile.log_flux[knee]
-    # Another critical end's function does not decay, so their product falls only as this one.
-    needed = found[i].budget[knee] * (1.0 if equation.ends[i][side < 0].critical else 0.5)
-    needed += flux / 2 + float(vanishing) * span
+    # Another principal end's function does not decay, so their product falls only as this one.
+    lasting = equation.needs_border(i, -side) and not equation.is_free(i, -side)
+    needed = found[i].budget[knee] * (1.0 if lasting else 0.5)
+    if exponent is not None:
+        needed += end.order * span
+    elif profile.piece.p.is_constant:
+        needed += (np.interp(far_cut, profile.y, profile.log_flux) - profile.log_flux[knee]) / 2
+    else:
+        needed -= power * span
     decay = max(1, math.ceil(needed / np.logaddexp(0, power * span) - 0.05))
-    log_energy = profile.log_flux[knee] + 2 * float(vanishing) * log_scale
+    log_energy = profile.log_flux[knee]
     if condition is None:  # a joint, whose two halves must have one height
         other_knee = found[i + side].knees[-side]
         log_energy = max(log_energy, survey.profiles[i + side].log_flux[other_knee])
     height = Fraction(2) ** round(-log_energy / math.log(4))
-    robin = condition is not None and condition.kind == "robin" and not end.critical
-    boundary = side * height**2 * condition.ratio if condition and robin else ZERO
-    scale = Fraction(2) ** math.floor(log_scale / math.log(2)) * Fraction(
-        2 ** (log_scale / math.log(2) % 1)
-    )
-    return Border(height, scale, power, decay, vanishing, end.critical, boundary)
+    boundary = side * height**2 * condition.ratio if condition and exponent is None else ZERO
+    scale, flux = _exp(log_scale), _exp(profile.log_flux[knee])
+    return Border(height, scale, power, decay, flux, exponent, boundary)
+
+
+def _exp(logarithm: float) -> Fraction:
+    """For results that may be outside the range of doubles."""
+    whole, part = divmod(logarithm / math.log(2), 1)
+    return Fraction(2) ** int(whole) * Fraction(2**part)

@@ -57,9 +57,14 @@ def envelopes(
         if 2 * depths[i, side] < accuracy:
             end = equation.ends[i][side > 0]
             layer = _attraction(equation, i, side)
-            knee = knees[i][side] = _knee(profiles[i], excesses[i] - end.order**2, layer, side)
+            departure = np.abs(excesses[i] - end.order**2)
+            if equation.is_free(i, side) and not profiles[i].piece.p.is_constant:
+                departure = np.maximum(departure, _flux_departure(profiles[i], side))
+            knee = knees[i][side] = _knee(profiles[i], departure, layer, side)
             sources[i][knee] = min(sources[i][knee], depths[i, side])
-            rates[i][slice(knee) if side < 0 else slice(knee + 1, None)] = end.border_rate / 2
+            # Past the knee the border function carries the solution, and only its error is left.
+            beyond = slice(knee) if side < 0 else slice(knee + 1, None)
+            rates[i][beyond], sources[i][beyond] = end.border_rate / 2, math.inf
     if all(np.isinf(source).all() for source in sources):
         i = min(range(len(profiles)), key=lambda i: levels(profiles[i]).min())
         sources[i][levels(profiles[i]).argmin()] = 0.0
@@ -119,9 +124,16 @@ def _attraction(equation: Equation, piece: int, side: int) -> float:
     return max(0.0, -side * float(accurate_constant(condition.ratio, 53)))
 
 
+def _flux_departure(profile: Profile, side: int) -> Array:
+    """How far u = 1 is from its own behaviour at an end, measured as K's departure is."""
+    slopes = np.diff(profile.log_flux) / profile.widths
+    change = (slopes - slopes[0 if side < 0 else -1]) ** 2
+    return np.insert(change, 0 if side < 0 else len(change), 0.0)
+
+
 def _knee(profile: Profile, departure: Array, layer: float, side: int) -> int:
     chart = profile.piece.chart
-    busy = np.abs(departure) > _PLAIN
+    busy = departure > _PLAIN
     if layer:
         busy |= profile.log_flux < math.log(2 * layer)
     if (chart.a is not None and chart.b is not None) or not busy.any():

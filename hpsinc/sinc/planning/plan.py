@@ -12,6 +12,7 @@ from hpsinc.sinc.planning.envelope import Envelope
 from hpsinc.sinc.planning.survey import Survey
 
 _LEAST_POINTS = 6
+_DAMPING_POLE = math.pi / 2  # 1 + z·e^z, as in a border function's shape, has zeros this near
 _SHRINK = 0.95
 
 
@@ -89,6 +90,8 @@ def _segment(
         turn = y[knee] + side * math.log(border.decay) / border.power
         near = (side * (y - y[knee]) >= 0) & (side * (y - turn) <= 0.5)
         distance = math.pi / border.power / min(2, math.sqrt(border.decay))
+        if border.exponent is None and not profile.piece.p.is_constant:
+            distance = min(distance, _DAMPING_POLE / border.power)
         pole[near] = np.minimum(pole[near], distance)
         budget[near] = np.maximum(budget[near], budget[knee])
     ripple = survey.features[i].ripple(y)

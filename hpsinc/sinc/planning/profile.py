@@ -24,6 +24,7 @@ _MOST_SAMPLES = 100_000
 _DEEPEST = 60_000.0
 _GROWTH = 1.25
 _CALLABLE_STEP = 1 / 128
+_DENSE_PIECES = 2  # more pieces than this share the samples of a callable between them
 
 
 class Profile:
@@ -34,13 +35,19 @@ class Profile:
     singularity of a coefficient.
     """
 
-    def __init__(self, piece: Piece, reach: float) -> None:
+    def __init__(self, piece: Piece, reach: float, pieces: int) -> None:
         self.piece = piece
-        self._slopes = [derivative(base) / base for base in _singular_bases(piece)]
+        self._slopes = [derivative(base) / base for base in singular_bases(piece)]
         self._bends = [derivative(slope) for slope in self._slopes]
         self._table = np.empty((6, 0))
-        levels = _first_levels(reach, is_opaque(piece.q, piece.w))
-        self.add(np.concatenate([piece.chart.from_scan(levels), _landmarks(piece, reach)]))
+        levels = _first_levels(reach, is_opaque(piece.q, piece.w), pieces)
+        self._regular = piece.chart.from_scan(levels)
+        self.add(np.concatenate([self._regular, _turns(piece, reach)]))
+
+    @property
+    def landmarks(self) -> Array:
+        """The places that were sampled because of something in the coefficients."""
+        return np.setdiff1d(self.y, self._regular)
 
     def add(self, y: Array) -> bool:
         """Sample at more places; says whether any was new."""
@@ -131,14 +138,15 @@ class Profile:
         return distance
 
 
-def _first_levels(reach: float, opaque: bool) -> Array:
-    near = np.arange(0, 8, _CALLABLE_STEP) if opaque else np.r_[0:3:0.125, 3:8:0.5]
-    far = np.arange(8, reach, 0.125) if opaque else 8 * _GROWTH ** np.arange(20)
+def _first_levels(reach: float, opaque: bool, pieces: int) -> Array:
+    step = _CALLABLE_STEP * max(1, pieces / _DENSE_PIECES)
+    near = np.arange(0, 8, step) if opaque else np.r_[0:3:0.125, 3:8:0.5]
+    far = np.arange(8, reach, 16 * step) if opaque else 8 * _GROWTH ** np.arange(20)
     levels = np.concatenate([near, far[far < reach], [reach]])
     return np.concatenate([-levels[:0:-1], levels])
 
 
-def _landmarks(piece: Piece, reach: float) -> Array:
+def _turns(piece: Piece, reach: float) -> Array:
     """Where the polynomials in the coefficients vanish or turn."""
     found = []
     with ball_precision(scan_bits(reach)):
@@ -152,7 +160,7 @@ def _landmarks(piece: Piece, reach: float) -> Array:
     return np.asarray(y[np.abs(y) < piece.chart.from_scan(reach)])
 
 
-def _singular_bases(piece: Piece) -> list[Expr]:
+def singular_bases(piece: Piece) -> list[Expr]:
     """The expressions at whose complex zeros a coefficient is singular."""
     bases: dict[object, Expr] = {}
     for node in walk(piece.q, piece.weight, piece.probe):

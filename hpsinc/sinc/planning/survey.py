@@ -14,8 +14,8 @@ from hpsinc.expressions.evaluation import accurate_constant
 from hpsinc.expressions.tree import Expr, as_expr
 from hpsinc.problem.chart import scan_bits
 from hpsinc.problem.equation import Equation
+from hpsinc.problem.features import Features
 from hpsinc.sinc.planning.envelope import Envelope, envelopes, levels
-from hpsinc.sinc.planning.features import Features
 from hpsinc.sinc.planning.profile import HUGE, Profile
 
 _MOST_PASSES = 400
@@ -35,7 +35,9 @@ class Survey:
         self, equation: Equation, most_accuracy: float, earlier: "Survey | None" = None
     ) -> None:
         self.equation, self.most_accuracy = equation, most_accuracy
-        self.profiles = [Profile(piece, equation.reach) for piece in equation.pieces]
+        self.profiles = [
+            Profile(piece, equation.reach, len(equation.pieces)) for piece in equation.pieces
+        ]
         for profile, before in zip(
             self.profiles, earlier.profiles if earlier else [], strict=False
         ):
@@ -48,6 +50,11 @@ class Survey:
     def floor(self) -> float:
         """The bottom of the deepest well seen."""
         return float(min(levels(profile).min() for profile in self.profiles))
+
+    @property
+    def landmarks(self) -> list[Array]:
+        """For each piece, the values of y at which the search for wells looked closely."""
+        return [profile.landmarks for profile in self.profiles]
 
     def energy_above(self, index: int, accuracy: float) -> float:
         """An energy that WKB puts a little above a level, and below the continuous spectrum."""

@@ -39,7 +39,13 @@ class Features:
         terms = piece.q.terms if isinstance(piece.q, Sum) else (piece.q,)
         self._terms = [term / piece.p for term in terms if _has_features(term)]
         self._others = [f for f in (piece.p, piece.w, piece.probe) if _has_features(f)]
-        self._open = [_Cell(-reach, 0), _Cell(0, reach)] if self._terms or self._others else []
+        self._open: list[_Cell] = []
+        self._horizons = (-math.inf, math.inf)
+        if self._terms or self._others:
+            self._open = [_Cell(-reach, 0), _Cell(0, reach)]
+            horizons = [piece.horizon(side) for side in (-1, 1)]
+            before, after = (h.depth if h.settled else math.inf for h in horizons)
+            self._horizons = (-before, after)
         self._ripples: list[tuple[float, float, float]] = []
         self._visited = 0
 
@@ -54,7 +60,8 @@ class Features:
                 cell = waiting.pop()
                 start, stop = chart.from_scan(cell.start), chart.from_scan(cell.stop)
                 outside = stop < lowest or start > highest
-                if outside and cell.cleared >= energy:
+                past_horizon = cell.stop < self._horizons[0] or cell.start > self._horizons[1]
+                if outside and (past_horizon or cell.cleared >= energy):
                     self._open.append(cell)
                     continue
                 lower, upper = chart.x(cell.start).mid(), chart.x(cell.stop).mid()
@@ -68,6 +75,13 @@ class Features:
                 places.append(start + (stop - start) * _SAMPLES_PER_CELL)
                 self._ripples.append((start, stop, ripple / (stop - start)))
         return np.concatenate(places)
+
+    def walls(self, lowest: float, highest: float) -> Array:
+        """The places, within a range of y, between which the coefficients are plain."""
+        if lowest < highest:
+            self._horizons = (math.inf, -math.inf)  # nothing outside the range is of interest
+            self.search(0.0, lowest, highest)
+        return np.unique([(start, stop) for start, stop, _ in self._ripples])
 
     def ripple(self, y: Array) -> Array:
         """Features per unit of y, at ascending places."""

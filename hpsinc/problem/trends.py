@@ -1,0 +1,139 @@
+"""Limits and rates at an end: decided from the expressions if that can be done, else sampled."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+from flint import arb
+
+from hpsinc.backends.balls import sample_accurately
+from hpsinc.backends.precision import ball_precision, ball_to_fraction, log2_size
+from hpsinc.backends.protocol import Array, Ball
+from hpsinc.errors import InputError
+from hpsinc.expressions.evaluation import accurate_constant, constant_value, value_at
+from hpsinc.expressions.limits import Approach, Asymptotics
+from hpsinc.expressions.tree import ZERO, Expr, ValueAt, as_expr, is_opaque
+
+# Depths, as powers of two. There are two samples at each, so that an oscillation is not mistaken
+# for a trend. The shallower ladders are for functions that cannot be evaluated so far out.
+_LADDERS = ((128, 256, 512, 1024, 2048), (16, 32, 64, 128, 256), (4, 5, 6, 7, 8), (0, 1, 2, 3, 4))
+_MANTISSAS = (1.0, 1.375)
+_BITS = 160
+_CRITICAL_BITS = 4000
+_SLOWEST_SAMPLED_RATE = 2e-3  # any slower cannot be told from a logarithm
+
+
+class Trends:
+    """`decided` turns false once an answer has had to come from samples."""
+
+    def __init__(self, approach: Approach, place: str) -> None:
+        self._approach, self._place = approach, place
+        self._asymptotics = Asymptotics(approach)
+        self.decided = True
+
+    def rate(self, expr: Expr) -> float:
+        """The power of e^(-|y|) with which an expression falls; negative if it grows."""
+        found = self._asymptotics.leading(expr)
+        if found and (found.sign or found.power < 0):
+            return -found.power
+        depths, values = self._samples(expr, _BITS)
+        nearer, farther = values[-4], values[-2]
+        if farther.contains(0) or nearer.contains(0):
+            return math.inf
+        with ball_precision(_BITS):
+            rate = log2_size(nearer / farther) / (depths[-1] - depths[-2])
+        return rate if abs(rate) > _SLOWEST_SAMPLED_RATE else 0.0
+
+    def limit(self, expr: Expr, *, dimensionless: bool = False) -> Expr | float:
+        """A constant, or ±inf."""
+        found = self._asymptotics.leading(expr)
+        if found and found.limit is not None:
+            return found.limit
+        depths, values = self._samples(expr, _BITS, float(dimensionless))
+        limit = self._sampled_limit(values, _BITS if dimensionless else None)
+        if dimensionless and limit == 0:
+            # Eigenvalues move with the square root of this limit, so a zero deserves a closer look.
+            depths, values = self._samples(expr, _CRITICAL_BITS, 1.0)
+            limit = self._sampled_limit(values, _CRITICAL_BITS)
+        if limit in (math.inf, -math.inf):
+            return float(limit)
+        if limit == 0:
+            return ZERO
+        near, far = (ValueAt(expr, self._point(n * depths[-1])) for n in (1, 4))
+        rational = isinstance(limit, Fraction) and (dimensionless or _closes_in(near, far, limit))
+        return as_expr(limit) if rational else far
+
+    def require_positive(self, expr: Expr) -> None:
+        """For a callable, whose sign nothing else checks out here."""
+        if is_opaque(expr) and not all(value > 0 for value in self._samples(expr, _BITS)[1]):
+            raise InputError(f"p and w must be positive, but are not toward x = {self._place}")
+
+    def _point(self, depth: int) -> Expr:
+        anchor, side = self._approach.anchor, self._approach.side
+        return anchor + side * (Fraction(-1, 2**depth) if self._approach.finite else 2**depth)
+
+    def _samples(self, expr: Expr, bits: int, floor: float = 0.0) -> tuple[tuple[int, ...], Array]:
+        """Values on the deepest ladder at which all are finite."""
+        self.decided = False
+        anchor, side, finite = self._approach.anchor, self._approach.side, self._approach.finite
+
+        def sample(offsets: Array) -> list[Array]:
+            return [value_at(expr, constant_value(anchor) + offsets)]
+
+        for depths in _LADDERS:
+            if is_opaque(expr) and not finite and depths[-1] > 256:
+                continue  # mpmath would try to write exp(2^2048) out in full
+            with ball_precision(_BITS):
+                scales = [-side * arb((1, -d)) if finite else side * arb((1, d)) for d in depths]
+                offsets = np.array([scale * m for scale in scales for m in _MANTISSAS])
+            (values,), _ = sample_accurately(sample, offsets, bits, [floor], 12 * depths[-1] + 64)
+            if all(value.is_finite() for value in values):
+                return depths, values
+        raise InputError(f"the coefficients have no finite real values toward x = {self._place}")
+
+    def _sampled_limit(self, values: Array, resolution: int | None) -> Fraction | float:
+        """A Fraction if it is plainly rational, else a float, perhaps infinite.
+
+        Anything below 2^-resolution is taken for the residue of an inexact threshold.
+        """
+        with ball_precision(resolution or _BITS):
+            if resolution:
+                values = values + arb(0, arb((1, -resolution)))
+            last: Ball = values[-1]
+            if last.contains(0) or all(16 * abs(value) < abs(values[-4]) for value in values[-2:]):
+                return Fraction(0)
+            values = values[-6:]
+            steps = [values[i] - values[i - 2] for i in range(2, len(values))]
+            for sign in (1, -1):
+                between = (sign * (values[i] - values[i - 1]) > 0 for i in range(2, len(values), 2))
+                rising = all(sign * step > 0 for step in steps)
+                if rising and sign * steps[-1] > sign * steps[-3] and all(between):
+                    return sign * math.inf
+            doubt = abs(steps[-1]) + abs(last - values[-2])
+            if not doubt < abs(last) / 100 or abs(steps[-1]) > abs(steps[-3]):
+                raise InputError(self._without_limit())
+            if abs(log2_size(last)) > 1000:
+                raise InputError(
+                    f"the coefficients are too large or too small toward x = {self._place}"
+                )
+            simple = ball_to_fraction(last).limit_denominator(10**6)
+            if abs(last - constant_value(as_expr(simple))).lower() <= doubt.upper():
+                return simple
+            return float(last)
+
+    def _without_limit(self) -> str:
+        if self._asymptotics.oscillates:
+            return (
+                f"the coefficients have no limit toward x = {self._place}: they keep oscillating, "
+                "which gives bands of continuous spectrum and is out of scope"
+            )
+        return (
+            f"could not determine the limit of the coefficients toward x = {self._place}: their "
+            "samples neither settle nor grow steadily, and may be oscillating or drifting slowly"
+        )
+
+
+def _closes_in(near: Expr, far: Expr, limit: Fraction) -> bool:
+    """Whether values tend to the fraction itself, and not to a number very near it."""
+    before, after = (abs(accurate_constant(value - limit, 32)) for value in (near, far))
+    return not 2 * after > before

@@ -1,0 +1,112 @@
+"""The coefficients of one piece along its chart, as logarithms in doubles.
+
+With y the chart's coordinate, J = dx/dy and φ = du/dy, the equation is
+
+    u' = φ,    φ' = (log r)'·φ + M·(V - E)·u,    r = J/p,  M = J²·w/p,  V = q/w.
+
+No derivative of p is taken, and neither p nor w need lie in the range of doubles.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from flint import arb
+
+from hpsinc.backends.balls import BALLS, ball_array, sample_accurately
+from hpsinc.backends.precision import ball_precision, log2_size
+from hpsinc.backends.protocol import Array
+from hpsinc.backends.rounded import ROUNDED, Rounded
+from hpsinc.effort import spend
+from hpsinc.expressions.evaluation import evaluate
+from hpsinc.expressions.tree import is_opaque
+from hpsinc.problem.chart import scan_bits
+from hpsinc.problem.pieces import Piece
+
+LOG_R, LOG_M, LOG_V, SIGN_V = range(4)  # the rows of a table of samples
+_BITS = 38  # a hundred times finer than the tightest comparison
+_CONSTANT_BITS = 128
+_SECONDS_PER_BALL = 1.5e-5
+_SPARE_BITS, _CANCELLED_BITS = 2000, 250
+
+
+class Samples:
+    """Those of one piece, kept once taken."""
+
+    def __init__(self, piece: Piece) -> None:
+        self._piece, self._y, self._table = piece, np.empty(0), np.empty((4, 0))
+
+    def __len__(self) -> int:
+        return len(self._y)
+
+    def at(self, y: Array) -> Array:
+        """A row for each quantity, in the shape of y; NaN where nothing can be evaluated."""
+        if len(new := np.setdiff1d(y, self._y)):
+            every = np.concatenate([self._y, new])
+            order = np.argsort(every)
+            self._table = np.concatenate([self._table, _sample(self._piece, new)], axis=1)[:, order]
+            self._y = every[order]
+        return self._table[:, np.searchsorted(self._y, y)]
+
+
+def _sample(piece: Piece, y: Array) -> Array:
+    with np.errstate(all="ignore"):
+        if is_opaque(piece.q, piece.w):
+            return _in_balls(piece, y)
+        table, trusted = _in_doubles(piece, y)
+        if not trusted.all():
+            table[:, ~trusted] = _in_balls(piece, y[~trusted])
+        return table
+
+
+def _in_doubles(piece: Piece, y: Array) -> tuple[Array, Array]:
+    with ball_precision(_CONSTANT_BITS):
+        anchor, offset, jacobian = piece.chart.float_place(y)
+        x = Rounded(anchor) + Rounded(offset)
+        p, q, w = evaluate([piece.p, piece.q, piece.w], ROUNDED, x)
+    tolerance = 2.0**-_BITS
+    trusted = (p.error < tolerance * p.value) & (w.error < tolerance * w.value)
+    trusted = trusted & (x.error < math.inf) & (jacobian > 1e-300)
+    if piece.q.rational != 0:
+        trusted &= q.error < tolerance * abs(q.value)
+    table = np.empty((4, len(y)))
+    log_jacobian, log_w = np.log(jacobian), np.log(w.value)
+    table[LOG_R] = log_jacobian - np.log(p.value)
+    table[LOG_M] = table[LOG_R] + log_jacobian + log_w
+    table[LOG_V], table[SIGN_V] = np.log(abs(q.value)) - log_w, np.sign(q.value)
+    return table, trusted
+
+
+def _in_balls(piece: Piece, y: Array) -> Array:
+    def values(points: Array) -> list[Any]:
+        x, jacobian = piece.chart.place(points)
+        p, q, w = evaluate([piece.p, piece.q, piece.w], BALLS, x)
+        r = jacobian / p
+        weight, potential = r * jacobian * w, r * jacobian * q
+        return [BALLS.apply("log", r), weight, np.frompyfunc(_or_zero, 2, 1)(potential, weight)]
+
+    spend(_SECONDS_PER_BALL * len(y), "following the coefficients by shooting")
+    depth = 0 if piece.chart.is_line else scan_bits(np.abs(y).max())
+    points = ball_array(y.tolist())
+    (log_r, m, k), _ = sample_accurately(
+        values, points, _BITS, [1.0, 0.0, 0.0], _SPARE_BITS + depth
+    )
+    table = np.full((4, len(y)), np.nan)
+    with ball_precision(_BITS + 16):
+        for j, (one, weight, potential) in enumerate(zip(log_r, m, k, strict=True)):
+            if one.is_finite() and weight > 0 and potential.is_finite():
+                sign = (potential > 0) - (potential < 0)
+                level = _log(potential / weight) if sign else -math.inf
+                table[:, j] = float(one), _log(weight), level, sign
+    table[:, ~np.isfinite(table[LOG_R])] = np.nan
+    return table
+
+
+def _or_zero(potential: arb, weight: arb) -> arb:
+    """What has cancelled to this many bits, as q - λw may at a threshold, is taken for zero."""
+    cancelled = weight.rel_accuracy_bits() > _CANCELLED_BITS and potential.contains(0)
+    return arb(0) if cancelled and potential.is_finite() else potential
+
+
+def _log(value: arb) -> float:
+    return log2_size(value) * math.log(2)

@@ -1,0 +1,119 @@
+"""How many eigenvalues lie below the continuous spectrum."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from hpsinc.backends.protocol import Array
+from hpsinc.errors import ConvergenceError, NoSuchEigenvalueError
+from hpsinc.expressions.evaluation import accurate_constant, describe_constant
+from hpsinc.problem.ends import OscillatoryEndError
+from hpsinc.problem.equation import Equation
+from hpsinc.shooting.location import count_below_zero
+from hpsinc.shooting.opinion import doubted
+from hpsinc.sinc.auxiliary import auxiliary
+from hpsinc.sinc.convergence import converge
+
+_PLAIN_DIGITS = 12
+_RESONANCE_DIGITS = 30
+
+
+@dataclass(frozen=True)
+class _Counted:
+    """The auxiliary equation, and the least and the most negative levels that it can have."""
+
+    equation: Equation
+    landmarks: list[Array]
+    least: int
+    most: int
+
+
+class Census:
+    """Counts when first asked: by shooting, and by Sinc too before a level is denied."""
+
+    def __init__(self, equation: Equation) -> None:
+        self._equation = equation
+
+    def require(self, index: int) -> None:
+        if not self._counted or index < self._counted.least:
+            return
+        count, borderline = self._settled
+        if index >= count:
+            error = NoSuchEigenvalueError(self._denial(index, count, borderline))
+            error.count = count
+            raise error
+
+    def near_threshold(self, index: int) -> str | None:
+        """The cause of a failure, if a count has shown the level to be barely bound."""
+        counted = vars(self).get("_counted")
+        if not (counted and counted.least <= index < counted.most):
+            return None
+        return (
+            f"level {index} is so weakly bound, if at all, that it cannot be told from the "
+            f"threshold of the continuous spectrum, which {self._start}"
+        )
+
+    @cached_property
+    def _counted(self) -> _Counted | None:
+        """None if the levels never end."""
+        if not (threshold := self._equation.threshold):
+            return None
+        try:
+            equation, landmarks = auxiliary(self._equation.shifted(threshold))
+        except OscillatoryEndError:
+            return None
+        return _Counted(equation, landmarks, *count_below_zero(equation, landmarks))
+
+    @cached_property
+    def _settled(self) -> tuple[int, bool]:
+        """The count, and whether a further level cannot be told from the threshold."""
+        counted = self._counted
+        assert counted is not None
+        equation, least, most = counted.equation, counted.least, counted.most
+        if least < most and _is_empty(equation):
+            return 0, False
+        indices = list(range(max(least - 1, 0), most + 1))
+        digits = _PLAIN_DIGITS if least == most else _RESONANCE_DIGITS
+        try:
+            found = converge(equation, indices, digits, lambda _: None)
+        except ConvergenceError:
+            if least == most:
+                return least, False
+            raise ConvergenceError(self.near_threshold(least)) from None
+        count = indices[0] + sum(bool(level.value < -level.error) for level in found.levels)
+        if not least <= count <= most or doubted(found.equation, found.levels, found.landmarks):
+            raise ConvergenceError(
+                "the two methods disagree on the number of levels below the continuous spectrum"
+            )
+        return count, any(not abs(level.value) > level.error for level in found.levels)
+
+    @property
+    def _start(self) -> str:
+        threshold, ends = self._equation.threshold, self._equation.ends
+        assert threshold is not None
+        if ends[0][0].decided and ends[-1][1].decided:
+            return f"starts at {describe_constant(threshold)}"
+        return f"samples put at about {float(accurate_constant(threshold, 64)):.3g}"
+
+    def _denial(self, index: int, count: int, borderline: bool) -> str:
+        start = self._start
+        if borderline and not count:
+            return (
+                f"no eigenvalue of index {index} was found: none can be told from the threshold of "
+                f"the continuous spectrum, which {start}; a level may be bound too weakly for "
+                f"{_RESONANCE_DIGITS} digits to show"
+            )
+        few = {0: "are no eigenvalues", 1: "is 1 eigenvalue"}
+        there = few.get(count, f"are {count} eigenvalues")
+        below = f"there {there} below the continuous spectrum, which {start}"
+        if borderline:
+            return (
+                f"no eigenvalue of index {index} was found: {below}, and no other can be told from "
+                "the threshold"
+            )
+        return f"there is no eigenvalue of index {index}: {below}"
+
+
+def _is_empty(equation: Equation) -> bool:
+    """Whether nothing at all could bind a level."""
+    ratios = (equation.left.ratio, equation.right.ratio)
+    return all(f.rational == 0 for f in (*ratios, *(piece.q for piece in equation.pieces)))

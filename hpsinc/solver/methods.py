@@ -1,0 +1,126 @@
+"""Choosing a method. A level leaves here only if a second method confirms it, or it is proved."""
+
+import contextlib
+from dataclasses import replace
+
+from hpsinc.backends.choice import DOUBLE_DIGITS
+from hpsinc.backends.float64 import EPSILON
+from hpsinc.backends.precision import ball_precision
+from hpsinc.backends.protocol import Array
+from hpsinc.effort import TooMuchWorkError, allowance, remaining
+from hpsinc.errors import ConvergenceError
+from hpsinc.problem.equation import Equation
+from hpsinc.shooting.opinion import doubted
+from hpsinc.sinc.convergence import LEAST_DIGITS, Found, Level, Unconverged, converge
+from hpsinc.sinc.planning.joints import with_joints_at_features
+from hpsinc.sinc.rung import LOG
+from hpsinc.solver.census import Census
+from hpsinc.solver.shot import shot_level
+
+# Shares of the work that is left. Nearly every problem needs far less than the first.
+_FIRST_SHARE, _SECOND_SHARE, _LAST_SHARE = 0.25, 0.85, 0.9
+_POOR_DOUBLES = 1e-9  # an error, against the level and its gap, that is worth more precision
+
+
+class Unsolved(ConvergenceError):
+    """`levels` has the best values that the second opinion bears out."""
+
+    levels: tuple[Level, ...] = ()
+
+
+def solve_levels(
+    equation: Equation, census: Census, indices: list[int], digits: int | None
+) -> list[Level]:
+    """The levels at ascending indices, to `digits`, or in doubles if that is None."""
+    search = _Search(equation, census, indices, digits)
+    search.by_sinc(equation, _FIRST_SHARE)
+    if search.missing:
+        with contextlib.suppress(ConvergenceError):
+            census.require(search.missing[-1])
+        search.by_shooting()
+        again = search.missing != indices or isinstance(search.failure, TooMuchWorkError)
+        search.by_sinc_with_joints()
+        if again:
+            search.by_sinc(equation)
+    return search.result()
+
+
+class _Search:
+    """Each method works on the levels that are still missing."""
+
+    def __init__(
+        self,
+        equation: Equation,
+        census: Census,
+        indices: list[int],
+        digits: int | None,
+    ) -> None:
+        self._census, self._indices, self._digits = census, indices, digits
+        self._equation = equation
+        self._surveyed: tuple[Equation, list[Array]] = equation, []
+        self._solved: dict[int, Level] = {}
+        self._rough: dict[int, Level] = {}  # right, but poor even for doubles
+        self._best: dict[int, Level] = {}
+        self.failure: ConvergenceError | None = None
+
+    @property
+    def missing(self) -> list[int]:
+        return [k for k in self._indices if k not in self._solved]
+
+    def by_sinc(self, equation: Equation, share: float = _LAST_SHARE) -> None:
+        if not self.missing:
+            return
+        try:
+            found = converge(equation, self.missing, self._digits, self._census.require, share)
+            for level in self._confirmed(found):
+                poor = level.error > _POOR_DOUBLES * max(abs(float(level.value)), level.gap)
+                self._keep(level, self._rough if poor and not self._digits else self._solved)
+        except Unconverged as error:
+            with contextlib.suppress(ConvergenceError):
+                self._best.update((level.index, level) for level in self._confirmed(error.found))
+            self.failure = error.cause
+        except ConvergenceError as error:
+            self.failure = error
+
+    def by_sinc_with_joints(self) -> None:
+        """A failure here says less about the problem than the first one did, and is not kept."""
+        failure = self.failure
+        with contextlib.suppress(ConvergenceError), allowance(_SECOND_SHARE * remaining()):
+            if self.missing and (equation := with_joints_at_features(self._equation)):
+                self.by_sinc(equation)
+        self.failure = failure
+
+    def by_shooting(self) -> None:
+        digits = max(self._digits or DOUBLE_DIGITS, LEAST_DIGITS)
+        with allowance(_SECOND_SHARE * remaining()):
+            for index in reversed(self.missing):
+                LOG.info("shooting for level %d", index)
+                with contextlib.suppress(ConvergenceError):
+                    level = shot_level(*self._surveyed, index, digits)
+                    if not doubted(self._surveyed[0], [level], self._surveyed[1]):
+                        self._keep(level, self._solved)
+
+    def result(self) -> list[Level]:
+        levels = self._rough | self._solved
+        if len(levels) == len(self._indices):
+            return [levels[k] for k in self._indices]
+        missing = next(k for k in self._indices if k not in levels)
+        unsolved = Unsolved(self._census.near_threshold(missing) or str(self.failure))
+        unsolved.levels = tuple(level for _, level in sorted((self._best | levels).items()))
+        raise unsolved
+
+    def _confirmed(self, found: Found) -> list[Level]:
+        self._surveyed = found.equation, found.landmarks
+        doubts = doubted(found.equation, found.levels, found.landmarks)
+        if doubts:
+            self.failure = ConvergenceError(
+                f"the two methods disagree on level {min(doubts)}: counting zeros by shooting does "
+                "not bear out the value from the Sinc meshes"
+            )
+        return [level for level in found.levels if level.index not in doubts]
+
+    def _keep(self, level: Level, where: dict[int, Level]) -> None:
+        if self._digits is None:
+            with ball_precision(64):
+                level = replace(level, error=(level.error + EPSILON * abs(level.value)).upper())
+        where[level.index] = level

@@ -1,0 +1,45 @@
+"""A level by shooting alone, where Sinc cannot hold the problem."""
+
+import math
+
+from hpsinc.backends.precision import ball_precision, bits_for, log2_size
+from hpsinc.backends.protocol import Array, Ball
+from hpsinc.errors import ConvergenceError
+from hpsinc.expressions.evaluation import accurate_constant
+from hpsinc.problem.equation import Equation
+from hpsinc.shooting.location import locate
+from hpsinc.shooting.polishing import polished
+from hpsinc.sinc.convergence import SAFETY, Level, accuracy_for, finer
+
+_MOST_LAYOUTS = 6
+_LEAST_ACCURACY = 30.0
+
+
+def shot_level(equation: Equation, landmarks: list[Array], index: int, digits: int) -> Level:
+    """The error is estimated as it is for meshes: from two layouts of steps, the second finer."""
+    location = locate(equation, index, landmarks)
+    gap, value, rough = location.gap, accurate_constant(location.origin), None
+    size = abs(value) if abs(value) > 2 * location.radius else gap + 0 * value
+    accuracy = 0.0
+    for _ in range(_MOST_LAYOUTS):
+        wanted = accuracy_for(digits) + math.log(location.scale) - _log(size)
+        accuracy = max(wanted, finer(accuracy), _LEAST_ACCURACY)
+        offset = polished(location, accuracy, rough)
+        bits = bits_for(digits + 10) + max(0, int(offset.bits()))
+        with ball_precision(bits):
+            value = accurate_constant(location.origin, bits) + offset
+            size = abs(value)
+            if rough is not None:
+                error = SAFETY * abs(offset - rough) + value.rad()
+                if (size + error) * 10**digits < gap:
+                    size = gap + 0 * value
+                if error < (tolerance := size / 10 ** (digits + 1)):
+                    return Level(index, value.mid(), error.max(tolerance / 1000).upper(), gap)
+            if size * 10**digits < gap:  # a level that may be zero is counted against the gap
+                size = gap + 0 * value
+        rough = offset
+    raise ConvergenceError("shooting does not settle on the digits asked")
+
+
+def _log(value: Ball) -> float:
+    return log2_size(value) * math.log(2)
