@@ -29,6 +29,7 @@ Form: TypeAlias = dict[Monomial, Fraction]
 
 _MOST_PRODUCTS = 50_000
 _MOST_EXPANDED_POWER = 4
+_MOST_ARM_TERMS = 32  # each branch of a chain doubles the terms
 _ONE = Fraction(1)
 
 
@@ -95,6 +96,8 @@ class Normalizer:
                     return below
                 # A constant test may be a hidden zero, at which it is not the opposite of -test.
                 sign, unsigned = (1, test) if node.test.is_constant else _pull_sign(test)
+                if len(above) + len(below) > _MOST_ARM_TERMS:
+                    return self._atom("branch", _key(unsigned), *map(_key, (above, below)[::sign]))
                 step = scaled(self._atom("sign", _key(unsigned)), sign)
                 jump = self._times(step, plus(above, scaled(below, -1)))
                 return scaled(plus(above, below, jump), Fraction(1, 2))
