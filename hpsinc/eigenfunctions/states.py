@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from flint import arb
@@ -10,11 +12,14 @@ from flint import arb
 from hpsinc.backends.balls import BALLS, ball_array
 from hpsinc.backends.precision import ball_precision, log2_size
 from hpsinc.backends.protocol import Array, Ball
+from hpsinc.effort import allowance
+from hpsinc.eigenfunctions.decay import Decay
 from hpsinc.errors import ConvergenceError
-from hpsinc.expressions.evaluation import value_at
+from hpsinc.expressions.evaluation import accurate_constant, evaluate
 from hpsinc.problem.chart import Chart
 from hpsinc.problem.equation import Equation
-from hpsinc.sinc.assembly import sample_segment
+from hpsinc.shooting.legs import exact_sum
+from hpsinc.sinc.assembly import Nodes, nodes, sample_segment
 from hpsinc.sinc.convergence import SAFETY, accuracy_for, finer
 from hpsinc.sinc.expansion import Expansion
 from hpsinc.sinc.ladder import Ladder
@@ -23,6 +28,11 @@ from hpsinc.sinc.rung import Rung
 _MOST_RUNGS = 10
 _HARMLESS_MIXING = 14.0
 _SURE_GAP = 1e-9
+CHEAP_SHOOTING_DIGITS = 50  # up to here, shooting costs less than a mesh that has to struggle
+_NEAR_MISS = 1e6  # what one more mesh makes good
+_SHOOTING_SECONDS = 0.8  # about what shooting takes at 30 digits
+_WELL_MARGIN = 100  # the amplitude swells toward a turning point
+HUGE = 10**30  # past this, the digits before the point would cost more than those asked for
 _LN2 = math.log(2)
 
 
@@ -32,14 +42,33 @@ class State:
 
     `densities` has √(w·φ')·u at each segment's points, whose squares sum to 1. `height` and
     `steepness` are about the size of u and of u'. `mixing` is the log of the factor by which a
-    close neighbour magnifies the error of the mesh.
+    close neighbour magnifies the error of the mesh. The density is greatest at x = `peak`, where u
+    is ±`height` and the points are `spacing` apart. `gap` is the distance from `energy` to the
+    nearest level that could mix with this one, or to the continuous spectrum. `amplitude` is a
+    generous size of √p·u in the wells, from which `decay` counts.
     """
 
     parts: dict[Chart, Expansion]
     densities: list[Array]
+    peak: Ball
     height: Ball
-    steepness: Ball
+    spacing: Ball
+    amplitude: Ball
     mixing: float
+    energy: Ball
+    gap: Ball
+    decay: Decay
+    accuracy: float
+
+    @cached_property
+    def wells(self) -> tuple[Ball, Ball]:
+        """The first and the last x at which the function may oscillate."""
+        places = [self.peak, *self.decay.wells()]
+        return min(places), max(places)
+
+    @property
+    def steepness(self) -> Ball:
+        return (self.height / self.spacing / 10).mid()
 
 
 @dataclass(frozen=True)
@@ -51,6 +80,16 @@ class Reading:
     size: Ball
 
 
+def frugally(digits: int, top: int) -> AbstractContextManager[None]:
+    """Lets meshes do about as much work as shooting would, and then raises `TooMuchWorkError`."""
+    return allowance(_SHOOTING_SECONDS * max(1.0, digits / 30) ** 2.5 * (1 + top / 100))
+
+
+def tolerance(reading: Reading, digits: int) -> Ball:
+    """Absolute, and less for what is small throughout; but relative for a huge value."""
+    return reading.size.min(arb(1)).max(abs(reading.value) / HUGE) / 10**digits
+
+
 @dataclass(frozen=True)
 class _Step:
     accuracy: float
@@ -59,10 +98,15 @@ class _Step:
 
 
 class States:
-    """The eigenfunctions of some levels, to an absolute error of 10^-digits or less."""
+    """The eigenfunctions of some levels, to an absolute error of 10^-digits or less.
 
-    def __init__(self, equation: Equation, indices: list[int], digits: int) -> None:
-        self._indices, self._digits = indices, digits
+    Where shooting can take over, meshes are `frugal`: they refuse rather than grow much.
+    """
+
+    def __init__(
+        self, equation: Equation, indices: list[int], digits: int, frugal: bool = False
+    ) -> None:
+        self._indices, self._digits, self._frugal = indices, digits, frugal
         # An eigenvector's error is the square root of its eigenvalue's.
         self._first_accuracy = 2 * accuracy_for(digits)
         self._ladder = Ladder(equation, max(indices), self._first_accuracy, lambda _: None)
@@ -70,8 +114,10 @@ class States:
         self._rung: Rung | None = None
         self._steps: list[_Step] = []
 
-    def certain(self, read: Callable[[list[State]], Reading], extra_bits: int = 0) -> Ball:
-        """The reading, once two meshes agree on it."""
+    def certain(
+        self, read: Callable[[list[State]], Reading], cause: str, extra_bits: int = 0
+    ) -> Ball:
+        """The reading, once two meshes agree on it; or a refusal that gives `cause`."""
         previous, stalls = arb.pos_inf(), 0
         for _ in range(_MOST_RUNGS):
             coarse, fine = self._pair()
@@ -79,17 +125,18 @@ class States:
             with ball_precision(2 * fine.bits + extra_bits):
                 rough, sharp = read(coarse.states), read(fine.states)
                 error = SAFETY * (abs(rough.value - sharp.value) + rough.doubt + sharp.value.rad())
-                tolerance = sharp.size.min(arb(1)) / 10**self._digits
-            if error <= tolerance:
+                allowed = tolerance(sharp, self._digits)
+            if error <= allowed:
                 return sharp.value
             stalls += bool(error.is_finite() and not 10 * error < previous)
-            if stalls > 1:
+            hasty = self._frugal and self._digits <= CHEAP_SHOOTING_DIGITS
+            if stalls > 1 or (hasty and not error < _NEAR_MISS * allowed):
                 break
             previous = error
-            shortfall = (log2_size(error) - log2_size(tolerance)) * _LN2
+            shortfall = (log2_size(error) - log2_size(allowed)) * _LN2
             wanted = coarse.accuracy + 2 * shortfall + 8 if error.is_finite() else math.inf
             self._climb(min(max(wanted, finer(fine.accuracy)), 1.6 * fine.accuracy))
-        raise ConvergenceError("the meshes do not converge on this value; it may be infinite")
+        raise ConvergenceError(cause)
 
     def pair(self) -> tuple[list[State], list[State]]:
         coarse, fine = self._pair()
@@ -132,7 +179,16 @@ class States:
         norm *= sign
         parts = _parts(rung, vector / norm)
         densities = [density / norm for density in densities]
-        return State(parts, densities, *_sizes(parts, densities), mixing)
+        ladder, estimate = self._ladder, rung.estimate(index)
+        offset = max(0.0, log2_size(accurate_constant(ladder.origin, 32)) - math.log2(rung.scale))
+        energy = exact_sum(
+            accurate_constant(ladder.origin, bits + int(offset)).mid(),
+            rung.pairs([index])[0].value.mid(),
+        )
+        gap = gap.min(arb(min(ladder.survey.ceiling - estimate, 1e300))).mid()
+        crest = _crest(parts, densities)
+        decay = Decay(ladder.survey.profiles, estimate, crest[0])
+        return State(parts, densities, *crest, mixing, energy, gap, decay, accuracy)
 
 
 def _same_states(coarse: _Step, fine: _Step) -> bool:
@@ -173,16 +229,21 @@ def _densities(rung: Rung, parts: dict[Chart, Expansion], bits: int) -> list[Arr
     ]
 
 
-def _sizes(parts: dict[Chart, Expansion], densities: list[Array]) -> tuple[Ball, Ball]:
-    """u, and u over the step in x, where the density is greatest."""
+def _crest(parts: dict[Chart, Expansion], densities: list[Array]) -> tuple[Ball, Ball, Ball, Ball]:
+    """x, |u|, the step in x and the amplitude, where the density is greatest."""
     part, density = max(
         zip(parts.values(), densities, strict=True),
         key=lambda pair: abs(pair[1]).astype(float).max(),
     )
     peak = int(abs(density).astype(float).argmax())
     segment = part.segment
-    weights, slopes = sample_segment(
-        segment, lambda at: [value_at(segment.piece.w, at.x) * at.slope, at.slope], 20, [0.0, 0.0]
-    )
-    height = abs(density[peak]) / weights[peak].sqrt()
-    return height.mid(), (height / slopes[peak] / 10).mid()
+
+    def sample(at: Nodes) -> list[Array]:
+        return [*evaluate([segment.piece.p, segment.piece.w], BALLS, at.x), at.slope, at.x]
+
+    point = replace(segment, first=segment.first + peak, last=segment.first + peak)
+    (p,), (w,), (slope,), (x,) = sample_segment(point, sample, 20, [0.0, 0.0, 0.0, 1e300])
+    with ball_precision(64 + int(max(0, log2_size(x) - log2_size(slope)))):
+        x = nodes(point, arb(point.first)).x
+    height = abs(density[peak]) / (w * slope).sqrt()
+    return x.mid(), height.mid(), slope.mid(), (_WELL_MARGIN * height * p.sqrt()).mid()

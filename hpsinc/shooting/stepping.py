@@ -130,12 +130,8 @@ def _taylor_step(state: State, x: Ball, r: Expr, g: Expr, disc: _Disc) -> State:
     step = x - state.x
     with series_length(disc.terms):
         series = evaluate([r, g], REAL_SERIES, arb_series([state.x, step]))
-        r_terms, g_terms = (Convolution(_terms(s * step, disc.terms)) for s in series)
-    u, f = [state.u], [state.f]
-    for n in range(1, disc.terms):
-        u_next = r_terms.last(f) / n
-        f.append(g_terms.last(u) / n)
-        u.append(u_next)
+        r_terms, g_terms = (_terms(s * step, disc.terms) for s in series)
+    u, f = taylor_terms(state.u, state.f, r_terms, g_terms, disc.terms)
     # Gronwall: |u| + |f|/c grows at most as e^(c·r·|z|) for any c ≥ √(g/r). Then Cauchy's bound.
     c = (disc.g / disc.r).sqrt().max(1 / (disc.r * disc.radius)).upper()
     size = (abs(state.u) + abs(state.f) / c) * (c * disc.r * disc.radius).exp()
@@ -146,6 +142,19 @@ def _taylor_step(state: State, x: Ball, r: Expr, g: Expr, disc: _Disc) -> State:
     return state.moved(
         x, sum(u) + arb(0, tail.abs_upper()), sum(f) + arb(0, (tail * c).abs_upper())
     )
+
+
+def taylor_terms(
+    u_start: Ball, f_start: Ball, r: list[Ball], g: list[Ball], count: int
+) -> tuple[list[Ball], list[Ball]]:
+    """The first terms of the series that solve u' = r·f and f' = g·u."""
+    r_terms, g_terms = Convolution(r), Convolution(g)
+    u, f = [u_start], [f_start]
+    for n in range(1, count):
+        u_next = r_terms.last(f) / n
+        f.append(g_terms.last(u) / n)
+        u.append(u_next)
+    return u, f
 
 
 def _terms(series: Any, count: int) -> list[Any]:

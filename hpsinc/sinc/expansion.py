@@ -77,21 +77,21 @@ class Expansion:
             inside = (y >= first) & (y <= last)
             t = segment.stretch.inverse(np.where(inside, y, first))
             speed, acceleration = segment.stretch.float_derivatives(t)
-            slope, p = step * speed * jacobian, _rounded_values(segment.piece.p, x)
+            slope, p = step * speed * jacobian, rounded_values(segment.piece.p, x)
             sums, slopes = _sinc_sums(self._floats, t / step - segment.first)
             # An error in t of a few ulps of its largest term moves the sum by this much.
             drift = 4 + (np.abs(t) + (np.abs(y) + abs(segment.stretch.offset)) / speed) / step
             noise = EPSILON * (8 * np.abs(self._floats).max() + drift * np.abs(slopes))
             if order:
                 bend = step * (acceleration / speed + chart.turn(y) * speed) / slope
-                bend = (bend - _rounded_values(self._p_slope, x) / p) / 2
+                bend = (bend - rounded_values(self._p_slope, x) / p) / 2
                 noise = noise * (40 / slope + np.abs(bend))
                 sums = slopes / slope + sums * bend
             amplitude = np.sqrt(slope / p)
             values = sums * amplitude
             noise = noise * amplitude + 4 * EPSILON * np.abs(values)
             for c, omega in self._borders:
-                term = float(c) * _rounded_values(_nth(omega, order), x)
+                term = float(c) * rounded_values(_nth(omega, order), x)
                 values = values + term
                 noise = noise + 4 * EPSILON * np.abs(term)
         return values, np.where(inside, noise, math.nan)
@@ -135,7 +135,7 @@ def _nth(function: Expr, order: int) -> Expr:
     return derivative(function) if order else function
 
 
-def _rounded_values(expr: Expr, x: Array) -> Array:
+def rounded_values(expr: Expr, x: Array) -> Array:
     """Through balls, since doubles lose an expanded polynomial near its roots."""
     points = np.zeros(1) if expr.is_constant else x
     (values,), failed = sample_accurately(

@@ -1,0 +1,257 @@
+"""The interval as legs, each with a coordinate in which Taylor steps are long.
+
+The coordinate is x itself where the functions are analytic up to an end, and the logarithm of the
+distance to the end where they are not. It is measured from that end, so no digits cancel there.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import Any
+
+from flint import arb, arb_series
+
+from hpsinc.backends.balls import current_bits
+from hpsinc.backends.intervals import Interval, Intervals
+from hpsinc.backends.precision import ball_precision, log2_size
+from hpsinc.backends.protocol import Ball
+from hpsinc.backends.series import REAL_SERIES, NotAnalyticError, series_length
+from hpsinc.expressions.calculus import derivative
+from hpsinc.expressions.evaluation import accurate_constant, constant_value, evaluate
+from hpsinc.expressions.tree import (
+    ZERO,
+    Call,
+    Expr,
+    Polynomial,
+    Power,
+    Product,
+    X,
+    add,
+    multiply,
+    rebuild,
+)
+from hpsinc.problem.chart import Chart, scan_bits
+from hpsinc.problem.ends import End
+from hpsinc.problem.equation import Equation
+from hpsinc.problem.pieces import Piece
+
+_EXACT_BITS = 1 << 20  # sums of short numbers stay short, so this costs nothing
+_ANALYTIC_BITS = 1000
+# A pole strains a range little before a series shows it; a narrow peak may never show.
+_MOST_STRAIN, _MOST_RIPPLE = 8.0, 1.5
+_LEAST_HORIZON = 8.0  # past the functions' last feature, by enough for their leading terms to rule
+
+
+@dataclass(frozen=True, eq=False)
+class Leg:
+    """The part of the piece `whole` from x = `lower` to `upper`, in a coordinate y.
+
+    `piece` and `chart` are in terms of x - `origin`, so that a polynomial keeps its digits beside
+    a root at the end. `ends` has, for each side on which y is unbounded, the piece's end there.
+    """
+
+    whole: Piece
+    origin: Expr
+    piece: Piece
+    chart: Chart
+    lower: Expr | None
+    upper: Expr | None
+    ends: dict[int, End]
+    reach: float
+
+    def coordinate(self, x: Ball) -> Ball:
+        return self.chart.coordinate(x - constant_value(self.origin))
+
+    def point(self, y: Ball) -> Ball:
+        """x, with as many digits of its distance to the end as the precision holds."""
+        with ball_precision(current_bits() + self.lost_bits(y)):
+            return self.chart.place(y)[0] + constant_value(self.origin)
+
+    def bound(self, side: int) -> Ball:
+        """The last y on one side, exact or infinite."""
+        if side in self.ends:
+            return arb.pos_inf() * side
+        point = self.upper if side > 0 else self.lower
+        assert point is not None
+        with ball_precision(current_bits() + scan_bits(self.reach)):
+            return self.coordinate(constant_value(point)).mid()
+
+    def clipped(self, x: Ball) -> Ball:
+        """The y of a point; or the bound, if the point is on it or past it."""
+        y = self.coordinate(x).mid()
+        if not y.is_finite():
+            return self.bound(-1 if self.chart.b is None else 1)
+        return min(max(y, self.bound(-1)), self.bound(1))
+
+    def horizon(self, side: int) -> Ball:
+        """The y past which nothing new happens, on a side that has no bound."""
+        level = max(self.reach, self.whole.horizon(side).depth + _LEAST_HORIZON)
+        with ball_precision(scan_bits(level + self.reach)):
+            y = self.coordinate(self.whole.chart.x(side * level))
+            return ((side * y).mid().ceil() * side).mid()
+
+    def lost_bits(self, y: Ball) -> int:
+        """How many leading bits x shares with the anchor."""
+        line = self.chart.is_line
+        distance = log2_size(y) if line else self.chart.turn(y) * float(y) / math.log(2)
+        lost = self._anchor_size - distance
+        return math.ceil(lost) if 0 < lost < math.inf else 0
+
+    def series(self, y: Ball, length: Ball) -> tuple[Any, Any]:
+        """x and dx/dt as series in t, at y + length·t."""
+        x, jacobian = self.chart.place(y)
+        if self.chart.is_line:
+            return arb_series([x, length]), arb_series([length])
+        turn = self.chart.turn(y)
+        rise = arb_series([0, length * turn]).exp()
+        return (rise - 1) * (jacobian * turn) + x, rise * (jacobian * length)
+
+    def is_plain(self, exprs: list[Expr], start: Ball, stop: Ball) -> bool:
+        """Whether the functions pass through so few features that samples cannot miss one."""
+        varied = [f for f in exprs if not (f.is_constant or isinstance(f, Polynomial))]
+        if not varied:
+            return True
+        arithmetic = Intervals()
+        lower, upper = (self.chart.place(y)[0].mid() for y in sorted((start, stop)))
+        evaluate(varied, arithmetic, Interval(lower, upper))
+        return arithmetic.strain <= _MOST_STRAIN and arithmetic.ripple <= _MOST_RIPPLE
+
+    def describe(self, y: Ball) -> str:
+        return str(self.point(y).mid().str(6, radius=False))
+
+    @cached_property
+    def drift(self) -> Expr:
+        """d/dy of log(p·dy/dx)."""
+        return log_slope(self.piece.p) * self.chart.jacobian - int(self.chart.turn(arb(0)))
+
+    @cached_property
+    def q_over_p(self) -> Expr:
+        return _quotient(self.piece.q, self.piece.p)
+
+    @cached_property
+    def w_over_p(self) -> Expr:
+        return _quotient(self.piece.w, self.piece.p)
+
+    @cached_property
+    def potential(self) -> Expr:
+        """K of the normal form v'' = (K - λM)·v, for v = √(p·dy/dx)·u."""
+        jacobian, half = self.chart.jacobian, self.drift / 2
+        return self.q_over_p * jacobian**2 + half**2 + derivative(half) * jacobian
+
+    @cached_property
+    def weight(self) -> Expr:
+        """M of the normal form."""
+        return self.w_over_p * self.chart.jacobian**2
+
+    @cached_property
+    def _anchor_size(self) -> float:
+        return log2_size(accurate_constant(self.chart.approach(1).anchor + self.origin, 16))
+
+
+def exact_sum(y: Ball, length: Ball, sign: int = 1) -> Ball:
+    with ball_precision(_EXACT_BITS):
+        return y + length * sign
+
+
+def outermost(side: int, *places: Ball) -> Ball:
+    return max(places) if side > 0 else min(places)
+
+
+def short(length: Ball) -> Ball:
+    """An exact number of a few bits, near the given one."""
+    with ball_precision(12):
+        return (+length).mid()
+
+
+def half_line(anchor: Expr, side: int) -> Chart:
+    """The logarithmic chart of all that lies on one side of a point."""
+    return Chart(anchor, None) if side > 0 else Chart(None, anchor)
+
+
+def log_slope(expr: Expr) -> Expr:
+    """f'/f, with no exponential left to cancel against itself."""
+    match expr:
+        case Product(factors):
+            return add(*map(log_slope, factors))
+        case Power(base, exponent):
+            return log_slope(base) * exponent
+        case Call("exp", argument):
+            return derivative(argument)
+    return ZERO if expr.is_constant else derivative(expr) / expr
+
+
+def _quotient(above: Expr, below: Expr) -> Expr:
+    """With its exponential factors made one: their series would cancel in hundreds of digits."""
+    whole, exponents, others = above / below, [], []
+    for factor in whole.factors if isinstance(whole, Product) else (whole,):
+        match factor:
+            case Call("exp", argument):
+                exponents.append(argument)
+            case Power(Call("exp", argument), exponent):
+                exponents.append(argument * exponent)
+            case _:
+                others.append(factor)
+    return multiply(*others, Call("exp", add(*exponents))) if exponents else whole
+
+
+def legs(equation: Equation, stop: Expr | None = None) -> list[Leg]:
+    """The legs from left to right, as far as `stop` if that is given."""
+    found: list[Leg] = []
+    for piece, (left, right) in zip(equation.pieces, equation.ends, strict=True):
+        ends = {-1: left, 1: right}
+        if stop and piece.contains(stop):
+            return found + _legs(piece.cut([stop])[0], {-1: left}, equation.reach)
+        found += _legs(piece, ends, equation.reach)
+        if stop and piece.chart.b and accurate_constant(stop - piece.chart.b, 32).contains(0):
+            break
+    return found
+
+
+def _legs(piece: Piece, ends: dict[int, End], reach: float) -> list[Leg]:
+    a, b = piece.chart.a, piece.chart.b
+    unbounded = {s: end for s, end in ends.items() if not _is_analytic(piece, (a, b)[s > 0])}
+
+    def leg(side: int, lower: Expr | None, upper: Expr | None, far: dict[int, End]) -> Leg:
+        """Measured from its end on one side; logarithmic if that is a finite one of `far`."""
+        end = (a, b)[side > 0]
+        anchor = end or piece.chart.centre
+        origin = ZERO if anchor.rational is None else anchor
+        anchor -= origin
+        chart = half_line(anchor, -side) if end and side in far else Chart(None, None, anchor)
+        local = Piece(chart, *(_shifted(f, origin) for f in piece.functions))
+        return Leg(piece, origin, local, chart, lower, upper, far, reach)
+
+    if a is not None and b is not None:
+        halves = {-1: (a, (a + b) / 2), 1: ((a + b) / 2, b)}
+        return [leg(s, *halves[s], {s: ends[s]} if s in unbounded else {}) for s in (-1, 1)]
+    near = 1 if b else -1
+    if near not in unbounded and ends[-near].algebraic:
+        place = piece.chart.describe_end(near)
+        unbounded[near] = End(place, 0.5, regular=True, limit_circle=True)
+    return [leg(near, a, b, unbounded)]
+
+
+def _shifted(expr: Expr, origin: Expr) -> Expr:
+    """The expression in x - origin, for a rational origin."""
+    x = X + origin
+    assert isinstance(x, Polynomial)
+
+    @cache
+    def moved(node: Expr) -> Expr:
+        if isinstance(node, Polynomial):
+            return Polynomial(node.coefficients(x.coefficients))
+        return node if node.is_constant else rebuild(node, moved)
+
+    return moved(expr) if origin.rational else expr
+
+
+def _is_analytic(piece: Piece, point: Expr | None) -> bool:
+    if point is None:
+        return False
+    with ball_precision(_ANALYTIC_BITS), series_length(1):
+        x = arb_series([constant_value(point)])
+        try:
+            values = evaluate([piece.p**-1, *piece.functions], REAL_SERIES, x)
+        except NotAnalyticError:
+            return False
+        return all(value[0].is_finite() for value in values)
