@@ -13,6 +13,8 @@ MAX_NUMBER_DIGITS = 20_000
 MAX_EXPONENT = 10_000
 MAX_BREAKPOINTS = 100
 MAX_TABLE_POINTS = 10_000_000
+MAX_INPUT_LINES = 50_000
+MAX_INPUT_NUMBERS = 100_000
 
 
 def checked_integer(name: str, value: object, lowest: int, highest: int) -> int:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hpsinc.auditing.report import Report
+from hpsinc.auditing.report import NOT_AUDITED, Report
 from hpsinc.backends.precision import to_fraction
 from hpsinc.backends.protocol import Array
 from hpsinc.eigenfunctions.extent import visible_range
@@ -138,9 +138,9 @@ def plot_audit(report: Report, ax: Any = None) -> Any:
     """The correct digits of each audited value."""
     if not isinstance(report, Report):
         raise InputError("plot_audit needs the report of an audit of values")
-    ax = _axes(ax)
+    ax, audited = _axes(ax), [entry for entry in report.entries if entry.status != NOT_AUDITED]
     for passed, colour, marker in ((True, "C0", "o"), (False, "C3", "X")):
-        if entries := [entry for entry in report.entries if entry.passed == passed]:
+        if entries := [entry for entry in audited if entry.passed == passed]:
             indices, digits = zip(*((e.index, e.correct_digits) for e in entries), strict=True)
             ax.vlines(indices, 0, digits, color=colour, alpha=0.4)
             label = "passed" if passed else "failed"

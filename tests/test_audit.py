@@ -7,6 +7,7 @@ from fractions import Fraction
 import mpmath
 import numpy as np
 import pytest
+import scipy.linalg
 
 import hpsinc
 from hpsinc import InputError, Problem
@@ -86,11 +87,137 @@ def test_a_skip_is_seen_among_inaccurate_values():
     assert findings(report) == [("skipped", 2)]
 
 
-def test_a_coarse_solver_is_inaccurate_and_nothing_else():
+def test_a_coarse_solver_drifts_and_nothing_else():
     h = np.pi / 21
     report = hpsinc.audit(BOX, (2 / h * np.sin(np.arange(1, 21) * h / 2)) ** 2)
-    assert findings(report) == []
+    assert findings(report) == [("drift", None)]
     assert {entry.status for entry in report.entries} == {"inaccurate"}
+
+
+def differences(q, points, edge):
+    x, h = np.linspace(-edge, edge, points + 2, retstep=True)
+    return scipy.linalg.eigvalsh_tridiagonal(2 / h**2 + q(x[1:-1]), np.full(points - 1, -1 / h**2))
+
+
+@pytest.mark.parametrize("rtol", [None, 2e-3, 1e-2, 3e-2])
+@pytest.mark.parametrize(("points", "count"), [(100, 30), (100, 100), (61, 40), (150, 70)])
+def test_a_drift_is_reported_as_one(points, count, rtol):
+    values = differences(np.square, points, 8)[:count]
+    report = hpsinc.audit("x^2", values, rtol=rtol)
+    good = np.abs(values / (2 * np.arange(count) + 1) - 1) <= (rtol or 1e-12)
+    assert findings(report) == [("drift", good.argmin() - 1 if good[0] else None)]
+    direction = "low" if values[good.argmin()] < 2 * good.argmin() + 1 else "high"
+    assert f"drift {direction}" in report.findings[0].message
+    assert [entry.passed for entry in report.entries] == list(good)
+    assert [entry.reference.index for entry in report.entries] == list(range(count))
+
+
+def test_a_pair_that_falls_on_a_level_by_accident_is_not_that_level():
+    report = hpsinc.audit("x^4", differences(lambda x: x**4, 50, 8)[:30], rtol=1e-2)
+    assert [finding.kind for finding in report.findings] == ["drift"]
+    assert [entry.reference.index for entry in report.entries] == list(range(30))
+
+
+def test_a_skip_below_a_drift_is_still_seen():
+    values = np.delete(differences(np.square, 100, 8)[:25], 2)
+    assert findings(hpsinc.audit("x^2", values, rtol=1e-2)) == [("skipped", 2), ("drift", 4)]
+
+
+@pytest.mark.parametrize("ell", [1, 2, 9])
+def test_principal_quantum_numbers_are_one_offset(ell):
+    hydrogen = Problem(f"-1/r + {ell * (ell + 1)}/(2r^2)", p="1/2", interval=(0, "inf"))
+    report = hpsinc.audit(hydrogen, {n: -0.5 / n**2 for n in range(ell + 1, ell + 4)})
+    assert findings(report) == [("label offset", None)]
+    assert f"{ell + 1} too high" in report.findings[0].message
+    assert [entry.reference.index for entry in report.entries] == [0, 1, 2]
+
+
+def test_a_whole_spectrum_is_audited_until_it_is_lost(caplog):
+    values = differences(np.square, 2000, 10)
+    with caplog.at_level("INFO", "hpsinc"):
+        report = hpsinc.audit("x^2", values, rtol=1e-4)
+    good = np.abs(values / (2 * np.arange(2000) + 1) - 1) <= 1e-4
+    assert findings(report) == [("drift", good.argmin() - 1)]
+    assert [entry.passed for entry in report.entries] == list(good)
+    assert [entry.status for entry in report.entries[255:]] == ["inaccurate"] + [
+        "not audited"
+    ] * 1744
+    assert "the 1744 values from index 256 on" in str(report)
+    assert "auditing values 129 to 256 of 2000" in caplog.messages
+
+
+def test_a_long_list_is_audited_to_its_end_while_it_is_right():
+    values = 2.0 * np.arange(270) + 1
+    values[-1] += 1e-6
+    assert [e.status for e in hpsinc.audit("x^2", values).entries] == ["ok"] * 269 + ["inaccurate"]
+
+
+def test_the_continuum_of_a_matrix_is_one_finding():
+    values = differences(lambda x: -6 / np.cosh(x) ** 2, 2000, 20)
+    assert findings(hpsinc.audit("-6sech(x)^2", values, rtol=1e-3)) == [("spurious", 2)]
+
+
+def test_a_report_is_true_only_if_it_passed():
+    assert hpsinc.audit("x^2", [1.0, 3.0])
+    assert not hpsinc.audit("x^2", [1.0, 4.0])
+    assert not hpsinc.audit("x^2", rtol=1e-20)
+
+
+@pytest.mark.parametrize(
+    ("q", "text"),
+    [
+        ("x^2/2", "0\n1\n2\n3"),
+        ("x^2/2", "1\n2\n3\n4"),
+        ("x^2/2", "[0. 1. 2. 3.]"),
+        ("x^2/2", "[0]"),
+        ("x^2/200", "0.0\n0.1\n0.2"),
+        ("x^2/2 - 1/4", "0\n1\n2\n3"),
+    ],
+)
+def test_coarse_digits_do_not_hide_a_zero_point_energy(q, text):
+    report = hpsinc.audit(Problem(q, p="1/2"), text)
+    assert not any(entry.passed for entry in report.entries)
+
+
+def test_an_imaginary_part_counts_toward_the_error():
+    (entry,) = hpsinc.audit("x^2", [1.003 + 0.004j]).entries
+    assert float(entry.absolute_error) == pytest.approx(0.005, rel=1e-12)
+    assert not entry.passed
+    assert hpsinc.audit("x^2", [1.003 + 0.004j], atol=0.0051)
+    assert not hpsinc.audit("x^2", [1.003 + 0.004j], atol=0.0049)
+    assert hpsinc.audit("x^2", scipy.linalg.eig(np.diag([1.0, 3.0]))[0])
+    for text in ("[1.+0.3j]", "1.0000 + 0.0001i", "n,re,im\n0,1.0,0.5", "1.0+nanj"):
+        assert not hpsinc.audit("x^2", text)
+
+
+@pytest.mark.parametrize("form", [np.array, repr])
+def test_a_float32_is_judged_as_one(form):
+    nearest = np.float32([1 + math.sqrt(2)])
+    report = hpsinc.audit("x^2 + sqrt(2)", form(nearest))
+    assert report.passed
+    assert report.entries[0].ulps < 1
+    assert "float32" in str(report)
+    assert not hpsinc.audit("x^2 + sqrt(2)", form(nearest + 3 * np.spacing(nearest)))
+    assert not hpsinc.audit("x^2 + sqrt(2)", form(nearest), rtol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("text", "passed"),
+    [
+        ("1.0002(2)", True),
+        ("1.0003(2)", False),
+        ("1.0011(12)", True),
+        ("10.002(3)e-1", True),
+        ("10.004(3)e-1", False),
+        ("0.9999 ± 0.0002", True),
+        ("0.9997 +/- 0.0002", False),
+        ("(10.04 ± 0.03)×10⁻¹", False),
+        ("(10.02 ± 0.03)×10⁻¹", True),
+    ],
+)
+def test_the_truth_must_lie_within_a_stated_uncertainty(text, passed):
+    assert hpsinc.audit("x^2", text).passed == passed
+    assert not hpsinc.audit("x^2", text, rtol=1e-6)
 
 
 def test_a_close_pair_merged_into_one():

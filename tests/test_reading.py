@@ -1,21 +1,24 @@
+import contextlib
 import io
+import itertools
 from fractions import Fraction
 
 import mpmath
 import numpy as np
+import openpyxl
 import pytest
 
 import hpsinc
 from hpsinc import InputError
-from hpsinc.reading.sources import read_values
+from hpsinc.auditing.listing import read_listing
 
 VALUES = [Fraction("-1.5"), Fraction("3.25"), Fraction(15)]
 CLEAN = "-1.5\n3.25\n15.0\n"
 
 
 def read(source, column=None):
-    claims, indices = read_values(source, column)
-    return [claim.value for claim in claims], indices
+    listing = read_listing(source, column)
+    return [claim.value for claim in listing.claims], listing.labels
 
 
 def npy(values):
@@ -71,6 +74,10 @@ def test_values_alone(source):
         'index,value\n"0","-1,5"\n"1","3,25"\n"2","15"',
         "value,n,error\n-1.5,0,1e-9\n3.25,1,1e-9\n15,2,1e-9",
         "# k lambda residual\n0.0e0 -1.5 1e-9\n1.0e0 3.25 1e-9\n2.0e0 15 1e-9",
+        'n,"E\n(Ha)",error\n0,-1.5,0.1\n1,3.25,0.1\n2,15.0,0.1',
+        "n,E,error\n-,eV,eV\n0,-1.5,0.1\n1,3.25,0.1\n2,15.0,0.1",
+        '{"n": 0, "E": -1.5}\r{"n": 1, "E": 3.25}\r{"n": 2, "E": 15}\r',
+        "run 3 of 5\nm,omega\n0,-1.5\n1,3.25\n2,15.0",
         ",0\n0,-1.5\n1,3.25\n2,15.0",
         "[[ 0.   -1.5 ]\n [ 1.    3.25]\n [ 2.   15.  ]]",
         '{"0": -1.5, "1": 3.25, "2": 15}',
@@ -84,7 +91,7 @@ def test_values_with_indices(source):
     assert read(source) == (VALUES, [0, 1, 2])
 
 
-@pytest.mark.parametrize("format", ["text", "json", "csv"])
+@pytest.mark.parametrize("format", ["text", "json", "csv", "latex"])
 def test_own_results_keep_every_digit(format, tmp_path):
     spectrum = hpsinc.solve("x^4", [1, 4], digits=60, prove=True)
     (path := tmp_path / "result").write_text(spectrum.export(format))
@@ -122,13 +129,31 @@ def test_column_settles_what_is_ambiguous():
         ("[1. 3.", "never closed"),
         ('{"eigenvalues": [1,', "not valid JSON"),
         ('{"0": 1, "0": 2}', "twice"),
+        ("[1] 1.5 3.5\n[4] 7.5", "line 2 starts at position 4, but 2 come before"),
+        ("Columns 1 through 3\n1.5 3.5", "line 2 has 2 numbers"),
+        ("1.060 36\n3.799 67", "line 1.*could each hold"),
+        ("- 1.5\n- 3.5", "line 1.*'- 1.5' is not a number"),
+        ("0 1.5\n1 3.5\nthird: 9.9", "line 3.*might hold an eigenvalue.*put # before it"),
+        ("i,n,E\n0,0,1.5\n1,2,3.5", "line 3.*disagree about the index"),
+        ({"E": [1.5, 3.5], "energies": [1.5]}, "both 'E' and 'energies'.*--column"),
+        ("N = 200", "no values"),
+        ("n,E\n0,(1.5)\n1,3.5", r"line 2: '\(1.5\)' is not a number"),
+        ("n\tE\n0\n1", "line 2: a number is missing"),
+        (b"n,E\0\n0,1.5\n1,3.5\n", "not text"),
+        ("results/run2", "cannot read results/run2"),
+        ("my values 2.txt", "cannot read my values 2.txt"),
+        (b"MATLAB 7.3".ljust(126) + b"IM", "-v7"),
+        pytest.param("1.5\n" * 10**6, "limit of 50000 lines", id="a million lines"),
+        pytest.param("1.5 " * 10**6, "limit of 100000 numbers", id="a million numbers"),
+        pytest.param(np.ones(10**6), "limit of 5001", id="a million doubles"),
+        pytest.param(itertools.count(), "limit", id="no end"),
         ("1e999999999", "limit"),
         ("", "no values"),
         ([], "no values"),
-        ("missing.csv", "no number"),
-        ([1 + 1j], "complex"),
+        ("missing.csv", "cannot read missing.csv: No such file"),
         ([None], "not a number"),
-        (b"PK\x03\x04\x00\x00\x00\x00", "not text"),
+        (b"PK\x03\x04\x00\x00\x00\x00", "cannot be read"),
+        (bytes(range(1, 99)), "not text"),
         (npy(np.ones(5))[:-9], "npy"),
         (npy(np.array([{}], dtype=object)), "npy"),
     ],
@@ -136,3 +161,68 @@ def test_column_settles_what_is_ambiguous():
 def test_nothing_is_guessed(source, message):
     with pytest.raises(InputError, match=message):
         read(source)
+
+
+def test_a_formula_that_was_never_computed_is_no_blank():
+    book = openpyxl.Workbook()
+    for value in (1.0, 3.0, "=A2+9"):
+        book.active.append([value])
+    book.save(file := io.BytesIO())
+    with pytest.raises(InputError, match="sheet 'Sheet', row 3"):
+        read(file.getvalue())
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0 1.5 not converged / 1 3.0 / 2 5.0",
+        "n,E,parity,status / 0,,even,failed / 1,3.0,odd,ok",
+        "E0 = 9.9 / E1 = 3.3 / exact ground state: 1.0",
+        "1.0000 + 0.5000i / 3.0000 - 9.0000i",
+        "0: 1.0 / 5: 3.0",
+        "E_0 = 1.0 / E_2 = 3.0",
+        "Ground state: 1.0 / Second excited state: 3.0",
+        "Solver output / 9.9 / 3.3 / Eigenvalue: 1.0",
+        "Eigenvalues: / 1.0 / 3.0 / Excited states: / 9.9 / 3.3",
+        "ground = 9.9 / 1 3.0 / 2 5.0",
+        "foo = 9.9 / 1 3.0 / 2 5.0",
+        "0 1.0 / 1 3.0 / Level 2 did not converge",
+        "E0 = 1.0 / E1 = 3.0 / E (N = 200) = 9.9",
+        "E0 = 1.0 / E1 = 3.0 / max energy = 9.9",
+        "1.0 / 3.0 / The next eigenvalue lies in 9.9",
+        "1.0 / 3.0 / ~9.9",
+        "[1.0 3.0] 9.9",
+        "Eigenvalues: 1.0 3.0 and 9.9",
+        "n,E,exact / 0,,1.0",
+        '{"index": [0, 1, 2], "eigenvalues": [1.0, 3.0]}',
+        '{"0": 1.0, "1": 3.0, "x": 9.9}',
+    ],
+)
+def test_a_wrong_line_is_never_dropped(text):
+    with contextlib.suppress(InputError):
+        assert not hpsinc.audit("x^2", text.replace(" / ", "\n"))
+
+
+def test_the_report_says_what_it_left_out():
+    text = "N = 200\nn,E,error\n0,1.0,1e-9 # 12 steps\n1,3.0,1e-9\nElapsed time is 0.023 seconds."
+    report = hpsinc.audit("x^2", text)
+    assert report.passed
+    assert report.left_out == (
+        "column error",
+        "line 1, 'N = 200'",
+        "line 5, 'Elapsed time is 0.023 seconds.'",
+        "line 3, '12 steps'",
+    )
+    for shown in (*map(report.export, ("text", "json", "csv", "latex")), report._repr_html_()):
+        assert "Elapsed time" in shown
+    assert hpsinc.audit("x^2", "7 1.0\n8 3.0", index=0).left_out == ("column 1",)
+
+
+def test_a_zero_on_top_is_a_header_only_if_the_next_value_is_the_first_level():
+    report = hpsinc.audit("x^2", "0\n1.0\n3.0")
+    assert (report.passed, len(report.entries)) == (True, 2)
+    assert "header that pandas writes" in report.left_out[0]
+    report = hpsinc.audit("x^2 - 1", "0\n2.0\n4.0")
+    assert (report.passed, len(report.entries), report.left_out) == (True, 3, ())
+    assert hpsinc.audit("x^2 - 1", "0\n0.0\n2.0")
+    assert not hpsinc.audit("x^2", "0.0\n1.0\n3.0")

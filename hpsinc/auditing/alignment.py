@@ -5,27 +5,29 @@ import statistics
 import numpy as np
 
 from hpsinc.auditing.references import References, Tolerance
-from hpsinc.reading.claims import Claim
+from hpsinc.reading.numbers import Number
 
-_WIDEST_OFFSET = 40
+WIDEST_OFFSET = 40
 # Costs, against 1 for each level skipped or repeated.
 _SPURIOUS, _WORST_MISFIT = 1.1, 1.2
-_CONVINCING = 0.05
+# In level spacings. Values farther than this from the levels could lie where they do by accident.
+CONVINCING = 0.05
+_WINDOW = 5
 
 
-def misfit(claim: Claim, references: References, index: int) -> float:
+def misfit(claim: Number, references: References, index: int) -> float:
     """The distance from a level, in level spacings."""
     if claim.value is None or index not in references.levels:
         return np.inf
-    distance = abs(claim.value - references.value(index)) / references.spacing(index)
+    distance = claim.distance(references.value(index)) / references.spacing(index)
     return float(distance) if distance < 1e9 else 1e9
 
 
 def align(
-    claims: list[Claim], indices: list[int], references: References, tolerance: Tolerance
+    claims: list[Number], indices: list[int], references: References, tolerance: Tolerance
 ) -> list[int | None]:
     """A level for each value, or None for a spurious one: the cheapest path through the offsets."""
-    widest = min(len(claims) + 3, _WIDEST_OFFSET)
+    widest = min(len(claims) + 3, WIDEST_OFFSET)
     offsets = np.arange(-widest, widest + 1)
     # The small extra makes a needless skip late rather than early, and so keeps claimed indices.
     moves, resting = np.abs(np.subtract.outer(offsets, offsets)), 1e-6 * np.abs(offsets)
@@ -43,23 +45,43 @@ def align(
         found.append(None if spurious[place] else index + int(offsets[place]))
         place = place + 1 if spurious[place] else int(origins[place])
     matches = found[::-1]
+    misfits = [doubt_of(c, references, k, tolerance) for c, k in zip(claims, matches, strict=True)]
+    # Values that are merely inaccurate drift past other levels without fitting them. Once they
+    # have left their levels, nothing can be told of skips.
+    anchored = next((i for i in range(len(claims) - 1) if _is_adrift(misfits[i:])), len(claims))
+    kept = [(k, i) for k, i in zip(matches[:anchored], indices, strict=False) if k is not None]
     moved = [
-        0.0 if tolerance.passes(claim, references, k) else misfit(claim, references, k)
-        for claim, index, k in zip(claims, indices, matches, strict=True)
-        if k is not None and k != index
+        m
+        for m, k, i in zip(misfits[:anchored], matches, indices, strict=False)
+        if k not in (None, i)
     ]
-    # Values that are merely inaccurate drift past other levels without fitting them.
-    if (moved and statistics.median(moved) > _CONVINCING) or matches.count(None) > len(matches) / 2:
-        return [k if k in references.levels else None for k in indices]
-    return matches
+    if moved and statistics.median(moved) > CONVINCING:
+        anchored, kept = 0, []
+    offset = kept[-1][0] - indices[anchored - 1] if kept else 0
+    offset = offset if any(k != i for k, i in kept) else 0
+    held = (index + offset for index in indices[anchored:])
+    return matches[:anchored] + [k if k in references.levels else None for k in held]
 
 
-def _fit(claim: Claim, references: References, index: int, tolerance: Tolerance) -> float:
+def doubt_of(claim: Number, references: References, k: int | None, tolerance: Tolerance) -> float:
+    """The misfit, but none for a decimal that is right as far as it goes."""
+    if k is None:
+        return np.inf
+    right = tolerance.is_default and claim.unit and not claim.uncertainty
+    return 0.0 if right and tolerance.passes(claim, references, k) else misfit(claim, references, k)
+
+
+def _is_adrift(misfits: list[float]) -> bool:
+    return min(misfits[0], statistics.median_low(misfits[:_WINDOW])) > CONVINCING
+
+
+def _fit(claim: Number, references: References, index: int, tolerance: Tolerance) -> float:
     if index not in references.levels:
         return np.inf
     if claim.value is None:
         return _SPURIOUS / 2
     distance = misfit(claim, references, index)
-    if distance < 1 and tolerance.passes(claim, references, index):
+    near = distance < 1 and doubt_of(claim, references, index, tolerance) < CONVINCING
+    if near and tolerance.passes(claim, references, index):
         return 0.0
     return float(min(_WORST_MISFIT, 0.02 + _WORST_MISFIT * distance**0.5))

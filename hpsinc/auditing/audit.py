@@ -1,27 +1,32 @@
 """`audit`: which digits of someone's eigenvalues are right, and what went wrong."""
 
 import contextlib
+import logging
 import math
 from collections.abc import Iterable
-from numbers import Integral
 from typing import Any, overload
 
+from hpsinc.auditing.alignment import WIDEST_OFFSET
 from hpsinc.auditing.diagnosis import Diagnosis
 from hpsinc.auditing.doubles import BackendReport, audit_doubles
+from hpsinc.auditing.listing import Index, Listing, read_listing
 from hpsinc.auditing.references import References, Tolerance
-from hpsinc.auditing.report import Report, measured
+from hpsinc.auditing.report import NOT_AUDITED, Entry, Report, measured
 from hpsinc.errors import ConvergenceError, InputError
 from hpsinc.limits import MAX_DIGITS, MAX_INDEX, checked_integer
 from hpsinc.problem.statement import Coefficient, Problem, as_problem
-from hpsinc.reading.claims import Claim
-from hpsinc.reading.sources import read_values
+from hpsinc.reading.numbers import Number
 from hpsinc.solver.results import Spectrum
 from hpsinc.solver.solve import proved, solve
 from hpsinc.text import decimals
 
 _SPARE_DIGITS = 5
 _NEIGHBOURS = 3
-Index = int | Iterable[int] | None
+# A level costs about the square of its index, so a long list is solved a batch at a time. After
+# two batches the audit stops as soon as the last _LOST values of one all fail.
+BATCH, _LOST = 128, 32
+_ROUGH_DIGITS = 12
+_LOG = logging.getLogger("hpsinc")
 
 
 @overload
@@ -60,15 +65,16 @@ def audit(
     Parameters
     ----------
     values
-        A list, an array, a mapping from index to value, a path, or pasted text. A float is judged
-        as that exact double, and a decimal string against the digits it prints. Without values,
-        hpsinc's own float64 backend is audited over a range of N, at the level `index`.
+        A list, an array, a mapping, a pandas object, a path, an open file, or pasted text. A float
+        is judged as that exact number, and a decimal string against the digits it prints. Without
+        values, hpsinc's own float64 backend is audited over a range of N, at the level `index`.
     index : int or iterable of int, optional
         The index of the first value, or of each. By default those in the input, or 0, 1, 2, ….
     rtol, atol : float, optional
         A value passes if its error is at most atol + rtol·|λ|. With neither given, rtol is 1e-12,
         and a decimal must instead have every printed digit right, unless its 15 to 19 digits make
-        it a double printed in full. Without atol, a level at zero is judged against the spacing.
+        it a double printed in full. A float32 may be off by one ulp, and a value that states its
+        uncertainty by that. Without atol, a level at zero is judged against the spacing.
     prove : bool
         Prove each reference value.
     column : int or str, optional
@@ -78,70 +84,105 @@ def audit(
     if values is None:
         level = checked_integer("index", 0 if index is None else index, 0, MAX_INDEX)
         references = References(problem, 45)
-        references.levels[level] = solve(problem, level, digits=45, prove=prove)[0]
+        references.add(solve(problem, level, digits=45, prove=prove))
         references.include((level - 1, level + 1))
         return audit_doubles(references, level, tolerance)
-    claims, indices = indexed_claims(values, index, column)
-    references = References(problem, digits_needed(claims, tolerance) + _SPARE_DIGITS)
+    return audit_listing(problem, listing_of(problem, values, index, column), tolerance, prove)
+
+
+def listing_of(problem: Problem, values: Any, index: Index, column: int | str | None) -> Listing:
+    """The values and their indices, by ascending index."""
+    listing = read_listing(values, column, labelled=index is None)
+    if listing.zero_place and not isinstance(index, Iterable):
+        first = checked_integer("index", index or 0, 0, MAX_INDEX)
+        if _is_nearest(listing.claims[1], first, problem):
+            listing = listing.without_zero()
+    return listing.indexed(index)
+
+
+def _is_nearest(claim: Number, index: int, problem: Problem) -> bool:
+    """Whether a value is nearer to this level than to the next."""
+    references = References(problem, _ROUGH_DIGITS)
+    references.include((index, index + 1))
+    if claim.value is None or not references.levels:
+        return False
+    own, *following = (claim.distance(references.value(k)) for k in sorted(references.levels))
+    return all(2 * own < distance for distance in following)
+
+
+def audit_listing(problem: Problem, listing: Listing, tolerance: Tolerance, prove: bool) -> Report:
+    assert listing.labels
+    references = References(problem, digits_needed(listing.claims, tolerance) + _SPARE_DIGITS)
+    count = _solve_batches(references, listing.claims, listing.labels, tolerance)
+    claims, indices = listing.claims[:count], listing.labels[:count]
     # Other levels serve only the diagnosis, so the audit goes on if they are out of reach.
     with contextlib.suppress(ConvergenceError):
-        references.include(k + s for k in indices for s in range(-_NEIGHBOURS, _NEIGHBOURS + 1))
         _reach_highest(references, claims, indices)
-    references.include(indices)
+        _reach_lowest(references, claims, indices)
     diagnosis = Diagnosis(claims, indices, references, tolerance)
     if prove:
         used = tuple(level for k, level in references.levels.items() if k in diagnosis.matches)
         found = proved(Spectrum(problem, used, references.digits, "mpmath"))
-        references.levels.update((level.index, level) for level in found)
+        references.add(found)
     entries = []
     for position, (claim, k) in enumerate(zip(claims, diagnosis.matches, strict=True)):
         fits = k is not None and tolerance.passes(claim, references, k)
         status = "not finite" if claim.value is None else "ok" if fits else "inaccurate"
         status = diagnosis.faults.get(position, status)
         entries.append(measured(claim, indices[position], status, references, k))
-    return Report(problem, tuple(entries), tuple(diagnosis.findings), tolerance)
+    rest = zip(listing.labels[count:], listing.claims[count:], strict=True)
+    entries += [Entry(k, claim.text, claim.text, NOT_AUDITED) for k, claim in rest]
+    findings = tuple(diagnosis.findings)
+    return Report(
+        problem, tuple(entries), findings, tolerance.described_for(claims), listing.left_out
+    )
 
 
-def indexed_claims(
-    values: Any, index: Index, column: int | str | None
-) -> tuple[list[Claim], list[int]]:
-    """The values and their indices, by ascending index."""
-    claims, given = read_values(values, column)
-    if isinstance(index, Integral):
-        index = range(int(index), int(index) + len(claims))
-    if not isinstance(index, Iterable | None):
-        raise InputError(f"index must be an integer or a list of them, not {index!r}")
-    wanted = index if index is not None else given or range(len(claims))
-    indices = [checked_integer("index", k, 0, MAX_INDEX) for k in wanted]
-    if len(indices) != len(claims):
-        raise InputError(f"there are {len(claims)} values, but {len(indices)} indices")
-    if len(set(indices)) < len(indices):
-        repeated = next(k for k in indices if indices.count(k) > 1)
-        raise InputError(f"index {repeated} is given more than once")
-    order = sorted(range(len(claims)), key=indices.__getitem__)
-    return [claims[i] for i in order], sorted(indices)
+def _solve_batches(
+    references: References, claims: list[Number], indices: list[int], tolerance: Tolerance
+) -> int:
+    """Solve for the levels that are claimed, and say how many of the values are to be audited."""
+    for start in range(0, len(indices), BATCH):
+        batch, stop = indices[start : start + BATCH], start + BATCH
+        _LOG.info("auditing values %d to %d of %d", start + 1, start + len(batch), len(indices))
+        with contextlib.suppress(ConvergenceError):
+            references.include(k + s for k in batch for s in range(-_NEIGHBOURS, _NEIGHBOURS + 1))
+        references.include(batch)
+        if start and stop < len(indices) and indices[stop] < references.count:
+            last = zip(claims[stop - _LOST : stop], batch[-_LOST:], strict=True)
+            if not any(tolerance.passes(claim, references, k) for claim, k in last):
+                return stop
+    return len(indices)
 
 
-def digits_needed(claims: list[Claim], tolerance: Tolerance) -> int:
+def digits_needed(claims: list[Number], tolerance: Tolerance) -> int:
     digits = max(max(claim.digits for claim in claims), 12, tolerance_digits(claims, tolerance))
     if digits + _SPARE_DIGITS > MAX_DIGITS:
         raise InputError(f"the verdict needs {digits} digits, past the limit of {MAX_DIGITS}")
     return digits
 
 
-def tolerance_digits(claims: list[Claim], tolerance: Tolerance) -> int:
+def tolerance_digits(claims: list[Number], tolerance: Tolerance) -> int:
     """How many digits the tolerance reaches down to."""
     allowed = ((c.value, tolerance.allowed(c.value, abs(c.value))) for c in claims if c.value)
     return max((decimals.decade(abs(value) / a) + 1 for value, a in allowed if a), default=0)
 
 
-def _reach_highest(references: References, claims: list[Claim], indices: list[int]) -> None:
+def _reach_highest(references: References, claims: list[Number], indices: list[int]) -> None:
     """Add levels up to the highest value, in case the list skips many."""
     highest = max((claim.value for claim in claims if claim.value is not None), default=-math.inf)
-    limit = indices[-1] + len(indices) + 12
+    limit = indices[-1] + min(len(indices), WIDEST_OFFSET) + 12
     while references.levels and (top := max(references.levels)) < min(
         limit, references.count - 1, MAX_INDEX
     ):
         if references.value(top) > highest:
             return
         references.include(range(top + 1, min(limit, top + 4 + len(indices) // 2) + 1))
+
+
+def _reach_lowest(references: References, claims: list[Number], indices: list[int]) -> None:
+    """Add levels down to the first value, in case the indices are all too high."""
+    first, bottom = claims[0].value, min(references.levels, default=indices[0])
+    if first is not None and (not references.levels or first < references.value(bottom)):
+        span = min(indices[-1] - indices[0], BATCH) + _NEIGHBOURS
+        references.include([*range(bottom - WIDEST_OFFSET, bottom), *range(min(span, bottom) + 1)])

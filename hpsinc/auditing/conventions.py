@@ -7,16 +7,18 @@ from fractions import Fraction
 from hpsinc.auditing.references import References
 from hpsinc.errors import HpsincError
 from hpsinc.problem.statement import Problem
-from hpsinc.reading.claims import Claim
+from hpsinc.reading.numbers import Number
 from hpsinc.text import decimals
 
 _CLOSE = Fraction(1, 50)
 _CLEARLY_BETTER = 30
 _MERELY_INACCURATE = 1e-6
 _ROUGH_DIGITS = 15
+# Higher levels add little but their own errors, and each costs two more solves.
+_MOST_VALUES = 32
 
 
-def convention(claims: list[Claim], indices: list[int], references: References) -> str | None:
+def convention(claims: list[Number], indices: list[int], references: References) -> str | None:
     """A sentence that explains the values, if some other convention fits them far better."""
     usable = {
         k: claim.value
@@ -25,6 +27,8 @@ def convention(claims: list[Claim], indices: list[int], references: References) 
     }
     if not usable:
         return None
+    caveat = f" (judging by the lowest {_MOST_VALUES})" * (len(usable) > _MOST_VALUES)
+    usable = dict(list(usable.items())[:_MOST_VALUES])
     values, truths = list(usable.values()), [references.value(k) for k in usable]
     spacings = [references.spacing(k) for k in usable]
 
@@ -37,7 +41,7 @@ def convention(claims: list[Claim], indices: list[int], references: References) 
     for sentence, converted in _candidates(values, truths, list(usable), references, plain):
         fits = misfits(converted)
         if statistics.median(fits) < min(_CLOSE, plain / _CLEARLY_BETTER) and max(fits) < plain / 2:
-            return sentence
+            return sentence + caveat
     return None
 
 

@@ -2,19 +2,25 @@
 
 from dataclasses import dataclass
 
-from hpsinc.auditing.alignment import align, misfit
+from hpsinc.auditing.alignment import CONVINCING, align, doubt_of, misfit
 from hpsinc.auditing.conventions import convention
+from hpsinc.auditing.drift import drift
 from hpsinc.auditing.references import References, Tolerance
-from hpsinc.reading.claims import Claim
+from hpsinc.reading.numbers import Number
 
-_SAME_LEVEL = 1e-3
+# In level spacings: near enough to be that level among accurate values, and among any.
+_SAME_LEVEL, _NO_ACCIDENT = 1e-3, 1e-7
+_MOST_SPURIOUS = 3
+# The values on each side that must be accurate too. A coarse matrix has its values in pairs.
+_WITNESSES = 3
 _CLOSE_PAIR = 0.02
 
 
 @dataclass(frozen=True)
 class Finding:
     """`kind` is "skipped", "duplicate", "spurious", "wrong index", "merged pair",
-    "counted from 1" or "convention". `index` is the level or the value concerned, if there is one.
+    "counted from 1", "label offset", "convention" or "drift". `index` is the level or the value
+    concerned, if there is one; for a drift, the last before it that meets the tolerance.
     """
 
     kind: str
@@ -26,7 +32,7 @@ class Diagnosis:
     """`matches` has the level that each value stands for, or None; `faults` a kind for some."""
 
     def __init__(
-        self, claims: list[Claim], indices: list[int], references: References, tolerance: Tolerance
+        self, claims: list[Number], indices: list[int], references: References, tolerance: Tolerance
     ) -> None:
         self._claims, self._indices = claims, indices
         self._references, self._tolerance = references, tolerance
@@ -35,7 +41,7 @@ class Diagnosis:
         self.matches: list[int | None] = list(indices)
         if all(map(self._fits, range(len(claims)), indices)):
             return
-        self.matches = align(claims, indices, references, tolerance)
+        self.matches = self._renumbered() or align(claims, indices, references, tolerance)
         offsets = {None if k is None else k - i for k, i in zip(self.matches, indices, strict=True)}
         all_moved_alike = len(offsets) == 1 and offsets != {0}
         if not (all_moved_alike and all(map(self._is_level, range(len(claims)), self.matches))):
@@ -48,11 +54,68 @@ class Diagnosis:
             message = "the indices count from 1, but the ground state has index 0"
             self.findings.append(Finding("counted from 1", None, message))
             return
+        if len(offsets) == 1 and len(claims) > 1 and (offset := offsets.pop() or 0) < 0:
+            first = f"{indices[0]} is level {indices[0] + offset}"
+            message = f"every index is {-offset} too high: the value given as level {first}"
+            self.findings.append(Finding("label offset", None, message))
+            return
         self._relocate()
+        self._beyond_the_last()
         if set(self.matches) == set(indices):  # the right levels, out of order
             self._misplaced()
         self._repeats()
         self._gaps()
+        self._drift()
+
+    def _renumbered(self) -> list[int | None]:
+        """The levels, if the values are those of indices that are all too high by one amount."""
+        offset = (self._nearest(0) or 0) - self._indices[0]
+        levels: list[int | None] = [index + offset for index in self._indices]
+        fit = offset < 0 and all(map(self._is_near, range(len(levels)), levels))
+        return levels if fit and len(levels) > 1 else []
+
+    def _nearest(self, position: int) -> int | None:
+        claim, references, own = self._claims[position], self._references, self._indices[position]
+        if self._is_level(position, own):  # which matters among levels that are nearly one
+            return own
+        return min(references.levels, key=lambda k: misfit(claim, references, k), default=None)
+
+    def _is_near(self, position: int, index: int | None, limit: float = CONVINCING) -> bool:
+        return doubt_of(self._claims[position], self._references, index, self._tolerance) < limit
+
+    def _is_no_accident(self, position: int, index: int | None) -> bool:
+        """Among values that lie between the levels, some will fall on one."""
+        beside = range(len(self._claims))[max(position - _WITNESSES, 0) : position + _WITNESSES + 1]
+        trusted = all(self._is_near(i, self._nearest(i), 10 * _SAME_LEVEL) for i in beside)
+        exact = misfit(self._claims[position], self._references, index or 0) < _NO_ACCIDENT
+        return self._is_level(position, index) and (trusted or exact)
+
+    def _beyond_the_last(self) -> None:
+        """One finding for the many states that a matrix has in the continuous spectrum."""
+        count = self._references.count
+        beyond = [f for f in self.findings if f.kind == "spurious" and (f.index or 0) >= count]
+        if len(beyond) > _MOST_SPURIOUS:
+            first, dropped = beyond[0].index, set(beyond)
+            cause = f"there are only {count} levels"
+            message = f"{len(beyond)} values from index {first} on are spurious: {cause}"
+            self.findings = [f for f in self.findings if f not in dropped]
+            self.findings.append(Finding("spurious", first, message))
+
+    def _drift(self) -> None:
+        levels = [None if i in self.faults else k for i, k in enumerate(self.matches)]
+        if found := drift(self._claims, levels, self._references, self._tolerance):
+            position, direction = found
+            good = [i for i in range(position) if self._fits(i, levels[i])]
+            last = self._indices[good[-1]] if good else None
+            reach = (
+                f"the last before them to meet the tolerance is index {last}"
+                if good
+                else "even the first misses the tolerance"
+            )
+            message = (
+                f"the values drift {direction} from index {self._indices[position]} on; {reach}"
+            )
+            self.findings.append(Finding("drift", last, message))
 
     def _fits(self, position: int, index: int | None) -> bool:
         claim = self._claims[position]
@@ -62,7 +125,7 @@ class Diagnosis:
         if index is None:
             return False
         near = misfit(self._claims[position], self._references, index) < _SAME_LEVEL
-        return near or self._fits(position, index)
+        return near or (self._fits(position, index) and self._is_near(position, index))
 
     def _note(self, position: int, kind: str, cause: str) -> None:
         index = self._indices[position]
@@ -74,12 +137,14 @@ class Diagnosis:
         references = self._references
         for position, (claim, index) in enumerate(zip(self._claims, self._indices, strict=True)):
             match = self.matches[position]
-            if claim.value is None or self._is_level(position, match):
+            if (
+                claim.value is None
+                or self._is_level(position, match)
+                or self._fits(position, match)
+            ):
                 continue
-            nearest = min(
-                references.levels, key=lambda k: misfit(claim, references, k), default=None
-            )
-            if self._is_level(position, nearest):
+            nearest = self._nearest(position)
+            if self._is_no_accident(position, nearest):
                 taken = any(
                     k == nearest and self._is_level(other, k)
                     for other, k in enumerate(self.matches)

@@ -41,6 +41,9 @@ class BackendReport(tabular.Exportable):
     best_N: int | None
     passed: bool
 
+    def __bool__(self) -> bool:
+        return self.passed
+
     def _document(self) -> dict[str, Any]:
         header, rows = self._table(compact=False)
         return {

@@ -2,20 +2,27 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from numbers import Real
+
+import numpy as np
 
 from hpsinc.backends.precision import to_fraction
 from hpsinc.errors import InputError, NoSuchEigenvalueError
 from hpsinc.limits import MAX_INDEX
 from hpsinc.problem.statement import Problem
-from hpsinc.reading.claims import Claim
-from hpsinc.solver.results import Eigenvalue
+from hpsinc.reading.numbers import DOUBLE_BITS, Number
+from hpsinc.solver.results import Eigenvalue, Spectrum
 from hpsinc.solver.solve import solve
 
 DEFAULT_RTOL = 1e-12
 PRINTED_DOUBLE = range(15, 20)
+# In level spacings. With a last place above _COARSE, digits that are cut off, or a tie, could
+# hide an error such as a missing zero-point energy; so could one or two digits off by _VAGUE.
+_COARSE, _VAGUE = Fraction(1, 10), Fraction(1, 5)
+# In level spacings. No imaginary part this large is excused by a real part that has few digits.
+_PLAINLY_COMPLEX = Fraction(1, 10_000)
 
 
 class References:
@@ -25,6 +32,8 @@ class References:
         self.problem, self.digits = problem, digits
         self.levels: dict[int, Eigenvalue] = {}
         self.count: float = math.inf
+        self._values: dict[int, Fraction] = {}
+        self._spacings: dict[int, Fraction] = {}
 
     def include(self, indices: Iterable[int]) -> None:
         wanted = {k for k in indices if 0 <= k < min(self.count, MAX_INDEX + 1)} - set(self.levels)
@@ -37,13 +46,23 @@ class References:
             if error.best is None:
                 return self.include(wanted)
             found = error.best
+        self.add(found)
+
+    def add(self, found: Spectrum) -> None:
         self.levels.update((level.index, level) for level in found)
+        self._values.update((level.index, to_fraction(level.value)) for level in found)
+        self._spacings.clear()
 
     def value(self, index: int) -> Fraction:
-        return to_fraction(self.levels[index].value)
+        return self._values[index]
 
     def spacing(self, index: int) -> Fraction:
         """The mean distance between levels here, which a close pair does not disturb."""
+        if index not in self._spacings:
+            self._spacings[index] = self._spacing(index)
+        return self._spacings[index]
+
+    def _spacing(self, index: int) -> Fraction:
         near = [k for k in range(index - 2, index + 3) if k in self.levels]
         if len(near) < 2:
             return abs(self.value(index)) or Fraction(1)
@@ -53,10 +72,11 @@ class References:
 
 @dataclass(frozen=True)
 class Tolerance:
-    """None for both is the default: see `hpsinc.audit`."""
+    """None for both is the default: see `hpsinc.audit`. `grounds` only adds to its description."""
 
     rtol: float | None
     atol: float | None
+    grounds: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         for name, value in (("rtol", self.rtol), ("atol", self.atol)):
@@ -72,27 +92,53 @@ class Tolerance:
         zero = self.atol is None and abs(truth) < rtol * spacing
         return Fraction(float(self.atol or 0)) + rtol * (spacing if zero else abs(truth))
 
-    def passes(self, claim: Claim, references: References, index: int) -> bool:
+    def passes(self, claim: Number, references: References, index: int) -> bool:
         if claim.value is None or index not in references.levels:
             return False
         truth, doubt = references.value(index), to_fraction(references.levels[index].error)
-        if self.is_default and claim.unit is not None:
-            if all_digits_hold(claim, truth, doubt):
+        spacing, error = references.spacing(index), claim.distance(truth)
+        if self.is_default:
+            if claim.uncertainty:
+                return error <= claim.uncertainty + doubt
+            if claim.unit is not None and all_digits_hold(claim, truth, doubt, spacing):
                 return True
-            if claim.digits not in PRINTED_DOUBLE:
+            if claim.bits < DOUBLE_BITS:
+                ulp = last_place(truth if abs(truth) > doubt else spacing, claim.bits)
+                return error <= ulp + min(claim.unit or 0, ulp) / 2
+            if claim.unit is not None and (claim.cut or claim.digits not in PRINTED_DOUBLE):
                 return False
-        return abs(claim.value - truth) <= self.allowed(truth, references.spacing(index)) + doubt
+        return error <= self.allowed(truth, spacing) + doubt
+
+    def described_for(self, claims: list[Number]) -> "Tolerance":
+        grounds = {
+            "the stated uncertainty": any(claim.uncertainty for claim in claims),
+            "1 ulp of a float32": any(claim.bits == np.finfo("f4").nmant + 1 for claim in claims),
+            "1 ulp of a float16": any(claim.bits == np.finfo("f2").nmant + 1 for claim in claims),
+        }
+        return replace(self, grounds=tuple(text for text, used in grounds.items() if used))
 
     def __str__(self) -> str:
         if self.is_default:
-            return f"the default tolerance (rtol {DEFAULT_RTOL:g}, or every printed digit)"
+            grounds = ", or ".join((f"rtol {DEFAULT_RTOL:g}", "every printed digit", *self.grounds))
+            return f"the default tolerance ({grounds})"
         given = (("rtol", self.rtol), ("atol", self.atol))
         return " and ".join(f"{name} {float(v):g}" for name, v in given if v is not None)
 
 
-def all_digits_hold(claim: Claim, truth: Fraction, doubt: Fraction) -> bool:
+def last_place(size: Fraction, bits: int) -> Fraction:
+    """One ulp of a binary number of this size."""
+    size = abs(size)
+    exponent = size.numerator.bit_length() - size.denominator.bit_length()
+    return Fraction(2) ** (exponent - (size < Fraction(2) ** exponent) - bits + 1)
+
+
+def all_digits_hold(claim: Number, truth: Fraction, doubt: Fraction, spacing: Fraction) -> bool:
     """Whether a decimal is the truth rounded, or cut off, at its last place."""
     assert claim.value is not None and claim.unit is not None
-    if abs(claim.value - truth) <= claim.unit / 2 + doubt:
-        return True
-    return claim.value * truth >= 0 and 0 <= abs(truth) - abs(claim.value) < claim.unit - doubt
+    error, half = claim.distance(truth), claim.unit / 2
+    if abs(claim.imaginary) > min(half, _PLAINLY_COMPLEX * spacing):
+        return False
+    if claim.unit > _COARSE * spacing and not claim.cut:
+        return error < half - doubt and (claim.digits > 2 or error < _VAGUE * spacing)
+    is_cut_off = claim.value * truth >= 0 and abs(claim.value) <= abs(truth)
+    return error <= half + doubt or (is_cut_off and error < claim.unit - doubt)

@@ -1,16 +1,15 @@
 """What an audit returns."""
 
-import math
 import re
 from dataclasses import asdict, dataclass
 from fractions import Fraction
 from typing import Any
 
 from hpsinc.auditing.diagnosis import Finding
-from hpsinc.auditing.references import References, Tolerance, all_digits_hold
+from hpsinc.auditing.references import References, Tolerance, all_digits_hold, last_place
 from hpsinc.backends.precision import to_fraction
 from hpsinc.problem.statement import Problem, problem_record
-from hpsinc.reading.claims import Claim
+from hpsinc.reading.numbers import DOUBLE_BITS, DOUBLE_PRINT_DIGITS, Number
 from hpsinc.solver.results import Eigenvalue
 from hpsinc.text import decimals, tabular
 from hpsinc.version import __version__
@@ -26,6 +25,7 @@ _SHORT = {
     "relative_error": "rel error",
     "correct_digits": "digits",
 }
+NOT_AUDITED = "not audited"
 _LARGEST = Fraction(10) ** 308
 
 
@@ -44,9 +44,9 @@ class Entry:
     absolute_error, relative_error : Fraction or None
         The relative error is None for a level at zero.
     ulps : float or None
-        The error in units of the last place: of a double, or of the last digit printed.
+        The error in units of the last place: of a double or float32, or of the last digit printed.
     status : str
-        "ok", "inaccurate", "not finite", or the kind of a finding.
+        "ok", "inaccurate", "not finite", "not audited", or the kind of a finding.
     """
 
     index: int
@@ -64,31 +64,33 @@ class Entry:
         return self.status == "ok"
 
 
-def measured(claim: Claim, index: int, status: str, references: References, k: int | None) -> Entry:
+def measured(
+    claim: Number, index: int, status: str, references: References, k: int | None
+) -> Entry:
     level = None if k is None else references.levels.get(k)
     if k is None or level is None or claim.value is None:
         return Entry(index, claim.text, claim.text, status, level)
     doubt = to_fraction(level.error)
     truth = references.value(k) if abs(references.value(k)) > doubt else Fraction(0)
-    error = abs(claim.value - truth) if abs(claim.value - truth) > doubt else Fraction(0)
-    size = abs(truth) or references.spacing(k)
-    unit = claim.unit or Fraction(math.ulp(float(min(size, _LARGEST))))
-    if not error or (claim.unit and all_digits_hold(claim, truth, doubt)):
+    error = claim.distance(truth) if claim.distance(truth) > doubt else Fraction(0)
+    size, spacing = abs(truth) or references.spacing(k), references.spacing(k)
+    is_binary = claim.unit is None or claim.bits < DOUBLE_BITS
+    unit = last_place(size, min(claim.bits, DOUBLE_BITS)) if is_binary else claim.unit
+    assert unit
+    if not error or (claim.unit and all_digits_hold(claim, truth, doubt, spacing)):
         digits = claim.digits
     else:
         digits = min(max(decimals.decade(size) - decimals.decade(2 * error), 0), claim.digits)
         digits -= digits == claim.digits and claim.unit is not None
-    nearest_double = truth and claim.unit is None and claim.digits == 17 and 2 * error <= unit
-    marked = (
-        claim.text if nearest_double else _marked(claim.text, digits if truth or not error else 0)
-    )
+    nearest = truth and is_binary and claim.digits <= DOUBLE_PRINT_DIGITS and 2 * error <= unit
+    marked = claim.text if nearest else _marked(claim.text, digits if truth or not error else 0)
     relative = error / size if truth else None
     ulps = float(min(error / unit, _LARGEST))
     return Entry(index, claim.text, marked, status, level, error, relative, digits, ulps)
 
 
 def _marked(text: str, correct: int) -> str:
-    mantissa = text.partition("e")[0]
+    mantissa = re.split("[e ]", text)[0]
     first = re.search("[1-9]", mantissa)
     places = [
         i
@@ -103,12 +105,20 @@ def _marked(text: str, correct: int) -> str:
 
 @dataclass(frozen=True, repr=False)
 class Report(tabular.Exportable):
-    """`entries` has one `Entry` a value, and `findings` what is wrong with the list as a whole."""
+    """`entries` has one `Entry` a value, and `findings` what is wrong with the list as a whole.
+
+    `left_out` names each part of the input that has numbers, but neither values nor indices.
+    A report is true if it passed.
+    """
 
     problem: Problem
     entries: tuple[Entry, ...]
     findings: tuple[Finding, ...]
     _tolerance: Tolerance
+    left_out: tuple[str, ...] = ()
+
+    def __bool__(self) -> bool:
+        return self.passed
 
     @property
     def passed(self) -> bool:
@@ -125,6 +135,7 @@ class Report(tabular.Exportable):
             "proved": self._proved,
             "entries": [_record(entry) for entry in self.entries],
             "findings": [asdict(finding) for finding in self.findings],
+            "left_out": list(self.left_out),
         }
 
     @property
@@ -135,7 +146,7 @@ class Report(tabular.Exportable):
         return repr(self.problem)
 
     def _table(self, compact: bool) -> tuple[list[str], list[list[str]]]:
-        records = [_record(entry) for entry in self.entries]
+        records = [_record(e) for e in self.entries if not (compact and e.status == NOT_AUDITED)]
         names = list(_COLUMNS)
         if compact:
             names.remove("value")
@@ -149,16 +160,25 @@ class Report(tabular.Exportable):
             ["" if f.index is None else str(f.index), *[""] * (len(names) - 2), f.kind, f.message]
             for f in self.findings
         ]
+        notes += [[*[""] * (len(names) - 1), "left out", part] for part in self.left_out]
         return [*names, "finding"], [[*row, ""] for row in rows] + notes
 
     def _notes(self) -> list[str]:
         good = sum(entry.passed for entry in self.entries)
+        rest = [entry.index for entry in self.entries if entry.status == NOT_AUDITED]
+        notes = [f"left out: {part}" for part in self.left_out]
+        if rest:
+            notes.append(
+                f"{NOT_AUDITED}: the {len(rest)} values from index {rest[0]} on, since those "
+                "before them have stopped meeting the tolerance"
+            )
+        total = f"the {len(self.entries) - len(rest)} audited" if rest else len(self.entries)
         verdict = (
-            f"{'PASSED' if self.passed else 'FAILED'}: {good} of {len(self.entries)} values meet "
+            f"{'PASSED' if self.passed else 'FAILED'}: {good} of {total} values meet "
             f"{self._tolerance}{', against proved references' if self._proved else ''}"
             f"{', but see the findings above' if self.findings else ''}."
         )
-        return ["", *(f"{f.kind}: {f.message}" for f in self.findings), verdict]
+        return ["", *notes, *(f"{f.kind}: {f.message}" for f in self.findings), verdict]
 
 
 def _record(entry: Entry) -> dict[str, Any]:
@@ -173,7 +193,7 @@ def _record(entry: Entry) -> dict[str, Any]:
         entry.reference and str(entry.reference),
         short(entry.absolute_error),
         short(entry.relative_error),
-        entry.correct_digits,
+        None if entry.status == NOT_AUDITED else entry.correct_digits,
         None if entry.ulps is None else f"{entry.ulps:.3g}",
         entry.status,
     )

@@ -21,7 +21,7 @@ FAILED_CHECK, BAD_INPUT, NOT_MET, INTERRUPTED = 1, 2, 3, 130
 _DEFAULT_PLOT_LEVELS = 6
 
 Tolerance = Annotated[float | None, typer.Option(help="Pass if error ≤ atol + rtol·|λ|.")]
-Column = Annotated[str | None, typer.Option(help="The column of values: a name, or from 1.")]
+Column = Annotated[str | None, typer.Option(help="The values' column or key: a name, or from 1.")]
 
 
 class Export(StrEnum):
@@ -55,7 +55,10 @@ def solve(
 def audit(
     q: o.Q,
     file: Annotated[
-        str | None, typer.Argument(metavar="[FILE]", help="The values; - for stdin.")
+        str | None,
+        typer.Argument(
+            metavar="[FILE]", help="Text, JSON, .npy, .npz, .mat or .xlsx; - for stdin."
+        ),
     ] = None,
     index: Annotated[
         str | None, typer.Option(help="The first value's index, or each one's.")

@@ -1,81 +1,139 @@
-"""Values to audit, from Python objects and from files of any supported kind."""
+"""From a path, a file, bytes, text or an object to its tables."""
 
 import io
+import itertools
 import os
 import re
-from collections.abc import Iterable, Mapping
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
-from hpsinc.errors import InputError
-from hpsinc.reading.columns import Listing, Row, listing
-from hpsinc.reading.delimited import read_text
+from hpsinc.errors import HpsincError, InputError
+from hpsinc.extras import require_extra
+from hpsinc.limits import MAX_INPUT_LINES, MAX_INPUT_NUMBERS
+from hpsinc.reading.layout import read_text
+from hpsinc.reading.numbers import is_number
+from hpsinc.reading.objects import tables_of
+from hpsinc.reading.tables import Contents
 from hpsinc.text.files import decode, parse_json, read_bytes, result_document
 
-_NPY_MAGIC = b"\x93NUMPY"
 _JSON = re.compile(r'^[ \t]*(\[\s*)?\{\s*"|\A\s*\[\s*(\[\s*)?"', re.MULTILINE)
-_LIST_KEYS = ("eigenvalues", "values", "energies")
+_JSON_LINE = re.compile(r'\s*\{\s*".*\}\s*')
+_FILE_NAME = re.compile(r"(?:[A-Za-z]:)?[^\n=:]*\.[A-Za-z]\w{0,4}|[\w./\\~-]*[A-Za-z][\w./\\~-]*")
 
 
-def read_values(source: Any, column: int | str | None = None) -> Listing:
-    """Bytes are a file's content. A string is a file's name if there is such a file, else text."""
-    if isinstance(source, os.PathLike) or (isinstance(source, str) and os.path.isfile(source)):
+def read(source: Any, column: int | str | None = None) -> Contents:
+    """Bytes are a file's content. A string is a file's name if it could be one, or else text.
+
+    `column`, if the user chose one, settles whether "1,5" is one column or two.
+    """
+    if isinstance(source, os.PathLike) or (isinstance(source, str) and _names_file(source)):
         source = read_bytes(os.fspath(source))
-    if isinstance(source, bytes):
-        if source.startswith(_NPY_MAGIC):
-            return _from_objects(_npy_array(source), column)
-        source = decode(source)
-    return _from_text(source, column) if isinstance(source, str) else _from_objects(source, column)
+    elif hasattr(source, "read"):
+        with _reading("file"):
+            source = source.read()
+    if isinstance(source, bytes | bytearray):
+        return _from_bytes(bytes(source), column)
+    return _from_text(source, column) if isinstance(source, str) else Contents(tables_of(source))
 
 
-def _npy_array(data: bytes) -> Any:
+def _names_file(text: str) -> bool:
+    if os.path.isfile(text):
+        return True
+    return len(text) < 4096 and bool(_FILE_NAME.fullmatch(text)) and not is_number(text)
+
+
+@contextmanager
+def _reading(kind: str) -> Iterator[None]:
     try:
-        return np.load(io.BytesIO(data), allow_pickle=False)
-    except Exception as error:  # a damaged header can raise almost anything
-        raise InputError(f"the .npy file cannot be read: {error}") from None
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            yield
+    except HpsincError:
+        raise
+    except Exception as error:  # a damaged file can raise almost anything
+        raise InputError(f"the {kind} cannot be read: {error}") from None
 
 
-def _from_text(text: str, column: int | str | None) -> Listing:
-    if not _JSON.search(text):
-        return read_text(text, column)  # which also reads a JSON list of bare numbers
-    document = parse_json(text)
-    if isinstance(document, dict) and "format" in document:
-        document = result_document(document)
-    if isinstance(document, dict) and (keys := [key for key in _LIST_KEYS if key in document]):
-        if len(keys) > 1 and column not in keys:
-            raise InputError(f"both {keys[0]!r} and {keys[1]!r} are present; choose with --column")
-        document, column = (
-            (document[column], None) if column in keys else (document[keys[0]], column)
-        )
-    return _from_objects(document, column)
+def _from_bytes(data: bytes, column: int | str | None) -> Contents:
+    file = io.BytesIO(data)
+    if data.startswith(b"\x93NUMPY"):
+        with _reading(".npy file"):
+            return Contents(tables_of(np.load(file, allow_pickle=False)))
+    if data[:6] == b"MATLAB" and data[126:128] in (b"IM", b"MI"):
+        return Contents(tables_of(_variables(file)))
+    if data.startswith(b"PK\x03\x04"):
+        with _reading(".npz or .xlsx file"):
+            names = zipfile.ZipFile(file).namelist()
+            if "xl/workbook.xml" in names:
+                return _workbook(file, column)
+            if all(name.endswith(".npy") for name in names):
+                return Contents(tables_of(dict(np.load(io.BytesIO(data), allow_pickle=False))))
+    return _from_text(decode(data), column)
 
 
-def _from_objects(values: Any, column: int | str | None) -> Listing:
-    if isinstance(values, Mapping):
-        rows = [Row(f"key {key!r}", [key, value]) for key, value in values.items()]
-        return listing(rows, ["index", "value"], column)
-    if isinstance(values, np.ndarray):
-        values = np.asarray(values)
-        values = (
-            values.ravel()
-            if values.ndim == 0 or (values.shape[:-1] == (1,) and values.size != 2)
-            else values
-        )
-    items = (
-        list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+def _variables(file: io.BytesIO) -> dict[str, Any]:
+    from scipy.io import loadmat
+
+    if file.getvalue().startswith(b"MATLAB 7.3"):
+        raise InputError("a .mat file of version 7.3 cannot be read; save it with -v7")
+    with _reading(".mat file"):
+        found = loadmat(file, simplify_cells=True, squeeze_me=False)
+        # Simplifying turns a lone float32 into a double, which it is not.
+        file.seek(0)
+        found |= {k: v for k, v in loadmat(file).items() if getattr(v, "dtype", None) == "float32"}
+    return {name: value for name, value in found.items() if not name.startswith("__")}
+
+
+def _workbook(file: io.BytesIO, column: int | str | None) -> Contents:
+    """Each sheet is read as the text that copying it would give."""
+    openpyxl = require_extra("openpyxl", "xlsx")
+    results, formulas = (
+        openpyxl.load_workbook(file, read_only=True, data_only=computed).worksheets
+        for computed in (True, False)
     )
-    if items and all(hasattr(item, "index") and hasattr(item, "value") for item in items):
-        items = [{"index": level.index, "value": level.value} for level in items]
-    if items and all(isinstance(item, Mapping) for item in items):
-        header = list(dict.fromkeys(key for item in items for key in item))
-        items = [[item.get(key) for key in header] for item in items]
-        return listing(_rows(items), [str(key) for key in header], column)
-    return listing(_rows(items), None, column)
+    contents = Contents()
+    for sheet, written in zip(results, formulas, strict=True):
+        rows = zip(
+            sheet.iter_rows(values_only=True), written.iter_rows(values_only=True), strict=True
+        )
+        text = "\n".join(
+            "\t".join(map(_cell_text, *row)) for row in itertools.islice(rows, MAX_INPUT_LINES + 2)
+        )
+        _check_size(text)
+        found = read_text(text, column, f"sheet {sheet.title!r}, row")
+        contents.tables += found.tables
+        contents.prose += found.prose
+        contents.asides += found.asides
+    return contents
 
 
-def _rows(items: list[Any]) -> list[Row]:
-    return [
-        Row(f"item {number}", list(item) if isinstance(item, list | tuple | np.ndarray) else [item])
-        for number, item in enumerate(items, 1)
-    ]
+def _cell_text(result: Any, written: Any) -> str:
+    if result is None:  # an empty cell, or a formula that was never computed
+        return "" if written is None else "#N/A"
+    return " ".join(str(result).split())
+
+
+def _check_size(text: str) -> None:
+    if max(text.count("\n"), text.count("\r")) > MAX_INPUT_LINES:
+        raise InputError(f"the input is past the limit of {MAX_INPUT_LINES} lines")
+    numbers = re.finditer(r"[0-9][0-9.]*(?:[eE][-+]?[0-9]+)?", text)
+    if next(itertools.islice(numbers, MAX_INPUT_NUMBERS, None), None):
+        raise InputError(f"the input is past the limit of {MAX_INPUT_NUMBERS} numbers")
+
+
+def _from_text(text: str, column: int | str | None) -> Contents:
+    _check_size(text)
+    if not _JSON.search(text):
+        return read_text(text, column, "line")  # which also reads a JSON list of bare numbers
+    lines = [line for line in text.splitlines() if line.strip()]
+    if len(lines) > 1 and all(map(_JSON_LINE.fullmatch, lines)):
+        text = "[" + re.sub(r"\}(?=\s*[\r\n]\s*\{)", "},", text) + "]"
+    document = parse_json(text)
+    if isinstance(document, dict) and str(document.get("format")).startswith("hpsinc-"):
+        levels = result_document(document)["eigenvalues"]
+        return Contents(tables_of(levels), asides=["the problem and the request that were saved"])
+    return Contents(tables_of(document))

@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from hpsinc.auditing.audit import Index, audit, indexed_claims, tolerance_digits
+from hpsinc.auditing.audit import BATCH, audit_listing, listing_of, tolerance_digits
+from hpsinc.auditing.listing import Index
 from hpsinc.auditing.references import References, Tolerance
 from hpsinc.problem.statement import Coefficient, Problem, as_problem
 
@@ -20,15 +21,16 @@ def assert_eigenvalues(
     """Raise `AssertionError`, with the audit as its message, unless `hpsinc.audit` passes."""
     __tracebackhide__ = True
     problem, tolerance = as_problem(problem), Tolerance(rtol, atol)
-    claims, indices = indexed_claims(values, index, None)
+    listing = listing_of(problem, values, index, None)
+    claims, indices = listing.claims, listing.labels or []
     # Most calls pass, and need neither the neighbouring levels nor digits beyond the tolerance.
     digits = tolerance_digits(claims, tolerance)
-    if 0 < digits < 100 and not (tolerance.is_default and any(claim.unit for claim in claims)):
+    by_digits = tolerance.is_default and any(claim.unit for claim in claims)
+    if 0 < digits < 100 and len(claims) <= BATCH and not by_digits:
         references = References(problem, digits + _SPARE_DIGITS)
         references.include(indices)
         if all(tolerance.passes(c, references, k) for c, k in zip(claims, indices, strict=True)):
             return
-    exact = [c.text if c.unit or c.value is None else c.value for c in claims]
-    report = audit(problem, exact, index=indices, rtol=rtol, atol=atol)
+    report = audit_listing(problem, listing, tolerance, prove=False)
     if not report.passed:
         raise AssertionError(f"{problem!r}\n{report}")

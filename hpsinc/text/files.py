@@ -9,7 +9,8 @@ from typing import Any
 from hpsinc.errors import InputError
 
 RESULT_FORMAT = "hpsinc-result/1"
-_BLANKS = dict.fromkeys(map(ord, "\t\n\r\f\v\x85\xa0\u2009\u202f\u200b\ufeff\u2028\u2029"))
+# Control characters, but for blanks, a terminal's codes and the end-of-file mark of DOS.
+_BINARY = re.compile("[\x00-\x06\x0e-\x19\x1c-\x1f\x7f]")
 _FENCE = re.compile(r"^```\w*", re.MULTILINE)
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -29,18 +30,19 @@ def read_bytes(path: str | Path) -> bytes:
 def decode(data: bytes) -> str:
     """UTF-8, UTF-16 or UTF-32 text; else Windows-1252, as spreadsheets write it."""
     encodings = [name for mark, name in _MARKS if data.startswith(mark)][:1]
-    if not encodings and b"\0" in data:
+    if not encodings and 8 * data.count(0) > len(data):
         encodings = ["utf-16-be" if data[::2].count(0) > data[1::2].count(0) else "utf-16-le"]
     for encoding in encodings or ("utf-8-sig", "cp1252"):
         try:
             text = data.decode(encoding)
         except UnicodeDecodeError:
             continue
-        if "\0" not in text and (
-            encodings or text.replace("\x1a", "").translate(_BLANKS).isprintable()
-        ):
+        if not _BINARY.search(text):
             return _FENCE.sub("", text.lstrip("\ufeff").removesuffix("\x1a"))
-    raise InputError("the file is not text; save it as CSV, JSON or .npy")
+    raise InputError(
+        "the file is not text in UTF-8, UTF-16 or Windows-1252; save it as such CSV, or as"
+        " JSON, .npy, .npz, .mat or .xlsx"
+    )
 
 
 def parse_json(text: str) -> Any:

@@ -1,0 +1,54 @@
+"""Recognising errors that grow smoothly with the index, as those of a discretisation do."""
+
+from fractions import Fraction
+
+from hpsinc.auditing.references import References, Tolerance
+from hpsinc.reading.numbers import Number
+
+_LEAST_VALUES = 3
+# How many values must go on failing. Far past that, errors of two causes may cancel.
+_RUN = 8
+# Rounding, and errors of opposite signs that cancel, spoil the order of a few.
+_MOST = 0.75
+_LEAST_GROWTH = 2
+# In level spacings. Past this a value is no longer near its level, and may do anything.
+_ADRIFT = 0.5
+# In level spacings. From nearer than this, a value does not drift past _ADRIFT: it jumps.
+_LEAVING = 0.02
+
+
+def drift(
+    claims: list[Number], levels: list[int | None], references: References, tolerance: Tolerance
+) -> tuple[int, str] | None:
+    """The position of the first value that a drift takes out of tolerance, and its direction."""
+    positions, errors, fails = [], [], []
+    for position, (claim, k) in enumerate(zip(claims, levels, strict=True)):
+        if k is not None and k in references.levels and claim.value is not None:
+            positions.append(position)
+            errors.append((claim.value - references.value(k)) / references.spacing(k))
+            fails.append(not tolerance.passes(claim, references, k))
+    sizes = list(map(abs, errors))
+    for start in range(len(fails)):
+        # A value that is wrong by itself is no drift.
+        run = fails[start : start + _RUN]
+        begins = run[:2] == [True, True] and not (start and fails[start - 1])
+        if begins and sum(run) >= _MOST * len(run) and _grows(sizes, start):
+            high = [
+                e > 0 for e, failed in zip(errors[start:], fails[start:], strict=True) if failed
+            ]
+            direction = ("high" if high[0] else "low") + " at first," * (len(set(high)) > 1)
+            return positions[start], direction if high[0] == high[1] else "away"
+    return None
+
+
+def _grows(sizes: list[Fraction], start: int) -> bool:
+    """Whether the errors grow step by step, from before `start` until they leave the levels."""
+    lost = next((i for i, size in enumerate(sizes) if size >= _ADRIFT), len(sizes))
+    near = sizes[max(0, min(start - 1, lost - _LEAST_VALUES)) : lost]
+    if len(near) < _LEAST_VALUES:
+        return False
+    if near[-1] < _LEAVING and (lost < len(sizes) or max(near) < _LEAST_GROWTH * near[1]):
+        return False
+    # Even and odd levels may each drift at their own pace.
+    steps = list(zip(near, near[1 + (len(near) > 4) :], strict=False))
+    return sum(after > before for before, after in steps) >= _MOST * len(steps)

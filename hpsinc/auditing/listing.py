@@ -1,0 +1,150 @@
+"""From whatever the user gave to values with indices, and an account of every other number."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from numbers import Integral
+from typing import Any
+
+from hpsinc.auditing import columns, names, strays
+from hpsinc.errors import InputError
+from hpsinc.limits import MAX_INDEX, checked_integer
+from hpsinc.reading.fields import words
+from hpsinc.reading.numbers import Number, is_number, with_imaginary
+from hpsinc.reading.sources import read
+from hpsinc.reading.tables import Column, Table
+
+Index = int | Iterable[int] | None
+
+
+@dataclass(frozen=True)
+class Listing:
+    """`labels` are the indices that the input gives, if it gives any.
+
+    `zero_place` is set if the first value is a bare 0 above decimals, which is also how pandas
+    heads a column without a name.
+    """
+
+    claims: list[Number]
+    labels: list[int] | None
+    left_out: tuple[str, ...]
+    zero_place: str | None = None
+
+    def without_zero(self) -> "Listing":
+        note = f"{self.zero_place}, '0', taken for the header that pandas writes"
+        return Listing(self.claims[1:], None, (note, *self.left_out))
+
+    def indexed(self, index: Index) -> "Listing":
+        """With a label for each value, ascending."""
+        count = len(self.claims)
+        if isinstance(index, Integral):
+            index = range(int(index), int(index) + count)
+        if not isinstance(index, Iterable | None):
+            raise InputError(f"index must be an integer or a list of them, not {index!r}")
+        wanted = index if index is not None else self.labels or range(count)
+        indices = [checked_integer("index", k, 0, MAX_INDEX) for k in wanted]
+        if self.zero_place and len(indices) == count - 1:
+            return self.without_zero().indexed(indices)
+        if len(indices) != count:
+            raise InputError(f"there are {count} values, but {len(indices)} indices")
+        if len(set(indices)) < count:
+            repeated = next(k for k in indices if indices.count(k) > 1)
+            raise InputError(f"index {repeated} is given more than once")
+        order = sorted(range(count), key=indices.__getitem__)
+        return replace(self, claims=[self.claims[i] for i in order], labels=sorted(indices))
+
+
+def read_listing(source: Any, column: int | str | None = None, labelled: bool = True) -> Listing:
+    """Unless `labelled`, the caller has its own indices, and those of the input are left out."""
+    contents = read(source, column)
+    tables = [table for table in contents.tables if table.rows and table.columns]
+    if not tables:
+        where = "".join(f"{last}, is not a number: " for last in contents.prose[-1:])
+        raise InputError(f"{where}there are no values to audit")
+    table, values = _chosen(tables, column)
+    if len(table.rows) > MAX_INDEX + 1:
+        raise InputError(f"{len(table.rows)} values are past the limit of {MAX_INDEX + 1}")
+    if table.flaw:
+        raise InputError(table.flaw)
+    values = values or columns.value_column(table)
+    indexing = columns.index_columns(table, values)
+    labels = columns.indices_in(table, indexing) if indexing and labelled else None
+    imaginary = [c for c in table.columns if c is not values and names.is_imaginary(c.name)][:1]
+    claims = [table.number(values, row) for row in range(len(table.rows))]
+    for part in imaginary:
+        claims = [with_imaginary(c, table.number(part, row)) for row, c in enumerate(claims)]
+    used = [values, *imaginary, *(indexing if labelled else ())]
+    unused = [c for c in table.columns if c not in used and _has_digits(c)]
+    others = [other for other in tables if other is not table]
+    if column is None:
+        strays.check_neighbours(table, values, [c for c in unused if c not in indexing])
+    for other in others:
+        if column is None or not _is_passed_over(other, table, str(column)):
+            strays.check_table(other, table, values, labels)
+    for remark in contents.prose:
+        strays.check_prose(remark, table)
+    left_out = (
+        *(f"column {columns.shown(table, c)}" for c in unused),
+        *dict.fromkeys(str(other) for other in others if any(map(_has_digits, other.columns))),
+        *(str(remark) for remark in contents.prose if re.search("[0-9]", remark.text)),
+        *contents.asides,
+    )
+    return Listing(claims, labels, left_out, table.place() if _has_zero_on_top(table) else None)
+
+
+def _is_passed_over(other: Table, table: Table, column: str) -> bool:
+    """By naming the values, the user has set aside the lists that have other names."""
+    is_list = len(other.rows) > 1 or not other.text
+    return is_list and not column.isdecimal() and other.title not in ("", table.title)
+
+
+def _has_digits(column: Column) -> bool:
+    return any(is_number(cell) or any(map(str.isdigit, str(cell))) for cell in column.cells)
+
+
+def _has_zero_on_top(table: Table) -> bool:
+    first, *rest = map(str, table.columns[0].cells)
+    alone = len(table.columns) == 1 and not (table.closed or table.title) and table.rows[0] == 1
+    return alone and first == "0" and bool(rest) and not any(map(str.isdecimal, rest))
+
+
+def _chosen(tables: list[Table], column: int | str | None) -> tuple[Table, Column | None]:
+    """The table of the values, and their column if the user has named it."""
+    ranked = sorted(tables, key=_likelihood, reverse=True)
+    if column is None:
+        if ranked[0].is_lone_row and words(ranked[0].text) and _is_settings(ranked[0]):
+            raise InputError(f"there are no values to audit: {ranked[0]}, holds something else")
+        return ranked[0], None
+    wanted = str(column).strip().lower()
+    for table in ranked[:1] if wanted.isdecimal() else ranked:
+        if found := columns.named_column(table, column):
+            return table, found
+        if wanted and table.title.lower() == wanted:
+            return table, columns.value_column(table)
+    known = {name: 0 for t in ranked for name in (t.title, *(c.name for c in t.columns)) if name}
+    choices = f", or one of {', '.join(known)}" if known else ""
+    raise InputError(
+        f"--column {column} names no single column: give 1 to {len(ranked[0].columns)}{choices}"
+    )
+
+
+def _is_settings(table: Table) -> bool:
+    found = [(c.name or table.title, c) for c in table.columns if not c.labels]
+    return bool(found) and all(
+        names.is_other(name)
+        or names.is_interval(name)
+        or (names.is_plural(name) and str(c.cells[0]).isdecimal() and len(c.cells) == 1)
+        for name, c in found
+    )
+
+
+def _likelihood(table: Table) -> tuple[int, ...]:
+    """That it holds the values. This only ranks: `strays` must then rule out every other table."""
+    found = [columns.name_of(table, c) for c in table.columns if not c.labels]
+    lone = len(table.rows) == 1 and len(table.columns) == 1
+    named = any(names.is_values(n) and not (lone and names.is_coupling(n)) for n in found)
+    settings = _is_settings(table) or all(map(names.is_reference, found))
+    numeric = any(columns.has_numbers(c) for c in table.columns if not c.labels)
+    is_whole = all(str(c.cells[0]).isdecimal() for c in table.columns)
+    is_title = table.is_lone_row and is_whole and bool(words(table.text)) and not named
+    return not is_title, not settings, named, numeric, len(table.rows), not all(found)

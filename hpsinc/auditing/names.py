@@ -1,0 +1,127 @@
+"""What the name of a column, a key or a line says its numbers are."""
+
+import re
+
+from hpsinc.reading.fields import words
+
+
+def _any_of(text: str) -> re.Pattern[str]:
+    return re.compile("|".join(text.split()))
+
+
+_VALUE = _any_of(
+    "e[kn]?s? evs? eigs? e(ig)?_?vals? eigen(values?|energy|energies|werte?) [eé]nerg(y|ies?|ia) "
+    "val(ue)?s? lam(b|bda|da)?s? λ[kn]? ε spectrum levels"
+)
+_STATE = _any_of("level states? modes? ground excited eigen(state|mode|pair)s? results? roots?")
+_INDEX = _any_of("index indices idx level state mode no nr number label [kniv]")
+_IMAGINARY = _any_of("im imag imaginary")
+_COMPUTED = _any_of("num(eric(al)?)? comp(uted)? calc(ulated)? approx(imate)? found mine")
+_REFERENCE = _any_of("exact ref(erence)? analytic(al)? true expected theor(y|etical) literature")
+# These settle it wherever they stand in a name: an "energy error" is no energy.
+_DERIVED = _any_of(
+    "err(or)?s? resid(ual)?s? diff(erence)?s? deviations? uncertainty tol(erance)? [ar]tol "
+    "time elapsed runtime cpu vec(tor)?s eigenvectors? eigvecs? evecs? (eigen|wave)functions? "
+    "param(eter)?s? settings? count max min cutoff shift gaps? splitting spacing sum total"
+)
+_QUALIFIER = _any_of("max min total")
+# These settle it as the last word: "Eigenvalues for N = 200".
+_OTHER = _any_of(
+    "d[xrt] eps sigma omega ω hbar ħ mass alpha beta gamma coupling [xr](min|max) grid mesh points "
+    "steps? size length width domain interval range box iter(ation)?s? norm psi ψ digits precision "
+    "accuracy ratio order rate parity lower upper enclosure version memory condition potential "
+    "res rel abs delta Δ δ ulps duration seconds nodes nev shape"
+)
+_OTHER_SYMBOL = _any_of("[NLhHglmV]")
+_CLAUSE = re.compile(r"\b(?:for|with|at|using|on|in|after|of|when|where|to|from)\b|\((?![^()]*\))")
+_FAILURE = re.compile(
+    r"fail|diverg|(?:not?|non|un)[ -]?converg"
+    r"|\b(?:n/a|none|null|missing|error(?=[:!]| in\b|$))|\*{3}$|\?",
+    re.IGNORECASE,
+)
+_ENDING = _any_of("done end finished completed? success(ful)? exit bye total")
+
+
+def _words(name: str) -> list[str]:
+    """Without a unit in brackets, or a subscript that stands for the index."""
+    name = re.sub(r"(?<=\w) *(?:\([^()]*\)|\[[^\]]*\]|_[knij]\b)", "", name)
+    return words(re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", name))
+
+
+def _has(pattern: re.Pattern[str], name: str) -> bool:
+    return any(pattern.fullmatch(word.lower()) for word in _words(name))
+
+
+def is_other(name: str) -> bool:
+    """Whether it is the name of a setting, a timing, an error or the like."""
+    last = [word for word in _words(name) if word not in ("is", "was")][-1:]
+    counts = re.search(r"(?i)\b(?:number|no\.?) of |^n(?:um)?_|measured in ", name)
+    symbol = any(_OTHER_SYMBOL.fullmatch(word) or _OTHER.fullmatch(word.lower()) for word in last)
+    # "Error of E" is derived from a level, but "total energy" and "min eigenvalue" are levels.
+    is_level = any(_VALUE.fullmatch(word.lower()) for word in last) and not _CLAUSE.search(name)
+    derived = _has(_DERIVED, name) and not (is_level and _has(_QUALIFIER, name))
+    return bool(counts or derived or (symbol and not _is_value_with_suffix(name)))
+
+
+def _is_value_with_suffix(name: str) -> bool:
+    """As "E_h" is, and "Eigenvalues for h" is not."""
+    return _has(_VALUE, name) and not _CLAUSE.search(name)
+
+
+def is_reference(name: str) -> bool:
+    return _has(_REFERENCE, name)
+
+
+def is_imaginary(name: str) -> bool:
+    return any(_IMAGINARY.fullmatch(word.lower()) for word in words(name))
+
+
+def is_values(name: str) -> bool:
+    return (_has(_VALUE, name) or _has(_COMPUTED, name)) and is_unknown(name)
+
+
+def is_unknown(name: str) -> bool:
+    return not any(test(name) for test in (is_other, is_reference, is_imaginary, is_interval))
+
+
+def is_plainly_values(name: str) -> bool:
+    """As "E" and "computed" are, and "E_coarse" is not."""
+    return is_values(name) and (len(_words(name)) == 1 or _has(_COMPUTED, name))
+
+
+def is_index(name: str) -> bool:
+    found = [word.lower() for word in _words(name)]
+    last = bool(found) and _INDEX.fullmatch(found[-1]) and not is_reference(name)
+    return bool(last and (len(found) == 1 or not _has(_DERIVED, name))) or name.strip() == "#"
+
+
+def is_size(name: str) -> bool:
+    """A capital N may count the levels, but is more often the size of a matrix."""
+    return _words(name)[-1:] == ["N"]
+
+
+def is_coupling(name: str) -> bool:
+    """λ is the usual name of an eigenvalue, and of the strength of a perturbation."""
+    return [word.lower() for word in _words(name)][-1:] in (["lambda"], ["λ"], ["lam"])
+
+
+def mentions_levels(name: str) -> bool:
+    """Whether its number might be an eigenvalue. In "Energies for g = 1" only g is the name."""
+    subject = _CLAUSE.split(name)[-1] if name.endswith("=") else name
+    return _has(_VALUE, subject) or _has(_STATE, subject)
+
+
+def is_interval(name: str) -> bool:
+    return _words(name)[-1:] in (["on"], ["in"], ["over"])
+
+
+def is_plural(name: str) -> bool:
+    return any(len(word) > 3 and word.endswith("s") for word in _words(name)[-1:])
+
+
+def reports_failure(text: str) -> bool:
+    return bool(_FAILURE.search(re.sub(r"(?i)error[:=]? *[-+]?[0-9.]", "", text).strip()))
+
+
+def is_ending(text: str) -> bool:
+    return not words(text) or _has(_ENDING, text)

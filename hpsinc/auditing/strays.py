@@ -1,0 +1,88 @@
+"""What lies outside the table of values. It is left out only if it is plainly something else."""
+
+from collections.abc import Sequence
+
+from hpsinc.auditing import names
+from hpsinc.auditing.columns import has_numbers, name_of, whole
+from hpsinc.errors import InputError
+from hpsinc.reading.fields import words
+from hpsinc.reading.tables import Column, Remark, Table
+
+
+def check_table(stray: Table, table: Table, values: Column, indices: Sequence[int] | None) -> None:
+    """Refuse another table of the input, if it might hold a value that belongs in `table`."""
+    # Nothing belongs before a header, or before level 0, or beside a list whose ends are marked.
+    above = stray.rows[-1] < table.rows[0] and (table.headed or not indices or min(indices) == 0)
+    apart = table.closed or stray.unit != table.unit or above
+    columns = [c for c in stray.columns if not (c.labels and not c.name and len(stray.columns) > 1)]
+    failed = not table.closed and names.reports_failure(stray.text)
+    if failed or not all(_is_harmless(c, stray, table, values, apart) for c in columns):
+        raise _refusal(stray, table)
+
+
+def check_neighbours(table: Table, values: Column, others: list[Column]) -> None:
+    """Numbers that no header puts beside the values could be further values."""
+    if table.is_lone_row or (table.joined and table.text):
+        for column in others:
+            if column.name and not _is_harmless(column, table, table, values, table.closed):
+                raise InputError(
+                    f"{table.place()}: {column.name.strip(' =')!r} might be an eigenvalue too; "
+                    "choose one with --column"
+                )
+
+
+def check_prose(remark: Remark, table: Table) -> None:
+    """Refuse a line without numbers that might stand for a value at the end of the list."""
+    if table.closed or remark.unit != table.unit or remark.row < table.rows[0]:
+        return
+    lone_word = len(words(remark.text)) == 1 and remark.text.strip()[-1] not in ":="
+    continues = remark.row == table.rows[-1] + 1 and lone_word and not names.is_ending(remark.text)
+    if continues or names.reports_failure(remark.text):
+        raise InputError(
+            f"{remark}, is not a number, and may stand for a value that failed; if it does not, "
+            "put # before it"
+        )
+
+
+def _is_harmless(column: Column, stray: Table, table: Table, values: Column, apart: bool) -> bool:
+    name, own = column.name or stray.title, name_of(table, values)
+    single = len(column.cells) == 1
+    if not has_numbers(column):
+        return not (names.is_values(name) or (stray.text and not name))
+    unnamed_beside_named = not column.name and any(c.name for c in stray.columns)
+    is_whole = single and str(column.cells[0]).lstrip("-+").isdecimal()
+    if names.is_index(name) and not names.is_size(name) and not names.is_other(name):
+        # The index of a row that lost its value, or indices that do not match the values.
+        rivals = len(table.rows) == 1 or any(names.is_index(c.name) for c in table.columns)
+        near = rivals and (whole(column.cells[0]) or 0) <= 2 * len(table.rows) and not table.closed
+        starts = whole(column.cells[0]) == 0 and len(table.rows) == len(table.columns) == 1
+        if not single or (not starts and (near or (len(table.rows) == 1 and not apart))):
+            return False
+    if names.is_other(name) and not unnamed_beside_named:
+        return True
+    if names.is_interval(name) and stray.closed and len(column.cells) == 2:
+        return True
+    if names.mentions_levels(name):
+        coupling = single and names.is_coupling(name) and not names.is_coupling(own)
+        compared = names.is_reference(name) and not single
+        counts = is_whole and names.is_plural(name)
+        return counts or (apart and (compared or (coupling and names.is_values(own))))
+    if names.is_reference(name) or names.is_other(name):
+        return True
+    if is_whole and name and not all(str(cell).isdecimal() for cell in values.cells):
+        return True
+    # An unknown name is trusted only if it is no guess which numbers are the values.
+    if single:
+        return bool(name) and apart and (names.is_values(own) or len(values.cells) > 1 or not own)
+    is_certain = names.is_values(own) and (len(values.cells) > 1 or not stray.text)
+    return bool(name) and apart and stray.closed and is_certain
+
+
+def _refusal(stray: Table, table: Table) -> InputError:
+    if not stray.text:
+        return InputError(f"both {table} and {stray} might hold eigenvalues; choose with --column")
+    by_name = f", or choose with --column {table.title}" * (" " not in table.title != "")
+    return InputError(
+        f"{stray}, might hold an eigenvalue, but is not part of the list at {table.place()}; "
+        f"if it holds none, put # before it{by_name}"
+    )

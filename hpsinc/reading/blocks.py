@@ -1,0 +1,104 @@
+"""Which rows of text belong together. A row that lost its number stays with the others."""
+
+import itertools
+import re
+from dataclasses import dataclass, replace
+
+from hpsinc.reading.fields import DELIMITER, ELLIPSES, FILLER, HEADING, MISSING, Row, words
+from hpsinc.reading.grids import header_cells
+
+
+@dataclass
+class Block:
+    """The rows of one table, and the two lines above them, the nearest first."""
+
+    rows: list[Row]
+    above: list[Row]
+
+
+def blocks_of(rows: list[Row]) -> tuple[list[Block], list[Row]]:
+    """Rows with the same lead make one block; those with none do until prose comes between."""
+    units = {id(row) for above, row in itertools.pairwise(rows) if _gives_units(row, above)}
+    rows = [part for row in rows if id(row) not in units for part in _pairs_apart(row)]
+    leads = {row.lead for row in rows if row.lead}
+    blocks: list[Block] = []
+    open_blocks: dict[str, Block] = {}
+    prose = []
+    for position, row in enumerate(rows):
+        above, bare = rows[max(position - 2, 0) : position][::-1], open_blocks.get("")
+        if row.fields:
+            lead: str | None = "" if _starts_with_a_cell(row, above, bare) else row.lead
+        else:
+            lead = _lead_of_failure(row, leads, bare, above, rows[position + 1 : position + 2])
+        if lead is None:
+            prose.append(row)
+            open_blocks.pop("", None)
+            continue
+        if lead not in open_blocks:
+            blocks.append(open_blocks.setdefault(lead, Block([], above)))
+        open_blocks[lead].rows.append(row)
+    return [part for block in blocks for part in _setting_apart(block)], prose
+
+
+def _gives_units(row: Row, above: Row) -> bool:
+    """Whether it is the second line of a delimited header, such as "-, eV"."""
+    cells = DELIMITER.split(row.line.text)
+    is_unit = any(
+        FILLER.match(cell.strip(' "([')) or cell.strip()[:1] in "([" for cell in cells if cell
+    )
+    under_header = not above.fields and len(header_cells(above.line.text)) == len(cells)
+    return under_header and is_unit and not row.fields
+
+
+def _pairs_apart(row: Row) -> list[Row]:
+    """A row for each pair of a line such as "E0 = 1.1, E1 = 3.8"."""
+    labels, values = row.fields[::2], row.fields[1::2]
+    names = {" ".join(words(field.name)[-1:]) for field in labels[1:]}
+    alike = names <= {"", " ".join(words(row.lead)[-1:])} and all(f.is_label for f in labels)
+    if not (len(labels) == len(values) > 1 and alike) or any(f.is_label for f in values):
+        return [row]
+    line = replace(row.line, text=DELIMITER.sub(" ", row.line.text))
+    return [
+        Row(line, row.tokens, [label._replace(name=labels[0].name), value], row.lead)
+        for label, value in zip(labels, values, strict=True)
+    ]
+
+
+def _starts_with_a_cell(row: Row, above: list[Row], bare: Block | None) -> bool:
+    """Whether the words before its first number are a column of a delimited table."""
+    text, slot = row.line.text, row.fields[0].slot
+    if not slot or re.search("[=:]", text):
+        return False
+    if bare:
+        return slot == next((other.fields[0].slot for other in bare.rows if other.fields), None)
+    width = len(DELIMITER.split(text.rstrip(",; \t")))
+    return any(len(header_cells(r.line.text)) == width for r in above[:1] if not r.fields)
+
+
+def _lead_of_failure(
+    row: Row, leads: set[str], bare: Block | None, above: list[Row], below: list[Row]
+) -> str | None:
+    """The block in which a line without numbers stands for a row, if it does."""
+    text = row.line.text
+    found = [t.text for t in row.tokens if t.kind == "word" and not FILLER.fullmatch(t.text)]
+    if all(MISSING.fullmatch(word) or word in ELLIPSES for word in found):
+        return "" if found or text.strip() == '""' else None
+    is_heading = HEADING.fullmatch(text) and any(r.fields and not r.lead for r in below)
+    if (lead := " ".join(words(re.split("[=:]", text)[0]))) in leads and not is_heading:
+        return lead
+    between = bare and bare.rows[-1] is above[0] and any(r.fields and not r.lead for r in below)
+    return (
+        "" if between and not (is_heading or row.line.after_blank or header_cells(text)) else None
+    )
+
+
+def _setting_apart(block: Block) -> list[Block]:
+    """A line "n = 200" begins as the rows "n = 0, E = 1.1" do, but cannot be one of them."""
+    first, *rest = block.rows
+    labels = [row.fields[0].text if row.fields else "" for row in block.rows]
+    if not (first.lead and rest and all(re.fullmatch("[0-9]{1,9}", label) for label in labels)):
+        return [block]
+    own, *shapes = (tuple(field.name for field in row.fields) for row in block.rows)
+    if own in shapes or int(labels[0]) < max(map(int, labels[1:])) + len(labels):
+        return [block]
+    return [Block([first], block.above), Block(rest, [])]

@@ -1,0 +1,145 @@
+"""Rows of text as the columns of a table, named by a header if there is one."""
+
+import re
+from collections import Counter
+from dataclasses import replace
+
+from hpsinc.reading.fields import ABBREVIATED, DELIMITER, ELLIPSES, MISSING, Field, Row, words
+from hpsinc.reading.numbers import NUMBER
+from hpsinc.reading.tables import Column, Table
+
+_SENTENCE = re.compile(r" (?:and|of|the|for|with|vs|in|are|by|from) |[:=.]\s*$", re.IGNORECASE)
+_CAPITALISED = re.compile(r"\s*[A-Z][a-z]{3}")
+_Key = tuple[int, int]
+
+
+def grid(rows: list[Row], above: list[str], title: str, unit: str) -> Table:
+    """`above` has the texts that may be a header, the likeliest first."""
+    ragged_tabs = len({row.line.text.count("\t") for row in rows}) > 1
+    delimited = all(DELIMITER.search(row.line.text) or not row.fields for row in rows)
+    delimited = delimited and not (ragged_tabs and _has_even_counts(rows))
+    # Indices alone, under the names of several columns, have lost their values.
+    lost = all(row.line.text.strip().isdecimal() for row in rows) and any(map(header_cells, above))
+    delimited = delimited or lost
+    cells = [_cells(row, delimited) for row in rows]
+    header = next(filter(None, (_header(text, rows, cells, delimited) for text in above)), None)
+    by_word = header and not delimited and {len(c) for c in cells} == {len(header)}
+    keyed = [_keyed(row, delimited, bool(by_word)) for row in rows]
+    keys = {key for row in keyed for key in row}
+    if header and (delimited or by_word):
+        keys |= {(slot, 0) for slot, name in enumerate(header) if name}
+    columns = []
+    for position, key in enumerate(sorted(keys)):
+        found = [row[key] for row in keyed if key in row]
+        slot = key[0] if delimited or by_word else position
+        name = header[slot] if header and slot < len(header) else _common_name(found)
+        texts = [
+            row[key].text if key in row else _stand_in(own, key, delimited or bool(by_word))
+            for row, own in zip(keyed, cells, strict=True)
+        ]
+        columns.append(Column(name, texts, any(field.is_label for field in found)))
+    numbers = [row.line.number for row in rows]
+    table = Table(title, tuple(columns), unit, numbers, rows[0].line.text, headed=bool(header))
+    return replace(table, flaw=_flaw(table, rows, keyed, cells, delimited or bool(by_word)))
+
+
+def _has_even_counts(rows: list[Row]) -> bool:
+    """Then tabs only align the numbers, and two in a row are no empty cell."""
+    return len({len(row.fields) for row in rows}) == 1
+
+
+def _cells(row: Row, delimited: bool) -> list[str]:
+    if delimited:
+        return [cell.strip(' "') for cell in DELIMITER.split(row.line.text)]
+    return [token.text for token in row.tokens if token.kind in ("number", "word")]
+
+
+def _stand_in(cells: list[str], key: _Key, by_slot: bool) -> str:
+    """What stands where a number should."""
+    if by_slot:
+        return cells[key[0]] if key[0] < len(cells) and key[1] == 0 else ""
+    return " ".join(cells)
+
+
+def _keyed(row: Row, delimited: bool, by_word: bool) -> dict[_Key, Field]:
+    """Each number by its cell, and its order within that."""
+    cells = [i for i, token in enumerate(row.tokens) if token.kind in ("number", "word")]
+    slots = {token: slot for slot, token in enumerate(cells)}
+    seen: Counter[int] = Counter()
+    keyed = {}
+    for field in row.fields:
+        slot = slots[field.token] if by_word else field.slot * delimited
+        keyed[slot, seen[slot]] = field
+        seen[slot] += 1
+    return keyed
+
+
+def _common_name(fields: list[Field]) -> str:
+    """The name that the rows agree on; or its last word, if they agree on that alone."""
+    names = {field.name for field in fields}
+    last = {" ".join(words(name)[-1:]) for name in names}
+    return names.pop() if len(names) == 1 else last.pop() if len(last) == 1 else ""
+
+
+def _flaw(
+    table: Table,
+    rows: list[Row],
+    keyed: list[dict[_Key, Field]],
+    cells: list[list[str]],
+    by_slot: bool,
+) -> str | None:
+    last = max((slot for row in keyed for slot, _ in row), default=0)
+    counts = [Counter(slot for slot, _ in row) for row in keyed]
+    usual: dict[int, int] = {}
+    for position, (row, count) in enumerate(zip(rows, counts, strict=True)):
+        if any(token.text in ELLIPSES for token in row.tokens):
+            return f"{table.place(position)}: {ABBREVIATED}"
+        short = by_slot and len(cells[position]) <= last
+        if row.fields and (short or any(usual.setdefault(s, n) != n for s, n in count.items())):
+            other = next(i for i, c in enumerate(counts) if c and c != count)
+            return (
+                f"{table.place(position)} has {len(row.fields)} columns of numbers, but "
+                f"{table.place(other)} has {len(rows[other].fields)}"
+            )
+    return None
+
+
+def header_cells(text: str) -> list[str]:
+    """The names in a delimited header, or nothing if the text is not one."""
+    cells = [cell.strip(' "') for cell in DELIMITER.split(text.rstrip(",; \t"))]
+    return cells if len(cells) > 1 and all(cells[1:]) and _are_names(cells) else []
+
+
+def _are_names(cells: list[str]) -> bool:
+    texts = [cell.strip("[]{}() ") for cell in cells if cell not in ("", "#")]
+    return not any(NUMBER.fullmatch(text) or MISSING.fullmatch(text) for text in texts)
+
+
+def _header(
+    text: str, rows: list[Row], cells: list[list[str]], delimited: bool
+) -> list[str] | None:
+    first = next((i for i, row in enumerate(rows) if row.fields), 0)
+    if delimited and DELIMITER.search(text):
+        names = [cell.strip(' "') for cell in DELIMITER.split(text)]
+        last = max((field.slot for row in rows for field in row.fields), default=0)
+        fits = last < len(names) and names[last] and _are_names(names)
+        return names if fits and sum(map(bool, names)) > (last > 1) else None
+    spaced = re.split(r"\s{2,}|\t", text.strip(' ",;'))
+    # A unit in brackets belongs to the name before it.
+    single = re.findall(r"[^\s,]+(?: [(\[][^)\]]*[)\]])?", text)
+    is_sentence = _SENTENCE.search(text) and len(single) > 1
+    widths = (len(cells[first]), len(rows[first].fields))
+    has_index = any(re.fullmatch(r"[0-9]+\.?0*", field.text) for field in rows[first].fields[:1])
+    for names in (
+        spaced,
+        *(
+            [single]
+            * (not is_sentence and (len(rows) > 1 or has_index or not _CAPITALISED.match(text)))
+        ),
+    ):
+        if _are_names(names) and len(names) in widths and len(names) > 1:
+            return names
+        # pandas and R give the labels of the rows no name.
+        if _are_names(names) and len(names) + 1 in widths and has_index and text[0] == " ":
+            return ["", *names]
+    return None
