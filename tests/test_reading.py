@@ -137,6 +137,7 @@ def test_column_settles_what_is_ambiguous():
         ("i,n,E\n0,0,1.5\n1,2,3.5", "line 3.*disagree about the index"),
         ({"E": [1.5, 3.5], "energies": [1.5]}, "both 'E' and 'energies'.*--column"),
         ("N = 200", "no values"),
+        ("E0 = 1.5\nE1 = 3.5\nexact ground state: 1.0", "line 3, 'exact ground state: 1.0'"),
         ("n,E\n0,(1.5)\n1,3.5", r"line 2: '\(1.5\)' is not a number"),
         ("n\tE\n0\n1", "line 2: a number is missing"),
         (b"n,E\0\n0,1.5\n1,3.5\n", "not text"),

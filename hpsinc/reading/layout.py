@@ -37,6 +37,8 @@ def read_text(text: str, column: int | str | None, unit: str) -> Contents:
     named = {block.above[0].line.number for block in blocks if _keys_above(block)}
     blocks = [block for block in blocks if block.rows[-1].line.number not in named]
     tables = [table for block in blocks for table in _tables(block, column, unit)]
+    written = {line.number: line.written for line in lines}
+    tables = [replace(table, written=written[table.rows[0]]) for table in tables if table.rows]
     if _SINGLE_PRECISION.search(text):
         tables = list(map(_in_single_precision, tables))
     remarks = [Remark(unit, row.line.number, row.line.text) for row in prose]

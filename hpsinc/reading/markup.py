@@ -86,12 +86,16 @@ _OPEN_LIST = re.compile(r"[\[{(]\s*(?:[-+]?\.?[0-9]|$)")
 
 @dataclass(frozen=True)
 class Line:
-    """`comment` is that of the line above, if it had nothing else: it may be a header."""
+    """`comment` is that of the line above, if it had nothing else: it may be a header.
+
+    `written` is the text before it was made plain, for messages.
+    """
 
     number: int
     text: str
     comment: str = ""
     after_blank: bool = False
+    written: str = ""
 
 
 def plain_lines(text: str, unit: str) -> tuple[list[Line], list[str]]:
@@ -112,7 +116,7 @@ def plain_lines(text: str, unit: str) -> tuple[list[Line], list[str]]:
         for part in re.split(r"\\\\(?:\[\w*\])?", content) if latex else [content]:
             part = _undressed(part, latex)
             if not re.fullmatch(r'[,;&\s]*|""(?:[,;]"")+', part) and not _RULE.fullmatch(part):
-                lines.append(Line(number, part, above, blank))
+                lines.append(Line(number, part, above, blank, content))
                 above, blank = "", False
         above, blank = above if content.strip() else comment or above, blank or not raw.strip()
     return _with_lists_whole(_without_positions(_scaled(lines), unit), unit), asides

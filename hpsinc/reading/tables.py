@@ -29,8 +29,8 @@ class Table:
         Its key, the words that its rows begin with, or the heading above it.
     unit, rows
         Where each row is: "line" and the numbers of the lines, say.
-    text : str
-        The text of its first row, if it is from text.
+    text, written : str
+        Its first row, if it is from text: made plain, and as it stood.
     closed : bool
         Whether its extent is explicit, as that of an array or of a list in brackets is.
     headed : bool
@@ -50,6 +50,7 @@ class Table:
     headed: bool = False
     joined: bool = False
     flaw: str | None = None
+    written: str = ""
 
     @property
     def is_lone_row(self) -> bool:
@@ -74,7 +75,7 @@ class Table:
             names = [self.title] if self.title else [c.name for c in self.columns if c.name]
             return ", ".join(map(repr, names)) or "an unnamed list"
         more = f", and {len(self.rows) - 1} more to {self.place(-1)}"
-        return str(Remark(self.unit, self.rows[0], self.text)) + more * (
+        return str(Remark(self.unit, self.rows[0], self.written or self.text)) + more * (
             self.rows[0] != self.rows[-1]
         )
 
