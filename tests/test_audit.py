@@ -118,6 +118,26 @@ def test_a_pair_that_falls_on_a_level_by_accident_is_not_that_level():
     assert [entry.reference.index for entry in report.entries] == list(range(30))
 
 
+@pytest.mark.parametrize(("points", "rtol"), [(200, 1e-3), (150, 1e-3), (300, 1e-4), (400, None)])
+def test_a_close_pair_that_drifts_is_no_duplicate(points, rtol):
+    values = differences(lambda x: x**4 - 10 * x**2, points, 5)[:14]
+    report = hpsinc.audit("x^4 - 10x^2", values, rtol=rtol)
+    assert [finding.kind for finding in report.findings] == ["drift"]
+    assert [entry.reference.index for entry in report.entries] == list(range(14))
+
+
+@pytest.mark.parametrize(("kind", "spec"), [(np.float32, ".7e"), (np.float64, ".15f")])
+def test_digits_that_a_float_does_not_hold_are_no_drift(kind, spec):
+    text = "\n".join(format(kind((100 * np.pi * k) ** 2), spec) for k in range(1, 6))
+    report = hpsinc.audit(Problem(0, interval=(0, "1/100")), text)
+    assert (report.passed, findings(report)) == (False, [])
+
+
+def test_a_factor_is_given_to_the_digits_that_the_values_agree_on():
+    report = hpsinc.audit("x^2", 3 * differences(np.square, 100, 8)[:8])
+    assert report.findings[0].message.endswith("constant factor, about 3")
+
+
 def test_a_skip_below_a_drift_is_still_seen():
     values = np.delete(differences(np.square, 100, 8)[:25], 2)
     assert findings(hpsinc.audit("x^2", values, rtol=1e-2)) == [("skipped", 2), ("drift", 4)]

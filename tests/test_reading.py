@@ -6,6 +6,7 @@ from fractions import Fraction
 import mpmath
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 
 import hpsinc
@@ -40,6 +41,11 @@ def npy(values):
         "1D oscillator with N = 40\nenergy\n\n-1.5\n# a comment\n3.25  ! another\n\n15.0",
         f"```csv\n{CLEAN}```".encode(),
         "level\n" + CLEAN,
+        "E =\n\n  3×1 double column vector\n\n" + CLEAN,
+        "1×3 Matrix{Float64}:\n -1.5  3.25  15.0",
+        " num [1:3] -1.5 3.25 15",
+        "Eigenvalues (N=200, L=8):\n" + CLEAN,
+        "-1.5 E+00\n3.25 E+00\n1.5 E+01",
         "value\n-1,5\n3,25\n15,0",
         "−1.5\n3.25\n1.5D+01",
         "-1.5,\n3.25,\n15.0",
@@ -137,6 +143,7 @@ def test_column_settles_what_is_ambiguous():
         ("i,n,E\n0,0,1.5\n1,2,3.5", "line 3.*disagree about the index"),
         ({"E": [1.5, 3.5], "energies": [1.5]}, "both 'E' and 'energies'.*--column"),
         ("N = 200", "no values"),
+        ("#0: 1.5\n#1: 3.5", "no values.*line 1.*comment"),
         ("E0 = 1.5\nE1 = 3.5\nexact ground state: 1.0", "line 3, 'exact ground state: 1.0'"),
         ("n,E\n0,(1.5)\n1,3.5", r"line 2: '\(1.5\)' is not a number"),
         ("n\tE\n0\n1", "line 2: a number is missing"),
@@ -204,6 +211,73 @@ def test_a_wrong_line_is_never_dropped(text):
         assert not hpsinc.audit("x^2", text.replace(" / ", "\n"))
 
 
+@pytest.mark.parametrize("rows", ["1.0\n3.0", "n,E\n0,1.0\n1,3.0", "E0 = 1.0\nE1 = 3.0"])
+class TestLastLine:
+    @pytest.mark.parametrize(
+        "line",
+        ["ERROR: 9.9", "[error] got 9", "total,9.9", "Sum = 9.9", "E_max = 9.9", "next: 9"],
+    )
+    def test_one_that_might_hold_a_value_is_refused(self, rows, line):
+        with pytest.raises(InputError, match=r"line [34], .* might hold an eigenvalue"):
+            read(f"{rows}\n{line}")
+
+    @pytest.mark.parametrize(
+        "line",
+        [
+            "ERROR: 1e-9",
+            "Total time: 9.9",
+            "x_max = 9.9",
+            "N = 200",
+            "Condition number: 9.9",
+            "Process finished with exit code 0",
+        ],
+    )
+    def test_one_that_plainly_holds_none_is_left_out(self, rows, line):
+        assert read(f"{rows}\n{line}")[0] == [1, 3]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "n  E    exact / 0       1.0 / 1       3.0",
+        "n  fd   numerov / 0       1.0 / 1       3.0",
+        "n E exact / 0 1.0",
+        "# n numerov exact / 0 1.0 / 1 3.0",
+        "n E_fd E_num / 0 1.0 / 1 3.0",
+        "E exact / 1.0 / 3.0",
+        "n,numerov,exact / 0,failed,1.0 / 1,,3.0",
+        "n=0 E= exact=1.0 / n=1 E= exact=3.0",
+        "n=0, E=None, exact=1.0 / n=1, E=None, exact=3.0",
+        "computed: [] / exact: [1.0, 3.0]",
+        '{"E": [], "exact": [1.0, 3.0]}',
+    ],
+)
+def test_no_column_is_audited_in_the_place_of_a_blank_one(text):
+    with pytest.raises(InputError, match=r"(fewer columns|has no numbers).*--column"):
+        read(text.replace(" / ", "\n"))
+
+
+@pytest.mark.parametrize(
+    "title",
+    [
+        "n exact",
+        "Exact energy levels",
+        "Level Energy eigenvalue",
+        "n  Energy  (a.u.)",
+        "Energies from exact diagonalisation",
+        "Table 2. Eigenvalues of the oscillator\nn E",
+    ],
+)
+def test_a_title_is_not_taken_for_blank_columns(title):
+    assert read(f"{title}\n0 1.0\n1 3.0") == ([1, 3], [0, 1])
+
+
+@pytest.mark.parametrize("factor", [" I", " pi", " π²", "×2", "√2"])
+def test_a_factor_after_a_number_is_not_dropped(factor):
+    with pytest.raises(InputError, match=r"line 1.*is not a number"):
+        read(f"1.5{factor}\n3.5{factor}")
+
+
 def test_the_report_says_what_it_left_out():
     text = "N = 200\nn,E,error\n0,1.0,1e-9 # 12 steps\n1,3.0,1e-9\nElapsed time is 0.023 seconds."
     report = hpsinc.audit("x^2", text)
@@ -227,3 +301,19 @@ def test_a_zero_on_top_is_a_header_only_if_the_next_value_is_the_first_level():
     assert (report.passed, len(report.entries), report.left_out) == (True, 3, ())
     assert hpsinc.audit("x^2 - 1", "0\n0.0\n2.0")
     assert not hpsinc.audit("x^2", "0.0\n1.0\n3.0")
+
+
+@pytest.mark.parametrize(
+    "text", ["0\n1.000\n3.000", "0\n1.0e+00", "  0\n  1.0", "0\n1.0\n3.0\nTime: 2 s", "0\n\n1.0"]
+)
+def test_a_zero_on_top_is_no_header_unless_pandas_could_have_written_it_all(text):
+    with pytest.raises(InputError, match="line 1, '0', may be a spurious value, or the header"):
+        hpsinc.audit("x^2", text)
+
+
+def test_whole_values_under_a_heading_with_a_comma():
+    assert read("Eigenvalues (N=200, L=8):\n1\n3\n5") == ([1, 3, 5], None)
+
+
+def test_the_schema_of_an_unnamed_frame_holds_no_values():
+    assert read(pd.DataFrame([-1.5, 3.25, 15]).to_json(orient="table")) == (VALUES, [0, 1, 2])

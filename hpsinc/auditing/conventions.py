@@ -13,7 +13,7 @@ from hpsinc.text import decimals
 _CLOSE = Fraction(1, 50)
 _CLEARLY_BETTER = 30
 _MERELY_INACCURATE = 1e-6
-_ROUGH_DIGITS = 15
+_ROUGH_DIGITS, _MOST_DIGITS = 15, 8
 # Higher levels add little but their own errors, and each costs two more solves.
 _MOST_VALUES = 32
 
@@ -67,9 +67,10 @@ def _candidates(
         squares = [v / t for v, t in zip(values, truths, strict=True)]
         yield "the values are λ², the squares of the eigenvalues", squares
     if len(values) > 1:
-        shift = statistics.median(v - t for v, t in zip(values, truths, strict=True))
+        shifts = [v - t for v, t in zip(values, truths, strict=True)]
+        shift = statistics.median(shifts)
         yield (
-            f"the values are shifted by a constant, {_short(shift)}",
+            f"the values are shifted by a constant, {_constant(shifts)}",
             [v - shift for v in values],
         )
     if plain > _CLOSE:
@@ -83,7 +84,7 @@ def _candidates(
     ratios = [v / t for v, t in zip(values, truths, strict=True) if t]
     if len(ratios) > 1 and (ratio := statistics.median(ratios)):
         yield (
-            f"the values are the eigenvalues times a constant factor, {_short(ratio)}",
+            f"the values are the eigenvalues times a constant factor, {_constant(ratios)}",
             [v / ratio for v in values],
         )
 
@@ -99,6 +100,10 @@ def _with_scaled_p(problem: Problem, factor: str, indices: list[int]) -> list[Fr
     return [other.value(k) for k in indices] if len(other.levels) == len(indices) else None
 
 
-def _short(value: Fraction) -> str:
-    text = decimals.rounded(value, 8)
-    return text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
+def _constant(samples: list[Fraction]) -> str:
+    """Their median, to no more digits than they agree on."""
+    value, spread = statistics.median(samples), max(samples) - min(samples)
+    agreed = decimals.decade(abs(value) / spread) + 1 if value and spread else _MOST_DIGITS
+    text = decimals.rounded(value, min(max(agreed, 1), _MOST_DIGITS))
+    text = text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
+    return text if agreed >= _MOST_DIGITS else f"about {text}"

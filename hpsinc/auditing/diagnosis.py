@@ -1,6 +1,7 @@
 """From an alignment to findings in words."""
 
 from dataclasses import dataclass
+from fractions import Fraction
 
 from hpsinc.auditing.alignment import CONVINCING, align, doubt_of, misfit
 from hpsinc.auditing.conventions import convention
@@ -14,6 +15,8 @@ _MOST_SPURIOUS = 3
 # The values on each side that must be accurate too. A coarse matrix has its values in pairs.
 _WITNESSES = 3
 _CLOSE_PAIR = 0.02
+# Values that differ by this much of a close pair's splitting are no copies of one level.
+_RESOLVED = Fraction(1, 10)
 
 
 @dataclass(frozen=True)
@@ -59,7 +62,7 @@ class Diagnosis:
             message = f"every index is {-offset} too high: the value given as level {first}"
             self.findings.append(Finding("label offset", None, message))
             return
-        self._relocate()
+        self._relocate(self._split_pairs())
         self._beyond_the_last()
         if set(self.matches) == set(indices):  # the right levels, out of order
             self._misplaced()
@@ -132,13 +135,32 @@ class Diagnosis:
         self.faults[position] = kind
         self.findings.append(Finding(kind, index, f"the value given as level {index} {cause}"))
 
-    def _relocate(self) -> None:
+    def _split_pairs(self) -> set[int]:
+        """Two values as far apart as two close levels are that pair, whichever each is nearer."""
+        references, paired = self._references, set()
+        for position in range(len(self._claims) - 1):
+            both = slice(position, position + 2)
+            (k, following), (low, high) = self.matches[both], (c.value for c in self._claims[both])
+            if k is None or low is None or high is None:
+                continue
+            others = self.matches[:position] + self.matches[position + 2 :]
+            for pair in ([k, k + 1], [k - 1, k]):
+                is_free = all(j in references.levels and j not in others for j in pair)
+                if following in pair and is_free and self._close(*pair):
+                    gap = references.value(pair[1]) - references.value(pair[0])
+                    if high - low > _RESOLVED * gap:
+                        self.matches[both] = pair
+                        paired |= {position, position + 1}
+        return paired
+
+    def _relocate(self, settled: set[int]) -> None:
         """Values that fit some level far better than their own, or none at all."""
         references = self._references
         for position, (claim, index) in enumerate(zip(self._claims, self._indices, strict=True)):
             match = self.matches[position]
             if (
                 claim.value is None
+                or position in settled
                 or self._is_level(position, match)
                 or self._fits(position, match)
             ):

@@ -2,8 +2,8 @@
 
 from fractions import Fraction
 
-from hpsinc.auditing.references import References, Tolerance
-from hpsinc.reading.numbers import Number
+from hpsinc.auditing.references import References, Tolerance, last_place
+from hpsinc.reading.numbers import DOUBLE_BITS, SINGLE_BITS, Number
 
 _LEAST_VALUES = 3
 # How many values must go on failing. Far past that, errors of two causes may cancel.
@@ -21,12 +21,15 @@ def drift(
     claims: list[Number], levels: list[int | None], references: References, tolerance: Tolerance
 ) -> tuple[int, str] | None:
     """The position of the first value that a drift takes out of tolerance, and its direction."""
-    positions, errors, fails = [], [], []
+    positions, errors, fails, rounded = [], [], [], []
     for position, (claim, k) in enumerate(zip(claims, levels, strict=True)):
         if k is not None and k in references.levels and claim.value is not None:
             positions.append(position)
             errors.append((claim.value - references.value(k)) / references.spacing(k))
             fails.append(not tolerance.passes(claim, references, k))
+            rounded.append(not fails[-1] or _is_rounding(claim, references.value(k)))
+    if all(rounded):
+        return None
     sizes = list(map(abs, errors))
     for start in range(len(fails)):
         # A value that is wrong by itself is no drift.
@@ -39,6 +42,17 @@ def drift(
             direction = ("high" if high[0] else "low") + " at first," * (len(set(high)) > 1)
             return positions[start], direction if high[0] == high[1] else "away"
     return None
+
+
+def _is_rounding(claim: Number, level: Fraction) -> bool:
+    """Whether it is the level as a float32 or a double holds it, an error that grows with size."""
+    assert claim.value is not None
+    for bits in (SINGLE_BITS, DOUBLE_BITS):
+        ulp = last_place(level, bits)
+        stored = round(claim.value / ulp) * ulp
+        if abs(stored - claim.value) <= (claim.unit or 0) and abs(stored - level) <= 2 * ulp:
+            return True
+    return False
 
 
 def _grows(sizes: list[Fraction], start: int) -> bool:

@@ -1,5 +1,6 @@
 """From whatever the user gave to values with indices, and an account of every other number."""
 
+import contextlib
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -22,16 +23,23 @@ class Listing:
     """`labels` are the indices that the input gives, if it gives any.
 
     `zero_place` is set if the first value is a bare 0 above decimals, which is also how pandas
-    heads a column without a name.
+    heads a column without a name; `as_pandas`, if the rest is just as pandas would write it too.
     """
 
     claims: list[Number]
     labels: list[int] | None
     left_out: tuple[str, ...]
     zero_place: str | None = None
+    as_pandas: bool = False
 
     def without_zero(self) -> "Listing":
-        note = f"{self.zero_place}, '0', taken for the header that pandas writes"
+        zero, remedy = f"{self.zero_place}, '0',", "if it is a value, write 0.0"
+        if not self.as_pandas:
+            raise InputError(
+                f"{zero} may be a spurious value, or the header that pandas writes; {remedy}, "
+                "and if not, put # before it"
+            )
+        note = f"{zero} taken for the header that pandas writes; {remedy}"
         return Listing(self.claims[1:], None, (note, *self.left_out))
 
     def indexed(self, index: Index) -> "Listing":
@@ -60,7 +68,8 @@ def read_listing(source: Any, column: int | str | None = None, labelled: bool = 
     tables = [table for table in contents.tables if table.rows and table.columns]
     if not tables:
         where = "".join(f"{last}, is not a number: " for last in contents.prose[-1:])
-        raise InputError(f"{where}there are no values to audit")
+        aside = "".join(f": {first}, is a comment or the like" for first in contents.asides[:1])
+        raise InputError(f"{where}there are no values to audit{'' if where else aside}")
     table, values = _chosen(tables, column)
     if len(table.rows) > MAX_INDEX + 1:
         raise InputError(f"{len(table.rows)} values are past the limit of {MAX_INDEX + 1}")
@@ -77,6 +86,7 @@ def read_listing(source: Any, column: int | str | None = None, labelled: bool = 
     unused = [c for c in table.columns if c not in used and _has_digits(c)]
     others = [other for other in tables if other is not table]
     if column is None:
+        strays.check_blanks(contents, table, values)
         strays.check_neighbours(table, values, [c for c in unused if c not in indexing])
     for other in others:
         if column is None or not _is_passed_over(other, table, str(column)):
@@ -89,7 +99,19 @@ def read_listing(source: Any, column: int | str | None = None, labelled: bool = 
         *(str(remark) for remark in contents.prose if re.search("[0-9]", remark.text)),
         *contents.asides,
     )
-    return Listing(claims, labels, left_out, table.place() if _has_zero_on_top(table) else None)
+    if not _has_zero_on_top(table):
+        return Listing(claims, labels, left_out)
+    alone = not (left_out or contents.prose) and table.rows[-1] == len(table.rows)
+    as_pandas = alone and table.written == "0" and all(map(_is_repr, values.cells[1:]))
+    return Listing(claims, labels, left_out, table.place(), as_pandas)
+
+
+def _is_repr(cell: str) -> bool:
+    """Whether Python prints a float or a complex number so."""
+    with contextlib.suppress(ValueError):
+        number = complex(cell)
+        return cell in (repr(number.real), repr(number).strip("()"))
+    return False
 
 
 def _is_passed_over(other: Table, table: Table, column: str) -> bool:

@@ -22,16 +22,21 @@ _REFERENCE = _any_of("exact ref(erence)? analytic(al)? true expected theor(y|eti
 _DERIVED = _any_of(
     "err(or)?s? resid(ual)?s? diff(erence)?s? deviations? uncertainty tol(erance)? [ar]tol "
     "time elapsed runtime cpu vec(tor)?s eigenvectors? eigvecs? evecs? (eigen|wave)functions? "
-    "param(eter)?s? settings? count max min cutoff shift gaps? splitting spacing sum total"
+    "param(eter)?s? settings? count condition max min cutoff shift gaps? splitting spacing "
+    "sum total"
 )
 _QUALIFIER = _any_of("max min total")
 # These settle it as the last word: "Eigenvalues for N = 200".
 _OTHER = _any_of(
     "d[xrt] eps sigma omega ω hbar ħ mass alpha beta gamma coupling [xr](min|max) grid mesh points "
     "steps? size length width domain interval range box iter(ation)?s? norm psi ψ digits precision "
-    "accuracy ratio order rate parity lower upper enclosure version memory condition potential "
+    "accuracy ratio order rate parity lower upper enclosure version memory potential "
     "res rel abs delta Δ δ ulps duration seconds nodes nev shape"
 )
+# These do not say what they are the total or the largest of.
+_AGGREGATE = re.compile(r"(?<![a-z])(?<![xr]_)(?:total|sum|max|min)(?![a-z])", re.IGNORECASE)
+_CODE = _any_of("code status stop seed page")
+_ERROR = _any_of("err(or)?s?")
 _OTHER_SYMBOL = _any_of("[NLhHglmV]")
 _CLAUSE = re.compile(r"\b(?:for|with|at|using|on|in|after|of|when|where|to|from)\b|\((?![^()]*\))")
 _FAILURE = re.compile(
@@ -66,6 +71,21 @@ def is_other(name: str) -> bool:
 def _is_value_with_suffix(name: str) -> bool:
     """As "E_h" is, and "Eigenvalues for h" is not."""
     return _has(_VALUE, name) and not _CLAUSE.search(name)
+
+
+def is_aggregate(name: str) -> bool:
+    """As "total" and "E_max" are, and "total time" is not."""
+    return bool(_AGGREGATE.search(name)) and not is_other(_AGGREGATE.sub("", name))
+
+
+def is_code(name: str) -> bool:
+    """Whether a whole number after it identifies something, as an exit code does."""
+    return _has(_CODE, name)
+
+
+def is_error(name: str) -> bool:
+    """The word may head the size of an error, or a failure."""
+    return _has(_ERROR, name) and "measured in " not in name
 
 
 def is_reference(name: str) -> bool:
@@ -109,6 +129,10 @@ def mentions_levels(name: str) -> bool:
     """Whether its number might be an eigenvalue. In "Energies for g = 1" only g is the name."""
     subject = _CLAUSE.split(name)[-1] if name.endswith("=") else name
     return _has(_VALUE, subject) or _has(_STATE, subject)
+
+
+def has_clause(text: str) -> bool:
+    return bool(_CLAUSE.search(text)) or " and " in text or ", " in text
 
 
 def is_interval(name: str) -> bool:

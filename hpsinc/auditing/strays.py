@@ -1,12 +1,19 @@
 """What lies outside the table of values. It is left out only if it is plainly something else."""
 
+import re
 from collections.abc import Sequence
+from fractions import Fraction
 
 from hpsinc.auditing import names
 from hpsinc.auditing.columns import has_numbers, name_of, whole
 from hpsinc.errors import InputError
 from hpsinc.reading.fields import words
-from hpsinc.reading.tables import Column, Remark, Table
+from hpsinc.reading.numbers import as_number, is_number
+from hpsinc.reading.tables import Column, Contents, Remark, Table
+
+# In level spacings. A number above this, called an error, may be a value that was flagged as one.
+_LARGEST_ERROR = Fraction(1, 100)
+_NAME_WITHOUT_NUMBER = re.compile(r"(\w+) *[=:](?![\s\[({]*[-+]?\.?[0-9])")
 
 
 def check_table(stray: Table, table: Table, values: Column, indices: Sequence[int] | None) -> None:
@@ -15,9 +22,63 @@ def check_table(stray: Table, table: Table, values: Column, indices: Sequence[in
     above = stray.rows[-1] < table.rows[0] and (table.headed or not indices or min(indices) == 0)
     apart = table.closed or stray.unit != table.unit or above
     columns = [c for c in stray.columns if not (c.labels and not c.name and len(stray.columns) > 1)]
-    failed = not table.closed and names.reports_failure(stray.text)
+    flagged = (stray.is_lone_row or not apart) and _has_large_error(stray, values)
+    failed = not table.closed and (flagged or names.reports_failure(stray.text))
     if failed or not all(_is_harmless(c, stray, table, values, apart) for c in columns):
         raise _refusal(stray, table)
+
+
+def _has_large_error(stray: Table, values: Column) -> bool:
+    errors = [c for c in stray.columns if names.is_error(name_of(stray, c))]
+    levels = _finite(values) if errors else []
+    if not levels:
+        return False
+    spacing = (max(levels) - min(levels)) / max(len(levels) - 1, 1) or abs(levels[0])
+    return any(abs(size) > _LARGEST_ERROR * spacing for c in errors for size in _finite(c))
+
+
+def _finite(column: Column) -> list[Fraction]:
+    found = (as_number(cell).value for cell in column.cells if is_number(cell))
+    return [value for value in found if value is not None]
+
+
+def check_blanks(contents: Contents, table: Table, values: Column) -> None:
+    """Refuse to audit one column in the place of another that has lost all its numbers."""
+    if _names_more_columns(table):
+        raise InputError(
+            f"{table.place()} has fewer columns than {' '.join(table.heading.split())!r} names, "
+            "so the eigenvalues may be missing; if they are not, choose them with --column"
+        )
+    if not names.is_reference(name_of(table, values)):
+        return
+    texts = (table.text, *(remark.text for remark in contents.prose))
+    bound = [name for text in texts for name in _NAME_WITHOUT_NUMBER.findall(text)]
+    blank = [
+        *filter(names.is_values, bound + [t.title for t in contents.tables if not t.rows]),
+        *(c.name for c in table.columns if not (c.labels or has_numbers(c))),
+    ]
+    for name in blank:
+        if name and names.is_unknown(name):
+            raise InputError(
+                f"{table.place()}: {name!r} has no numbers, and those beside it are called "
+                "exact; to audit those, choose them with --column"
+            )
+
+
+def _names_more_columns(table: Table) -> bool:
+    """Whether what was taken for a title reads as a header, with two names for one list."""
+    cells = re.split(r"(?:\s{2,}|\t)(?![\s(\[])", table.heading.strip())
+    if len(cells) > 1:
+        rivals = [c for c in cells if not (names.is_index(c) or names.is_other(c))]
+        is_header = len(rivals) > 1 and any(names.is_values(c) or names.is_index(c) for c in cells)
+    else:
+        # Single spaces also part the words of one name, such as "Exact energy levels".
+        cells = table.heading.split() or [""]
+        symbols = [c for c in cells if names.is_values(c) and (len(c) == 1 or not c.isalpha())]
+        starts = names.is_index(cells[0]) or names.is_values(cells[0])
+        rivals = [c for c in cells[1:] if names.is_reference(c)] or symbols[1:]
+        is_header = starts and bool(rivals) and not names.has_clause(table.heading)
+    return is_header and not table.headed and len(cells) > len(table.columns)
 
 
 def check_neighbours(table: Table, values: Column, others: list[Column]) -> None:
@@ -58,6 +119,8 @@ def _is_harmless(column: Column, stray: Table, table: Table, values: Column, apa
         starts = whole(column.cells[0]) == 0 and len(table.rows) == len(table.columns) == 1
         if not single or (not starts and (near or (len(table.rows) == 1 and not apart))):
             return False
+    if names.is_aggregate(name) and not apart:
+        return False
     if names.is_other(name) and not unnamed_beside_named:
         return True
     if names.is_interval(name) and stray.closed and len(column.cells) == 2:
@@ -67,9 +130,10 @@ def _is_harmless(column: Column, stray: Table, table: Table, values: Column, apa
         compared = names.is_reference(name) and not single
         counts = is_whole and names.is_plural(name)
         return counts or (apart and (compared or (coupling and names.is_values(own))))
-    if names.is_reference(name) or names.is_other(name):
+    if names.is_reference(name) or names.is_other(name) or (is_whole and names.is_code(name)):
         return True
-    if is_whole and name and not all(str(cell).isdecimal() for cell in values.cells):
+    may_count = is_whole and name and (apart or stray is table or names.is_plural(name))
+    if may_count and not all(str(cell).isdecimal() for cell in values.cells):
         return True
     # An unknown name is trusted only if it is no guess which numbers are the values.
     if single:

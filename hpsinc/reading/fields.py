@@ -29,13 +29,14 @@ _TOKEN = re.compile(
     rf"""(?P<delimiter>{DELIMITER.pattern}) | (?P<binder>:?=+|:|->|[→≈])
     | (?P<open>[\[{{(]) | (?P<close>[\]}})])
     | (?P<number>(?:{NUMBER.pattern})
-        (?= -> | (?-x:{_TIME_OR_SIZE}|{_ENERGY_UNIT})(?!\w) | \.?(?![\w.^*/+?-]) ))
+        (?= -> | (?-x:{_TIME_OR_SIZE}|{_ENERGY_UNIT})(?!\w) | \.?(?![\w.^*/+?×·⋅÷√-]) ))
     | (?P<word>(?:(?!->)[^\s,;&|=:→≈\[\]{{}}()"'])+)""",
     re.VERBOSE,
 )
 _DAMAGED = re.compile(r"\W*[0-9]*\.[0-9]|\W*[0-9]+\.[^0-9]")
 _SPACED_SIGN = re.compile(r"(?:(?<=[=:,;&|\t\[{(])|^)( *[-+]) (?=\.?[0-9])")
 _FORMULA = re.compile(r"[*/][a-z]|[a-z][*^]")
+_FACTOR = re.compile(r" +(?:[iIj]|im|[Pp]i|π)(?:\^?[2²])?(?= *(?:$|[,;&|\t\]})]))")
 _ARITHMETIC = re.compile(r" ?[*^/]| ?[a-z]\^")
 
 
@@ -127,6 +128,8 @@ def _field(text: str, tokens: list[Token], position: int, start: int) -> Field |
     # Nothing says whether these brackets are an accountant's minus.
     if re.fullmatch(r"\([0-9]*\.[0-9]+\)", enclosed := text[token.start - 1 : token.end + 1]):
         return Field(name.strip(), enclosed, False, token.slot, position)
-    # Nor whether this dash is a sign.
+    # Nor whether this dash is a sign, or that word a factor.
     dash = "- " * bool(re.fullmatch(" *- ", text[start : token.start]))
-    return Field(name.strip(), dash + token.text, is_whole and is_bound, token.slot, position)
+    factor = None if is_whole else _FACTOR.match(text, token.end)
+    written = dash + token.text + (factor[0] if factor else "")
+    return Field(name.strip(), written, is_whole and is_bound, token.slot, position)

@@ -4,7 +4,16 @@ import re
 from collections import Counter
 from dataclasses import replace
 
-from hpsinc.reading.fields import ABBREVIATED, DELIMITER, ELLIPSES, MISSING, Field, Row, words
+from hpsinc.reading.fields import (
+    ABBREVIATED,
+    DELIMITER,
+    ELLIPSES,
+    HEADING,
+    MISSING,
+    Field,
+    Row,
+    words,
+)
 from hpsinc.reading.numbers import NUMBER
 from hpsinc.reading.tables import Column, Table
 
@@ -19,8 +28,8 @@ def grid(rows: list[Row], above: list[str], title: str, unit: str) -> Table:
     delimited = all(DELIMITER.search(row.line.text) or not row.fields for row in rows)
     delimited = delimited and not (ragged_tabs and _has_even_counts(rows))
     # Indices alone, under the names of several columns, have lost their values.
-    lost = all(row.line.text.strip().isdecimal() for row in rows) and any(map(header_cells, above))
-    delimited = delimited or lost
+    if any(header_cells(text) and not HEADING.fullmatch(text) for text in above):
+        delimited = delimited or all(row.line.text.strip().isdecimal() for row in rows)
     cells = [_cells(row, delimited) for row in rows]
     header = next(filter(None, (_header(text, rows, cells, delimited) for text in above)), None)
     by_word = header and not delimited and {len(c) for c in cells} == {len(header)}

@@ -10,15 +10,14 @@ from hpsinc.reading.fields import DELIMITER, HEADING, Row, scanned, words
 from hpsinc.reading.grids import grid
 from hpsinc.reading.lists import lists_on
 from hpsinc.reading.markup import plain_lines
-from hpsinc.reading.numbers import as_number, is_number
+from hpsinc.reading.numbers import SINGLE_BITS, SINGLE_PRINT_DIGITS, as_number, is_number
 from hpsinc.reading.objects import LABEL, tables_of
 from hpsinc.reading.separators import with_plain_numbers
 from hpsinc.reading.tables import Column, Contents, Remark, Table, side_by_side
 
 _SINGLE_PRECISION = re.compile(
-    r"dtype[=:] ?[\w.]*(float32|complex64)|(float32|complex64)\(|Float32"
+    r"dtype[=:] ?[\w.]*(float32|complex64)|(float32|complex64)\(|Float32| single \w+ vector"
 )
-_SINGLE_BITS, _SINGLE_DIGITS = 24, 9
 
 
 def read_text(text: str, column: int | str | None, unit: str) -> Contents:
@@ -68,6 +67,7 @@ def _tables(block: Block, column: int | str | None, unit: str) -> list[Table]:
     rows, first, heading = block.rows, block.rows[0], _heading(block)
     title = first.lead or " ".join(words(heading))
     table = grid(rows, _possible_headers(block), title, unit)
+    table = replace(table, heading="" if table.headed or first.lead else heading)
     is_name = len(heading.split()) == 1 and not (first.lead or HEADING.fullmatch(heading))
     if is_name and len(table.columns) == 1:
         table = replace(table, columns=(replace(table.columns[0], name=title),), headed=True)
@@ -87,7 +87,7 @@ def _tables(block: Block, column: int | str | None, unit: str) -> list[Table]:
     lists, rest = lists_on(first, "" if first.lead else title, unit)
     line = replace(first.line, text=DELIMITER.sub(" ", first.line.text))
     others = [grid([replace(first, line=line, fields=rest)], [], title, unit)] if rest else []
-    return [replace(other, text=first.line.text) for other in others] + lists
+    return [replace(t, text=first.line.text, heading=table.heading) for t in others + lists]
 
 
 def _heading(block: Block) -> str:
@@ -131,7 +131,7 @@ def _in_single_precision(table: Table) -> Table:
         if not is_number(cell) or str(cell).isdecimal():
             return cell
         number = as_number(cell)
-        return replace(number, bits=_SINGLE_BITS) if number.digits <= _SINGLE_DIGITS else cell
+        return replace(number, bits=SINGLE_BITS) if number.digits <= SINGLE_PRINT_DIGITS else cell
 
     columns = (replace(column, cells=list(map(marked, column.cells))) for column in table.columns)
     return replace(table, columns=tuple(columns))

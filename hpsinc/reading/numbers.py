@@ -18,6 +18,7 @@ from hpsinc.limits import MAX_NUMBER_DIGITS
 from hpsinc.text import decimals
 
 DOUBLE_BITS, DOUBLE_PRINT_DIGITS = 53, 17
+SINGLE_BITS, SINGLE_PRINT_DIGITS = 24, 9
 UNSIGNED = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)"
 _EXPONENT = r"[eE][-+]?[0-9]+"
 _NOT_FINITE = r"(?i:nan|infinity|inf|∞|indeterminate)"
@@ -46,6 +47,7 @@ _SPELLINGS: list[tuple[str, Any]] = [
     (r"\+ ?-(?=[0-9.]+(?:e[-+]?[0-9]+)?[ij])", "-"),
     (r"(?<=[0-9.])`+[0-9.]*", ""),  # Mathematica's mark of precision
     (r"(?<=[0-9.])(?:\*\^|[dDqQ])(?=[-+]?[0-9])", "e"),
+    (r"(\.[0-9]+) ([eE][-+][0-9]+)(?![0-9.])", r"\1\2"),
     (r"(?<=10)[⁻⁺]?[⁰¹²³⁴-⁹]+", lambda found: "^" + found[0].translate(_RAISED)),
     (r"(?<=[0-9.)])\s?[×x*·⋅]\s?10\^\(?([-+]?[0-9]+)(?:(?<=[0-9])\)(?!\)))?", r"e\1"),
     (r"\+/-|(?<=[0-9]) ?\+- ?(?=[0-9.])", "±"),

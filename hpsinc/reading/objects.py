@@ -114,6 +114,8 @@ def _record(item: Any) -> Any:
 def _mapping(source: Mapping[Any, Any], name: str, depth: int) -> list[Table]:
     if {"data"} < set(source) <= _SPLIT_FRAME and _is_list(source["data"]):
         return [_split_frame(source, name)]
+    if set(source) == {"schema", "data"} and "pandas_version" in str(source["schema"]):
+        return tables_of(source["data"], name, depth + 1)
     keys = {key: LABEL.fullmatch(str(key).strip()) for key in source}
     if any(found and not found[1] for found in keys.values()) and not _holds_columns(source):
         return [_labelled(list(source), list(source.values()), name, "")]

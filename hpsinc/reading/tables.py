@@ -31,6 +31,8 @@ class Table:
         Where each row is: "line" and the numbers of the lines, say.
     text, written : str
         Its first row, if it is from text: made plain, and as it stood.
+    heading : str
+        The line above it, if that is no header that fits.
     closed : bool
         Whether its extent is explicit, as that of an array or of a list in brackets is.
     headed : bool
@@ -51,6 +53,7 @@ class Table:
     joined: bool = False
     flaw: str | None = None
     written: str = ""
+    heading: str = ""
 
     @property
     def is_lone_row(self) -> bool:
