@@ -126,6 +126,14 @@ def test_a_close_pair_that_drifts_is_no_duplicate(points, rtol):
     assert [entry.reference.index for entry in report.entries] == list(range(14))
 
 
+def test_a_pair_that_a_basis_barely_splits_is_no_duplicate():
+    lowering = np.diag(np.sqrt(np.arange(1, 38) / 2), 1)
+    x, derivative = lowering + lowering.T, lowering - lowering.T
+    matrix = -derivative @ derivative + np.linalg.matrix_power(x, 4) - 10 * x @ x
+    report = hpsinc.audit("x^4 - 10x^2", np.linalg.eigvalsh(matrix[:30, :30])[:12], rtol=1e-4)
+    assert [finding.kind for finding in report.findings] == ["drift"]
+
+
 @pytest.mark.parametrize(("kind", "spec"), [(np.float32, ".7e"), (np.float64, ".15f")])
 def test_digits_that_a_float_does_not_hold_are_no_drift(kind, spec):
     text = "\n".join(format(kind((100 * np.pi * k) ** 2), spec) for k in range(1, 6))

@@ -15,8 +15,8 @@ _MOST_SPURIOUS = 3
 # The values on each side that must be accurate too. A coarse matrix has its values in pairs.
 _WITNESSES = 3
 _CLOSE_PAIR = 0.02
-# Values that differ by this much of a close pair's splitting are no copies of one level.
-_RESOLVED = Fraction(1, 10)
+# Two values are copies of one level of a close pair only if this near it, against the splitting.
+_COPY = Fraction(1, 10)
 
 
 @dataclass(frozen=True)
@@ -136,7 +136,7 @@ class Diagnosis:
         self.findings.append(Finding(kind, index, f"the value given as level {index} {cause}"))
 
     def _split_pairs(self) -> set[int]:
-        """Two values as far apart as two close levels are that pair, whichever each is nearer."""
+        """Two distinct values about two close levels are that pair, whichever each is nearer."""
         references, paired = self._references, set()
         for position in range(len(self._claims) - 1):
             both = slice(position, position + 2)
@@ -148,7 +148,8 @@ class Diagnosis:
                 is_free = all(j in references.levels and j not in others for j in pair)
                 if following in pair and is_free and self._close(*pair):
                     gap = references.value(pair[1]) - references.value(pair[0])
-                    if high - low > _RESOLVED * gap:
+                    error = max(abs(value - references.value(k)) for value in (low, high))
+                    if low < high and error > _COPY * gap:
                         self.matches[both] = pair
                         paired |= {position, position + 1}
         return paired
