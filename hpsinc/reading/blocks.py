@@ -2,9 +2,17 @@
 
 import itertools
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-from hpsinc.reading.fields import DELIMITER, ELLIPSES, FILLER, HEADING, MISSING, Row, words
+from hpsinc.reading.fields import (
+    ELLIPSES,
+    FILLER,
+    HEADING,
+    MISSING,
+    Row,
+    cells_of,
+    words,
+)
 from hpsinc.reading.grids import header_cells
 
 
@@ -42,10 +50,8 @@ def blocks_of(rows: list[Row]) -> tuple[list[Block], list[Row]]:
 
 def _gives_units(row: Row, above: Row) -> bool:
     """Whether it is the second line of a delimited header, such as "-, eV"."""
-    cells = DELIMITER.split(row.line.text)
-    is_unit = any(
-        FILLER.match(cell.strip(' "([')) or cell.strip()[:1] in "([" for cell in cells if cell
-    )
+    cells = cells_of(row.line.text)
+    is_unit = any(FILLER.match(cell) or cell[0] in "([" for cell in cells if cell)
     under_header = not above.fields and len(header_cells(above.line.text)) == len(cells)
     return under_header and is_unit and not row.fields
 
@@ -57,9 +63,8 @@ def _pairs_apart(row: Row) -> list[Row]:
     alike = names <= {"", " ".join(words(row.lead)[-1:])} and all(f.is_label for f in labels)
     if not (len(labels) == len(values) > 1 and alike) or any(f.is_label for f in values):
         return [row]
-    line = replace(row.line, text=DELIMITER.sub(" ", row.line.text))
     return [
-        Row(line, row.tokens, [label._replace(name=labels[0].name), value], row.lead)
+        row.undelimited([label._replace(name=labels[0].name), value])
         for label, value in zip(labels, values, strict=True)
     ]
 
@@ -71,7 +76,7 @@ def _starts_with_a_cell(row: Row, above: list[Row], bare: Block | None) -> bool:
         return False
     if bare:
         return slot == next((other.fields[0].slot for other in bare.rows if other.fields), None)
-    width = len(DELIMITER.split(text.rstrip(",; \t")))
+    width = len(cells_of(text.rstrip(",; \t")))
     return any(len(header_cells(r.line.text)) == width for r in above[:1] if not r.fields)
 
 

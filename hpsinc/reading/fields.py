@@ -1,7 +1,7 @@
 """One plain line as its numbers, each with the words that name it."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from hpsinc.reading.markup import Line
@@ -69,6 +69,15 @@ class Row:
     fields: list[Field]
     lead: str
 
+    @property
+    def is_abbreviated(self) -> bool:
+        return any(token.text in ELLIPSES for token in self.tokens)
+
+    def undelimited(self, fields: list[Field]) -> "Row":
+        """Some of its fields as a row of their own, in which delimiters part no columns."""
+        line = replace(self.line, text=DELIMITER.sub(" ", self.line.text))
+        return replace(self, line=line, fields=fields)
+
 
 def scanned(line: Line, under_heading: bool) -> Row:
     text = _without_bullet(line.text, under_heading)
@@ -91,6 +100,10 @@ def scanned(line: Line, under_heading: bool) -> Row:
 
 def words(text: str) -> list[str]:
     return [word for word in re.findall(r"[^\W\d_]+", text) if not FILLER.fullmatch(word)]
+
+
+def cells_of(text: str) -> list[str]:
+    return [cell.strip(' "') for cell in DELIMITER.split(text)]
 
 
 def is_measure(name: str) -> bool:

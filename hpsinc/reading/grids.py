@@ -7,11 +7,11 @@ from dataclasses import replace
 from hpsinc.reading.fields import (
     ABBREVIATED,
     DELIMITER,
-    ELLIPSES,
     HEADING,
     MISSING,
     Field,
     Row,
+    cells_of,
     words,
 )
 from hpsinc.reading.numbers import NUMBER
@@ -26,40 +26,37 @@ def grid(rows: list[Row], above: list[str], title: str, unit: str) -> Table:
     """`above` has the texts that may be a header, the likeliest first."""
     ragged_tabs = len({row.line.text.count("\t") for row in rows}) > 1
     delimited = all(DELIMITER.search(row.line.text) or not row.fields for row in rows)
-    delimited = delimited and not (ragged_tabs and _has_even_counts(rows))
+    # With as many numbers in each row, tabs only align them, and two in a row are no empty cell.
+    delimited = delimited and not (ragged_tabs and len({len(row.fields) for row in rows}) == 1)
     # Indices alone, under the names of several columns, have lost their values.
     if any(header_cells(text) and not HEADING.fullmatch(text) for text in above):
         delimited = delimited or all(row.line.text.strip().isdecimal() for row in rows)
     cells = [_cells(row, delimited) for row in rows]
     header = next(filter(None, (_header(text, rows, cells, delimited) for text in above)), None)
-    by_word = header and not delimited and {len(c) for c in cells} == {len(header)}
-    keyed = [_keyed(row, delimited, bool(by_word)) for row in rows]
+    by_word = bool(header and not delimited and {len(c) for c in cells} == {len(header)})
+    by_slot = delimited or by_word
+    keyed = [_keyed(row, delimited, by_word) for row in rows]
     keys = {key for row in keyed for key in row}
-    if header and (delimited or by_word):
+    if header and by_slot:
         keys |= {(slot, 0) for slot, name in enumerate(header) if name}
     columns = []
     for position, key in enumerate(sorted(keys)):
         found = [row[key] for row in keyed if key in row]
-        slot = key[0] if delimited or by_word else position
+        slot = key[0] if by_slot else position
         name = header[slot] if header and slot < len(header) else _common_name(found)
         texts = [
-            row[key].text if key in row else _stand_in(own, key, delimited or bool(by_word))
+            row[key].text if key in row else _stand_in(own, key, by_slot)
             for row, own in zip(keyed, cells, strict=True)
         ]
         columns.append(Column(name, texts, any(field.is_label for field in found)))
     numbers = [row.line.number for row in rows]
     table = Table(title, tuple(columns), unit, numbers, rows[0].line.text, headed=bool(header))
-    return replace(table, flaw=_flaw(table, rows, keyed, cells, delimited or bool(by_word)))
-
-
-def _has_even_counts(rows: list[Row]) -> bool:
-    """Then tabs only align the numbers, and two in a row are no empty cell."""
-    return len({len(row.fields) for row in rows}) == 1
+    return replace(table, flaw=_flaw(table, rows, keyed, cells, by_slot))
 
 
 def _cells(row: Row, delimited: bool) -> list[str]:
     if delimited:
-        return [cell.strip(' "') for cell in DELIMITER.split(row.line.text)]
+        return cells_of(row.line.text)
     return [token.text for token in row.tokens if token.kind in ("number", "word")]
 
 
@@ -101,7 +98,7 @@ def _flaw(
     counts = [Counter(slot for slot, _ in row) for row in keyed]
     usual: dict[int, int] = {}
     for position, (row, count) in enumerate(zip(rows, counts, strict=True)):
-        if any(token.text in ELLIPSES for token in row.tokens):
+        if row.is_abbreviated:
             return f"{table.place(position)}: {ABBREVIATED}"
         short = by_slot and len(cells[position]) <= last
         if row.fields and (short or any(usual.setdefault(s, n) != n for s, n in count.items())):
@@ -115,7 +112,7 @@ def _flaw(
 
 def header_cells(text: str) -> list[str]:
     """The names in a delimited header, or nothing if the text is not one."""
-    cells = [cell.strip(' "') for cell in DELIMITER.split(text.rstrip(",; \t"))]
+    cells = cells_of(text.rstrip(",; \t"))
     return cells if len(cells) > 1 and all(cells[1:]) and _are_names(cells) else []
 
 
@@ -129,7 +126,7 @@ def _header(
 ) -> list[str] | None:
     first = next((i for i, row in enumerate(rows) if row.fields), 0)
     if delimited and DELIMITER.search(text):
-        names = [cell.strip(' "') for cell in DELIMITER.split(text)]
+        names = cells_of(text)
         last = max((field.slot for row in rows for field in row.fields), default=0)
         fits = last < len(names) and names[last] and _are_names(names)
         return names if fits and sum(map(bool, names)) > (last > 1) else None
@@ -139,16 +136,11 @@ def _header(
     is_sentence = _SENTENCE.search(text) and len(single) > 1
     widths = (len(cells[first]), len(rows[first].fields))
     has_index = any(re.fullmatch(r"[0-9]+\.?0*", field.text) for field in rows[first].fields[:1])
-    for names in (
-        spaced,
-        *(
-            [single]
-            * (not is_sentence and (len(rows) > 1 or has_index or not _CAPITALISED.match(text)))
-        ),
-    ):
-        if _are_names(names) and len(names) in widths and len(names) > 1:
+    is_title = is_sentence or (len(rows) == 1 and not has_index and _CAPITALISED.match(text))
+    for names in filter(_are_names, [spaced] if is_title else [spaced, single]):
+        if len(names) in widths and len(names) > 1:
             return names
         # pandas and R give the labels of the rows no name.
-        if _are_names(names) and len(names) + 1 in widths and has_index and text[0] == " ":
+        if len(names) + 1 in widths and has_index and text[0] == " ":
             return ["", *names]
     return None

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from hpsinc.errors import InputError
 from hpsinc.reading.blocks import Block, blocks_of
-from hpsinc.reading.fields import DELIMITER, HEADING, Row, scanned, words
+from hpsinc.reading.fields import HEADING, Row, scanned, words
 from hpsinc.reading.grids import grid
 from hpsinc.reading.lists import lists_on
 from hpsinc.reading.markup import plain_lines
@@ -85,8 +85,7 @@ def _tables(block: Block, column: int | str | None, unit: str) -> list[Table]:
             "its own line, or give --column 2"
         )
     lists, rest = lists_on(first, "" if first.lead else title, unit)
-    line = replace(first.line, text=DELIMITER.sub(" ", first.line.text))
-    others = [grid([replace(first, line=line, fields=rest)], [], title, unit)] if rest else []
+    others = [grid([first.undelimited(rest)], [], title, unit)] if rest else []
     return [replace(t, text=first.line.text, heading=table.heading) for t in others + lists]
 
 

@@ -4,7 +4,7 @@ import itertools
 from dataclasses import replace
 from typing import Any
 
-from hpsinc.reading.fields import ABBREVIATED, ELLIPSES, FILLER, Field, Row, Token, is_measure
+from hpsinc.reading.fields import ABBREVIATED, FILLER, Field, Row, Token, is_measure
 from hpsinc.reading.objects import tables_of
 from hpsinc.reading.tables import Table
 
@@ -103,6 +103,6 @@ def _nested(tokens: list[Token]) -> list[Any]:
 
 def _table(items: list[Any], row: Row, title: str, unit: str, closed: bool) -> Table:
     (table,) = tables_of(items, title)
-    if any(token.text in ELLIPSES for token in row.tokens):
+    if row.is_abbreviated:
         table = replace(table, flaw=ABBREVIATED)
     return replace(table, closed=closed).on_line(unit, row.line.number, row.line.text)

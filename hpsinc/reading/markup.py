@@ -55,8 +55,7 @@ _LATEX = [
 _ORDINALS = "ground first second third fourth fifth sixth seventh eighth ninth tenth".split()  # noqa: SIM905
 _PLAIN = [
     (r"^\s*(?:Out|In) ?\[[0-9]+\](?://\w+)?:?=?|^\s*(?:>+|julia>)|\[,[0-9]+\]", ""),
-    (r"\bnum \[1:[0-9]+\]", ""),
-    (r"\b(?:np\.|numpy\.)?(?:array|tensor|matrix|c)(?=\()", ""),
+    (r"\b(?:np\.|numpy\.)?(?:array|tensor|matrix|c)(?=\()|\bnum \[1:[0-9]+\]", ""),
     (r",? *(?:dtype[=:] ?[\w.]+|shape=\(.*?\))", ""),
     (r"(?<!\*)\*\*([^*]+)\*\*|`([^`]+)`", r"\1\2"),
     (r"^\s*\||\|\s*$", ""),

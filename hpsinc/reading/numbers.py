@@ -35,6 +35,11 @@ NUMBER = re.compile(
     re.VERBOSE,
 )
 
+
+def ungrouped(found: re.Match[str]) -> str:
+    return re.sub(r"[\s'’]", "", found[0])
+
+
 _CHARACTERS = str.maketrans(
     "−–‐‑﹣－＋．，０１２３４５６７８９₀₁₂₃₄₅₆₇₈₉ⅈ", "------+.,01234567890123456789I"
 ) | {ord("…"): "..."}
@@ -52,11 +57,8 @@ _SPELLINGS: list[tuple[str, Any]] = [
     (r"(?<=[0-9.)])\s?[×x*·⋅]\s?10\^\(?([-+]?[0-9]+)(?:(?<=[0-9])\)(?!\)))?", r"e\1"),
     (r"\+/-|(?<=[0-9]) ?\+- ?(?=[0-9.])", "±"),
     (rf"\(([-+]?{UNSIGNED}) *± *({UNSIGNED})\)({_EXPONENT})", r"\1\3 ± \2\3"),
-    (rf"[.,][0-9]+(?:{_THIN}[0-9]+(?![0-9]*[.,][0-9]))+", lambda found: ungrouped(found[0])),
-    (
-        rf"(?<![0-9.,])[1-9][0-9]{{0,2}}(?:(?:{_THIN}|['’])[0-9]{{3}})+(?![0-9])",
-        lambda found: ungrouped(found[0]),
-    ),
+    (rf"[.,][0-9]+(?:{_THIN}[0-9]+(?![0-9]*[.,][0-9]))+", ungrouped),
+    (rf"(?<![0-9.,])[1-9][0-9]{{0,2}}(?:(?:{_THIN}|['’])[0-9]{{3}})+(?![0-9])", ungrouped),
 ]
 _RESPELLINGS = [(re.compile(pattern), replacement) for pattern, replacement in _SPELLINGS]
 
@@ -86,10 +88,6 @@ class Number:
         square = (self.value - real) ** 2 + self.imaginary**2
         scale = square.denominator << 64
         return Fraction(math.isqrt((square.numerator * scale << 64) - 1) + 1, scale)
-
-
-def ungrouped(text: str) -> str:
-    return re.sub(r"[\s'’]", "", text)
 
 
 def respelled(text: str) -> str:

@@ -36,22 +36,17 @@ def with_plain_numbers(lines: list[Line], column: int | str | None, unit: str) -
     """The lines with decimal points, and no marks between the digits of a number."""
     decimal_comma = _has_decimal_commas(lines, column, unit)
     texts = [_QUOTED.sub(_quoted, line.text) for line in lines]
-    texts = [
-        _SPACED_CELL.sub(lambda cell: ungrouped(cell[0]), text)
-        if re.search("[;\t&|]", text)
-        else text
-        for text in texts
-    ]
+    texts = [_SPACED_CELL.sub(ungrouped, t) if re.search("[;\t&|]", t) else t for t in texts]
     if decimal_comma:
         texts = [_with_points(text) for text in texts]
     # "1.060 36" could be two numbers, unless another number shows that digits are grouped.
     if any(map(_SURELY_SPACED.search, texts)):
-        texts = [_PERHAPS_SPACED.sub(lambda found: ungrouped(found[0]), text) for text in texts]
+        texts = [_PERHAPS_SPACED.sub(ungrouped, text) for text in texts]
     return [replace(line, text=text) for line, text in zip(lines, texts, strict=True)]
 
 
 def _quoted(found: re.Match[str]) -> str:
-    text = _SPACED_CELL.sub(lambda cell: ungrouped(cell[0]), found[0])
+    text = _SPACED_CELL.sub(ungrouped, found[0])
     return text if "[" in text else re.sub("[,;\t]", " ", _with_points(text))
 
 
