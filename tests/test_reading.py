@@ -317,3 +317,9 @@ def test_whole_values_under_a_heading_with_a_comma():
 
 def test_the_schema_of_an_unnamed_frame_holds_no_values():
     assert read(pd.DataFrame([-1.5, 3.25, 15]).to_json(orient="table")) == (VALUES, [0, 1, 2])
+
+
+def test_a_nan_that_ends_a_sheet_does_not_vanish():
+    pd.DataFrame({"E": [1.5, 3.5, np.nan]}).to_excel(file := io.BytesIO(), index=False)
+    with pytest.raises(InputError, match="row 4: a number is missing"):
+        read(file.getvalue())

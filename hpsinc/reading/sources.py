@@ -97,9 +97,7 @@ def _workbook(file: io.BytesIO, column: int | str | None) -> Contents:
     )
     contents = Contents()
     for sheet, written in zip(results, formulas, strict=True):
-        rows = zip(
-            sheet.iter_rows(values_only=True), written.iter_rows(values_only=True), strict=True
-        )
+        rows = zip(sheet.iter_rows(values_only=True), written.iter_rows(), strict=True)
         text = "\n".join(
             "\t".join(map(_cell_text, *row)) for row in itertools.islice(rows, MAX_INPUT_LINES + 2)
         )
@@ -112,9 +110,12 @@ def _workbook(file: io.BytesIO, column: int | str | None) -> Contents:
 
 
 def _cell_text(result: Any, written: Any) -> str:
-    if result is None:  # an empty cell, or a formula that was never computed
-        return "" if written is None else "#N/A"
-    return " ".join(str(result).split())
+    if result not in (None, ""):
+        return " ".join(str(result).split())
+    if written.value:  # a formula that was never computed
+        return "#N/A"
+    # pandas writes NaN as an empty string, here as in a CSV file.
+    return '""' * (written.data_type in ("s", "inlineStr"))
 
 
 def _check_size(text: str) -> None:
