@@ -10,14 +10,14 @@ import mpmath
 import numpy as np
 from flint import arb
 
-from hpsinc.backends.balls import current_bits
+from hpsinc.backends.balls import current_bits, each
 from hpsinc.backends.precision import ball_to_mpf, fraction_to_ball, mpmath_precision, to_ball
 from hpsinc.backends.protocol import Ball
 from hpsinc.effort import spend
 from hpsinc.errors import InputError
 
 _SECOND_LOOK_BITS = 24
-_SECONDS_PER_POINT = 8e-5  # for a function of a few mpmath operations
+_SECONDS_PER_POINT = 3e-5  # for a function of a few mpmath operations
 
 
 class FloatCoefficientError(InputError):
@@ -30,36 +30,42 @@ class CallableOnBalls:
     function: Callable[[Any], Any]
     allow_float: bool
 
-    def __call__(self, x: Ball) -> Ball:
-        """The value, with the change under more precision as its radius."""
+    def __call__(self, x: Any) -> Any:
+        """The values at a ball or an array of them, with the change under more precision as radii."""
+        bits = current_bits()
+        spend(_SECONDS_PER_POINT * np.size(x) * (1 + bits / 400) ** 1.5, f"calling {self.name}")
+        with mpmath_precision(bits):
+            rough = each(lambda ball: self._call(ball + ball.rad()), x)
+        with mpmath_precision(bits + _SECOND_LOOK_BITS):
+            fine = each(self._call, x)
+        return np.frompyfunc(_with_change, 2, 1)(fine, rough)
+
+    def _call(self, x: Ball) -> Ball:
         if not x.is_finite():
             return arb.nan()
-        bits = current_bits()
-        spend(_SECONDS_PER_POINT * (1 + bits / 1000) ** 1.6, f"calling {self.name}")
-        rough = self._call(x + x.rad(), bits)
-        fine = self._call(x, bits + _SECOND_LOOK_BITS)
-        return fine + arb(0, abs(fine - rough).upper()) if (fine - rough).is_finite() else arb.nan()
+        point = ball_to_mpf(x)
+        try:
+            value = self.function(point)
+        except (ArithmeticError, MemoryError):
+            return arb.nan()
+        except Exception as error:
+            place = mpmath.nstr(point, 8)
+            raise InputError(f"{self.name} raised {error!r} at x = {place}") from error
+        if isinstance(value, Rational):
+            return fraction_to_ball(Fraction(int(value.numerator), int(value.denominator)))
+        if hasattr(value, "_mpf_"):
+            return to_ball(+value)
+        if isinstance(value, float | np.floating):
+            if not self.allow_float:
+                raise FloatCoefficientError(
+                    f"{self.name} returned a Python float, which has 15 digits, so any further "
+                    "digits would be false; compute it with mpmath, or ask for 15 or fewer"
+                )
+            return arb(float(value))
+        kind = "a complex value" if isinstance(value, complex | mpmath.mpc) else repr(value)
+        raise InputError(f"{self.name} returned {kind} at x = {mpmath.nstr(point, 8)}")
 
-    def _call(self, x: Ball, bits: int) -> Ball:
-        with mpmath_precision(bits):
-            point = ball_to_mpf(x)
-            try:
-                value = self.function(point)
-            except (ArithmeticError, MemoryError):
-                return arb.nan()
-            except Exception as error:
-                place = mpmath.nstr(point, 8)
-                raise InputError(f"{self.name} raised {error!r} at x = {place}") from error
-            if isinstance(value, Rational):
-                return fraction_to_ball(Fraction(int(value.numerator), int(value.denominator)))
-            if hasattr(value, "_mpf_"):
-                return to_ball(+value)
-            if isinstance(value, float | np.floating):
-                if not self.allow_float:
-                    raise FloatCoefficientError(
-                        f"{self.name} returned a Python float, which has 15 digits, so any further "
-                        "digits would be false; compute it with mpmath, or ask for 15 or fewer"
-                    )
-                return arb(float(value))
-            kind = "a complex value" if isinstance(value, complex | mpmath.mpc) else repr(value)
-            raise InputError(f"{self.name} returned {kind} at x = {mpmath.nstr(point, 8)}")
+
+def _with_change(fine: Ball, rough: Ball) -> Ball:
+    change = abs(fine - rough)
+    return fine + arb(0, change.upper()) if change.is_finite() else arb.nan()

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from flint import arb
 
-from hpsinc.backends.balls import BALLS, current_bits, each, sample_accurately
+from hpsinc.backends.balls import BALLS, current_bits, sample_accurately
 from hpsinc.backends.float64 import FLOAT64
 from hpsinc.backends.intervals import Interval, Intervals
 from hpsinc.backends.precision import ball_precision, fraction_to_ball, log2_size
@@ -70,7 +70,7 @@ def evaluate(exprs: Iterable[Expr], arithmetic: Arithmetic, x: Any) -> list[Any]
                     return value(above).union(value(below))
                 return np.where(value(test) > 0, value(above), value(below))[()]
             case Opaque(function):
-                return each(function, x)
+                return function(x)
             case Pi():
                 return arb.pi()
             case Computed():

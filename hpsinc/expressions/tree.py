@@ -178,7 +178,7 @@ class Computed(Expr):
 
 @dataclass(frozen=True, eq=False)
 class Opaque(Expr):
-    """A user's callable, wrapped to map a ball to a ball. Nothing else is known about it."""
+    """A user's callable, wrapped to map balls to balls. Nothing else is known about it."""
 
     function: Callable[[Any], Any]
 

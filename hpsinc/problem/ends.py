@@ -15,7 +15,7 @@ from hpsinc.backends.precision import ball_precision
 from hpsinc.errors import InputError
 from hpsinc.expressions.evaluation import accurate_constant, constant_sign, constant_value, evaluate
 from hpsinc.expressions.functions import log
-from hpsinc.expressions.tree import Expr, Polynomial, X, is_opaque
+from hpsinc.expressions.tree import Expr, Polynomial, X, add, is_opaque
 from hpsinc.problem.pieces import Piece
 from hpsinc.problem.statement import Condition
 from hpsinc.problem.trends import Trends
@@ -89,24 +89,26 @@ def analyse_end(piece: Piece, side: int) -> End:
     if not approach.finite and _plainly_confining(piece, side):
         return End(place)
     distance = (X - approach.anchor) * (-side if approach.finite else side)
-    big_q = distance**2 * piece.potential + Fraction(1, 4)
+    of_q, of_p = distance**2 * piece.q / piece.p, distance**2 * piece.curvature + Fraction(1, 4)
+    big_q = of_q + of_p
     big_m = distance**2 * piece.weight
     trends = Trends(approach, place)
     trends.require_positive(big_m)
     if (weight_rate := trends.rate(big_m)) <= 0:
-        return _heavy_end(trends, place, big_q, big_m, log(distance), weight_rate)
-    limit = trends.limit(big_q, dimensionless=True)
+        return _heavy_end(trends, place, (of_q, of_p), big_m, log(distance), weight_rate)
+    limit = trends.limit(of_q, of_p, dimensionless=True)
     if limit == -math.inf or (isinstance(limit, Expr) and constant_sign(limit) < 0):
         raise OscillatoryEndError(
             f"the end x = {place} {_is(trends)} oscillatory: q falls so steeply there that every "
             "solution has infinitely many zeros, and there is no lowest eigenvalue"
         )
-    if not isinstance(limit, Expr):
-        return End(place, algebraic=-trends.rate(big_q) < _ALGEBRAIC_GROWTH, decided=trends.decided)
-    exact_order = limit ** Fraction(1, 2)
-    order = float(accurate_constant(exact_order, 64))
     rates = [trends.rate(distance * f) for f in (piece.p**-1, piece.q, piece.w)]
     regular = min(rates) > 0
+    if not isinstance(limit, Expr):
+        algebraic = -trends.rate(big_q) < _ALGEBRAIC_GROWTH
+        return End(place, math.inf, regular, regular, algebraic=algebraic, decided=trends.decided)
+    exact_order = limit ** Fraction(1, 2)
+    order = float(accurate_constant(exact_order, 64))
     border_rate = min(rates) if regular else min(1.0, weight_rate, trends.rate(big_q - limit))
     if not (border_rate > 0 or order):
         raise InputError(
@@ -115,10 +117,10 @@ def analyse_end(piece: Piece, side: int) -> End:
         )
     vanishing = rates[0] / 2 + order
     # Without q the constant is a solution, and the sum is zero but for its rounding.
-    bounded = rates[0] <= 0 and trends.rate(distance**2 * piece.q / piece.p) > 0
+    bounded = rates[0] <= 0 and trends.rate(of_q) > 0
     if bounded or (not trends.decided and abs(vanishing) < _SAMPLED_ROUNDING):
         vanishing = 0.0
-    slow = order < _NEARLY_CRITICAL * border_rate and (trends.decided or not order)
+    slow = order < _NEARLY_CRITICAL * border_rate
     limit_circle = weight_rate > 2 * order + 1e-9
     exponent = exact_order if slow else None
     return End(
@@ -127,9 +129,11 @@ def analyse_end(piece: Piece, side: int) -> End:
     )  # fmt: skip
 
 
-def _heavy_end(trends: Trends, place: str, big_q: Expr, big_m: Expr, y: Expr, rate: float) -> End:
+def _heavy_end(
+    trends: Trends, place: str, parts: tuple[Expr, Expr], big_m: Expr, y: Expr, rate: float
+) -> End:
     """An end at which M falls more slowly than any power of e^(-|y|), if at all."""
-    limit = trends.limit(big_q / big_m)
+    big_q, limit = add(*parts), trends.limit(*(part / big_m for part in parts))
     # Liouville's transformation adds about 1/(y²·M) to the potential Q/M.
     if not rate and trends.decided and trends.limit(big_m * y**2) != math.inf:
         limit = trends.limit(big_q * y**2)

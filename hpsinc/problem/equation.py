@@ -95,9 +95,12 @@ def analyse(problem: Problem, *, allow_float: bool = False, probe: Expr = ONE) -
     if centre:
         joints += [2 * centre - joint for joint in joints]
     equation = join(cut_at(pieces, joints), given.left, given.right, centre, reach)
-    # Algebraic decay needs the logarithmic chart of a half-line.
-    algebraic = equation.pieces[0].chart.is_line and any(e.algebraic for e in equation.ends[0])
-    return equation.halved() if algebraic else equation
+    # Algebraic decay and a Robin end need the logarithmic chart of a half-line.
+    if equation.pieces[0].chart.is_line and any(
+        equation.ends[0][side > 0].algebraic or equation.is_free(0, side) for side in (-1, 1)
+    ):
+        return equation.halved()
+    return equation
 
 
 def cut_at(pieces: list[Piece], points: list[Expr]) -> list[Piece]:
@@ -130,7 +133,8 @@ def _joint_ends(before: Piece, after: Piece, whole: Chart) -> tuple[End, End]:
     assert joint is not None
     for name, piece in itertools.product("pw", (before, after)):
         value = accurate_constant(ValueAt(getattr(piece, name), joint), 32)
-        if value.is_finite() and value.contains(0):
+        # A callable that jumps at the joint has a wide ball there, which says nothing.
+        if value.is_finite() and value.contains(0) and not is_opaque(getattr(piece, name)):
             _refuse_joint(joint, whole, f"{name} is not positive there")
     with contextlib.suppress(OscillatoryEndError):
         if (left := analyse_end(before, 1)).regular and (right := analyse_end(after, -1)).regular:

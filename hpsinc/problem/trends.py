@@ -12,7 +12,7 @@ from hpsinc.backends.protocol import Array, Ball
 from hpsinc.errors import InputError
 from hpsinc.expressions.evaluation import accurate_constant, constant_value, value_at
 from hpsinc.expressions.limits import Approach, Asymptotics
-from hpsinc.expressions.tree import ZERO, Expr, ValueAt, as_expr, is_opaque
+from hpsinc.expressions.tree import ZERO, Expr, ValueAt, add, as_expr, is_opaque
 
 # Depths, as powers of two. There are two samples at each, so that an oscillation is not mistaken
 # for a trend. The shallower ladders are for functions that cannot be evaluated so far out.
@@ -44,14 +44,21 @@ class Trends:
             rate = log2_size(nearer / farther) / (depths[-1] - depths[-2])
         return rate if abs(rate) > _SLOWEST_SAMPLED_RATE else 0.0
 
-    def limit(self, expr: Expr, *, dimensionless: bool = False) -> Expr | float:
-        """A constant, or ±inf."""
-        found = self._asymptotics.leading(expr)
-        if found and found.limit is not None:
+    def limit(self, *terms: Expr, dimensionless: bool = False) -> Expr | float:
+        """Of a sum: a constant, or ±inf. The terms without a callable are decided apart."""
+        found = self._asymptotics.leading(add(*(term for term in terms if not is_opaque(term))))
+        if found and found.limit is not None and not is_opaque(*terms):
             return found.limit
+        known = ZERO
+        if found and isinstance(found.limit, Expr):
+            known, terms = found.limit, tuple(filter(is_opaque, terms))
+        rest = self._limit_by_samples(add(*terms), dimensionless, known is ZERO)
+        return known + rest if isinstance(rest, Expr) else rest
+
+    def _limit_by_samples(self, expr: Expr, dimensionless: bool, alone: bool) -> Expr | float:
         depths, values = self._samples(expr, _BITS, float(dimensionless))
         limit = self._sampled_limit(values, _BITS if dimensionless else None)
-        if dimensionless and limit == 0:
+        if dimensionless and alone and limit == 0:
             # Eigenvalues move with the square root of this limit, so a zero deserves a closer look.
             depths, values = self._samples(expr, _CRITICAL_BITS, 1.0)
             limit = self._sampled_limit(values, _CRITICAL_BITS)
@@ -60,7 +67,7 @@ class Trends:
         if limit == 0:
             return ZERO
         near, far = (ValueAt(expr, self._point(n * depths[-1])) for n in (1, 4))
-        rational = isinstance(limit, Fraction) and (dimensionless or _closes_in(near, far, limit))
+        rational = isinstance(limit, Fraction) and _closes_in(near, far, limit)
         return as_expr(limit) if rational else far
 
     def require_positive(self, expr: Expr) -> None:

@@ -68,7 +68,7 @@ class Cells:
         for _ in range(_MOST_PASSES):
             parts, longer = np.ones(len(self)), []
             for energy in set(energies):
-                decay = self._decay(energy, self.free)
+                decay = self._decay(energy, self.free) + self._fading(energy)
                 weighted = self.roughness(energy) * np.exp(-2 * decay) * (decay < _DEAD)
                 # Roughness falls as the third to the fifth power of the width.
                 parts = np.fmax(parts, np.ceil((weighted / _SMOOTH) ** (1 / 4)))
@@ -158,33 +158,41 @@ class Cells:
 
     def _fading(self, energy: float) -> Array:
         """Toward a free end: minus half the log of the part of each integral that lies beyond."""
-        fading, busy = np.zeros(len(self)), np.logical_or(*self._regions(energy)[1:])
+        fading = np.zeros(len(self))
         for side in self.free:
-            tail = np.arange(len(self))[::-side][: _first(busy[::-side]) + 1]
+            tail = self._tail(energy, side)
             beyond = np.logaddexp.accumulate(
                 np.logaddexp.reduce(self.integrals(tail), axis=1), axis=1
             )
             fading[tail] += np.fmin.reduce(beyond[:, -1:] - beyond) / 2
         return fading
 
-    def _regions(self, energy: float) -> tuple[Array, Array, Array]:
-        """The least decay across each cell; where there is none; and where a barrier has begun."""
+    def _squares(self, energy: float) -> tuple[Array, Array]:
+        """The least of width²·M·(V - E) in each cell, and of the square of the decay across it."""
         g = (self.potential - energy * self.weight).min(axis=0)
-        square = g + np.abs(self.drifts).min(axis=0) ** 2
-        steps = np.minimum(np.sqrt(np.maximum(square, 0)), _LONGEST_DECAY)
-        return steps, square <= 0, g > _BARRIER * self.widths**2
+        return g, g + np.abs(self.drifts).min(axis=0) ** 2
+
+    def _tail(self, energy: float, side: int) -> Array:
+        """The cells from an end inward, until waves, a barrier or a change in p sets in."""
+        inward = np.arange(len(self))[::-side]
+        g, square = self._squares(energy)
+        steep = (np.abs(self.drifts.sum(axis=0)) > _STEEP * self.widths)[inward]
+        steep[: _first(~steep)] = False  # that is the end's own behaviour
+        turned = side * self.drifts.sum(axis=0) > 0  # r is integrable, so it rises inward
+        busy = ((square <= 0) | (g > _BARRIER * self.widths**2) | turned)[inward]
+        return inward[: _first(busy | steep) + 1]
 
     def _decay(self, energy: float, lasting: set[int]) -> Array:
         """By how many powers of e solutions have fallen on reaching each cell.
 
         Toward a `lasting` side it is the flux that matters, and that need not fall as u²·p does.
         """
-        steps, sources, barrier = self._regions(energy)
-        busy = sources | barrier
+        square = self._squares(energy)[1]
+        steps, sources = np.minimum(np.sqrt(np.maximum(square, 0)), _LONGEST_DECAY), square <= 0
         for side in lasting:
-            sources[::-side][: _first(busy[::-side]) + 1] = True
+            sources[self._tail(energy, side)] = True
         if not sources.any():
-            sources[(steps / self.widths).argmin()] = True
+            sources[np.where(steps < _LONGEST_DECAY, steps / self.widths, math.inf).argmin()] = True
         after = np.cumsum(steps)
         before = after - steps
         rightward = before - np.maximum.accumulate(np.where(sources, after, -math.inf))

@@ -155,7 +155,7 @@ class Counter:
         ratio = accurate_constant(condition.ratio, 64)
         if ratio.contains(0):
             return np.zeros(len(trials.energy))
-        size = _exp(float(abs(ratio).log()) + path.edges[side])
+        size = math.exp(min(float(abs(ratio).log()) + path.edges[side], _LARGEST_LOG))
         result: Array = size * ((-1 if ratio > 0 else 1) + side * trials.slack)
         return result
 
@@ -254,13 +254,14 @@ def _joint(before: _Path, after: _Path, trials: Trials) -> Array:
 
 def _lump(trials: Trials, lumps: list[_Lump], start: float, stop: float) -> Array:
     """Across quiet cells, from where log r is `start` to where it is `stop`."""
-    reach = sum(_exp(lump.r - start) for lump in lumps)
-    g = sum(k.sign * _exp(k.q + stop) - trials.energy * _exp(k.w + stop) for k in lumps)
-    return _link(trials, 1, reach, trials.lowered(np.reshape(g, (-1, 1)))[:, 0], _exp(stop - start))
-
-
-def _exp(logarithm: float) -> float:
-    return math.exp(min(logarithm, _LARGEST_LOG))
+    reach = np.logaddexp.reduce([lump.r - start for lump in lumps])
+    log_energy = np.log(np.abs(trials.energy))
+    terms = [(k.sign, k.q + stop + 0 * trials.energy) for k in lumps]
+    terms += [(-np.sign(trials.energy), k.w + stop + log_energy) for k in lumps]
+    top = np.max([size for _, size in terms], axis=0, initial=max(0, reach, stop - start))
+    g = sum(sign * np.exp(size - top) for sign, size in terms)
+    a, b, d = (np.maximum(np.exp(size - top), _LEAST_FALL) for size in (0, reach, stop - start))
+    return _link(trials, a, b, trials.lowered(np.reshape(g, (-1, 1)))[:, 0], d)
 
 
 def _link(trials: Trials, *entries: Array | float) -> Array:

@@ -35,9 +35,10 @@ def solve_levels(
     search = _Search(equation, census, indices, digits)
     search.by_sinc(equation, _FIRST_SHARE)
     if search.missing:
+        search.by_shooting()
+    if search.missing:
         with contextlib.suppress(ConvergenceError):
             census.require(search.missing[-1])
-        search.by_shooting()
         again = search.missing != indices or isinstance(search.failure, TooMuchWorkError)
         search.by_sinc_with_joints()
         if again:

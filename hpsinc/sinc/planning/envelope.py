@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpsinc.backends.protocol import Array
+from hpsinc.errors import ConvergenceError
 from hpsinc.expressions.evaluation import accurate_constant
 from hpsinc.problem.equation import Equation
 from hpsinc.sinc.planning.profile import Profile
@@ -52,6 +53,11 @@ def envelopes(
     bordered = [
         (i, s) for i in range(len(profiles)) for s in (-1, 1) if equation.needs_border(i, s)
     ]
+    for i, side in bordered:
+        if (end := equation.ends[i][side > 0]).order == math.inf:
+            raise ConvergenceError(
+                f"no mesh can hold the free end x = {end.place}, toward which p outgrows every power"
+            )
     depths = _end_depths(equation, profiles, energy) if bordered else {}
     for i, side in bordered:
         if 2 * depths[i, side] < accuracy:

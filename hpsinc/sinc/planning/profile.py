@@ -24,6 +24,7 @@ _MOST_SAMPLES = 100_000
 _DEEPEST = 60_000.0
 _GROWTH = 1.25
 _CALLABLE_STEP = 1 / 128
+_CALLABLE_RANGE = 30  # thirteen decades each way
 _DENSE_PIECES = 2  # more pieces than this share the samples of a callable between them
 
 
@@ -103,6 +104,10 @@ class Profile:
         most_bits = 2000 + (0 if piece.chart.is_line else int(8 * np.abs(y).max()))
         balls, failed = sample_accurately(sample, ball_array(y.tolist()), _BITS, floors, most_bits)
         values = np.array(balls).astype(float)
+        for j in np.flatnonzero((np.abs(values[:2]) > HUGE).any(axis=0)):
+            # Shrunk together, since their ratio says whether this is a wall or a well.
+            shrink = HUGE / abs(balls[0][j]).max(abs(balls[1][j])).upper()
+            values[:3, j] = [float(column[j] * shrink) for column in balls[:3]]
         values[0, [ball.contains(0) for ball in balls[0]]] = 0.0  # rounding must not dig a well
         for j in np.flatnonzero(failed):
             values[[column[j].contains(0) and not column[j].rad() < 1 for column in balls], j] = (
@@ -111,10 +116,7 @@ class Profile:
         # What cannot be evaluated is a wall too high to represent; assembly refuses it otherwise.
         potential, weight, bare, log_flux = np.nan_to_num(values[:4], nan=HUGE)
         weight[np.isnan(values[1])] = 0.0
-        shrink = HUGE / np.maximum(np.maximum(np.abs(potential), weight), HUGE)
-        potential, weight, bare = (
-            np.clip(f * shrink, -HUGE, HUGE) for f in (potential, weight, bare)
-        )
+        potential, weight, bare = (np.clip(f, -HUGE, HUGE) for f in (potential, weight, bare))
         return np.array([y, potential, weight, bare, log_flux, self._pole(y, values[4:])])
 
     def _pole(self, y: Array, logarithmic: Array) -> Array:
@@ -141,7 +143,8 @@ class Profile:
 def _first_levels(reach: float, opaque: bool, pieces: int) -> Array:
     step = _CALLABLE_STEP * max(1, pieces / _DENSE_PIECES)
     near = np.arange(0, 8, step) if opaque else np.r_[0:3:0.125, 3:8:0.5]
-    far = np.arange(8, reach, 16 * step) if opaque else 8 * _GROWTH ** np.arange(20)
+    dense_to = _CALLABLE_RANGE if opaque else 8
+    far = np.r_[8 : dense_to : 16 * step, dense_to * _GROWTH ** np.arange(25)]
     levels = np.concatenate([near, far[far < reach], [reach]])
     return np.concatenate([-levels[:0:-1], levels])
 
