@@ -15,8 +15,6 @@ from hpsinc.backends.balls import ball_power
 from hpsinc.backends.precision import PROCESS_LOCK, fraction_to_ball
 from hpsinc.backends.protocol import Ball
 
-_MOST_ROOTS = 8  # beyond this, finding them costs more than the steps that they save
-
 
 class NotAnalyticError(Exception):
     """A pole or a branch cut could not be excluded."""
@@ -38,27 +36,6 @@ def box(centre: Ball, radius: Ball) -> Any:
     return acb(centre + spread, spread)
 
 
-class _PolynomialSeries(acb_series):  # type: ignore[misc]
-    """A polynomial's series on a box, which remembers the polynomial."""
-
-    coefficients: Any
-    x: Any
-
-    def log_by_roots(self) -> Any:
-        """log P(m) + Σ log((x - root)/(m - root)), for the real middle m of the box.
-
-        It reaches almost to the nearest root, where the enclosure of P itself crosses the cut
-        at a third of that distance.
-        """
-        middle = self.x[0].real.mid()
-        total = _right_of_cut(acb_series([arb_poly(self.coefficients)(middle)])).log()
-        for root, multiplicity in self.coefficients.complex_roots():
-            total += (
-                _right_of_cut((self.x - middle) * (1 / (middle - root)) + 1).log() * multiplicity
-            )
-        return total
-
-
 class Series:
     """An `Arithmetic` on `flint.arb_series` or `flint.acb_series`."""
 
@@ -74,14 +51,11 @@ class Series:
         offset, total = x - middle, self.kind([])
         for coefficient in reversed(arb_poly(coefficients)(arb_poly([middle, 1])).coeffs()):
             total = total * offset + coefficient
-        if self.kind is acb_series and 1 < coefficients.degree() <= _MOST_ROOTS:
-            total = _PolynomialSeries(total)
-            total.coefficients, total.x = coefficients, x
         return total
 
     def power(self, base: Any, exponent: Fraction) -> Any:
         if exponent.denominator > 1:
-            return (_logarithm(base) * fraction_to_ball(exponent)).exp()
+            return (_right_of_cut(base).log() * fraction_to_ball(exponent)).exp()
         if exponent < 0:
             if base[0].contains(0) or not base[0].is_finite():
                 raise NotAnalyticError
@@ -104,13 +78,7 @@ class Series:
         if function == "atan":
             # The cuts of atan g are where 1 + g² is real and not positive.
             _right_of_cut(argument * argument + 1)
-        return _logarithm(argument) if function == "log" else getattr(argument, function)()
-
-
-def _logarithm(series: Any) -> Any:
-    if isinstance(series, _PolynomialSeries) and not series[0].real > 0:
-        return series.log_by_roots()
-    return _right_of_cut(series).log()
+        return getattr(_right_of_cut(argument) if function == "log" else argument, function)()
 
 
 def _right_of_cut(series: Any) -> Any:

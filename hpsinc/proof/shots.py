@@ -4,7 +4,6 @@ import itertools
 import math
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cached_property
 
 from flint import arb
 
@@ -16,12 +15,11 @@ from hpsinc.expressions.evaluation import accurate_constant, constant_value, des
 from hpsinc.expressions.tree import Expr
 from hpsinc.problem.statement import Condition
 from hpsinc.proof.cuts import far_cut, infinite_tail, is_wall, tail_start
-from hpsinc.proof.drift import Driftless
 from hpsinc.proof.outline import Outline
 from hpsinc.shooting.decisions import UndecidedError, sure_sign
 from hpsinc.shooting.frobenius import principal_start
 from hpsinc.shooting.signs import on_any_branch, on_one_branch, on_sure_branches, sign_on
-from hpsinc.shooting.stepping import State, cross_gap
+from hpsinc.shooting.stepping import State, advance, cross_gap
 
 _GAP_BITS = 24
 _HIGHEST_MULTIPLICITY = 12
@@ -56,10 +54,6 @@ class Range:
 
     def g(self, energy: Fraction) -> Expr:
         return self.q - self.w * energy
-
-    @cached_property
-    def driftless(self) -> Driftless:
-        return Driftless(self.p, self.q, self.w)
 
 
 @dataclass(frozen=True)
@@ -244,7 +238,7 @@ class Shooting:
             if not (side * (state.x - goal) > 0 and (arrived or side * (stop - match) > 0)):
                 break
             try:
-                state = here.driftless.advance(state, goal, energy)
+                state = advance(state, goal, here.p, here.g(energy))
                 if arrived:
                     return state
                 if not 0 <= position - side < len(self.ranges):
