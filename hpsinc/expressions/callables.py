@@ -1,5 +1,6 @@
 """A user's Python function as a coefficient."""
 
+import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
@@ -31,19 +32,19 @@ class CallableOnBalls:
     allow_float: bool
 
     def __call__(self, x: Any) -> Any:
-        """The values at a ball or an array of them, with the change under more precision as radii."""
+        """At a ball or an array of them. Each radius is the change under more precision."""
         bits = current_bits()
         spend(_SECONDS_PER_POINT * np.size(x) * (1 + bits / 400) ** 1.5, f"calling {self.name}")
         with mpmath_precision(bits):
-            rough = each(lambda ball: self._call(ball + ball.rad()), x)
+            rough = each(lambda ball: self._call(ball, ball.rad()), x)
         with mpmath_precision(bits + _SECOND_LOOK_BITS):
-            fine = each(self._call, x)
+            fine = each(lambda ball: self._call(ball, arb(0)), x)
         return np.frompyfunc(_with_change, 2, 1)(fine, rough)
 
-    def _call(self, x: Ball) -> Ball:
+    def _call(self, x: Ball, offset: Ball) -> Ball:
         if not x.is_finite():
             return arb.nan()
-        point = ball_to_mpf(x)
+        point = ball_to_mpf(x + offset)
         try:
             value = self.function(point)
         except (ArithmeticError, MemoryError):
@@ -62,8 +63,16 @@ class CallableOnBalls:
                     "digits would be false; compute it with mpmath, or ask for 15 or fewer"
                 )
             return arb(float(value))
+        if isinstance(value, complex | mpmath.mpc) and self._is_real_within(x):
+            return arb.nan()  # rounding has taken x past an end, and more precision will not
         kind = "a complex value" if isinstance(value, complex | mpmath.mpc) else repr(value)
         raise InputError(f"{self.name} returned {kind} at x = {mpmath.nstr(point, 8)}")
+
+    def _is_real_within(self, x: Ball) -> bool:
+        with contextlib.suppress(Exception):
+            ends = (self.function(ball_to_mpf(x + side * 4 * x.rad())) for side in (-1, 1))
+            return any(not isinstance(value, complex | mpmath.mpc) for value in ends)
+        return False
 
 
 def _with_change(fine: Ball, rough: Ball) -> Ball:

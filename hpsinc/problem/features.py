@@ -12,9 +12,11 @@ from hpsinc.errors import ConvergenceError
 from hpsinc.expressions.evaluation import bounds, evaluate
 from hpsinc.expressions.tree import Expr, Polynomial, Sum, is_opaque
 from hpsinc.problem.chart import scan_bits
+from hpsinc.problem.horizon import reach_of_numbers
 from hpsinc.problem.pieces import Piece
 
 _MOST_CELLS = 20_000
+_BITS_PER_DEPTH = 1.5  # enough to tell x from the end that it nears
 _NARROWEST = 1e-13
 _SAMPLES_PER_CELL = np.linspace(0, 1, 5)
 
@@ -35,7 +37,9 @@ class Features:
     """
 
     def __init__(self, piece: Piece, reach: float, negligible: float) -> None:
-        self._piece, self._negligible, self._bits = piece, negligible, scan_bits(reach)
+        ends = (end for end in (piece.chart.a, piece.chart.b) if end)
+        numbers = reach_of_numbers(*piece.functions, piece.chart.centre, *ends)
+        self._piece, self._negligible, self._bits = piece, negligible, scan_bits(numbers)
         terms = piece.q.terms if isinstance(piece.q, Sum) else (piece.q,)
         self._terms = [term / piece.p for term in terms if _has_features(term)]
         self._others = [f for f in (piece.p, piece.w, piece.probe) if _has_features(f)]
@@ -55,15 +59,16 @@ class Features:
         waiting, self._open = self._open, []
         excess = None if is_opaque(piece.q, piece.w) else piece.q - piece.w * energy
         places = [np.empty(0)]
-        with ball_precision(self._bits):
-            while waiting:
-                cell = waiting.pop()
-                start, stop = chart.from_scan(cell.start), chart.from_scan(cell.stop)
-                outside = stop < lowest or start > highest
-                past_horizon = cell.stop < self._horizons[0] or cell.start > self._horizons[1]
-                if outside and (past_horizon or cell.cleared >= energy):
-                    self._open.append(cell)
-                    continue
+        while waiting:
+            cell = waiting.pop()
+            start, stop = chart.from_scan(cell.start), chart.from_scan(cell.stop)
+            outside = stop < lowest or start > highest
+            past_horizon = cell.stop < self._horizons[0] or cell.start > self._horizons[1]
+            if outside and (past_horizon or cell.cleared >= energy):
+                self._open.append(cell)
+                continue
+            depth = max(abs(cell.start), abs(cell.stop))
+            with ball_precision(self._bits + int(_BITS_PER_DEPTH * depth)):
                 lower, upper = chart.x(cell.start).mid(), chart.x(cell.stop).mid()
                 if outside and excess and bounds(excess, lower, upper).sign > 0:
                     self._open.append(_Cell(cell.start, cell.stop, energy))

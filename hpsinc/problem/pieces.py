@@ -89,15 +89,16 @@ def describe_interval(a: Expr | None, b: Expr | None) -> str:
 def analytic_pieces(whole: Piece, reach: float) -> list[Piece]:
     """Cut wherever a branch switches or a pole or branch point lies, and settle each branch."""
     done: list[Piece] = []
-    waiting = [whole]
+    # With each piece go the expressions that are known to have no zero inside it.
+    waiting: list[tuple[Piece, set[Expr]]] = [(whole, set())]
     while waiting:
         if len(done) + len(waiting) > MAX_BREAKPOINTS + 1:
             raise InputError(f"the problem has more than {MAX_BREAKPOINTS} breakpoints or poles")
-        piece = waiting.pop()
+        piece, clear = waiting.pop()
         try:
-            done.append(_settled(piece, reach))
+            done.append(_settled(piece, reach, clear))
         except _MustCut as cut:
-            waiting += reversed(piece.cut(cut.points))
+            waiting += [(part, set(clear)) for part in reversed(piece.cut(cut.points))]
     return done
 
 
@@ -106,7 +107,7 @@ class _MustCut(Exception):
         self.points = points
 
 
-def _settled(piece: Piece, reach: float) -> Piece:
+def _settled(piece: Piece, reach: float, clear: set[Expr]) -> Piece:
     chart = piece.chart
     reach = max(reach, reach_of_numbers(*(end for end in (chart.a, chart.b) if end)))
     with ball_precision(scan_bits(reach)):
@@ -115,8 +116,11 @@ def _settled(piece: Piece, reach: float) -> Piece:
 
     def sign_throughout(expr: Expr) -> int:
         sign = constant_sign(expr if expr.is_constant else ValueAt(expr, inside))
-        if sign and (points := zeros(expr, chart, reach)):
-            raise _MustCut(points)
+        if sign and expr not in clear:
+            points = zeros(expr, chart, reach)
+            clear.add(expr)
+            if points:
+                raise _MustCut(points)
         return sign
 
     @cache

@@ -1,17 +1,20 @@
 """Exact detection of mirror symmetry. A symmetry that is missed costs only time."""
 
 from collections.abc import Iterator
+from fractions import Fraction
 
 from flint import fmpq, fmpq_poly
 
+from hpsinc.backends.precision import ball_precision
 from hpsinc.expressions.calculus import derivative
-from hpsinc.expressions.evaluation import constant_sign
+from hpsinc.expressions.evaluation import constant_sign, constant_value
 from hpsinc.expressions.normal_form import Normalizer, TooLargeError, plus, scaled
 from hpsinc.expressions.tree import (
     ZERO,
     Expr,
     Polynomial,
     Sum,
+    ValueAt,
     X,
     add,
     as_expr,
@@ -24,6 +27,7 @@ from hpsinc.problem.pieces import Piece
 from hpsinc.problem.statement import Condition
 
 _MOST_CANDIDATES = 12
+_OFFSET, _BITS = Fraction(3, 71), 128
 
 
 def mirror_centre(whole: Piece, pieces: list[Piece]) -> Expr | None:
@@ -103,6 +107,11 @@ def _equal(f: Expr, g: Expr, centre: Expr) -> bool:
     if isinstance(f, Polynomial) and isinstance(g, Polynomial) and centre.rational is not None:
         reflection = fmpq_poly([2 * fmpq(*centre.rational.as_integer_ratio()), -1])
         return bool(f.coefficients == g.coefficients(reflection))
+    at, image = (ValueAt(f, centre + _OFFSET), ValueAt(g, centre - _OFFSET))
+    with ball_precision(_BITS):
+        difference = constant_value(at) - constant_value(image)
+    if abs(difference) > 0:  # settles most cases far sooner than a normal form would
+        return False
     forms = Normalizer()
     middle, t = forms.form(centre, {}), forms.form(X, forms.variable)
     return forms.form(f, plus(middle, t)) == forms.form(g, plus(middle, scaled(t, -1)))

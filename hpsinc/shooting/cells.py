@@ -15,10 +15,13 @@ from hpsinc.expressions.evaluation import value_at
 from hpsinc.expressions.tree import ONE
 from hpsinc.problem.chart import FARTHEST, scan_bits
 from hpsinc.problem.pieces import Piece
-from hpsinc.shooting.sampling import LOG_M, LOG_R, LOG_V, SIGN_V, Samples
+from hpsinc.shooting.sampling import LOG_K, LOG_M, LOG_R, LOG_V, SIGN, Samples
 
-# Walls start at _CORE·sinh(j/_DENSITY) in the scanning coordinate: 1/8 apart, then 6% apart.
-_CORE, _DENSITY = 2.0, 16
+# Walls start at _CORE·sinh(j/_DENSITY) in the scanning coordinate: 1/4 apart, then 25% apart.
+_CORE, _DENSITY = 1.0, 4
+_TAIL_DRIFT = (
+    0.3  # the rise of log r across a cell at which a free end's integrals reach six digits
+)
 _SMOOTH = 0.01  # the roughness at which most problems reach six digits without halving
 _ROUGH = 1.0  # past this a cell's samples are not extrapolated, which could dig a well in a wall
 _STEEP = 4.0  # a slope of log r that no end's own power is likely to reach
@@ -69,7 +72,10 @@ class Cells:
             parts, longer = np.ones(len(self)), []
             for energy in set(energies):
                 decay = self._decay(energy, self.free) + self._fading(energy)
-                weighted = self.roughness(energy) * np.exp(-2 * decay) * (decay < _DEAD)
+                roughness = self.roughness(energy)
+                for tail in (self._tail(energy, side) for side in self.free):
+                    roughness[tail] += _SMOOTH * (self.drifts.sum(axis=0)[tail] / _TAIL_DRIFT) ** 4
+                weighted = roughness * np.exp(-2 * decay) * (decay < _DEAD)
                 # Roughness falls as the third to the fifth power of the width.
                 parts = np.fmax(parts, np.ceil((weighted / _SMOOTH) ** (1 / 4)))
                 longer += [side for side in (-1, 1) if self._ends_too_soon(side, energy, decay)]
@@ -114,8 +120,8 @@ class Cells:
     def integrals(self, cells: Array) -> Array:
         """Logarithms of each sample's share of ∫r, ∫w and ∫|q|, by Simpson's rule."""
         samples, shares = self.samples[:, :, cells], np.log(_SIMPSON * self.widths[cells])
-        w = samples[LOG_M] - samples[LOG_R] + shares
-        return np.array([samples[LOG_R] + shares, w, w + samples[LOG_V]])
+        r = samples[LOG_R]
+        return np.array([r, samples[LOG_M] - r, samples[LOG_K] - r]) + shares
 
     def phases(self, energy: float) -> Array:
         """At most how far solutions turn or grow across each cell, beyond what p makes them."""
@@ -210,7 +216,7 @@ class Cells:
 
     def _use(self, walls: Array) -> bool:
         """Take these walls, less any at which nothing can be evaluated; say if any was new."""
-        spend(_SECONDS_PER_CELL * (len(walls) + 500), "following the coefficients by shooting")
+        spend(_SECONDS_PER_CELL * (len(walls) + 400), "following the coefficients by shooting")
         known, walls = len(self._plain), np.unique(walls)
         table = self._plain.at(places := _places(walls))
         usable = ~np.isnan(np.append(table[LOG_R, 0], table[LOG_R, 2, -1]))
@@ -254,11 +260,12 @@ class Cells:
 
     def _scale(self) -> None:
         """width²·M·V and width²·M at the three samples, and the rise of log r over each half."""
-        level = self.samples[LOG_V]
-        above_one = np.maximum(level, 0)
-        larger = np.minimum(self.samples[LOG_M] + 2 * np.log(self.widths) + above_one, _LARGEST_LOG)
-        self.weight = np.exp(larger - above_one)
-        self.potential = self.samples[SIGN_V] * np.exp(larger + np.minimum(level, 0))
+        level, square = self.samples[LOG_V], 2 * np.log(self.widths)
+        weight, potential = self.samples[LOG_M] + square, self.samples[LOG_K] + square
+        capped = np.maximum(weight, potential) > _LARGEST_LOG
+        self.weight = np.exp(np.where(capped, _LARGEST_LOG - np.maximum(level, 0), weight))
+        potential = np.where(capped, _LARGEST_LOG + np.minimum(level, 0), potential)
+        self.potential = self.samples[SIGN] * np.exp(potential)
         most = math.exp(_LARGEST_LOG / 2)
         self.drifts = np.clip(np.diff(self.samples[LOG_R], axis=0), -most, most)
 

@@ -107,7 +107,7 @@ class Step:
 
     def carry(self, u: Ball, f: Ball, energy: Ball) -> tuple[Ball, Ball]:
         rule, g = self._rule, self._q - self._w * energy
-        spend(_seconds(len(g)), _WORK)
+        spend(matrix_seconds(len(g)), _WORK)
         twice, once, weighted = self._operators
         start = arb_mat(len(g), 1, (once * f + u).tolist())
         at_nodes = (rule.identity - twice * _diagonal(g)).solve(start, algorithm="approx")
@@ -118,7 +118,7 @@ class Step:
     def _operators(self) -> tuple[Any, Array, tuple[Ball, Array]]:
         """∫r∫ and ∫r, from the start to each node, and the same two to the stop."""
         rule, size = self._rule, len(self._r)
-        spend(_seconds(size), _WORK)
+        spend(matrix_seconds(size), _WORK)
         once = rule.integral * arb_mat(size, 1, self._r.tolist())
         shares = rule.weights * self._r
         across = arb_mat(1, size, shares.tolist()) * rule.integral
@@ -137,5 +137,6 @@ def _diagonal(entries: Any) -> Any:
     return matrix
 
 
-def _seconds(nodes: int) -> float:
-    return 1e-4 + 4e-8 * nodes**3 * (1 + current_bits() / 1000)
+def matrix_seconds(nodes: int) -> float:
+    """The nominal work of a product or a solve; the precision rises with the nodes."""
+    return 1e-4 + 4e-8 * nodes**3 * (1 + nodes / 150)

@@ -1,8 +1,7 @@
 """Finding a level to about six digits, and counting levels, by shooting in doubles alone."""
 
 import math
-from dataclasses import dataclass, field
-from fractions import Fraction
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,12 +12,14 @@ from hpsinc.expressions.tree import ZERO, Expr, as_expr
 from hpsinc.problem.equation import Equation
 from hpsinc.problem.features import Features
 from hpsinc.problem.pieces import Piece
-from hpsinc.shooting.counts import Counter, Trials
+from hpsinc.shooting.counts import Counter
 from hpsinc.shooting.opinion import MOST_HALVINGS, SLACK
+from hpsinc.shooting.transfer import Trials
 
 _WIDEST = 1e150
 _SECTIONS = 8
 _RESOLUTION = 2**28  # units in the last place, which leaves seven digits
+_ROUGHLY = 2**46  # which leaves two
 _RADII = 4.0 ** np.arange(12)
 _MOST_FITS = 12
 _MOST_ORIGINS = 8
@@ -27,7 +28,7 @@ _ISOLATED = 1e3  # a gap this many times the radius leaves the level in no doubt
 
 @dataclass(frozen=True)
 class Location:
-    """Level `index` of `equation` should lie within `radius` of 0, and no other within `gap`.
+    """Level `index` of `equation` should be within `radius` of `energy`, and no other in `gap`.
 
     That equation is the given one with its origin moved to `origin`; `counter` is fitted to it.
     """
@@ -36,9 +37,10 @@ class Location:
     origin: Expr
     equation: Equation
     counter: Counter
+    energy: float
     radius: float
     gap: float
-    features: dict[Piece, Features] = field(default_factory=dict)  # the searches made so far
+    features: dict[Piece, Features]  # the searches made so far
 
     @property
     def scale(self) -> float:
@@ -46,24 +48,49 @@ class Location:
         return self.radius / SLACK
 
 
-def locate(equation: Equation, index: int, landmarks: list[Array]) -> Location:
-    origin = equation.threshold or ZERO
-    counter = Counter(shifted := equation.shifted(origin), landmarks)
-    energy = _fitted(counter, index, _ceiling(shifted))
-    for _ in range(_MOST_ORIGINS):
-        radius, gap = _surroundings(counter, index, energy, _ceiling(shifted))
-        origin += as_expr(Fraction(energy))
-        counter = Counter(shifted := equation.shifted(origin), landmarks)
-        counter.fit(0.0, 0.0)
-        counter.halve()
-        if gap > _ISOLATED * radius or (gap and radius > _ISOLATED * _step(energy)):
-            return Location(
-                index, origin, shifted, counter, min(gap, max(radius, SLACK * gap)), gap
-            )
-        if radius > _ISOLATED * _step(energy):
-            break
-        energy = _crossing(counter, index, -2 * radius, min(2 * radius, _ceiling(shifted)))
-    raise ConvergenceError(f"shooting cannot tell level {index} from its neighbours")
+class Locator:
+    """Levels that are located one after another share their cells."""
+
+    def __init__(
+        self, equation: Equation, landmarks: list[Array], origin: Expr | None = None
+    ) -> None:
+        self.equation, self.landmarks = equation, landmarks
+        self._origin = origin or equation.threshold or ZERO
+        self._shifted = equation.shifted(self._origin)
+        self._counter, self._ceiling = Counter(self._shifted, landmarks), _ceiling(self._shifted)
+        self._features: dict[Piece, Features] = {}
+        self._halved = False
+
+    def locate(self, index: int, moves: int = _MOST_ORIGINS) -> Location:
+        counter, energy = self._counter, self._fitted(index)
+        radius, gap = _surroundings(counter, index, energy, self._ceiling)
+        rounded = radius < _ISOLATED * _step(energy)
+        if gap > _ISOLATED * radius or (gap and not rounded):
+            radius = min(gap, max(radius, SLACK * gap))
+            found = index, self._origin, self._shifted, counter, energy, radius, gap
+            return Location(*found, self._features)
+        if not (rounded and moves):
+            raise ConvergenceError(f"shooting cannot tell level {index} from its neighbours")
+        origin = self._origin + as_expr(energy)
+        return Locator(self.equation, self.landmarks, origin).locate(index, moves - 1)
+
+    def _fitted(self, index: int) -> float:
+        """The level, on cells that have been fitted to it and halved."""
+        counter, ceiling = self._counter, self._ceiling
+        energy = _crossing(counter, index, -_WIDEST, ceiling, _ROUGHLY)
+        for _ in range(_MOST_FITS):
+            counter.fit(energy, energy)
+            if not self._halved:
+                counter.halve()
+                self._halved = True
+            lower, upper = energy - abs(energy) / 16, min(energy + abs(energy) / 16, ceiling)
+            below, above = _above(counter, index, np.array([lower, upper]), 0.0)
+            if below <= 0 < above:
+                return _crossing(counter, index, lower, upper, _RESOLUTION)
+            before, energy = energy, _crossing(counter, index, -_WIDEST, ceiling, _ROUGHLY)
+            if energy == before:  # it is zero, but for rounding
+                return energy
+        raise ConvergenceError(f"shooting cannot locate level {index}")
 
 
 def count_below_zero(equation: Equation, landmarks: list[Array]) -> tuple[int, int]:
@@ -91,25 +118,6 @@ def _step(energy: float) -> float:
     return _RESOLUTION * math.ulp(energy)
 
 
-def _fitted(counter: Counter, index: int, ceiling: float) -> float:
-    """The level, on cells that have been fitted to it and halved."""
-    energy = _crossing(counter, index, -_WIDEST, ceiling, _RESOLUTION**1.6)
-    for _ in range(_MOST_FITS):
-        cells = len(counter)
-        counter.fit(energy, energy)
-        if settled := len(counter) == cells:
-            counter.halve()
-        width = abs(energy) / 64
-        lower, upper = energy - width, min(energy + width, ceiling)
-        counts = _above(counter, index, np.array([lower, upper]), 0.0)
-        if not counts[0] <= 0 < counts[1]:
-            lower, upper = -_WIDEST, ceiling
-        energy = _crossing(counter, index, lower, upper, _RESOLUTION ** (1 if settled else 1.6))
-        if settled:
-            return energy
-    raise ConvergenceError(f"shooting cannot locate level {index}")
-
-
 def _above(counter: Counter, index: int, energies: Array, slack: Array | float) -> Array:
     """How many levels, from this one up, lie below each energy."""
     trials = Trials(energies, slack + 0 * energies, np.full(len(energies), index % 2 > 0))
@@ -117,7 +125,7 @@ def _above(counter: Counter, index: int, energies: Array, slack: Array | float) 
 
 
 def _crossing(
-    counter: Counter, index: int, lowest: float, highest: float, resolution: float = _RESOLUTION
+    counter: Counter, index: int, lowest: float, highest: float, resolution: int
 ) -> float:
     """Where the count passes the level, by sections of the bit patterns of doubles."""
     lower, upper = top = _rank(np.array([lowest, highest])).tolist()

@@ -15,7 +15,8 @@ from hpsinc.backends.precision import ball_precision, ball_to_fraction
 from hpsinc.backends.protocol import Array, Ball
 from hpsinc.expressions.tree import as_expr
 from hpsinc.problem.equation import Equation
-from hpsinc.shooting.counts import Counter, Trials
+from hpsinc.shooting.counts import Counter
+from hpsinc.shooting.transfer import Trials
 
 SLACK = 1e-6
 _TIGHT_SLACK = 1e-9  # for a level whose neighbours the usual slack would take in

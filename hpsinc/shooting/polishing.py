@@ -21,7 +21,7 @@ from hpsinc.expressions.evaluation import accurate_constant, evaluate
 from hpsinc.problem.chart import scan_bits
 from hpsinc.problem.features import Features
 from hpsinc.shooting.cells import Cells
-from hpsinc.shooting.collocation import Step, gauss_rule
+from hpsinc.shooting.collocation import Step, gauss_rule, matrix_seconds
 from hpsinc.shooting.location import Location
 
 _NODES_PER_ACCURACY = 0.27  # the order is then 1.25 times the digits
@@ -29,7 +29,9 @@ _PHASE_PER_NODE = 0.25  # n nodes err by (e·z/4n)^2n across a phase z
 _MOST_NODES = 120
 _MOST_STEPS = 5_000
 _MOST_SECANTS = 40
+_OPERATIONS = 10  # two set-ups and eight passes
 _GUARD_BITS = 40
+_WIDENINGS = (1, 30, 1000)  # the cells that gave the bracket have an error of their own
 
 _Condition = tuple[Ball, Ball]  # u and f, up to a factor
 _VANISHING, _FLAT = (arb(0), arb(1)), (arb(1), arb(0))
@@ -48,16 +50,27 @@ class _Run:
         return (u * self.stop[1] - f * self.stop[0]).mid()
 
 
+def seconds_per_step(accuracy: float) -> float:
+    """The nominal work that a level takes, for each step of a layout."""
+    nodes = _nodes(accuracy)
+    return _OPERATIONS * matrix_seconds(nodes) if nodes <= _MOST_NODES else math.inf
+
+
+def _nodes(accuracy: float) -> int:
+    return math.ceil(_NODES_PER_ACCURACY * accuracy) + 2
+
+
 def polished(location: Location, accuracy: float, guess: Ball | None = None) -> Ball:
     """The level less the location's origin, to about e^-accuracy of the location's scale."""
-    nodes = math.ceil(_NODES_PER_ACCURACY * accuracy) + 2
-    if nodes > _MOST_NODES:
+    if (nodes := _nodes(accuracy)) > _MOST_NODES:
         raise ConvergenceError("shooting would take too long at this many digits")
-    with ball_precision(int(accuracy / math.log(2)) + _GUARD_BITS):
+    offset = math.log2(1 + abs(location.energy) / location.scale)
+    with ball_precision(int(accuracy / math.log(2) + offset) + _GUARD_BITS):
         tolerance = arb(-accuracy).exp() * location.scale
-        brackets = [(arb(0), arb(location.radius))]
+        radii = sorted({min(location.radius * wider, location.gap) for wider in _WIDENINGS})
+        brackets = [(arb(location.energy), arb(radius)) for radius in radii]
         if guess is not None:  # near enough, as a rule, that one secant is all it takes
-            brackets.insert(0, (guess, (tolerance * location.gap).sqrt().min(brackets[0][1]).mid()))
+            brackets.insert(0, (guess, (tolerance * location.gap).sqrt().min(radii[0]).mid()))
         runs = itertools.tee(_Layout(location, nodes, accuracy).runs(), len(brackets))
         for (middle, radius), candidates in zip(brackets, runs, strict=True):
             for run in candidates:
@@ -81,7 +94,7 @@ def _root(run: _Run, ends: list[tuple[Ball, Ball]], product: Ball) -> Ball:
 
 
 class _Layout:
-    """Steps for the energy 0, each short enough for its phase and for the coefficients."""
+    """Steps for the location's energy, each short enough for its phase and for the coefficients."""
 
     def __init__(self, location: Location, nodes: int, accuracy: float) -> None:
         self._location, self._equation, self._accuracy = location, location.equation, accuracy
@@ -90,7 +103,7 @@ class _Layout:
     def runs(self) -> Iterator[_Run]:
         run, every = None, self._location.counter.cells
         for i, cells in enumerate(every):
-            decay, fading = cells.follow(0.0, self._accuracy / 2, self._depths(i))
+            decay, fading = cells.follow(self._location.energy, self._accuracy / 2, self._depths(i))
             start, *_, stop = np.flatnonzero(np.diff(np.r_[0, fading < self._accuracy / 2, 0]))
             alive = np.r_[0, (decay < self._accuracy / 2)[start:stop], 0]
             for first, last in start + np.flatnonzero(np.diff(alive)).reshape(-1, 2):
@@ -135,7 +148,7 @@ class _Layout:
         self, i: int, cells: Cells, span: slice, decay: Array, reached: dict[int, bool]
     ) -> list[Step]:
         walls, decay = cells.walls[span.start : span.stop + 1], decay[span]
-        phases = cells.phases(0.0)[span] * np.exp(-decay / self._nodes)
+        phases = cells.phases(self._location.energy)[span] * np.exp(-decay / self._nodes)
         total = np.concatenate([[0], np.cumsum(phases)])
         parts = math.ceil(total[-1] / (_PHASE_PER_NODE * self._nodes))
         inner = np.concatenate([

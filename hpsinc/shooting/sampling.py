@@ -23,7 +23,8 @@ from hpsinc.expressions.tree import is_opaque
 from hpsinc.problem.chart import scan_bits
 from hpsinc.problem.pieces import Piece
 
-LOG_R, LOG_M, LOG_V, SIGN_V = range(4)  # the rows of a table of samples
+# The rows of a table of samples. K is M·V; the two logarithms may be too large to be added.
+LOG_R, LOG_M, LOG_V, LOG_K, SIGN = range(_ROWS := 5)
 _BITS = 38  # a hundred times finer than the tightest comparison
 _CONSTANT_BITS = 128
 _SECONDS_PER_BALL = 1.5e-5
@@ -34,7 +35,7 @@ class Samples:
     """Those of one piece, kept once taken."""
 
     def __init__(self, piece: Piece) -> None:
-        self._piece, self._y, self._table = piece, np.empty(0), np.empty((4, 0))
+        self._piece, self._y, self._table = piece, np.empty(0), np.empty((_ROWS, 0))
 
     def __len__(self) -> int:
         return len(self._y)
@@ -69,11 +70,12 @@ def _in_doubles(piece: Piece, y: Array) -> tuple[Array, Array]:
     trusted = trusted & (x.error < math.inf) & (jacobian > 1e-300)
     if piece.q.rational != 0:
         trusted &= q.error < tolerance * abs(q.value)
-    table = np.empty((4, len(y)))
+    table = np.empty((_ROWS, len(y)))
     log_jacobian, log_w = np.log(jacobian), np.log(w.value)
     table[LOG_R] = log_jacobian - np.log(p.value)
     table[LOG_M] = table[LOG_R] + log_jacobian + log_w
-    table[LOG_V], table[SIGN_V] = np.log(abs(q.value)) - log_w, np.sign(q.value)
+    table[LOG_V], table[SIGN] = np.log(abs(q.value)) - log_w, np.sign(q.value)
+    table[LOG_K] = table[LOG_M] + table[LOG_V]
     return table, trusted
 
 
@@ -91,13 +93,13 @@ def _in_balls(piece: Piece, y: Array) -> Array:
     (log_r, m, k), _ = sample_accurately(
         values, points, _BITS, [1.0, 0.0, 0.0], _SPARE_BITS + depth
     )
-    table = np.full((4, len(y)), np.nan)
+    table = np.full((_ROWS, len(y)), np.nan)
     with ball_precision(_BITS + 16):
         for j, (one, weight, potential) in enumerate(zip(log_r, m, k, strict=True)):
             if one.is_finite() and weight > 0 and potential.is_finite():
                 sign = (potential > 0) - (potential < 0)
-                level = _log(potential / weight) if sign else -math.inf
-                table[:, j] = float(one), _log(weight), level, sign
+                logs = [_log(potential / weight), _log(potential)] if sign else [-math.inf] * 2
+                table[:, j] = float(one), _log(weight), *logs, sign
     table[:, ~np.isfinite(table[LOG_R])] = np.nan
     return table
 
@@ -109,4 +111,5 @@ def _or_zero(potential: arb, weight: arb) -> arb:
 
 
 def _log(value: arb) -> float:
-    return log2_size(value) * math.log(2)
+    size = abs(float(value))
+    return math.log(size) if 1e-300 < size < math.inf else log2_size(value) * math.log(2)

@@ -23,7 +23,8 @@ _DOUBLE_SAFETY = 10
 LEAST_DIGITS = 12
 _DOUBLE_ACCURACY = 38.0
 _MOST_RUNGS = 14
-_LARGEST_STEP = 0.4  # of the work allowed: a mesh is of no use unless a finer one can follow
+_MOST_SHARE = 0.85  # of the work left, which must also pay for the second opinion
+_LARGEST_STEP = 0.25  # of the work allowed: a mesh is of no use unless a finer one can follow
 # How far past the size limit a forecast may be. The first meshes may not show the final rate.
 _PATIENCE = (math.inf, 2.0, 1.0)
 _CROWDED = 1e-7  # a gap, against the range of the levels, a hundred times shooting's resolution
@@ -97,16 +98,17 @@ def converge(
     indices: list[int],
     digits: int | None,
     require: Callable[[int], None],
-    share: float = 1.0,
+    seconds: float = math.inf,
 ) -> Found:
     """The levels at ascending indices, to `digits`, or in doubles if that is None.
 
-    The meshes may take `share` of the work that the search for wells leaves.
+    The meshes may take `seconds` of nominal work, after the search for wells.
     """
     digits = digits and max(digits, LEAST_DIGITS)
     accuracy = accuracy_for(digits) if digits else _DOUBLE_ACCURACY
     ladder = Ladder(equation, indices[-1], accuracy, require)
-    with allowance(share * remaining(), _LARGEST_STEP * share * remaining()):
+    seconds = min(seconds, _MOST_SHARE * remaining())
+    with allowance(seconds, _LARGEST_STEP * seconds):
         return _climbed(ladder, indices, digits, accuracy)
 
 

@@ -3,17 +3,16 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from hpsinc.backends.protocol import Array
 from hpsinc.errors import ConvergenceError, NoSuchEigenvalueError
 from hpsinc.expressions.evaluation import accurate_constant, describe_constant
 from hpsinc.problem.ends import OscillatoryEndError
 from hpsinc.problem.equation import Equation
 from hpsinc.shooting.location import count_below_zero
-from hpsinc.shooting.opinion import doubted
 from hpsinc.sinc.auxiliary import auxiliary
-from hpsinc.sinc.convergence import converge
+from hpsinc.sinc.convergence import LEAST_DIGITS, converge
+from hpsinc.solver.methods import solve_levels
 
-_PLAIN_DIGITS = 12
+_CONFIRMING_SECONDS = 1.0  # nominal; the levels that exist may still have to be solved
 _RESONANCE_DIGITS = 30
 
 
@@ -22,7 +21,6 @@ class _Counted:
     """The auxiliary equation, and the least and the most negative levels that it can have."""
 
     equation: Equation
-    landmarks: list[Array]
     least: int
     most: int
 
@@ -61,7 +59,7 @@ class Census:
             equation, landmarks = auxiliary(self._equation.shifted(threshold))
         except OscillatoryEndError:
             return None
-        return _Counted(equation, landmarks, *count_below_zero(equation, landmarks))
+        return _Counted(equation, *count_below_zero(equation, landmarks))
 
     @cached_property
     def _settled(self) -> tuple[int, bool]:
@@ -71,20 +69,28 @@ class Census:
         equation, least, most = counted.equation, counted.least, counted.most
         if least < most and _is_empty(equation):
             return 0, False
-        indices = list(range(max(least - 1, 0), most + 1))
-        digits = _PLAIN_DIGITS if least == most else _RESONANCE_DIGITS
+        if least == most:
+            self._confirm(equation, least)
+            return least, False
         try:
-            found = converge(equation, indices, digits, lambda _: None)
+            levels = solve_levels(equation, _exists, list(range(least, most)), _RESONANCE_DIGITS)
         except ConvergenceError:
-            if least == most:
-                return least, False
             raise ConvergenceError(self.near_threshold(least)) from None
-        count = indices[0] + sum(bool(level.value < -level.error) for level in found.levels)
-        if not least <= count <= most or doubted(found.equation, found.levels, found.landmarks):
+        count = least + sum(bool(level.value < -level.error) for level in levels)
+        return count, any(not abs(level.value) > level.error for level in levels)
+
+    @staticmethod
+    def _confirm(equation: Equation, count: int) -> None:
+        """Where Sinc cannot hold the equation soon, the count stands on its two sets of cells."""
+        indices = list(range(max(count - 1, 0), count + 1))
+        try:
+            levels = converge(equation, indices, LEAST_DIGITS, _exists, _CONFIRMING_SECONDS).levels
+        except ConvergenceError:
+            return
+        if indices[0] + sum(bool(level.value < 0) for level in levels) != count:
             raise ConvergenceError(
                 "the two methods disagree on the number of levels below the continuous spectrum"
             )
-        return count, any(not abs(level.value) > level.error for level in found.levels)
 
     @property
     def _start(self) -> str:
@@ -111,6 +117,10 @@ class Census:
                 "the threshold"
             )
         return f"there is no eigenvalue of index {index}: {below}"
+
+
+def _exists(index: int) -> None:
+    """The auxiliary equation has every level."""
 
 
 def _is_empty(equation: Equation) -> bool:

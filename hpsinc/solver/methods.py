@@ -1,6 +1,8 @@
 """Choosing a method. A level leaves here only if a second method confirms it, or it is proved."""
 
 import contextlib
+import math
+from collections.abc import Callable
 from dataclasses import replace
 
 from hpsinc.backends.choice import DOUBLE_DIGITS
@@ -10,15 +12,16 @@ from hpsinc.backends.protocol import Array
 from hpsinc.effort import TooMuchWorkError, allowance, remaining
 from hpsinc.errors import ConvergenceError
 from hpsinc.problem.equation import Equation
+from hpsinc.shooting.location import Locator
 from hpsinc.shooting.opinion import doubted
 from hpsinc.sinc.convergence import LEAST_DIGITS, Found, Level, Unconverged, converge
 from hpsinc.sinc.planning.joints import with_joints_at_features
 from hpsinc.sinc.rung import LOG
-from hpsinc.solver.census import Census
-from hpsinc.solver.shot import shot_level
+from hpsinc.solver.shot import shooting_seconds, shot_level
 
-# Shares of the work that is left. Nearly every problem needs far less than the first.
-_FIRST_SHARE, _SECOND_SHARE, _LAST_SHARE = 0.25, 0.85, 0.9
+_SINC_SECONDS = 1.0  # nominal; nearly every problem needs far less, and is never shot
+_SINC_PREFERENCE = 1.5  # Sinc's work is known as it goes, and shooting's is only a forecast
+_FALLBACK_SHARE = 0.9  # of the work left, so that a later way still has some
 _POOR_DOUBLES = 1e-9  # an error, against the level and its gap, that is worth more precision
 
 
@@ -29,16 +32,20 @@ class Unsolved(ConvergenceError):
 
 
 def solve_levels(
-    equation: Equation, census: Census, indices: list[int], digits: int | None
+    equation: Equation, require: Callable[[int], None], indices: list[int], digits: int | None
 ) -> list[Level]:
-    """The levels at ascending indices, to `digits`, or in doubles if that is None."""
-    search = _Search(equation, census, indices, digits)
-    search.by_sinc(equation, _FIRST_SHARE)
+    """The levels at ascending indices, to `digits`, or in doubles if that is None.
+
+    `require(index)` must raise if the level does not exist; it is called when that is in doubt.
+    """
+    search = _Search(equation, require, indices, digits)
+    shooting = shooting_seconds(equation, indices, search.shooting_digits)
+    search.by_sinc(equation, max(_SINC_SECONDS, _SINC_PREFERENCE * shooting))
     if search.missing:
         search.by_shooting()
     if search.missing:
         with contextlib.suppress(ConvergenceError):
-            census.require(search.missing[-1])
+            require(search.missing[-1])
         again = search.missing != indices or isinstance(search.failure, TooMuchWorkError)
         search.by_sinc_with_joints()
         if again:
@@ -52,12 +59,13 @@ class _Search:
     def __init__(
         self,
         equation: Equation,
-        census: Census,
+        require: Callable[[int], None],
         indices: list[int],
         digits: int | None,
     ) -> None:
-        self._census, self._indices, self._digits = census, indices, digits
+        self._require, self._indices, self._digits = require, indices, digits
         self._equation = equation
+        self.shooting_digits = max(digits or DOUBLE_DIGITS, LEAST_DIGITS)
         self._surveyed: tuple[Equation, list[Array]] = equation, []
         self._solved: dict[int, Level] = {}
         self._rough: dict[int, Level] = {}  # right, but poor even for doubles
@@ -68,11 +76,11 @@ class _Search:
     def missing(self) -> list[int]:
         return [k for k in self._indices if k not in self._solved]
 
-    def by_sinc(self, equation: Equation, share: float = _LAST_SHARE) -> None:
+    def by_sinc(self, equation: Equation, seconds: float = math.inf) -> None:
         if not self.missing:
             return
         try:
-            found = converge(equation, self.missing, self._digits, self._census.require, share)
+            found = converge(equation, self.missing, self._digits, self._require, seconds)
             for level in self._confirmed(found):
                 poor = level.error > _POOR_DOUBLES * max(abs(float(level.value)), level.gap)
                 self._keep(level, self._rough if poor and not self._digits else self._solved)
@@ -86,27 +94,24 @@ class _Search:
     def by_sinc_with_joints(self) -> None:
         """A failure here says less about the problem than the first one did, and is not kept."""
         failure = self.failure
-        with contextlib.suppress(ConvergenceError), allowance(_SECOND_SHARE * remaining()):
+        with contextlib.suppress(ConvergenceError), allowance(_FALLBACK_SHARE * remaining()):
             if self.missing and (equation := with_joints_at_features(self._equation)):
                 self.by_sinc(equation)
         self.failure = failure
 
     def by_shooting(self) -> None:
-        digits = max(self._digits or DOUBLE_DIGITS, LEAST_DIGITS)
-        with allowance(_SECOND_SHARE * remaining()):
-            for index in reversed(self.missing):
+        with contextlib.suppress(ConvergenceError), allowance(_FALLBACK_SHARE * remaining()):
+            locator = Locator(*self._surveyed)
+            for index in self.missing:
                 LOG.info("shooting for level %d", index)
                 with contextlib.suppress(ConvergenceError):
-                    level = shot_level(*self._surveyed, index, digits)
-                    if not doubted(self._surveyed[0], [level], self._surveyed[1]):
-                        self._keep(level, self._solved)
+                    self._keep(shot_level(locator, index, self.shooting_digits), self._solved)
 
     def result(self) -> list[Level]:
         levels = self._rough | self._solved
         if len(levels) == len(self._indices):
             return [levels[k] for k in self._indices]
-        missing = next(k for k in self._indices if k not in levels)
-        unsolved = Unsolved(self._census.near_threshold(missing) or str(self.failure))
+        unsolved = Unsolved(str(self.failure))
         unsolved.levels = tuple(level for _, level in sorted((self._best | levels).items()))
         raise unsolved
 

@@ -3,22 +3,34 @@
 import math
 
 from hpsinc.backends.precision import ball_precision, bits_for, log2_size
-from hpsinc.backends.protocol import Array, Ball
+from hpsinc.backends.protocol import Ball
 from hpsinc.errors import ConvergenceError
 from hpsinc.expressions.evaluation import accurate_constant
 from hpsinc.problem.equation import Equation
-from hpsinc.shooting.location import locate
-from hpsinc.shooting.polishing import polished
+from hpsinc.shooting.location import Locator
+from hpsinc.shooting.opinion import doubted
+from hpsinc.shooting.polishing import polished, seconds_per_step
 from hpsinc.sinc.convergence import SAFETY, Level, accuracy_for, finer
 
+_STEPS, _STEPS_PER_PIECE = 30, 6  # beside one for each zero; the second counts locating too
 _MOST_LAYOUTS = 6
 _LEAST_ACCURACY = 30.0
 
 
-def shot_level(equation: Equation, landmarks: list[Array], index: int, digits: int) -> Level:
-    """The error is estimated as it is for meshes: from two layouts of steps, the second finer."""
-    location = locate(equation, index, landmarks)
-    gap, value, rough = location.gap, accurate_constant(location.origin), None
+def shooting_seconds(equation: Equation, indices: list[int], digits: int) -> float:
+    """A forecast of the nominal work, for an ordinary equation."""
+    steps = sum(_STEPS + _STEPS_PER_PIECE * len(equation.pieces) + k for k in indices)
+    return steps * seconds_per_step(accuracy_for(digits))
+
+
+def shot_level(locator: Locator, index: int, digits: int) -> Level:
+    """The error is estimated as it is for meshes: from two layouts of steps, the second finer.
+
+    The counts that located the level are its second opinion, if it stays where they put it.
+    """
+    location = locator.locate(index)
+    gap, rough = location.gap, None
+    value = accurate_constant(location.origin + location.energy)
     size = abs(value) if abs(value) > 2 * location.radius else gap + 0 * value
     accuracy = 0.0
     for _ in range(_MOST_LAYOUTS):
@@ -34,7 +46,11 @@ def shot_level(equation: Equation, landmarks: list[Array], index: int, digits: i
                 if (size + error) * 10**digits < gap:
                     size = gap + 0 * value
                 if error < (tolerance := size / 10 ** (digits + 1)):
-                    return Level(index, value.mid(), error.max(tolerance / 1000).upper(), gap)
+                    level = Level(index, value.mid(), error.max(tolerance / 1000).upper(), gap)
+                    expected = abs(offset - location.energy) < location.radius
+                    if expected or not doubted(locator.equation, [level], locator.landmarks):
+                        return level
+                    break
             if size * 10**digits < gap:  # a level that may be zero is counted against the gap
                 size = gap + 0 * value
         rough = offset

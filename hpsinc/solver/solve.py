@@ -99,7 +99,7 @@ def _estimated(request: "_Request", indices: list[int]) -> Spectrum:
     try:
         spectrum = request.spectrum(request.levels(indices))
     except Unsolved as failure:
-        error = ConvergenceError(str(failure))
+        error = ConvergenceError(request.census.near_threshold(indices[-1]) or str(failure))
         error.best = request.spectrum(failure.levels) if failure.levels else None
         raise error from None
     except NoSuchEigenvalueError as error:
@@ -129,7 +129,7 @@ class _Request:
 
     def levels(self, indices: list[int]) -> list[Level]:
         digits = None if self.doubles else self.digits
-        solved = partial(solve_levels, self.equation, self.census)
+        solved = partial(solve_levels, self.equation, self.census.require)
         levels = solved(indices, digits)
         ties = [level.index for level in levels if digits and _near_tie(level, digits)]
         if digits and ties:

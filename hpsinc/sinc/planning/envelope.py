@@ -56,7 +56,7 @@ def envelopes(
     for i, side in bordered:
         if (end := equation.ends[i][side > 0]).order == math.inf:
             raise ConvergenceError(
-                f"no mesh can hold the free end x = {end.place}, toward which p outgrows every power"
+                f"no mesh can hold the free end x = {end.place}, where p outgrows every power"
             )
     depths = _end_depths(equation, profiles, energy) if bordered else {}
     for i, side in bordered:
@@ -133,7 +133,7 @@ def _attraction(equation: Equation, piece: int, side: int) -> float:
 def _flux_departure(profile: Profile, side: int) -> Array:
     """How far u = 1 is from its own behaviour at an end, measured as K's departure is."""
     slopes = np.diff(profile.log_flux) / profile.widths
-    change = (slopes - slopes[0 if side < 0 else -1]) ** 2
+    change = np.minimum(np.abs(slopes - slopes[0 if side < 0 else -1]), 1) ** 2
     return np.insert(change, 0 if side < 0 else len(change), 0.0)
 
 

@@ -1,0 +1,171 @@
+"""Transfer matrices in doubles, for many energies at once, and the zeros that they count.
+
+Each cell is two halves with constant coefficients, chosen so that the pair is a fourth-order
+commutator-free Magnus step. The halves form a Sturm–Liouville problem of their own, whose zeros are
+counted exactly. A *stretch* is five numbers: its matrix for (u, du/dy), up to a positive factor,
+and the number of zeros of the solution that starts from u = 0. Joining two stretches adds one more
+zero exactly when the sign of the upper right entry demands it.
+
+Toward a free end the cells are *lumped* into one first-order step, as far as they are quiet.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpsinc.backends.protocol import Array
+from hpsinc.shooting.cells import Cells
+from hpsinc.shooting.sampling import LOG_R, SIGN
+
+# From the samples at a cell's start, middle and end to the constants on its two halves.
+_MAGNUS = np.array([[3, 4, -1], [-1, 4, 3]]) / 6
+_MEANS = np.array([[1, 1, 0], [0, 1, 1]]) / 2
+_STEEPEST_WEIGHT = 20.0  # across a cell; any steeper would be extrapolated to below zero
+_QUIET = math.log(1e-12)  # ∫r·∫|g|, which is what a first-order step leaves out
+_LEAST_FALL = 1e-200  # a decaying solution that underflowed would lose its sign
+_MOST_ZEROS = 1e15
+
+
+@dataclass(frozen=True)
+class Trials:
+    """Energies, each with a relative change in q - Ew and in the conditions that `slack` gives.
+
+    A positive slack lowers every level. `odd` picks the parity, for a symmetric problem.
+    """
+
+    energy: Array
+    slack: Array
+    odd: Array
+
+    def __getitem__(self, where: slice) -> "Trials":
+        return Trials(self.energy[where], self.slack[where], self.odd[where])
+
+    def lowered(self, g: Array) -> Array:
+        result: Array = g - self.slack[:, None] * np.abs(g)
+        return result
+
+
+class Route:
+    """The half cells and lumps of consecutive pieces, for energies up to `largest` in size.
+
+    `edges` has, for each side, log r where the outermost half cell ends.
+    """
+
+    def __init__(self, pieces: list[Cells], energies: tuple[float, float], largest: float) -> None:
+        halves, lumps, is_lump = [], [], []
+        self.edges: dict[int, float] = {}
+        for cells in pieces:
+            kept, integrals = np.arange(len(cells)), {}
+            for side in sorted(cells.free):
+                count, integrals[side] = _quiet(cells, kept[::-side][:-1], largest)
+                kept = kept[::-side][count:][::-side]
+            start, stop = cells.samples[LOG_R, 0, kept[0]], cells.samples[LOG_R, 2, kept[-1]]
+            self.edges.setdefault(-1, start)
+            steps = {-1: (self.edges.get(1, start), start), 1: (stop, stop)}
+            lumps += [(*steps[side], *found) for side, found in integrals.items()]
+            is_lump += (
+                [True] * (-1 in integrals) + [False] * 2 * len(kept) + [True] * (1 in integrals)
+            )
+            halves.append(_halves(cells, kept, energies))
+            self.edges[1] = stop
+        self._potential, self._weight, self._drift, self._width, self._shear = np.hstack(halves)
+        self._lumps, self._is_lump = np.array(lumps).T, np.array(is_lump)
+
+    def __len__(self) -> int:
+        return len(self._is_lump)
+
+    def slopes(self, side: int, energy: Array) -> tuple[Array, Array]:
+        """In the outermost half cell: half of (log r)', and (du/dy)/u for a decaying u."""
+        last = 0 if side < 0 else -1
+        g, half = self._potential[last] - energy * self._weight[last], self._drift[last] / 2
+        roots = _roots(g, half, np.sqrt(np.maximum(g + half * half, 0)))
+        return half / self._width[last], roots[side > 0] / self._width[last]
+
+    def zeros(self, trials: Trials, first: Array, last: Array) -> Array:
+        """The count along the route, between two more stretches; NaN if doubles lost it."""
+        chain = np.zeros((5, len(trials.energy), len(self) + 2))
+        chain[:4, :, 0], chain[:4, :, -1] = first, last
+        inner = chain[:, :, 1:-1]
+        if len(self._lumps):
+            inner[:, :, ~self._is_lump] = self._across_halves(trials)
+            inner[:4, :, self._is_lump] = self._across_lumps(trials)
+        else:
+            inner[:] = self._across_halves(trials)
+        return _joined(chain)
+
+    def _across_halves(self, trials: Trials) -> list[Array]:
+        """exp [[0, 1], [g, drift]], in units of the width."""
+        g = trials.lowered(self._potential - trials.energy[:, None] * self._weight)
+        half = self._drift / 2
+        square = g + half * half
+        rate, waves = np.sqrt(np.abs(square)) + 1e-150, square < 0
+        phase = np.where(waves, rate, 0)
+        sine = np.where(waves, np.sin(phase), -np.expm1(-2 * rate) / 2) / rate
+        cosine = np.where(waves, np.cos(phase), np.maximum(np.exp(-2 * rate), _LEAST_FALL))
+        rising, falling = (np.where(waves, half, root) for root in _roots(g, half, rate))
+        a, b = cosine - falling * sine, sine * self._width
+        c, d = g * sine / self._width + self._shear * a, cosine + rising * sine + self._shear * b
+        return [a, b, c, d, np.minimum(np.floor(phase / math.pi), _MOST_ZEROS)]
+
+    def _across_lumps(self, trials: Trials) -> list[Array]:
+        """[[1, ∫r], [∫g, 1]] for (u, flux), from where log r is `start` to where it is `stop`."""
+        start, stop, r, w, q, sign = self._lumps
+        energy = trials.energy[:, None]
+        w = w + stop + np.log(np.abs(energy))
+        top = np.fmax(w, np.fmax.reduce([np.zeros(len(r)), r - start, stop - start, q + stop]))
+        g = sign * np.exp(q + stop - top) - np.sign(energy) * np.exp(w - top)
+        a, b, d = (np.maximum(np.exp(f - top), _LEAST_FALL) for f in (0, r - start, stop - start))
+        return [a, b, trials.lowered(g), d]
+
+
+def _halves(cells: Cells, kept: Array, energies: tuple[float, float]) -> Array:
+    """Rows of the potential, the weight, the drift, the width, and the shear that follows."""
+    steep = cells.weight.max(axis=0) > _STEEPEST_WEIGHT * cells.weight.min(axis=0)
+    rough = (cells.is_rough(energies) | steep)[kept]
+    rows = np.zeros((5, 2, len(kept)))
+    for row, values in zip(rows, (cells.potential, cells.weight), strict=False):
+        row[:] = np.where(rough, _MEANS @ values[:, kept], _MAGNUS @ values[:, kept]) / 4
+    first, second = cells.drifts[:, kept]
+    tilt = np.where(rough, 0, (second - first) / 6)
+    rows[2], rows[3] = (first - tilt, second + tilt), cells.widths[kept] / 2
+    changes = np.diff(cells.normal[kept].astype(int))
+    for j in np.flatnonzero(changes):
+        rows[4, 1, j] = changes[j] * cells.shear(kept[j] + 1)
+    return rows.transpose(0, 2, 1).reshape(5, -1)
+
+
+def _quiet(cells: Cells, inward: Array, largest: float) -> tuple[int, tuple[float, ...]]:
+    """How many cells, from an end inward, are quiet; the logs of their ∫r, ∫w and ∫q; its sign."""
+    r, w, q = cells.integrals(inward)
+    g = np.logaddexp(q, w + np.log(largest))
+    running = sum(np.logaddexp.accumulate(np.logaddexp.reduce(f)) for f in (r, g))
+    count = int(
+        np.count_nonzero((running < _QUIET) & ~np.logical_or.accumulate(cells.normal[inward]))
+    )
+    r_total, w_total, q_size = (np.logaddexp.reduce(f[:, :count], axis=None) for f in (r, w, q))
+    net = np.nansum(np.exp(q[:, :count] - q_size) * cells.samples[SIGN][:, inward[:count]])
+    return count, (r_total, w_total, q_size + np.log(abs(net)), np.sign(net))
+
+
+def _roots(g: Array, half: Array, rate: Array) -> tuple[Array, Array]:
+    """half ± rate, the roots of z² - 2·half·z - g, without cancellation."""
+    large = np.abs(half) + rate + 1e-300
+    small = g / large
+    return np.where(half > 0, large, small), np.where(half > 0, -small, -large)
+
+
+def _joined(chain: Array) -> Array:
+    """Join neighbouring stretches until one is left, and give its zeros."""
+    while (length := chain.shape[2]) > 1:
+        first, second = chain[:, :, : length - 1 : 2], chain[:, :, 1::2]
+        joined = np.empty((5, chain.shape[1], (length + 1) // 2))
+        joined[:, :, -1] = chain[:, :, -1]
+        pairs = joined[:, :, : length // 2]
+        pairs[:2] = second[0] * first[:2] + second[1] * first[2:4]
+        pairs[2:4] = second[2] * first[:2] + second[3] * first[2:4]
+        pairs[:4] /= np.abs(pairs[:4]).max(axis=0)
+        total = first[4] + second[4]
+        pairs[4] = total + (np.where(total.astype(np.int64) & 1, pairs[1], -pairs[1]) > 0)
+        chain = joined
+    return np.where(np.isnan(chain[1, :, 0]), math.nan, chain[4, :, 0])
