@@ -90,7 +90,7 @@ class Step:
         values, _ = sample_accurately(
             sample, rule.nodes, current_bits(), [0.0] * 3, _SPARE_BITS + scan_bits(depth)
         )
-        if not all(value.is_finite() for row in values for value in row):
+        if not (all(values[0] > 0) and all(v.is_finite() for row in values for v in row)):
             place = float(x_at(start))
             raise ConvergenceError(f"the coefficients have no finite value near x = {place:.6g}")
         self._r, self._q, self._w = (each(_settled, row) for row in values)

@@ -36,13 +36,14 @@ def shot_level(locator: Locator, index: int, digits: int) -> Level:
     for _ in range(_MOST_LAYOUTS):
         wanted = accuracy_for(digits) + math.log(location.scale) - _log(size)
         accuracy = max(wanted, finer(accuracy), _LEAST_ACCURACY)
-        offset = polished(location, accuracy, rough)
+        root = polished(location, accuracy, rough)
+        offset = root.value
         bits = bits_for(digits + 10) + max(0, int(offset.bits()))
         with ball_precision(bits):
             value = accurate_constant(location.origin, bits) + offset
             size = abs(value)
             if rough is not None:
-                error = SAFETY * abs(offset - rough) + value.rad()
+                error = SAFETY * abs(offset - rough.value) + value.rad()
                 if (size + error) * 10**digits < gap:
                     size = gap + 0 * value
                 if error < (tolerance := size / 10 ** (digits + 1)):
@@ -53,7 +54,7 @@ def shot_level(locator: Locator, index: int, digits: int) -> Level:
                     break
             if size * 10**digits < gap:  # a level that may be zero is counted against the gap
                 size = gap + 0 * value
-        rough = offset
+        rough = root
     raise ConvergenceError("shooting does not settle on the digits asked")
 
 
