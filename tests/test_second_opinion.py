@@ -1,0 +1,122 @@
+"""Shooting confirms what is right, doubts what is wrong, and solves by itself."""
+
+from dataclasses import replace
+
+import mpmath
+import numpy as np
+import pytest
+from flint import arb
+from mpmath import mpf, pi
+
+import hpsinc
+from hpsinc import ConvergenceError, Problem
+from hpsinc.backends.precision import ball_to_mpf, to_ball
+from hpsinc.problem.equation import analyse
+from hpsinc.shooting.location import Locator
+from hpsinc.shooting.opinion import doubted
+from hpsinc.sinc import convergence
+from hpsinc.sinc.convergence import Level
+from hpsinc.sinc.mesh import Border
+from hpsinc.sinc.planning import borders, envelope
+from hpsinc.solver import methods
+from hpsinc.solver.shot import shot_level
+
+from support import CLOSED_FORMS, FREE, assert_right, number
+
+STEEP = Problem(0, p="exp(-98x)", w="exp(-98x)", interval=(0, 1), **FREE)
+KNOWN = CLOSED_FORMS | {
+    "steep weight": (STEEP, lambda k: 49**2 + (k * pi) ** 2 if k else 0),
+    "steeper weight": (
+        Problem(0, p="exp(2e4x)", w="exp(2e4x)", interval=(0, 1)),
+        lambda k: 10**8 + ((k + 1) * pi) ** 2,
+    ),
+    "far offset": (Problem("(x - 500)^2 + 1e20"), lambda k: 10**20 + 2 * k + 1),
+    "callable": (Problem(lambda x: x * x + 2 * x), lambda k: 2 * k),
+    "laguerre, weakly regular": (
+        Problem(0, p="x^0.01*exp(-x)", w="x^-0.99*exp(-x)", interval=(0, "inf"), left="neumann"),
+        lambda k: k,
+    ),
+}
+
+
+def claim(index, value):
+    return Level(index, to_ball(number(value)), arb(1e-25) * abs(float(value)) + arb(1e-70))
+
+
+@pytest.mark.parametrize("name", KNOWN)
+def test_only_the_right_value_at_the_right_index_is_borne_out(name):
+    problem, exact = KNOWN[name]
+    equation, levels = analyse(problem), [number(exact(k)) for k in range(5)]
+    assert not doubted(equation, [claim(k, levels[k]) for k in range(4)], [])
+    for k in (0, 3):
+        off = (levels[k + 1] - levels[k]) / 1000
+        for wrong in (claim(k + 1, levels[k]), *(claim(k, levels[k] + d) for d in (off, -off))):
+            assert doubted(equation, [wrong], []) == {wrong.index}
+
+
+def test_parity_tells_apart_a_pair_that_doubles_cannot():
+    # About one well of (x² - a²)², the levels are 2a - 1/(2a²) and 6a - 7/(2a²), to O(a⁻⁵).
+    equation, (lower, upper) = analyse(Problem("(x^2 - 900)^2")), (60 - 1 / 1800, 180 - 7 / 1800)
+    assert not doubted(equation, [claim(k, (lower, upper)[k // 2]) for k in range(4)], [])
+    assert doubted(equation, [claim(1, upper), claim(2, lower)], []) == {1, 2}
+
+
+@pytest.mark.parametrize("name", sorted(KNOWN.keys() - {"steeper weight"}))
+def test_shooting_alone_gives_the_closed_forms(name):
+    problem, exact = KNOWN[name]
+    locator = Locator(analyse(problem), [])
+    for k in (0, 3):
+        level, truth = shot_level(locator, k, 20), number(exact(k))
+        assert abs(ball_to_mpf(level.value) - truth) <= ball_to_mpf(level.error)
+        assert ball_to_mpf(level.error) < 1e-20 * (abs(truth) or 1)
+
+
+@pytest.fixture
+def plain_borders(monkeypatch):
+    """Border functions that ignore p, and so leave the pencil of STEEP singular in doubles."""
+    function, choose = Border.function, borders.choose_border
+
+    def without_p(piece):
+        return replace(piece, p=piece.p**0)
+
+    def choose_without_p(survey, found, i, *rest):
+        profile = survey.profiles[i]
+        with monkeypatch.context() as patch:
+            patch.setattr(profile, "piece", without_p(profile.piece))
+            return choose(survey, found, i, *rest)
+
+    monkeypatch.setattr(Border, "function", lambda b, piece, s: function(b, without_p(piece), s))
+    monkeypatch.setattr("hpsinc.sinc.planning.plan.choose_border", choose_without_p)
+    monkeypatch.setattr("hpsinc.sinc.planning.plan._DAMPING_POLE", np.inf)
+    monkeypatch.setattr(envelope, "_flux_departure", lambda profile, side: 0 * profile.y)
+
+
+def test_two_meshes_that_agree_on_a_wrong_level_are_caught(plain_borders):
+    meshes = convergence.converge(analyse(STEEP), [0, 1, 2, 3], None, lambda _: None).levels
+    assert abs(float(meshes[1].value) - (49**2 + pi**2)) > 0.1 > 1e-8 > float(meshes[1].error)
+    for level in hpsinc.solve(STEEP, range(1, 4), backend="float64"):
+        assert_right(level, 49**2 + (level.index * pi) ** 2, digits=12)
+
+
+def test_a_level_that_nothing_confirms_is_refused_and_kept_out_of_best(monkeypatch):
+    def spoilt(*arguments):
+        found = convergence.converge(*arguments)
+        levels = [replace(f, value=f.value + arb(0.01) * (f.index == 1)) for f in found.levels]
+        return replace(found, levels=levels)
+
+    def no_shot(*_):
+        raise ConvergenceError("switched off")
+
+    monkeypatch.setattr(methods, "converge", spoilt)
+    monkeypatch.setattr(methods, "shot_level", no_shot)
+    for problem in ("x^2", lambda x: x * x):
+        with pytest.raises(ConvergenceError, match="disagree on level 1") as caught:
+            hpsinc.solve(problem, range(3), digits=12)
+        assert [(level.index, round(float(level))) for level in caught.value.best] == [(0, 1), (2, 5)]
+
+
+def test_shooting_sees_a_faint_narrow_bump():
+    equation = analyse(Problem("x^2 - 1e-12*exp(-1e8*(x-1)^2)"))
+    level = shot_level(Locator(equation, []), 0, 22)
+    first_order = mpmath.exp(-mpf(10**8) / (10**8 + 1)) / mpmath.sqrt(10**8 + 1) / 10**12
+    assert abs(ball_to_mpf(level.value) - (1 - first_order)) < 1e-24

@@ -1,0 +1,178 @@
+"""Problems at the edges of their parameter ranges, and what is said when there is no answer."""
+
+import mpmath
+import pytest
+from mpmath import mpf, pi
+
+import hpsinc
+from hpsinc import ConvergenceError, HpsincError, InputError, NoSuchEigenvalueError, Problem
+from hpsinc.effort import TooMuchWorkError, allowance, spend
+
+import draws
+from support import FREE, HALF_LINE, UNIT, assert_right
+
+IN_LOG_X = {"p": "x", "w": "1/x", "interval": HALF_LINE}  # Schrödinger's equation in t = log x
+
+
+def gaussian_weight_level():
+    """u = x·M(1/2 - λ/4, 3/2, x²) is odd, and its slope must vanish at 7."""
+
+    def slope(energy):
+        a = 0.5 - energy / 4
+        return mpmath.hyp1f1(a, 1.5, 49) + 196 * a / 3 * mpmath.hyp1f1(a + 1, 2.5, 49)
+
+    return mpmath.findroot(slope, (2, 2 + mpf("1e-19")))
+
+
+def strong_robin_level():
+    return mpmath.findroot(lambda k: mpmath.sin(k) - k * mpmath.cos(k) / 10**8, pi) ** 2
+
+
+def legendre_level(matrix_entry, index, size=45):
+    """An eigenvalue of a matrix in the normalised Legendre basis, given the matrix of x."""
+    x = mpmath.zeros(size + 2)
+    for n in range(1, size + 2):
+        x[n, n - 1] = x[n - 1, n] = n / mpmath.sqrt(4 * n * n - 1)
+    laplacian = mpmath.diag([n * (n + 1) for n in range(size + 2)])
+    with mpmath.workdps(45):
+        return mpmath.eigsy(matrix_entry(laplacian, x)[:size, :size], eigvals_only=True)[index]
+
+
+def tilted_legendre_level():
+    # With p = (1 - x²)·e^(20x), e^(10x)·u meets the potential 100(1 - x²) - 20x.
+    return legendre_level(lambda lap, x: lap + 100 * (x**0 - x * x) - 20 * x, 1, 55)
+
+
+SOLVED = {
+    "steep drift": (
+        Problem(0, p="exp(-98x)", w="exp(-98x)", interval=UNIT, **FREE), 1, lambda: 49**2 + pi**2
+    ),
+    "euler over seven decades": (
+        Problem(0, p="x^11", w="x^9", interval=(1, "1e7"), **FREE),
+        3,
+        lambda: 25 + (3 * pi / mpmath.log(10**7)) ** 2,
+    ),
+    "gaussian weight": (
+        Problem(0, p="exp(-x^2)", w="exp(-x^2)", interval=(-7, 7), **FREE), 1, gaussian_weight_level
+    ),
+    "joint in a weight's tail": (
+        Problem(0, p="exp(-x^2)", w="exp(-x^2)", breakpoints=[8]), 1, lambda: 2
+    ),
+    "tilted legendre": (
+        Problem(0, p="(1-x^2)exp(20x)", w="exp(20x)", interval=(-1, 1)), 1, tilted_legendre_level
+    ),
+    "branch past the numbers": (
+        Problem("(log(x)^2 if log10(x) < 20 else (log(x) - 60)^2 - 3)/x", **IN_LOG_X), 0, lambda: -2
+    ),
+    "two branches past the numbers": (
+        Problem("min(log(x)^2, (log(x) - 90)^2 - 3, (log(x) - 200)^2)/x", **IN_LOG_X), 0, lambda: -2
+    ),
+    "kink past the numbers": (
+        Problem("abs(log(x) - 30)/x", **IN_LOG_X), 0, lambda: -mpmath.airyaizero(1, 1)
+    ),
+    "sign of zero": (Problem("sign(max(x - 10, 0))", interval=(0, "pi")), 0, lambda: 1),
+    "growing weight": (Problem("-0.75", p="cosh(x)^2", w="cosh(x)^2"), 0, lambda: 0.75),
+    "algebraic threshold": (Problem(0, p="1/(1+x^2)", w="1/(1+x^2)^2"), 1, lambda: 2),
+    "cancelling exponentials": (Problem("-6/(2cosh(x) - sinh(x))^2"), 0, lambda: -1),
+    "nearly critical": (
+        Problem("1e-6/x", p="x", w="x", interval=UNIT),
+        0,
+        lambda: mpmath.besseljzero(mpf("0.001"), 1) ** 2,
+    ),
+    "far below the rest": (Problem(0, interval=UNIT, left=("1e8", 1)), 1, strong_robin_level),
+    "spheroidal": (
+        Problem("25x^2", p="1 - x^2", interval=(-1, 1)),
+        0,
+        lambda: legendre_level(lambda lap, x: lap + 25 * x * x, 0),
+    ),
+    "barely bound": (
+        Problem("-1e-40*sech(x)^2"), 0, lambda: -((mpmath.sqrt(0.25 + mpf("1e-40")) - 0.5) ** 2)
+    ),
+    # It differs from |x| by an area of about 1e-38.
+    "rounded kink": (Problem("sqrt(x^2 + 1e-40)"), 0, lambda: -mpmath.airyaizero(1, 1)),
+    "regular at infinity": (
+        Problem(0, p="exp(-x)", w="exp(x)", interval=("-inf", 0), **FREE), 2, lambda: 4 * pi**2
+    ),
+    "laguerre, weakly regular": (
+        Problem(0, p="sqrt(x)*exp(-x)", w="exp(-x)/sqrt(x)", interval=HALF_LINE, left="neumann"),
+        0,
+        lambda: 0,
+    ),
+    "callable weight": (Problem(0, p="exp(-x^2)", w=lambda x: mpmath.exp(-x * x)), 0, lambda: 0),
+    "thirty layers": (
+        Problem(0, interval=(0, 30), breakpoints=range(1, 30)), 2, lambda: (pi / 10) ** 2
+    ),
+}
+
+
+@pytest.mark.parametrize("name", SOLVED)
+def test_solved_on_both_backends(name):
+    problem, index, exact = SOLVED[name]
+    truth = exact()
+    assert_right(hpsinc.solve(problem, index)[0], truth)
+    assert_right(hpsinc.solve(problem, index, backend="float64")[0], truth, digits=10)
+
+
+def test_a_logarithmic_tail_agrees_with_its_proof_on_a_long_interval():
+    # Beyond x = 400 the eigenfunction is below e^-200.
+    (cut,) = hpsinc.solve(Problem("-1/log(x)", interval=(2, 400)), prove=True)
+    (level,) = hpsinc.solve(Problem("-1/log(x)", interval=(2, "inf")))
+    assert abs(level.value - cut.value) <= level.error + cut.error
+
+
+@pytest.mark.parametrize("backend", ["mpmath", "float64"])
+@pytest.mark.parametrize(
+    ("problem", "count", "message"),
+    [
+        (Problem("9e-20*(exp(-2x/1e-10) - 2exp(-x/1e-10))", p="1e-40"), 3, "there are 3"),
+        (Problem("1 + 1/log(x)", interval=(2, "inf")), 0, "starts at 1$"),
+        (Problem("-6sech(x)^2"), 2, "no other can be told from the threshold"),
+        (Problem(lambda x: 1 + 1 / mpmath.log(x), interval=(2, "inf")), 0, "samples put at about 1"),
+    ],
+)
+def test_a_missing_level_is_denied_only_as_far_as_is_known(problem, count, message, backend):
+    with pytest.raises(NoSuchEigenvalueError, match=message) as caught:
+        hpsinc.solve(problem, count, backend=backend)
+    assert caught.value.count == count
+
+
+def test_a_level_too_weak_to_find_is_not_denied():
+    with pytest.raises(HpsincError, match="told from") as caught:
+        hpsinc.solve("-(2 + 1e-60)*sech(x)^2", 1)
+    assert "there is no" not in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        Problem("abs(log(log(x)) - 10)/x", p="x", w="1/x", interval=(3, "inf")),
+        Problem("x^2 - 1e-300*x^3 + 1e-700*x^4 + exp(-x^2)"),
+        Problem(lambda x: -1 / mpmath.log(x), interval=(2, "inf")),
+    ],
+)
+def test_what_is_out_of_sight_is_not_guessed(problem):
+    with pytest.raises((ConvergenceError, InputError), match="could not determine"):
+        hpsinc.solve(problem)
+
+
+def test_critical_ends_need_no_more_points_than_regular_ones(caplog):
+    with caplog.at_level("INFO", "hpsinc"):
+        hpsinc.solve(Problem(0, p="1 - x^2", interval=(-1, 1)), 3)
+        hpsinc.solve(Problem(0, p="x", w="x", interval=UNIT))
+    assert 0 < max(r.args[0] for r in caplog.records if "mesh of" in r.msg) < 250
+
+
+def test_an_allowance_is_shared_with_the_one_around_it():
+    with allowance(3):
+        with allowance(10), pytest.raises(TooMuchWorkError, match="leaping would take too long"):
+            spend(2, "walking")
+            spend(2, "leaping")
+        spend(1, "walking")
+        with pytest.raises(TooMuchWorkError):
+            spend(0.1, "walking")
+
+
+@pytest.mark.parametrize("number", range(40))
+def test_random_problems_with_closed_forms(number):
+    outcome = draws.judge(draws.draw(7, number))
+    assert (outcome.verdict, outcome.detail) == ("right", "")
