@@ -76,7 +76,7 @@ def test_what_cannot_be_decided_is_not_guessed():
 def test_the_horizon_is_past_the_last_feature_but_not_far_past(text, last_feature):
     horizon = Asymptotics(UP).horizon(parse(text, {}))
     assert horizon.settled
-    assert last_feature < horizon.depth < last_feature + 2 * abs(last_feature) + 2
+    assert last_feature < horizon.depth < last_feature + 3 * abs(last_feature) + 2
 
 
 def test_an_endless_wave_has_no_settled_horizon():

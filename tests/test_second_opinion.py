@@ -112,7 +112,10 @@ def test_a_level_that_nothing_confirms_is_refused_and_kept_out_of_best(monkeypat
     for problem in ("x^2", lambda x: x * x):
         with pytest.raises(ConvergenceError, match="disagree on level 1") as caught:
             hpsinc.solve(problem, range(3), digits=12)
-        assert [(level.index, round(float(level))) for level in caught.value.best] == [(0, 1), (2, 5)]
+        assert [(level.index, round(float(level))) for level in caught.value.best] == [
+            (0, 1),
+            (2, 5),
+        ]
 
 
 def test_shooting_sees_a_faint_narrow_bump():

@@ -1,16 +1,13 @@
 """General intervals, coefficients and conditions."""
 
-from fractions import Fraction
-
 import mpmath
 import pytest
-from mpmath import mpf, pi
+from mpmath import mpf
 
 import hpsinc
 from hpsinc import InputError, NoSuchEigenvalueError, Problem
 
 from support import CLOSED_FORMS, FREE, HALF_LINE, UNIT, assert_right
-
 
 
 @pytest.mark.parametrize("backend", ["mpmath", "float64"])

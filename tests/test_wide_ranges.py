@@ -45,7 +45,9 @@ def tilted_legendre_level():
 
 SOLVED = {
     "steep drift": (
-        Problem(0, p="exp(-98x)", w="exp(-98x)", interval=UNIT, **FREE), 1, lambda: 49**2 + pi**2
+        Problem(0, p="exp(-98x)", w="exp(-98x)", interval=UNIT, **FREE),
+        1,
+        lambda: 49**2 + pi**2,
     ),
     "euler over seven decades": (
         Problem(0, p="x^11", w="x^9", interval=(1, "1e7"), **FREE),
@@ -53,22 +55,34 @@ SOLVED = {
         lambda: 25 + (3 * pi / mpmath.log(10**7)) ** 2,
     ),
     "gaussian weight": (
-        Problem(0, p="exp(-x^2)", w="exp(-x^2)", interval=(-7, 7), **FREE), 1, gaussian_weight_level
+        Problem(0, p="exp(-x^2)", w="exp(-x^2)", interval=(-7, 7), **FREE),
+        1,
+        gaussian_weight_level,
     ),
     "joint in a weight's tail": (
-        Problem(0, p="exp(-x^2)", w="exp(-x^2)", breakpoints=[8]), 1, lambda: 2
+        Problem(0, p="exp(-x^2)", w="exp(-x^2)", breakpoints=[8]),
+        1,
+        lambda: 2,
     ),
     "tilted legendre": (
-        Problem(0, p="(1-x^2)exp(20x)", w="exp(20x)", interval=(-1, 1)), 1, tilted_legendre_level
+        Problem(0, p="(1-x^2)exp(20x)", w="exp(20x)", interval=(-1, 1)),
+        1,
+        tilted_legendre_level,
     ),
     "branch past the numbers": (
-        Problem("(log(x)^2 if log10(x) < 20 else (log(x) - 60)^2 - 3)/x", **IN_LOG_X), 0, lambda: -2
+        Problem("(log(x)^2 if log10(x) < 20 else (log(x) - 60)^2 - 3)/x", **IN_LOG_X),
+        0,
+        lambda: -2,
     ),
     "two branches past the numbers": (
-        Problem("min(log(x)^2, (log(x) - 90)^2 - 3, (log(x) - 200)^2)/x", **IN_LOG_X), 0, lambda: -2
+        Problem("min(log(x)^2, (log(x) - 90)^2 - 3, (log(x) - 200)^2)/x", **IN_LOG_X),
+        0,
+        lambda: -2,
     ),
     "kink past the numbers": (
-        Problem("abs(log(x) - 30)/x", **IN_LOG_X), 0, lambda: -mpmath.airyaizero(1, 1)
+        Problem("abs(log(x) - 30)/x", **IN_LOG_X),
+        0,
+        lambda: -mpmath.airyaizero(1, 1),
     ),
     "sign of zero": (Problem("sign(max(x - 10, 0))", interval=(0, "pi")), 0, lambda: 1),
     "growing weight": (Problem("-0.75", p="cosh(x)^2", w="cosh(x)^2"), 0, lambda: 0.75),
@@ -86,12 +100,16 @@ SOLVED = {
         lambda: legendre_level(lambda lap, x: lap + 25 * x * x, 0),
     ),
     "barely bound": (
-        Problem("-1e-40*sech(x)^2"), 0, lambda: -((mpmath.sqrt(0.25 + mpf("1e-40")) - 0.5) ** 2)
+        Problem("-1e-40*sech(x)^2"),
+        0,
+        lambda: -((mpmath.sqrt(0.25 + mpf("1e-40")) - 0.5) ** 2),
     ),
     # It differs from |x| by an area of about 1e-38.
     "rounded kink": (Problem("sqrt(x^2 + 1e-40)"), 0, lambda: -mpmath.airyaizero(1, 1)),
     "regular at infinity": (
-        Problem(0, p="exp(-x)", w="exp(x)", interval=("-inf", 0), **FREE), 2, lambda: 4 * pi**2
+        Problem(0, p="exp(-x)", w="exp(x)", interval=("-inf", 0), **FREE),
+        2,
+        lambda: 4 * pi**2,
     ),
     "laguerre, weakly regular": (
         Problem(0, p="sqrt(x)*exp(-x)", w="exp(-x)/sqrt(x)", interval=HALF_LINE, left="neumann"),
@@ -100,7 +118,9 @@ SOLVED = {
     ),
     "callable weight": (Problem(0, p="exp(-x^2)", w=lambda x: mpmath.exp(-x * x)), 0, lambda: 0),
     "thirty layers": (
-        Problem(0, interval=(0, 30), breakpoints=range(1, 30)), 2, lambda: (pi / 10) ** 2
+        Problem(0, interval=(0, 30), breakpoints=range(1, 30)),
+        2,
+        lambda: (pi / 10) ** 2,
     ),
 }
 
@@ -127,7 +147,11 @@ def test_a_logarithmic_tail_agrees_with_its_proof_on_a_long_interval():
         (Problem("9e-20*(exp(-2x/1e-10) - 2exp(-x/1e-10))", p="1e-40"), 3, "there are 3"),
         (Problem("1 + 1/log(x)", interval=(2, "inf")), 0, "starts at 1$"),
         (Problem("-6sech(x)^2"), 2, "no other can be told from the threshold"),
-        (Problem(lambda x: 1 + 1 / mpmath.log(x), interval=(2, "inf")), 0, "samples put at about 1"),
+        (
+            Problem(lambda x: 1 + 1 / mpmath.log(x), interval=(2, "inf")),
+            0,
+            "samples put at about 1",
+        ),
     ],
 )
 def test_a_missing_level_is_denied_only_as_far_as_is_known(problem, count, message, backend):

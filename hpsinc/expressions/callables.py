@@ -1,9 +1,11 @@
 """A user's Python function as a coefficient."""
 
 import contextlib
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from numbers import Rational
 from typing import Any
 
@@ -12,12 +14,24 @@ import numpy as np
 from flint import arb
 
 from hpsinc.backends.balls import current_bits, each
-from hpsinc.backends.precision import ball_to_mpf, fraction_to_ball, mpmath_precision, to_ball
+from hpsinc.backends.precision import (
+    ball_precision,
+    ball_to_mpf,
+    fraction_to_ball,
+    log2_size,
+    mpmath_precision,
+    to_ball,
+)
 from hpsinc.backends.protocol import Ball
 from hpsinc.effort import spend
 from hpsinc.errors import InputError
+from hpsinc.expressions.evaluation import constant_value
+from hpsinc.expressions.tree import Expr
 
 _SECOND_LOOK_BITS = 24
+_PROBES, _PROBE_BITS = range(-60, 44), 128  # distances, as powers of two
+# The bits of an exponent that exp(x^8) in any reasonable units stays within.
+_STEEPEST_POWER, _LONGEST_EXPONENT = 8, 200
 _SECONDS_PER_POINT = 3e-5  # for a function of a few mpmath operations
 
 
@@ -30,6 +44,7 @@ class CallableOnBalls:
     name: str
     function: Callable[[Any], Any]
     allow_float: bool
+    anchors: tuple[Expr | None, Expr | None]  # for each end that is infinite, where it starts from
 
     def __call__(self, x: Any) -> Any:
         """At a ball or an array of them. Each radius is the change under more precision."""
@@ -41,9 +56,30 @@ class CallableOnBalls:
             fine = each(lambda ball: self._call(ball, arb(0)), x)
         return np.frompyfunc(_with_change, 2, 1)(fine, rough)
 
+    @cached_property
+    def _range(self) -> list[Ball]:
+        """Short of where it turns doubly exponential: mpmath would never finish exp(exp(1e13))."""
+        with ball_precision(_PROBE_BITS), mpmath_precision(_PROBE_BITS):
+            return [self._limit(side, self.anchors[side > 0]) for side in (-1, 1)]
+
+    def _limit(self, side: int, anchor: Expr | None) -> Ball:
+        if anchor is None:
+            return side * arb.pos_inf()
+        with contextlib.suppress(InputError):  # that is for a call that needs the value to report
+            for doublings in _PROBES:
+                x = (constant_value(anchor) + arb((side, doublings))).mid()
+                value = abs(self._value(x, arb(0)))
+                length = math.log2(1 + abs(log2_size(value))) if value > 0 else 0
+                if length > _LONGEST_EXPONENT + _STEEPEST_POWER * max(doublings, 0):
+                    return x
+        return side * arb.pos_inf()
+
     def _call(self, x: Ball, offset: Ball) -> Ball:
-        if not x.is_finite():
+        if not x.is_finite() or x < self._range[0] or x > self._range[1]:
             return arb.nan()
+        return self._value(x, offset)
+
+    def _value(self, x: Ball, offset: Ball) -> Ball:
         point = ball_to_mpf(x + offset)
         try:
             value = self.function(point)

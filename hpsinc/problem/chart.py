@@ -21,6 +21,7 @@ from hpsinc.expressions.evaluation import (
 from hpsinc.expressions.limits import Approach
 from hpsinc.expressions.tree import ONE, ZERO, Expr, X
 
+_DEEPEST_EXACT = 1e4
 FARTHEST = 340.0  # e^(2y) must fit in a double
 
 
@@ -128,6 +129,10 @@ class Chart:
         if self.a is None or self.b is None:
             return depth
         return max(0.0, depth + log2_size(accurate_constant(self.b - self.a, 32)) * math.log(2))
+
+    def bits_at(self, y: float) -> int:
+        """Precision that survives the cancellations at one place, as far as can be afforded."""
+        return scan_bits(math.asinh(abs(y)) if self.is_line else min(abs(y), _DEEPEST_EXACT))
 
     def describe_end(self, side: int) -> str:
         end = self.b if side > 0 else self.a

@@ -17,6 +17,7 @@ from hpsinc.problem.pieces import Piece
 
 _MOST_CELLS = 20_000
 _BITS_PER_DEPTH = 1.5  # enough to tell x from the end that it nears
+_NARROWEST_PLAIN = 0.1
 _NARROWEST = 1e-13
 _SAMPLES_PER_CELL = np.linspace(0, 1, 5)
 
@@ -43,6 +44,7 @@ class Features:
         terms = piece.q.terms if isinstance(piece.q, Sum) else (piece.q,)
         self._terms = [term / piece.p for term in terms if _has_features(term)]
         self._others = [f for f in (piece.p, piece.w, piece.probe) if _has_features(f)]
+        self._only_inside = False
         self._open: list[_Cell] = []
         self._horizons = (-math.inf, math.inf)
         if self._terms or self._others:
@@ -64,7 +66,7 @@ class Features:
             start, stop = chart.from_scan(cell.start), chart.from_scan(cell.stop)
             outside = stop < lowest or start > highest
             past_horizon = cell.stop < self._horizons[0] or cell.start > self._horizons[1]
-            if outside and (past_horizon or cell.cleared >= energy):
+            if outside and (past_horizon or self._only_inside or cell.cleared >= energy):
                 self._open.append(cell)
                 continue
             depth = max(abs(cell.start), abs(cell.stop))
@@ -74,7 +76,10 @@ class Features:
                     self._open.append(_Cell(cell.start, cell.stop, energy))
                     continue
                 strain, ripple = self._strain(lower, upper)
-                if strain > 1:
+                # Past the horizon only cancellation strains a bound, and no cell would be too narrow.
+                if strain > 1 and past_horizon and cell.stop - cell.start < _NARROWEST_PLAIN:
+                    ripple = min(ripple, 1.0)
+                elif strain > 1:
                     waiting += self._halves(cell, lower)
                     continue
                 places.append(start + (stop - start) * _SAMPLES_PER_CELL)
@@ -84,7 +89,7 @@ class Features:
     def walls(self, lowest: float, highest: float) -> Array:
         """The places, within a range of y, between which the coefficients are plain."""
         if lowest < highest:
-            self._horizons = (math.inf, -math.inf)  # nothing outside the range is of interest
+            self._only_inside = True
             self.search(0.0, lowest, highest)
         return np.unique([(start, stop) for start, stop, _ in self._ripples])
 

@@ -186,8 +186,12 @@ class Parsed:
 
     def coefficients(self, allow_float: bool) -> list[Expr]:
         """p, q and w."""
+        a, b = self.a, self.b
+        anchors = (None if a else b or ZERO, None if b else a or ZERO)
         return [
-            value if isinstance(value, Expr) else Opaque(CallableOnBalls(name, value, allow_float))
+            value
+            if isinstance(value, Expr)
+            else Opaque(CallableOnBalls(name, value, allow_float, anchors))
             for name, value in self._coefficients.items()
         ]
 

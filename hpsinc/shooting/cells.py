@@ -13,7 +13,7 @@ from hpsinc.errors import ConvergenceError
 from hpsinc.expressions.calculus import derivative
 from hpsinc.expressions.evaluation import value_at
 from hpsinc.expressions.tree import ONE
-from hpsinc.problem.chart import FARTHEST, scan_bits
+from hpsinc.problem.chart import FARTHEST
 from hpsinc.problem.pieces import Piece
 from hpsinc.shooting.sampling import LOG_K, LOG_M, LOG_R, LOG_V, SIGN, Samples
 
@@ -31,12 +31,13 @@ _MOST_PASSES = 400
 _MOST_CELLS = 400_000
 _DEAD = 11.0  # where solutions have decayed by e^-11, an error of any size moves a level by 1e-10
 _FIRST_ALIVE, _MORE_ALIVE = 6.0, 1.4  # the decay up to which cells are halved; e^2.8 is the gain
+_LUMPED = 1e-16  # M·(V - E) at which a cell is surely quiet, however slowly its integrals fade
 _BARRIER = 0.1  # M·(V - E) in a logarithmic chart, where an end's own behaviour is over
 _SIMPSON = np.array([[1], [4], [1]]) / 6
 _LONGEST_DECAY = 1e4  # keeps one wall from absorbing every later term of a running sum
 _LARGEST_LOG = 200.0  # entries are capped here, so that their products fit in doubles
 _SECONDS_PER_CELL = 2e-6
-_DEEPEST = 1e5
+_DEEPEST = 1e8
 
 
 class Cells:
@@ -71,10 +72,9 @@ class Cells:
         for _ in range(_MOST_PASSES):
             parts, longer = np.ones(len(self)), []
             for energy in set(energies):
-                decay = self._decay(energy, self.free) + self._fading(energy)
-                roughness = self.roughness(energy)
-                for tail in (self._tail(energy, side) for side in self.free):
-                    roughness[tail] += _SMOOTH * (self.drifts.sum(axis=0)[tail] / _TAIL_DRIFT) ** 4
+                fading = self._fadings(energy).min(axis=0)
+                decay = self._decay(energy, self.free) + fading
+                roughness = self.roughness(energy) + self._tail_roughness(energy, fading)
                 weighted = roughness * np.exp(-2 * decay) * (decay < _DEAD)
                 # Roughness falls as the third to the fifth power of the width.
                 parts = np.fmax(parts, np.ceil((weighted / _SMOOTH) ** (1 / 4)))
@@ -87,7 +87,9 @@ class Cells:
         raise ConvergenceError("the coefficients vary too fast for shooting to follow")
 
     def halve(self, energies: tuple[float, float]) -> None:
-        decay = np.minimum(*(self._decay(e, self.free) + self._fading(e) for e in energies))
+        decay = np.minimum(
+            *(self._decay(e, self.free) + self._fadings(e).min(axis=0) for e in energies)
+        )
         self._use(self._divided(1.0 + (decay < self._alive)))
         self._alive += _MORE_ALIVE
 
@@ -97,7 +99,7 @@ class Cells:
         return {side for side, depth in self._depths.items() if depth}
 
     def follow(self, energy: float, fall: float, depths: dict[int, float]) -> tuple[Array, Array]:
-        """Resolve the decay, and the fading at free ends, until they come to `fall`; return both.
+        """Resolve the decay, and the fadings at free ends, until they come to `fall`; return both.
 
         Toward the sides in `depths`, go that far instead, and count nothing as decayed.
         """
@@ -107,14 +109,15 @@ class Cells:
                 np.concatenate([self.walls, *(self._extension(s, depths[s]) for s in lasting)])
             )
             for _ in range(_MOST_PASSES):
-                decay, fading = self._decay(energy, self.free | lasting), self._fading(energy)
+                decay, fadings = self._decay(energy, self.free | lasting), self._fadings(energy)
+                fading = fadings.min(axis=0)
                 parts = np.where(decay < fall, np.ceil(self.phases(energy) / 2), 1)
                 short = {s for s in self.open - lasting if (decay + fading)[::-s][0] < fall}
                 more = [self._extension(side) for side in short]
                 if not self._use(np.concatenate([self._divided(parts), *more])):
                     if short:
                         break
-                    return decay, fading
+                    return decay, fadings
         raise ConvergenceError("the eigenfunction decays too slowly toward an end to be cut off")
 
     def integrals(self, cells: Array) -> Array:
@@ -162,16 +165,29 @@ class Cells:
         open_ended = side not in self.free and 0 < self._depths[side] < self._deepest
         return bool(open_ended and moving and decay[last] < _DEAD)
 
-    def _fading(self, energy: float) -> Array:
-        """Toward a free end: minus half the log of the part of each integral that lies beyond."""
-        fading = np.zeros(len(self))
+    def _fadings(self, energy: float) -> Array:
+        """Toward a free end: minus half the log of the part of ∫r, ∫w and ∫|q| that lies beyond."""
+        fadings = np.zeros((3, len(self)))
         for side in self.free:
             tail = self._tail(energy, side)
-            beyond = np.logaddexp.accumulate(
-                np.logaddexp.reduce(self.integrals(tail), axis=1), axis=1
+            shares = np.logaddexp.reduce(self.integrals(tail), axis=1)
+            beyond = np.logaddexp.accumulate(shares, axis=1)
+            fadings[:, tail] += np.fmin(beyond[:, -1:] - beyond, 2 * _LONGEST_DECAY) / 2
+        return fadings
+
+    def _tail_roughness(self, energy: float, fading: Array) -> Array:
+        """Toward a free end it is the error of those integrals that counts, however small they are."""
+        rises = np.zeros(len(self))
+        for side in self.free:
+            tail = self._tail(energy, side)
+            g = np.abs(self.potential[1] - energy * self.weight[1])[tail]
+            # Cells that will be lumped need only follow the integral that fades most slowly.
+            slowest = 2 * np.abs(np.diff(fading[tail], append=0))
+            steps = np.abs(self.drifts.sum(axis=0))[tail]
+            rises[tail] = np.where(
+                g < _LUMPED * self.widths[tail] ** 2, np.minimum(slowest, steps), steps
             )
-            fading[tail] += np.fmin.reduce(beyond[:, -1:] - beyond) / 2
-        return fading
+        return np.asarray(_SMOOTH * (rises / _TAIL_DRIFT) ** 4)
 
     def _squares(self, energy: float) -> tuple[Array, Array]:
         """The least of width²·M·(V - E) in each cell, and of the square of the decay across it."""
@@ -184,7 +200,9 @@ class Cells:
         g, square = self._squares(energy)
         steep = (np.abs(self.drifts.sum(axis=0)) > _STEEP * self.widths)[inward]
         steep[: _first(~steep)] = False  # that is the end's own behaviour
-        turned = side * self.drifts.sum(axis=0) > 0  # r is integrable, so it rises inward
+        # r and M are integrable, so both rise inward until the end's own behaviour is over.
+        rises = np.minimum(*(-side * (f[2] - f[0]) for f in self.samples[[LOG_R, LOG_M]]))
+        turned = rises <= 0
         busy = ((square <= 0) | (g > _BARRIER * self.widths**2) | turned)[inward]
         return inward[: _first(busy | steep) + 1]
 
@@ -254,7 +272,7 @@ class Cells:
     def shear(self, wall: int) -> float:
         """By how much the logarithmic slope of √p·u exceeds that of u."""
         piece, y = self.piece, float(self.walls[wall])
-        with ball_precision(scan_bits(math.asinh(abs(y)) if piece.chart.is_line else abs(y))):
+        with ball_precision(piece.chart.bits_at(y)):
             x, jacobian = piece.chart.place(arb(y))
             return float(jacobian * value_at(derivative(piece.p) / piece.p, x) / 2)
 

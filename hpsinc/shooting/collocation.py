@@ -18,7 +18,6 @@ from hpsinc.backends.protocol import Array, Ball
 from hpsinc.effort import spend
 from hpsinc.errors import ConvergenceError
 from hpsinc.expressions.evaluation import constant_value, evaluate
-from hpsinc.problem.chart import scan_bits
 from hpsinc.problem.pieces import Piece
 
 _SPARE_BITS = 2000
@@ -85,25 +84,24 @@ class Step:
             p, q, w = evaluate(piece.functions[:3], BALLS, x)
             return [slope / p, slope * q, slope * w]
 
-        depth = 0 if chart.is_line else max(abs(y) for y in (0, start, stop) if math.isfinite(y))
+        depth = chart.bits_at(max(abs(y) for y in (0, start, stop) if math.isfinite(y)))
         spend(1e-5 * len(rule.nodes), _WORK)
         values, _ = sample_accurately(
-            sample, rule.nodes, current_bits(), [0.0] * 3, _SPARE_BITS + scan_bits(depth)
+            sample, rule.nodes, current_bits(), [0.0] * 3, _SPARE_BITS + depth
         )
         if not (all(values[0] > 0) and all(v.is_finite() for row in values for v in row)):
             place = float(x_at(start))
             raise ConvergenceError(f"the coefficients have no finite value near x = {place:.6g}")
         self._r, self._q, self._w = (each(_settled, row) for row in values)
 
-    def unresolved(self) -> float:
-        """About the relative error of the step: the Legendre terms of degree 2n, extrapolated."""
+    def unresolved(self) -> Array:
+        """About the relative error from r, w and q: Legendre terms of degree 2n, extrapolated."""
         rows = np.array([self._r, self._w, self._q]).T
         terms = np.array((self._rule.tail * arb_mat(rows.tolist())).tolist())
-        sizes = np.abs(rows).max(axis=0)
-        used = [not size.is_zero() for size in sizes]
-        relative = np.abs(terms[:, used] / sizes[used]).astype(float) + 1e-300
+        sizes = [arb(1) if size.is_zero() else size for size in np.abs(rows).max(axis=0)]
+        relative = np.abs(terms / sizes).astype(float) + 1e-300
         middle, last = relative[:2].max(axis=0), relative[2:].max(axis=0)
-        return float((last * np.minimum(last / middle, 1) ** 2).max())
+        return np.asarray(last * np.minimum(last / middle, 1) ** 2)
 
     def carry(self, u: Ball, f: Ball, energy: Ball) -> tuple[Ball, Ball]:
         rule, g = self._rule, self._q - self._w * energy

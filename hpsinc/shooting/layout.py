@@ -18,7 +18,6 @@ from hpsinc.backends.protocol import Array, Ball
 from hpsinc.errors import ConvergenceError
 from hpsinc.expressions.calculus import derivative
 from hpsinc.expressions.evaluation import accurate_constant, evaluate
-from hpsinc.problem.chart import scan_bits
 from hpsinc.problem.features import Features
 from hpsinc.shooting.cells import Cells
 from hpsinc.shooting.collocation import Step, gauss_rule
@@ -50,7 +49,7 @@ class Run:
 
 @dataclass(frozen=True)
 class _Span:
-    """A run's cells in one piece, how far solutions have fallen in each, and the ends it meets."""
+    """A run's cells in one piece, how little r, w and q matter in each, and the ends it meets."""
 
     piece: int
     cells: slice
@@ -60,7 +59,7 @@ class _Span:
 
 
 class Layout:
-    """Each step is short enough for its phase at the location's energy, and for the coefficients."""
+    """Each step is short enough for the coefficients, and for its phase at the level's energy."""
 
     def __init__(self, location: Location, nodes: int, accuracy: float) -> None:
         self._location, self._equation, self._accuracy = location, location.equation, accuracy
@@ -83,14 +82,14 @@ class Layout:
         runs: list[list[_Span]] = []
         enough = self._accuracy / 2
         for i, cells in enumerate(self._location.counter.cells):
-            decay, fading = cells.follow(self._location.energy, enough, self._depths(i))
-            start, *_, stop = np.flatnonzero(np.diff(np.r_[0, fading < enough, 0]))
+            decay, fadings = cells.follow(self._location.energy, enough, self._depths(i))
+            start, *_, stop = np.flatnonzero(np.diff(np.r_[0, fadings.min(axis=0) < enough, 0]))
             alive = np.r_[0, (decay < enough)[start:stop], 0]
             for first, last in start + np.flatnonzero(np.diff(alive)).reshape(-1, 2):
                 reached = {side for side, met in ((-1, first == start), (1, last == stop)) if met}
                 if not (i and -1 in reached):
                     runs.append([])
-                walls, fall = cells.walls[first : last + 1], (decay + fading)[first:last]
+                walls, fall = cells.walls[first : last + 1], (decay + fadings)[:, first:last]
                 runs[-1].append(_Span(i, slice(first, last), walls, fall, reached))
         return runs
 
@@ -128,14 +127,16 @@ class Layout:
             return _VANISHING
         piece = equation.pieces[i]  # u = √r·e^(-exponent·|y|), with r = J/p
         r = piece.chart.jacobian / piece.p
-        with ball_precision(current_bits() + scan_bits(abs(y))):
+        with ball_precision(current_bits() + piece.chart.bits_at(y)):
             x, jacobian = piece.chart.place(arb(y))
             value, slope, exponent = evaluate([r, derivative(r), end.exponent], BALLS, x)
             return arb(1), ((jacobian * slope / value / 2 - side * exponent) / value).mid()
 
     def _steps(self, span: _Span) -> list[Step]:
         cells, walls, decay = self._location.counter.cells[span.piece], span.walls, span.fall
-        phases = cells.phases(self._location.energy)[span.cells] * np.exp(-decay / self._nodes)
+        phases = cells.phases(self._location.energy)[span.cells] * np.exp(
+            -decay.min(axis=0) / self._nodes
+        )
         total = np.concatenate([[0], np.cumsum(phases)])
         parts = math.ceil(total[-1] / (_PHASE_PER_NODE * self._nodes))
         inner = np.concatenate([
@@ -159,8 +160,9 @@ class Layout:
             if self._count > _MOST_STEPS:
                 raise ConvergenceError("the coefficients have too much detail for shooting")
             step = Step(cells.piece, float(start), float(stop), self._rule)
-            least = decay[(walls[1:] > start) & (walls[:-1] < stop)].min(initial=self._accuracy / 2)
-            if step.unresolved() < math.exp(2 * least - self._accuracy):
+            covered = decay[:, (walls[1:] > start) & (walls[:-1] < stop)]
+            least = covered.min(axis=1, initial=self._accuracy)
+            if (step.unresolved() < np.exp(2 * least - self._accuracy)).all():
                 steps.append(step)
             else:
                 waiting += _parted(start, stop, limits, cells.piece.chart.is_line)[::-1]

@@ -1,6 +1,7 @@
 """Finding a level to about six digits, and counting levels, by shooting in doubles alone."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +22,7 @@ _SECTIONS = 8
 _RESOLUTION = 2**28  # units in the last place, which leaves seven digits
 _ROUGHLY = 2**46  # which leaves two
 _RADII = 4.0 ** np.arange(12)
+_COUNTING_SLACKS = (1e-2, 1e-4, SLACK)  # the cells, halved twice in between, stay well within each
 _MOST_FITS = 12
 _MOST_ORIGINS = 8
 _ISOLATED = 1e3  # a gap this many times the radius leaves the level in no doubt
@@ -87,26 +89,37 @@ class Locator:
             below, above = _above(counter, index, np.array([lower, upper]), 0.0)
             if below <= 0 < above:
                 return _crossing(counter, index, lower, upper, _RESOLUTION)
-            before, energy = energy, _crossing(counter, index, -_WIDEST, ceiling, _ROUGHLY)
-            if energy == before:  # it is zero, but for rounding
-                return energy
-        raise ConvergenceError(f"shooting cannot locate level {index}")
+            energy = _crossing(counter, index, -_WIDEST, ceiling, _ROUGHLY)
+            if abs(energy) < 1 / _WIDEST:  # it is zero, but for rounding
+                return 0.0
+        return energy  # if rounding moves it about, the counts around it will show that
 
 
-def count_below_zero(equation: Equation, landmarks: list[Array]) -> tuple[int, int]:
-    """The least and the most levels that can lie below zero; they differ if one is very near it."""
+def counts_below_zero(equation: Equation, landmarks: list[Array]) -> Iterator[tuple[int, int]]:
+    """Ever tighter bounds on the number of levels below zero. The last differ if one is very near."""
     counter = Counter(equation, landmarks)
     counter.fit(0.0, 0.0)
     parities = [False, True] if equation.centre else [False]
-    slack = np.repeat([-SLACK, SLACK], len(parities))
-    trials, before = Trials(0 * slack, slack, np.array(parities * 2)), None
-    for _ in range(MOST_HALVINGS):
-        counts = counter.count(trials).reshape(2, -1).sum(axis=1).tolist()
-        if counts == before and not math.isnan(sum(counts)):
-            return int(counts[0]), int(counts[1])
-        before = counts
+
+    def bounds(slack: float) -> list[float]:
+        slacks = np.repeat([-slack, slack], len(parities))
+        counts = counter.count(Trials(0 * slacks, slacks, np.array(parities * 2)))
+        return list(counts.reshape(2, -1).sum(axis=1))
+
+    for slack in _COUNTING_SLACKS:
+        for _ in range(MOST_HALVINGS):
+            # Bounds stand only if a tenth of the slack covers what halving the cells changes.
+            coarse_least, coarse_most = bounds(slack / 10)
+            counter.halve()
+            least, most = bounds(slack)
+            if least <= coarse_least and coarse_most <= most:
+                break
+        else:
+            raise ConvergenceError("the levels below the continuous spectrum could not be counted")
+        yield int(least), int(most)
+        if least == most:
+            return
         counter.halve()
-    raise ConvergenceError("the eigenvalues below the continuous spectrum could not be counted")
 
 
 def _ceiling(equation: Equation) -> float:
@@ -127,16 +140,20 @@ def _above(counter: Counter, index: int, energies: Array, slack: Array | float) 
 def _crossing(
     counter: Counter, index: int, lowest: float, highest: float, resolution: int
 ) -> float:
-    """Where the count passes the level, by sections of the bit patterns of doubles."""
-    lower, upper = top = _rank(np.array([lowest, highest])).tolist()
-    while upper - lower > resolution:
+    """Just below where the count passes the level, by sections of the bit patterns of doubles.
+
+    A coarse resolution is refined while other levels share the section.
+    """
+    lower, upper = _rank(np.array([lowest, highest])).tolist()
+    top, passed = upper, math.inf
+    while upper - lower > (resolution if passed <= 1 else _RESOLUTION):
         ranks = [lower + (upper - lower) * n // _SECTIONS for n in range(_SECTIONS + 1)]
-        energies = _rank(np.array(ranks[1:-1])).view(float)
-        below = int(np.count_nonzero(_above(counter, index, energies, 0.0) <= 0))
-        lower, upper = ranks[below : below + 2]
-    if upper == top[1] and not _above(counter, index, np.array([highest]), 0.0) > 0:
+        counts = _above(counter, index, _rank(np.array(ranks[1:-1])).view(float), 0.0)
+        below = int(np.append(counts > 0, True).argmax())
+        lower, upper, passed = *ranks[below : below + 2], np.append(counts, passed)[below]
+    if upper == top and not _above(counter, index, np.array([highest]), 0.0) > 0:
         raise ConvergenceError(f"shooting finds no level of index {index}")
-    return float(_rank(np.array((lower + upper) // 2)).view(float))
+    return float(_rank(np.array(lower)).view(float))
 
 
 def _surroundings(counter: Counter, index: int, energy: float, top: float) -> tuple[float, float]:

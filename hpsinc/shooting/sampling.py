@@ -20,7 +20,6 @@ from hpsinc.backends.rounded import ROUNDED, Rounded
 from hpsinc.effort import spend
 from hpsinc.expressions.evaluation import evaluate
 from hpsinc.expressions.tree import is_opaque
-from hpsinc.problem.chart import scan_bits
 from hpsinc.problem.pieces import Piece
 
 # The rows of a table of samples. K is M·V; the two logarithms may be too large to be added.
@@ -88,7 +87,7 @@ def _in_balls(piece: Piece, y: Array) -> Array:
         return [BALLS.apply("log", r), weight, np.frompyfunc(_or_zero, 2, 1)(potential, weight)]
 
     spend(_SECONDS_PER_BALL * len(y), "following the coefficients by shooting")
-    depth = 0 if piece.chart.is_line else scan_bits(np.abs(y).max())
+    depth = piece.chart.bits_at(np.abs(y).max())
     points = ball_array(y.tolist())
     (log_r, m, k), _ = sample_accurately(
         values, points, _BITS, [1.0, 0.0, 0.0], _SPARE_BITS + depth

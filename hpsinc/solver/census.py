@@ -1,13 +1,14 @@
 """How many eigenvalues lie below the continuous spectrum."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Iterator
 from functools import cached_property
 
 from hpsinc.errors import ConvergenceError, NoSuchEigenvalueError
 from hpsinc.expressions.evaluation import accurate_constant, describe_constant
 from hpsinc.problem.ends import OscillatoryEndError
 from hpsinc.problem.equation import Equation
-from hpsinc.shooting.location import count_below_zero
+from hpsinc.shooting.location import counts_below_zero
 from hpsinc.sinc.auxiliary import auxiliary
 from hpsinc.sinc.convergence import LEAST_DIGITS, converge
 from hpsinc.solver.methods import solve_levels
@@ -16,23 +17,20 @@ _CONFIRMING_SECONDS = 1.0  # nominal; the levels that exist may still have to be
 _RESONANCE_DIGITS = 30
 
 
-@dataclass(frozen=True)
-class _Counted:
-    """The auxiliary equation, and the least and the most negative levels that it can have."""
-
-    equation: Equation
-    least: int
-    most: int
-
-
 class Census:
     """Counts when first asked: by shooting, and by Sinc too before a level is denied."""
 
     def __init__(self, equation: Equation) -> None:
         self._equation = equation
+        self._auxiliary: Equation | None = None
+        self._bounds: Iterator[tuple[int, int]] | None = None
+        self._least: float = 0 if equation.threshold else math.inf
+        self._most, self._tight = 0, False
 
     def require(self, index: int) -> None:
-        if not self._counted or index < self._counted.least:
+        while index >= self._least and not self._tight:
+            self._tighten()
+        if index < self._least:
             return
         count, borderline = self._settled
         if index >= count:
@@ -42,31 +40,34 @@ class Census:
 
     def near_threshold(self, index: int) -> str | None:
         """The cause of a failure, if a count has shown the level to be barely bound."""
-        counted = vars(self).get("_counted")
-        if not (counted and counted.least <= index < counted.most):
+        if not (self._tight and self._least <= index < self._most):
             return None
         return (
             f"level {index} is so weakly bound, if at all, that it cannot be told from the "
             f"threshold of the continuous spectrum, which {self._start}"
         )
 
-    @cached_property
-    def _counted(self) -> _Counted | None:
-        """None if the levels never end."""
-        if not (threshold := self._equation.threshold):
-            return None
-        try:
-            equation, landmarks = auxiliary(self._equation.shifted(threshold))
-        except OscillatoryEndError:
-            return None
-        return _Counted(equation, *count_below_zero(equation, landmarks))
+    def _tighten(self) -> None:
+        bounds, self._bounds = self._bounds, None  # a failure below ends the iterator for good
+        if bounds is None:
+            assert self._equation.threshold is not None
+            try:
+                self._auxiliary, landmarks = auxiliary(
+                    self._equation.shifted(self._equation.threshold)
+                )
+            except OscillatoryEndError:
+                self._least = math.inf
+                return
+            bounds = counts_below_zero(self._auxiliary, landmarks)
+        if found := next(bounds, None):
+            self._least, self._most = found
+        self._bounds, self._tight = bounds, found is None
 
     @cached_property
     def _settled(self) -> tuple[int, bool]:
         """The count, and whether a further level cannot be told from the threshold."""
-        counted = self._counted
-        assert counted is not None
-        equation, least, most = counted.equation, counted.least, counted.most
+        equation, least, most = self._auxiliary, int(self._least), self._most
+        assert equation is not None
         if least < most and _is_empty(equation):
             return 0, False
         if least == most:

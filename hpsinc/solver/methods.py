@@ -70,6 +70,7 @@ class _Search:
         self._solved: dict[int, Level] = {}
         self._rough: dict[int, Level] = {}  # right, but poor even for doubles
         self._best: dict[int, Level] = {}
+        self._shot_failure: ConvergenceError | None = None
         self.failure: ConvergenceError | None = None
 
     @property
@@ -100,18 +101,21 @@ class _Search:
         self.failure = failure
 
     def by_shooting(self) -> None:
-        with contextlib.suppress(ConvergenceError), allowance(_FALLBACK_SHARE * remaining()):
-            locator = Locator(*self._surveyed)
+        locator = None
+        with allowance(_FALLBACK_SHARE * remaining()):
             for index in self.missing:
                 LOG.info("shooting for level %d", index)
-                with contextlib.suppress(ConvergenceError):
+                try:
+                    locator = locator or Locator(*self._surveyed)
                     self._keep(shot_level(locator, index, self.shooting_digits), self._solved)
+                except ConvergenceError as error:
+                    self._shot_failure = self._shot_failure or error
 
     def result(self) -> list[Level]:
         levels = self._rough | self._solved
         if len(levels) == len(self._indices):
             return [levels[k] for k in self._indices]
-        unsolved = Unsolved(str(self.failure))
+        unsolved = Unsolved(f"{self.failure}. Shooting failed too: {self._shot_failure}")
         unsolved.levels = tuple(level for _, level in sorted((self._best | levels).items()))
         raise unsolved
 
