@@ -13,7 +13,7 @@ import mpmath
 import numpy as np
 from flint import arb
 
-from hpsinc.backends.balls import current_bits, each
+from hpsinc.backends.balls import current_bits
 from hpsinc.backends.precision import (
     ball_precision,
     ball_to_mpf,
@@ -29,6 +29,7 @@ from hpsinc.expressions.evaluation import constant_value
 from hpsinc.expressions.tree import Expr
 
 _SECOND_LOOK_BITS = 24
+_MOST_REMEMBERED = 50_000
 _PROBES, _PROBE_BITS = range(-60, 44), 128  # distances, as powers of two
 # The bits of an exponent that exp(x^8) in any reasonable units stays within.
 _STEEPEST_POWER, _LONGEST_EXPONENT = 8, 200
@@ -48,13 +49,24 @@ class CallableOnBalls:
 
     def __call__(self, x: Any) -> Any:
         """At a ball or an array of them. Each radius is the change under more precision."""
-        bits = current_bits()
-        spend(_SECONDS_PER_POINT * np.size(x) * (1 + bits / 400) ** 1.5, f"calling {self.name}")
+        bits, known = current_bits(), self._remembered
+        if len(known) > _MOST_REMEMBERED:
+            known.clear()
+        balls = np.ravel(x)
+        keys = [(bits, *_digits(ball)) for ball in balls]
+        new = {key: ball for key, ball in zip(keys, balls, strict=True) if key not in known}
+        spend(_SECONDS_PER_POINT * len(new) * (1 + bits / 400) ** 1.5, f"calling {self.name}")
         with mpmath_precision(bits):
-            rough = each(lambda ball: self._call(ball, ball.rad()), x)
+            rough = [self._call(ball, ball.rad()) for ball in new.values()]
         with mpmath_precision(bits + _SECOND_LOOK_BITS):
-            fine = each(lambda ball: self._call(ball, arb(0)), x)
-        return np.frompyfunc(_with_change, 2, 1)(fine, rough)
+            fine = [self._call(ball, arb(0)) for ball in new.values()]
+        known.update(zip(new, map(_with_change, fine, rough), strict=True))
+        return np.array([known[key] for key in keys], dtype=object).reshape(np.shape(x))[()]
+
+    @cached_property
+    def _remembered(self) -> dict[object, Ball]:
+        """One solve surveys the same points several times."""
+        return {}
 
     @cached_property
     def _range(self) -> list[Ball]:
@@ -109,6 +121,10 @@ class CallableOnBalls:
             ends = (self.function(ball_to_mpf(x + side * 4 * x.rad())) for side in (-1, 1))
             return any(not isinstance(value, complex | mpmath.mpc) for value in ends)
         return False
+
+
+def _digits(ball: Ball) -> tuple[object, ...]:
+    return (*ball.mid().man_exp(), *ball.rad().man_exp()) if ball.is_finite() else ()
 
 
 def _with_change(fine: Ball, rough: Ball) -> Ball:

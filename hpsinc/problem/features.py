@@ -1,9 +1,11 @@
 """Finding what samples would miss, by bounding the coefficients on whole cells."""
 
+import itertools
 import math
 from dataclasses import dataclass
 
 import numpy as np
+from flint import arb
 
 from hpsinc.backends.intervals import Interval, Intervals
 from hpsinc.backends.precision import ball_precision, log2_size
@@ -18,6 +20,7 @@ from hpsinc.problem.pieces import Piece
 _MOST_CELLS = 20_000
 _BITS_PER_DEPTH = 1.5  # enough to tell x from the end that it nears
 _NARROWEST_PLAIN = 0.1
+_FEW = 2.0  # features that the dozen or more nodes of a collocation step cannot all miss
 _NARROWEST = 1e-13
 _SAMPLES_PER_CELL = np.linspace(0, 1, 5)
 
@@ -75,23 +78,36 @@ class Features:
                 if outside and excess and bounds(excess, lower, upper).sign > 0:
                     self._open.append(_Cell(cell.start, cell.stop, energy))
                     continue
-                strain, ripple = self._strain(lower, upper)
-                # Past the horizon only cancellation strains a bound, and no cell would be too narrow.
-                if strain > 1 and past_horizon and cell.stop - cell.start < _NARROWEST_PLAIN:
+                strain, ripple = self._strain(lower, upper, math.inf if past_horizon else 1.0)
+                if past_horizon:  # here only the rate of a ripple matters, and a bound may be loose
+                    strain = ripple if cell.stop - cell.start > _NARROWEST_PLAIN else 0.0
                     ripple = min(ripple, 1.0)
-                elif strain > 1:
+                if strain > 1:
                     waiting += self._halves(cell, lower)
                     continue
                 places.append(start + (stop - start) * _SAMPLES_PER_CELL)
                 self._ripples.append((start, stop, ripple / (stop - start)))
         return np.concatenate(places)
 
-    def walls(self, lowest: float, highest: float) -> Array:
-        """The places, within a range of y, between which the coefficients are plain."""
-        if lowest < highest:
-            self._only_inside = True
-            self.search(0.0, lowest, highest)
-        return np.unique([(start, stop) for start, stop, _ in self._ripples])
+    def walls(self, start: float, stop: float, within: tuple[float, float]) -> Array:
+        """Places between two values of y that leave few features between them.
+
+        The features are known to lie `within` a range.
+        """
+        lowest, highest = within
+        if not (lowest < highest and (self._terms or self._others)):
+            return np.empty(0)
+        self._only_inside = True
+        self.search(0.0, lowest, highest)
+        ends = np.unique([within, *(cell[:2] for cell in self._ripples)])
+        ends = ends[(ends >= lowest) & (ends <= highest) & (ends > start) & (ends < stop)]
+        chart, kept = self._piece.chart, [start]
+        for wall, following in itertools.pairwise([*ends.tolist(), stop]):
+            with ball_precision(self._bits + chart.bits_at(max(-kept[-1], following, 0)) // 4):
+                lower, upper = (chart.place(arb(y))[0].mid() for y in (kept[-1], following))
+                if self._strain(lower, upper, _FEW)[0] > _FEW:
+                    kept.append(wall)
+        return np.array(kept[1:])
 
     def ripple(self, y: Array) -> Array:
         """Features per unit of y, at ascending places."""
@@ -111,7 +127,7 @@ class Features:
         middle = (cell.start + cell.stop) / 2
         return [_Cell(cell.start, middle), _Cell(middle, cell.stop)]
 
-    def _strain(self, lower: Ball, upper: Ball) -> tuple[float, float]:
+    def _strain(self, lower: Ball, upper: Ball, enough: float = 1.0) -> tuple[float, float]:
         strain = ripple = 0.0
         for expr in self._terms + self._others:
             arithmetic = Intervals()
@@ -121,7 +137,7 @@ class Features:
                 if log2_size(effect) * math.log(2) < -self._negligible:
                     continue
             strain, ripple = max(strain, arithmetic.strain), max(ripple, arithmetic.ripple)
-            if strain > 1:
+            if strain > enough:
                 break
         return strain, ripple
 

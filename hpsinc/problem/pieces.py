@@ -9,6 +9,7 @@ from hpsinc.errors import InputError
 from hpsinc.expressions.calculus import derivative
 from hpsinc.expressions.evaluation import accurate_constant, constant_sign, describe_constant
 from hpsinc.expressions.limits import Horizon
+from hpsinc.expressions.stable import without_cancellation
 from hpsinc.expressions.tree import (
     ONE,
     Branch,
@@ -127,7 +128,7 @@ def _settled(piece: Piece, reach: float, clear: set[Expr]) -> Piece:
     def settle(node: Expr) -> Expr:
         if isinstance(node, Branch):
             return settle(node.above if sign_throughout(settle(node.test)) > 0 else node.below)
-        node = rebuild(node, settle)
+        node = without_cancellation(rebuild(node, settle))
         for part in walk(node):
             if part not in checked:
                 checked.add(part)

@@ -10,7 +10,7 @@ from hpsinc.backends.balls import sample_accurately
 from hpsinc.backends.precision import ball_precision, ball_to_fraction, log2_size
 from hpsinc.backends.protocol import Array, Ball
 from hpsinc.errors import InputError
-from hpsinc.expressions.evaluation import accurate_constant, constant_value, value_at
+from hpsinc.expressions.evaluation import constant_value, value_at
 from hpsinc.expressions.limits import Approach, Asymptotics
 from hpsinc.expressions.tree import ZERO, Expr, ValueAt, add, as_expr, is_opaque
 
@@ -19,7 +19,7 @@ from hpsinc.expressions.tree import ZERO, Expr, ValueAt, add, as_expr, is_opaque
 _LADDERS = ((128, 256, 512, 1024, 2048), (16, 32, 64, 128, 256), (4, 5, 6, 7, 8), (0, 1, 2, 3, 4))
 _MANTISSAS = (1.0, 1.375)
 _BITS = 160
-_CRITICAL_BITS = 4000
+_CRITICAL_BITS, _CLOSE_BITS = 4000, 1200
 _SLOWEST_SAMPLED_RATE = 2e-3  # any slower cannot be told from a logarithm
 
 
@@ -142,5 +142,6 @@ class Trends:
 
 def _closes_in(near: Expr, far: Expr, limit: Fraction) -> bool:
     """Whether values tend to the fraction itself, and not to a number very near it."""
-    before, after = (abs(accurate_constant(value - limit, 32)) for value in (near, far))
+    with ball_precision(_CLOSE_BITS):
+        before, after = (abs(constant_value(value - limit)) for value in (near, far))
     return not 2 * after > before

@@ -32,11 +32,13 @@ _MOST_CELLS = 400_000
 _DEAD = 11.0  # where solutions have decayed by e^-11, an error of any size moves a level by 1e-10
 _FIRST_ALIVE, _MORE_ALIVE = 6.0, 1.4  # the decay up to which cells are halved; e^2.8 is the gain
 _LUMPED = 1e-16  # M·(V - E) at which a cell is surely quiet, however slowly its integrals fade
+_AMPLITUDE = 5.0  # the log of what WKB's slowly varying factor may add to a solution's size
 _BARRIER = 0.1  # M·(V - E) in a logarithmic chart, where an end's own behaviour is over
 _SIMPSON = np.array([[1], [4], [1]]) / 6
 _LONGEST_DECAY = 1e4  # keeps one wall from absorbing every later term of a running sum
 _LARGEST_LOG = 200.0  # entries are capped here, so that their products fit in doubles
 _SECONDS_PER_CELL = 2e-6
+_LARGEST_DRIFT = 1e30
 _DEEPEST = 1e8
 
 
@@ -53,7 +55,7 @@ class Cells:
     def __init__(
         self, piece: Piece, depths: dict[int, float], free: set[int], landmarks: Array
     ) -> None:
-        self.piece, self.free = piece, free
+        self.piece, self.free, self.landmarks = piece, free, landmarks
         self._depths = {side: min(depth, self._deepest) for side, depth in depths.items()}
         first, last = (side * piece.chart.from_scan(self._depths[side]) for side in (-1, 1))
         inside = landmarks[(landmarks > first) & (landmarks < last)]
@@ -75,7 +77,8 @@ class Cells:
                 fading = self._fadings(energy).min(axis=0)
                 decay = self._decay(energy, self.free) + fading
                 roughness = self.roughness(energy) + self._tail_roughness(energy, fading)
-                weighted = roughness * np.exp(-2 * decay) * (decay < _DEAD)
+                density = np.exp(-2 * decay) * (decay < _DEAD)
+                weighted = (roughness + self._share_of_bend(energy, density)) * density
                 # Roughness falls as the third to the fifth power of the width.
                 parts = np.fmax(parts, np.ceil((weighted / _SMOOTH) ** (1 / 4)))
                 longer += [side for side in (-1, 1) if self._ends_too_soon(side, energy, decay)]
@@ -99,7 +102,9 @@ class Cells:
         return {side for side, depth in self._depths.items() if depth}
 
     def follow(self, energy: float, fall: float, depths: dict[int, float]) -> tuple[Array, Array]:
-        """Resolve the decay, and the fadings at free ends, until they come to `fall`; return both.
+        """Resolve the decay, and the fadings at free ends, until they come to `fall`.
+
+        Returns the decay, and by how much less again r, w and q matter in each cell.
 
         Toward the sides in `depths`, go that far instead, and count nothing as decayed.
         """
@@ -117,7 +122,9 @@ class Cells:
                 if not self._use(np.concatenate([self._divided(parts), *more])):
                     if short:
                         break
-                    return decay, fadings
+                    return decay, np.where(
+                        fadings.any(axis=0), fadings, self._faintness(energy, decay)
+                    )
         raise ConvergenceError("the eigenfunction decays too slowly toward an end to be cut off")
 
     def integrals(self, cells: Array) -> Array:
@@ -125,6 +132,11 @@ class Cells:
         samples, shares = self.samples[:, :, cells], np.log(_SIMPSON * self.widths[cells])
         r = samples[LOG_R]
         return np.array([r, samples[LOG_M] - r, samples[LOG_K] - r]) + shares
+
+    def rises(self) -> Array:
+        """How far the logarithms of r and of the weight in y move across each cell."""
+        r = self.samples[LOG_R]
+        return np.asarray(np.abs(np.diff([r, self.samples[LOG_M] - r], axis=1)).sum(axis=1))
 
     def phases(self, energy: float) -> Array:
         """At most how far solutions turn or grow across each cell, beyond what p makes them."""
@@ -175,8 +187,21 @@ class Cells:
             fadings[:, tail] += np.fmin(beyond[:, -1:] - beyond, 2 * _LONGEST_DECAY) / 2
         return fadings
 
+    def _share_of_bend(self, energy: float, density: Array) -> Array:
+        """A weak well binds by its area, which is wanted to six digits however small it is."""
+        g = (self.potential - energy * self.weight) / self.widths
+        return np.asarray(np.abs(g[0] - 2 * g[1] + g[2]) / (np.abs(g[1]) @ density + 1e-300))
+
+    def _faintness(self, energy: float, decay: Array) -> Array:
+        """As the fadings, away from free ends: from each cell's share of ∫w·u² and ∫|q|·u²."""
+        logs = self.samples[[LOG_M, LOG_K]].max(axis=1) + np.log(self.widths)
+        largest = (logs - 2 * decay)[:, decay < _LONGEST_DECAY].max(axis=1, keepdims=True)
+        largest[1] = max(largest[1], largest[0] + np.log(abs(energy)))
+        faintness = np.fmin((largest - logs) / 2 - _AMPLITUDE, _LONGEST_DECAY)
+        return np.vstack([np.zeros(len(self)), np.maximum(faintness, 0)])
+
     def _tail_roughness(self, energy: float, fading: Array) -> Array:
-        """Toward a free end it is the error of those integrals that counts, however small they are."""
+        """Toward a free end the relative error of those integrals counts, however small."""
         rises = np.zeros(len(self))
         for side in self.free:
             tail = self._tail(energy, side)
@@ -278,14 +303,16 @@ class Cells:
 
     def _scale(self) -> None:
         """width²·M·V and width²·M at the three samples, and the rise of log r over each half."""
-        level, square = self.samples[LOG_V], 2 * np.log(self.widths)
+        # A cell whose numbers are too large is taken as narrower, which keeps their balance.
+        drifts = np.diff(self.samples[LOG_R], axis=0)
+        narrowing = np.minimum(_LARGEST_DRIFT / np.abs(drifts).max(axis=0), 1)
+        self.drifts = drifts * narrowing
+        level, square = self.samples[LOG_V], 2 * np.log(self.widths * narrowing)
         weight, potential = self.samples[LOG_M] + square, self.samples[LOG_K] + square
         capped = np.maximum(weight, potential) > _LARGEST_LOG
         self.weight = np.exp(np.where(capped, _LARGEST_LOG - np.maximum(level, 0), weight))
         potential = np.where(capped, _LARGEST_LOG + np.minimum(level, 0), potential)
         self.potential = self.samples[SIGN] * np.exp(potential)
-        most = math.exp(_LARGEST_LOG / 2)
-        self.drifts = np.clip(np.diff(self.samples[LOG_R], axis=0), -most, most)
 
 
 def _places(walls: Array) -> Array:

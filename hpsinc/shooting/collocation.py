@@ -19,6 +19,7 @@ from hpsinc.effort import spend
 from hpsinc.errors import ConvergenceError
 from hpsinc.expressions.evaluation import constant_value, evaluate
 from hpsinc.problem.pieces import Piece
+from hpsinc.shooting.sampling import without_residues
 
 _SPARE_BITS = 2000
 _WORK = "shooting at this precision"
@@ -66,7 +67,7 @@ class Step:
     """
 
     def __init__(self, piece: Piece, start: float, stop: float, rule: Rule) -> None:
-        self._rule, chart = rule, piece.chart
+        self._rule, chart, bits = rule, piece.chart, current_bits()
 
         def x_at(y: float) -> Ball:
             if math.isfinite(y):
@@ -82,13 +83,11 @@ class Step:
                 slope = x_at(stop) - x_at(start)
                 x = t * slope + x_at(start)
             p, q, w = evaluate(piece.functions[:3], BALLS, x)
-            return [slope / p, slope * q, slope * w]
+            return [slope / p, without_residues(slope * q, slope * w, bits), slope * w]
 
         depth = chart.bits_at(max(abs(y) for y in (0, start, stop) if math.isfinite(y)))
         spend(1e-5 * len(rule.nodes), _WORK)
-        values, _ = sample_accurately(
-            sample, rule.nodes, current_bits(), [0.0] * 3, _SPARE_BITS + depth
-        )
+        values, _ = sample_accurately(sample, rule.nodes, bits, [0.0] * 3, _SPARE_BITS + depth)
         if not (all(values[0] > 0) and all(v.is_finite() for row in values for v in row)):
             place = float(x_at(start))
             raise ConvergenceError(f"the coefficients have no finite value near x = {place:.6g}")

@@ -18,15 +18,20 @@ from hpsinc.backends.protocol import Array, Ball
 from hpsinc.errors import ConvergenceError
 from hpsinc.expressions.calculus import derivative
 from hpsinc.expressions.evaluation import accurate_constant, evaluate
+from hpsinc.expressions.tree import is_opaque
 from hpsinc.problem.features import Features
 from hpsinc.shooting.cells import Cells
 from hpsinc.shooting.collocation import Step, gauss_rule
 from hpsinc.shooting.location import Location
 
 _PHASE_PER_NODE = 0.25  # n nodes err by (e·z/4n)^2n across a phase z
+_RISE_AS_PHASE = 0.75  # beside a regular end the integrand w·u² goes as r²·w
+_MOST_GROWTH = 6.0  # from one step to the next; the first of n nodes is 1/n² of the way along
+_CALLABLE_WALLS = (-12, -5, -2, 0, 2, 5, 12)  # in the scanning coordinate, as dense as a mesh
 _MOST_STEPS = 5_000
 
 Place = tuple[int, float]  # a piece, and y in its chart
+_Range = tuple[float, float]
 _Condition = tuple[Ball, Ball]  # u and f, up to a factor
 _VANISHING, _FLAT = (arb(0), arb(1)), (arb(1), arb(0))
 
@@ -134,11 +139,12 @@ class Layout:
 
     def _steps(self, span: _Span) -> list[Step]:
         cells, walls, decay = self._location.counter.cells[span.piece], span.walls, span.fall
-        phases = cells.phases(self._location.energy)[span.cells] * np.exp(
-            -decay.min(axis=0) / self._nodes
-        )
+        eased = np.exp(-decay / self._nodes)
+        phases = cells.phases(self._location.energy)[span.cells] * eased.max(axis=0)
+        rises = _RISE_AS_PHASE * (cells.rises()[:, span.cells] * eased[:2]).sum(axis=0)
+        risen, most = np.concatenate([[0], np.cumsum(rises)]), _PHASE_PER_NODE * self._nodes
         total = np.concatenate([[0], np.cumsum(phases)])
-        parts = math.ceil(total[-1] / (_PHASE_PER_NODE * self._nodes))
+        parts = math.ceil(total[-1] / most)
         inner = np.concatenate([
             np.interp(np.linspace(0, total[-1], parts + 1)[1:-1], total, walls),
             self._feature_walls(cells, walls[0], walls[-1]),
@@ -151,22 +157,28 @@ class Layout:
             for side in (-1, 1)
         ]
         places = [outer[0], *np.unique(inner[(inner > walls[0]) & (inner < walls[-1])]), outer[1]]
-        steps, waiting = [], list(itertools.pairwise(places))[::-1]
-        while waiting:
+        steps: dict[_Range, Step] = {}
+        waiting = list(itertools.pairwise(places))
+        while waiting or (waiting := _graded(steps, limits)):
             start, stop = waiting.pop()
             if not start < stop:
                 continue
             self._count += 1
             if self._count > _MOST_STEPS:
                 raise ConvergenceError("the coefficients have too much detail for shooting")
+            rise = np.interp([start, stop], walls, risen)
+            if math.isfinite(stop - start) and np.ptp(rise) > most:
+                marks = np.linspace(rise[0], rise[1], int(np.ptp(rise) / most) + 2)[1:-1]
+                waiting += itertools.pairwise([start, *np.interp(marks, risen, walls), stop])
+                continue
             step = Step(cells.piece, float(start), float(stop), self._rule)
             covered = decay[:, (walls[1:] > start) & (walls[:-1] < stop)]
             least = covered.min(axis=1, initial=self._accuracy)
             if (step.unresolved() < np.exp(2 * least - self._accuracy)).all():
-                steps.append(step)
+                steps[start, stop] = step
             else:
-                waiting += _parted(start, stop, limits, cells.piece.chart.is_line)[::-1]
-        return steps
+                waiting += _parted(start, stop, limits, cells.piece.chart.is_line)
+        return [steps[key] for key in sorted(steps)]
 
     def _is_tame(self, i: int, cells: Cells, side: int) -> bool:
         """Whether a step may try to reach the end itself."""
@@ -177,17 +189,35 @@ class Layout:
     def _feature_walls(self, cells: Cells, start: float, stop: float) -> Array:
         """Samples alone could miss a narrow feature, however many digits they agreed on."""
         piece, reach = cells.piece, self._equation.reach
+        if is_opaque(piece.q, piece.w):
+            ladder = piece.chart.from_scan(np.array(_CALLABLE_WALLS))
+            return np.concatenate([ladder, cells.landmarks[:: self._nodes // 2]])
         features = self._location.features
         if piece not in features:
             features[piece] = Features(piece, reach, 2 * self._accuracy)
         depths = [h.depth if (h := piece.horizon(side)).settled else reach for side in (-1, 1)]
         lowest, highest = piece.chart.from_scan(-depths[0]), piece.chart.from_scan(depths[1])
-        return features[piece].walls(max(start, lowest), min(stop, highest))
+        return features[piece].walls(start, stop, (max(start, lowest), min(stop, highest)))
 
 
-def _parted(
-    start: float, stop: float, limits: dict[int, float], is_line: bool
-) -> list[tuple[float, float]]:
+def _graded(steps: dict[_Range, Step], limits: dict[int, float]) -> list[_Range]:
+    """Take out any step that is far longer than a neighbour, and return its parts.
+
+    What the short one resolved may die away in a layer that the nodes of the long one all miss.
+    """
+    for before, after in itertools.pairwise(sorted(steps)):
+        for side, short, long in ((1, before, after), (-1, after, before)):
+            wall, far = long[::side]
+            reach = _MOST_GROWTH * (short[1] - short[0])
+            # A step that is linear in x is about as long as one unit of y would be.
+            if (1.0 if math.isinf(far) else abs(far - wall)) > 2 * reach:
+                if side * (wall + side * reach - limits[side]) < 0:
+                    del steps[long]
+                    return list(itertools.pairwise(sorted([wall, wall + side * reach, far])))
+    return []
+
+
+def _parted(start: float, stop: float, limits: dict[int, float], is_line: bool) -> list[_Range]:
     """Two halves. A step that fails to reach an end gives way to one that starts nearer to it."""
     if math.isinf(start) and math.isinf(stop):
         middle = (limits[-1] + limits[1]) / 2 if abs(limits[-1] + limits[1]) > 1e3 else 0.0

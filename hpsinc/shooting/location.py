@@ -90,13 +90,15 @@ class Locator:
             if below <= 0 < above:
                 return _crossing(counter, index, lower, upper, _RESOLUTION)
             energy = _crossing(counter, index, -_WIDEST, ceiling, _ROUGHLY)
+            if not _above(counter, index, np.array([ceiling]), 0.0) > 0:
+                raise ConvergenceError(f"shooting finds no level of index {index}")
             if abs(energy) < 1 / _WIDEST:  # it is zero, but for rounding
                 return 0.0
         return energy  # if rounding moves it about, the counts around it will show that
 
 
 def counts_below_zero(equation: Equation, landmarks: list[Array]) -> Iterator[tuple[int, int]]:
-    """Ever tighter bounds on the number of levels below zero. The last differ if one is very near."""
+    """Ever tighter bounds on the number of levels below 0. The last differ if one is near it."""
     counter = Counter(equation, landmarks)
     counter.fit(0.0, 0.0)
     parities = [False, True] if equation.centre else [False]
@@ -145,14 +147,12 @@ def _crossing(
     A coarse resolution is refined while other levels share the section.
     """
     lower, upper = _rank(np.array([lowest, highest])).tolist()
-    top, passed = upper, math.inf
+    passed = math.inf
     while upper - lower > (resolution if passed <= 1 else _RESOLUTION):
         ranks = [lower + (upper - lower) * n // _SECTIONS for n in range(_SECTIONS + 1)]
         counts = _above(counter, index, _rank(np.array(ranks[1:-1])).view(float), 0.0)
         below = int(np.append(counts > 0, True).argmax())
         lower, upper, passed = *ranks[below : below + 2], np.append(counts, passed)[below]
-    if upper == top and not _above(counter, index, np.array([highest]), 0.0) > 0:
-        raise ConvergenceError(f"shooting finds no level of index {index}")
     return float(_rank(np.array(lower)).view(float))
 
 

@@ -18,7 +18,7 @@ _MOST_NODES = 120
 _MOST_SECANTS = 40
 _OPERATIONS = 10  # two set-ups and eight passes
 _GUARD_BITS = 40
-_WIDENINGS = (1, 30, 1000)  # the cells that gave the bracket have an error of their own
+_WIDENINGS = (1, 100, math.inf)  # the cells that gave the bracket have an error of their own
 
 
 def seconds_per_step(accuracy: float) -> float:
@@ -61,13 +61,17 @@ def polished(location: Location, accuracy: float, guess: Root | None = None) -> 
 
 
 def _root(run: Run, ends: list[tuple[Ball, Ball]], product: Ball) -> Ball:
-    """A secant's error is about the product of the last two errors, over the gap."""
-    (lower, _), (upper, _) = (before, f_before), (now, f_now) = ends
+    """The secant method, kept in the bracket by bisection.
+
+    A secant's error is about the product of the last two errors, over the gap.
+    """
+    (lower, f_lower), (upper, _) = (before, f_before), (now, f_now) = ends
     for _ in range(_MOST_SECANTS):
         following = (now - f_now * (now - before) / (f_now - f_before)).mid()
         if not lower <= following <= upper:
-            break
-        if abs((following - now) * (following - before)) < product:
+            following = ((lower + upper) / 2).mid()
+        elif abs((following - now) * (following - before)) < product:
             return following
         before, f_before, now, f_now = now, f_now, following, run.mismatch(following)
+        lower, upper = (now, upper) if f_now * f_lower > 0 else (lower, now)
     raise ConvergenceError("shooting does not converge")

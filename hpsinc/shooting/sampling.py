@@ -27,7 +27,8 @@ LOG_R, LOG_M, LOG_V, LOG_K, SIGN = range(_ROWS := 5)
 _BITS = 38  # a hundred times finer than the tightest comparison
 _CONSTANT_BITS = 128
 _SECONDS_PER_BALL = 1.5e-5
-_SPARE_BITS, _CANCELLED_BITS = 2000, 250
+_RESIDUE = 1e-40  # in q/w; a ball any wider has only lost its bits
+_SPARE_BITS, _CANCELLED_BITS = 2000, 200
 
 
 class Samples:
@@ -84,7 +85,7 @@ def _in_balls(piece: Piece, y: Array) -> Array:
         p, q, w = evaluate([piece.p, piece.q, piece.w], BALLS, x)
         r = jacobian / p
         weight, potential = r * jacobian * w, r * jacobian * q
-        return [BALLS.apply("log", r), weight, np.frompyfunc(_or_zero, 2, 1)(potential, weight)]
+        return [BALLS.apply("log", r), weight, without_residues(potential, weight, _BITS)]
 
     spend(_SECONDS_PER_BALL * len(y), "following the coefficients by shooting")
     depth = piece.chart.bits_at(np.abs(y).max())
@@ -103,10 +104,15 @@ def _in_balls(piece: Piece, y: Array) -> Array:
     return table
 
 
-def _or_zero(potential: arb, weight: arb) -> arb:
-    """What has cancelled to this many bits, as q - λw may at a threshold, is taken for zero."""
-    cancelled = weight.rel_accuracy_bits() > _CANCELLED_BITS and potential.contains(0)
-    return arb(0) if cancelled and potential.is_finite() else potential
+def without_residues(q: Any, w: Any, bits: int) -> Any:
+    """Balls of q, with zero for what has cancelled far past `bits`, as at a threshold it may."""
+
+    def one(potential: arb, weight: arb) -> arb:
+        sharp = weight.rel_accuracy_bits() > bits + _CANCELLED_BITS
+        cancelled = sharp and potential.contains(0) and potential.rad() < _RESIDUE * weight
+        return arb(0) if cancelled else potential
+
+    return np.frompyfunc(one, 2, 1)(q, w)
 
 
 def _log(value: arb) -> float:

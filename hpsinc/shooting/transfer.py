@@ -79,7 +79,8 @@ class Route:
         """In the outermost half cell: half of (log r)', and (du/dy)/u for a decaying u."""
         last = 0 if side < 0 else -1
         g, half = self._potential[last] - energy * self._weight[last], self._drift[last] / 2
-        roots = _roots(g, half, np.sqrt(np.maximum(g + half * half, 0)))
+        g = np.maximum(g, -half * half)
+        roots = _roots(g, half, np.sqrt(g + half * half))
         return half / self._width[last], roots[side > 0] / self._width[last]
 
     def zeros(self, trials: Trials, first: Array, last: Array) -> Array:

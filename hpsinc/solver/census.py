@@ -73,12 +73,19 @@ class Census:
         if least == most:
             self._confirm(equation, least)
             return least, False
-        try:
-            levels = solve_levels(equation, _exists, list(range(least, most)), _RESONANCE_DIGITS)
-        except ConvergenceError:
-            raise ConvergenceError(self.near_threshold(least)) from None
-        count = least + sum(bool(level.value < -level.error) for level in levels)
-        return count, any(not abs(level.value) > level.error for level in levels)
+        found = None
+        for digits in (LEAST_DIGITS, _RESONANCE_DIGITS):
+            try:
+                levels = solve_levels(equation, _exists, list(range(least, most)), digits)
+            except ConvergenceError:
+                break
+            count = least + sum(bool(level.value < -level.error) for level in levels)
+            if all(abs(level.value) > level.error for level in levels):
+                return count, False
+            found = count, True
+        if found is None:
+            raise ConvergenceError(self.near_threshold(least))
+        return found
 
     @staticmethod
     def _confirm(equation: Equation, count: int) -> None:
@@ -106,8 +113,7 @@ class Census:
         if borderline and not count:
             return (
                 f"no eigenvalue of index {index} was found: none can be told from the threshold of "
-                f"the continuous spectrum, which {start}; a level may be bound too weakly for "
-                f"{_RESONANCE_DIGITS} digits to show"
+                f"the continuous spectrum, which {start}; a level may be bound too weakly to show"
             )
         few = {0: "are no eigenvalues", 1: "is 1 eigenvalue"}
         there = few.get(count, f"are {count} eigenvalues")

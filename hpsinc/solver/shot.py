@@ -10,9 +10,10 @@ from hpsinc.problem.equation import Equation
 from hpsinc.shooting.location import Locator
 from hpsinc.shooting.opinion import doubted
 from hpsinc.shooting.polishing import polished, seconds_per_step
-from hpsinc.sinc.convergence import SAFETY, Level, accuracy_for, finer
+from hpsinc.sinc.convergence import SAFETY, Level, accuracy_for
 
 _STEPS, _STEPS_PER_PIECE = 30, 6  # beside one for each zero; the second counts locating too
+_FINER = 1.25  # more than for meshes, since two layouts share no steps and err erratically
 _MOST_LAYOUTS = 6
 _LEAST_ACCURACY = 30.0
 
@@ -35,7 +36,7 @@ def shot_level(locator: Locator, index: int, digits: int) -> Level:
     accuracy = 0.0
     for _ in range(_MOST_LAYOUTS):
         wanted = accuracy_for(digits) + math.log(location.scale) - _log(size)
-        accuracy = max(wanted, finer(accuracy), _LEAST_ACCURACY)
+        accuracy = max(wanted, _FINER * accuracy, _LEAST_ACCURACY)
         root = polished(location, accuracy, rough)
         offset = root.value
         bits = bits_for(digits + 10) + max(0, int(offset.bits()))

@@ -96,8 +96,8 @@ def polished(a: Array, w: Array, found: Decomposition, wanted: list[int]) -> tup
     """Rayleigh quotients in doubles, and a bound on what rounding does to each."""
     v = found.vectors[:, wanted]
     av, wv = a @ v, w @ v
-    norms = (v * wv).sum(axis=0)
-    values = (v * av).sum(axis=0) / norms
+    norms = _dots(v, wv)
+    values = _dots(v, av) / norms
     sizes = np.abs(a) @ np.abs(v) + np.abs(w) @ np.abs(v) * np.abs(values)
     rounding = 2 * EPSILON * (np.abs(v) * sizes).sum(axis=0)
     # Each other eigenvector shifts the quotient at second order, or at first if it is very close.
@@ -106,3 +106,8 @@ def polished(a: Array, w: Array, found: Decomposition, wanted: list[int]) -> tup
     mixing[wanted, range(len(wanted))] = 0
     drift = (mixing**2 / np.maximum(np.maximum(pivots, mixing), 1e-300)).sum(axis=0)
     return values, (rounding + 2 * drift) / norms
+
+
+def _dots(left: Array, right: Array) -> Array:
+    """Of each pair of columns. NumPy sums pairwise only along memory; else rounding grows as √n."""
+    return np.asarray(np.multiply(left, right, order="F").sum(axis=0))

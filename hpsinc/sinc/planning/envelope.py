@@ -9,7 +9,7 @@ from hpsinc.backends.protocol import Array
 from hpsinc.errors import ConvergenceError
 from hpsinc.expressions.evaluation import accurate_constant
 from hpsinc.problem.equation import Equation
-from hpsinc.sinc.planning.profile import Profile
+from hpsinc.sinc.planning.profile import HUGE, Profile
 
 _PLAIN = 0.25  # how far K may be from its limit where an end still counts as asymptotic
 _STEEPEST = 1e6
@@ -132,7 +132,7 @@ def _attraction(equation: Equation, piece: int, side: int) -> float:
 
 def _flux_departure(profile: Profile, side: int) -> Array:
     """How far u = 1 is from its own behaviour at an end, measured as K's departure is."""
-    slopes = np.diff(profile.log_flux) / profile.widths
+    slopes = np.diff(np.clip(profile.log_flux, -HUGE, HUGE)) / profile.widths
     change = np.minimum(np.abs(slopes - slopes[0 if side < 0 else -1]), 1) ** 2
     return np.insert(change, 0 if side < 0 else len(change), 0.0)
 

@@ -20,6 +20,7 @@ from hpsinc.problem.pieces import Piece
 
 HUGE = 1e150
 _BITS = 56
+_TINY = 1e-200
 _MOST_SAMPLES = 100_000
 _DEEPEST = 60_000.0
 _GROWTH = 1.25
@@ -84,25 +85,31 @@ class Profile:
         piece = self.piece
         exprs = [piece.potential, piece.weight, piece.curvature, piece.p]
         poles = self._slopes + self._bends
+        # On the line K has a dimension, so no absolute size is negligible; but K·y² has none, and
+        # spares a callable the hundreds of bits that it takes to cancel a threshold.
+        scaled = piece.chart.is_line and is_opaque(piece.q, piece.w)
+        small = 1e-100 if piece.chart.is_line and not scaled else 1.0
 
         def sample(points: Array) -> list[Any]:
             x, jacobian = piece.chart.place(points)
             potential, weight, curvature, p, *rest = evaluate(exprs + poles, BALLS, x)
             square = jacobian * jacobian
+            unit = points * points + _TINY if scaled else 1
             return [
-                square * potential + arb(piece.chart.langer),
+                (square * potential + arb(piece.chart.langer)) * unit,
                 square * weight,
-                square * (potential - curvature),
+                square * (potential - curvature) * unit,
                 BALLS.apply("log", p / jacobian),
                 *(value * jacobian for value in rest[: len(self._slopes)]),
                 *(value * square for value in rest[len(self._slopes) :]),
             ]
 
-        # On the line K has a dimension, so no absolute size is negligible.
-        small = 1e-100 if piece.chart.is_line else 1.0
         floors = [small, 0.0, small, 1e6] + [1e6 * small] * len(poles)
         most_bits = 2000 + (0 if piece.chart.is_line else int(8 * np.abs(y).max()))
         balls, failed = sample_accurately(sample, ball_array(y.tolist()), _BITS, floors, most_bits)
+        if scaled:
+            with ball_precision(_BITS):
+                balls[0], balls[2] = (balls[i] / ball_array(y * y + _TINY) for i in (0, 2))
         values = np.array(balls).astype(float)
         for j in np.flatnonzero((np.abs(values[:2]) > HUGE).any(axis=0)):
             # Shrunk together, since their ratio says whether this is a wall or a well.
