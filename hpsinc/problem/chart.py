@@ -138,9 +138,11 @@ class Chart:
         end = self.b if side > 0 else self.a
         return describe_constant(end) if end else "inf" if side > 0 else "-inf"
 
-    def inner_point(self) -> Fraction:
-        """A point inside that is unlikely to be special."""
-        return ball_to_fraction(self.x(0.1234567))
+    def inner_point(self, attempt: int = 0) -> Fraction:
+        """A point inside that is unlikely to be special. Later attempts are at other scales."""
+        if self.is_line:
+            return ball_to_fraction(self.x(0.1234567 / 100**attempt))
+        return ball_to_fraction(self.x(0.1234567 + 2 * attempt * (-1) ** attempt))
 
 
 def scan_bits(reach: float) -> int:

@@ -27,6 +27,7 @@ from hpsinc.problem.chart import Chart, scan_bits
 from hpsinc.problem.horizon import horizon, reach_of_numbers
 from hpsinc.problem.zeros import zeros
 
+_INNER_POINTS = 40
 _ROLES = {"p": "p", "q": "q", "w": "w", "probe": "the operator"}
 
 
@@ -111,12 +112,23 @@ class _MustCut(Exception):
 def _settled(piece: Piece, reach: float, clear: set[Expr]) -> Piece:
     chart = piece.chart
     reach = max(reach, reach_of_numbers(*(end for end in (chart.a, chart.b) if end)))
-    with ball_precision(scan_bits(reach)):
-        inside = as_expr(chart.inner_point())
     where = describe_interval(chart.a, chart.b)
 
+    def value_inside(expr: Expr) -> Expr:
+        """In small units exp(sinh x) overflows at most points, so several are tried."""
+        for attempt in range(_INNER_POINTS):
+            value = ValueAt(expr, inside(attempt))
+            if accurate_constant(value, 32).is_finite():
+                return value
+        raise InputError(f"it has no finite value at x = {describe_constant(inside(0))}")
+
+    @cache
+    def inside(attempt: int) -> Expr:
+        with ball_precision(scan_bits(reach + attempt)):
+            return as_expr(chart.inner_point(attempt))
+
     def sign_throughout(expr: Expr) -> int:
-        sign = constant_sign(expr if expr.is_constant else ValueAt(expr, inside))
+        sign = constant_sign(expr if expr.is_constant else value_inside(expr))
         if sign and expr not in clear:
             points = zeros(expr, chart, reach)
             clear.add(expr)
@@ -151,8 +163,7 @@ def _settled(piece: Piece, reach: float, clear: set[Expr]) -> Piece:
             settled[name] = expr = settle(getattr(piece, name))
             if name in ("p", "w") and sign_throughout(expr) <= 0:
                 raise InputError(f"it is not positive on {where}")
-            if not accurate_constant(ValueAt(expr, inside), 32).is_finite():
-                raise InputError(f"it has no finite value at x = {describe_constant(inside)}")
+            value_inside(expr)
         except InputError as error:
             cause = str(error)
             raise type(error)(role + cause[2:] if cause.startswith("it ") else cause) from error

@@ -93,23 +93,36 @@ class Step:
             raise ConvergenceError(f"the coefficients have no finite value near x = {place:.6g}")
         self._r, self._q, self._w = (each(_settled, row) for row in values)
 
-    def unresolved(self) -> Array:
-        """About the relative error from r, w and q: Legendre terms of degree 2n, extrapolated."""
-        rows = np.array([self._r, self._w, self._q]).T
-        terms = np.array((self._rule.tail * arb_mat(rows.tolist())).tolist())
-        sizes = [arb(1) if size.is_zero() else size for size in np.abs(rows).max(axis=0)]
+    def coefficient_errors(self) -> Array:
+        """About the relative errors that r, w and q cause."""
+        return self._errors(np.array([self._r, self._w, self._q]).T)
+
+    def solution_errors(self, energy: Ball) -> Array:
+        """About the relative errors of the solutions that start from f = 0 and from u = 0."""
+        once = self._operators[1]
+        return self._errors(self._at_nodes(np.array([once * 0 + 1, once]).T, energy))
+
+    def carry(self, u: Ball, f: Ball, energy: Ball) -> tuple[Ball, Ball]:
+        _, once, across = self._operators
+        at_nodes = self._at_nodes((once * f + u)[:, None], energy)[:, 0]
+        source = (self._q - self._w * energy) * at_nodes
+        return (u + across[0] * f + across[1] @ source).mid(), (
+            f + self._rule.weights @ source
+        ).mid()
+
+    def _at_nodes(self, free: Array, energy: Ball) -> Array:
+        """Solve u = free + ∫r∫g·u for each column."""
+        spend(matrix_seconds(len(free)), _WORK)
+        system = self._rule.identity - self._operators[0] * _diagonal(self._q - self._w * energy)
+        return np.array(system.solve(arb_mat(free.tolist()), algorithm="approx").tolist())
+
+    def _errors(self, columns: Array) -> Array:
+        """Each column's Legendre terms of degree 2n, extrapolated from those of n/2 and n."""
+        terms = np.array((self._rule.tail * arb_mat(columns.tolist())).tolist())
+        sizes = [arb(1) if size.is_zero() else size for size in np.abs(columns).max(axis=0)]
         relative = np.abs(terms / sizes).astype(float) + 1e-300
         middle, last = relative[:2].max(axis=0), relative[2:].max(axis=0)
         return np.asarray(last * np.minimum(last / middle, 1) ** 2)
-
-    def carry(self, u: Ball, f: Ball, energy: Ball) -> tuple[Ball, Ball]:
-        rule, g = self._rule, self._q - self._w * energy
-        spend(matrix_seconds(len(g)), _WORK)
-        twice, once, weighted = self._operators
-        start = arb_mat(len(g), 1, (once * f + u).tolist())
-        at_nodes = (rule.identity - twice * _diagonal(g)).solve(start, algorithm="approx")
-        source = g * np.array(at_nodes.entries())
-        return (u + weighted[0] * f + weighted[1] @ source).mid(), (f + rule.weights @ source).mid()
 
     @cached_property
     def _operators(self) -> tuple[Any, Array, tuple[Ball, Array]]:

@@ -157,8 +157,9 @@ class Layout:
             for side in (-1, 1)
         ]
         places = [outer[0], *np.unique(inner[(inner > walls[0]) & (inner < walls[-1])]), outer[1]]
+        energy = arb(self._location.energy)
         steps: dict[_Range, Step] = {}
-        waiting = list(itertools.pairwise(places))
+        waiting: list[_Range] = list(itertools.pairwise(places))
         while waiting or (waiting := _graded(steps, limits)):
             start, stop = waiting.pop()
             if not start < stop:
@@ -173,8 +174,10 @@ class Layout:
                 continue
             step = Step(cells.piece, float(start), float(stop), self._rule)
             covered = decay[:, (walls[1:] > start) & (walls[:-1] < stop)]
-            least = covered.min(axis=1, initial=self._accuracy)
-            if (step.unresolved() < np.exp(2 * least - self._accuracy)).all():
+            allowed = np.exp(2 * covered.min(axis=1, initial=self._accuracy) - self._accuracy)
+            if (step.coefficient_errors() < allowed).all() and (
+                step.solution_errors(energy) < [allowed.min(), allowed[0]]
+            ).all():
                 steps[start, stop] = step
             else:
                 waiting += _parted(start, stop, limits, cells.piece.chart.is_line)
@@ -210,10 +213,10 @@ def _graded(steps: dict[_Range, Step], limits: dict[int, float]) -> list[_Range]
             wall, far = long[::side]
             reach = _MOST_GROWTH * (short[1] - short[0])
             # A step that is linear in x is about as long as one unit of y would be.
-            if (1.0 if math.isinf(far) else abs(far - wall)) > 2 * reach:
-                if side * (wall + side * reach - limits[side]) < 0:
-                    del steps[long]
-                    return list(itertools.pairwise(sorted([wall, wall + side * reach, far])))
+            length = 1.0 if math.isinf(far) else abs(far - wall)
+            if length > 2 * reach and side * (wall + side * reach - limits[side]) < 0:
+                del steps[long]
+                return list(itertools.pairwise(sorted([wall, wall + side * reach, far])))
     return []
 
 

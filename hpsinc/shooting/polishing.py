@@ -16,7 +16,7 @@ from hpsinc.shooting.location import Location
 _NODES_PER_ACCURACY = 0.27  # the order is then 1.25 times the digits
 _MOST_NODES = 120
 _MOST_SECANTS = 40
-_OPERATIONS = 10  # two set-ups and eight passes
+_OPERATIONS = 12  # two set-ups with their checks, and eight passes
 _GUARD_BITS = 40
 _WIDENINGS = (1, 100, math.inf)  # the cells that gave the bracket have an error of their own
 
