@@ -67,6 +67,9 @@ def test_what_cannot_be_decided_is_not_guessed():
     [
         ("log10(x) - 20", 20 * math.log(10)),
         ("(log(x) - 100)^2 - 1", 101),
+        ("log(x)", 0),
+        ("log(1 + 1/x - 1000/x^2)", math.log(1000)),
+        ("sin(1/x + 1/x^2 - 1e8/x^3)", math.log(9999)),
         ("x^0.01 - 3", 100 * math.log(3)),
         ("exp(x) - x^50", math.log(282)),
         ("x^2 - 2exp(-(x - 1000)^2)", math.log(1000)),

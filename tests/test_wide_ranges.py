@@ -84,6 +84,16 @@ SOLVED = {
         0,
         lambda: -mpmath.airyaizero(1, 1),
     ),
+    "kink at a logarithm's zero": (
+        Problem("abs(log(x))/x", **IN_LOG_X),
+        0,
+        lambda: -mpmath.airyaizero(1, 1),
+    ),
+    "weak well with long tails": (
+        Problem("(2e-9*tanh(log(x)) - 1.0001e-4*sech(log(x))^2)/x", **IN_LOG_X),
+        0,
+        lambda: mpf("-1.01e-8"),
+    ),
     "sign of zero": (Problem("sign(max(x - 10, 0))", interval=(0, "pi")), 0, lambda: 1),
     "growing weight": (Problem("-0.75", p="cosh(x)^2", w="cosh(x)^2"), 0, lambda: 0.75),
     "algebraic threshold": (Problem(0, p="1/(1+x^2)", w="1/(1+x^2)^2"), 1, lambda: 2),

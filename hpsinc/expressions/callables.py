@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
@@ -31,6 +32,8 @@ from hpsinc.expressions.tree import Expr
 _SECOND_LOOK_BITS = 24
 _MOST_REMEMBERED = 50_000
 _PROBES, _PROBE_BITS = range(-60, 44), 128  # distances, as powers of two
+_RETREAT = 7  # doublings back from a slow call, to where calls are cheap again
+_SLOW_CALL, _SLOWDOWN = 0.02, 100  # seconds, and times the fastest call
 # The bits of an exponent that exp(x^8) in any reasonable units stays within.
 _STEEPEST_POWER, _LONGEST_EXPONENT = 8, 200
 _SECONDS_PER_POINT = 3e-5  # for a function of a few mpmath operations
@@ -77,13 +80,19 @@ class CallableOnBalls:
     def _limit(self, side: int, anchor: Expr | None) -> Ball:
         if anchor is None:
             return side * arb.pos_inf()
+        seconds: list[float] = []
         with contextlib.suppress(InputError):  # that is for a call that needs the value to report
             for doublings in _PROBES:
                 x = (constant_value(anchor) + arb((side, doublings))).mid()
+                start = time.thread_time()
                 value = abs(self._value(x, arb(0)))
+                seconds.append(time.thread_time() - start)
                 length = math.log2(1 + abs(log2_size(value))) if value > 0 else 0
                 if length > _LONGEST_EXPONENT + _STEEPEST_POWER * max(doublings, 0):
                     return x
+                # Inside a sum only its cost gives it away, twice running.
+                if min(seconds[-2:]) > _SLOW_CALL + _SLOWDOWN * min(seconds):
+                    return (constant_value(anchor) + arb((side, doublings - _RETREAT))).mid()
         return side * arb.pos_inf()
 
     def _call(self, x: Ball, offset: Ball) -> Ball:

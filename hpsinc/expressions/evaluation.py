@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 from flint import arb
 
-from hpsinc.backends.balls import BALLS, current_bits, sample_accurately
+from hpsinc.backends.balls import BALLS, Balls, current_bits, sample_accurately
 from hpsinc.backends.float64 import FLOAT64
 from hpsinc.backends.intervals import Interval, Intervals
 from hpsinc.backends.precision import ball_precision, fraction_to_ball, log2_size
 from hpsinc.backends.protocol import Arithmetic, Array, Ball
+from hpsinc.backends.rounded import Roundeds
 from hpsinc.effort import spend
 from hpsinc.expressions.calculus import derivative
 from hpsinc.expressions.tree import (
@@ -54,6 +55,8 @@ def evaluate(exprs: Iterable[Expr], arithmetic: Arithmetic, x: Any) -> list[Any]
             case Polynomial(coefficients):
                 if node.is_constant:
                     return arb(coefficients[0])
+                if isinstance(arithmetic, Balls | Roundeds) and node.factored:
+                    return value(node.factored)
                 return arithmetic.polynomial(coefficients, x)
             case Sum(terms):
                 return reduce(operator.add, map(value, terms))
@@ -93,7 +96,7 @@ def evaluate(exprs: Iterable[Expr], arithmetic: Arithmetic, x: Any) -> list[Any]
 
 
 def _seconds_per_node(arithmetic: Arithmetic, x: Any) -> float:
-    each_point = 8e-7 * (1 + current_bits() / 1000) ** 1.6 if arithmetic is BALLS else 1e-8
+    each_point = 6e-7 * (1 + current_bits() / 1000) ** 1.6 if arithmetic is BALLS else 1e-8
     if isinstance(x, np.ndarray):
         return 5e-6 + len(x.flat) * each_point
     return 5e-6 + each_point if arithmetic is BALLS else 1.2e-5 * (1 + current_bits() / 1000)

@@ -120,7 +120,7 @@ class Asymptotics:
                 settled = all([expander.settles(node) for node in walk(*exprs)])  # noqa: C419
                 if settled or expander.calculus.oscillates:
                     break
-            contests = [c for node in walk(*exprs) if (c := expander.contests.get(node))]
+            contests = [c for node in walk(*exprs) for c in expander.contests.get(node, []) if c]
             depth = expander.last_contest(contests)
             opposed = [[ratio for ratio in contest if ratio.opposed] for contest in contests]
             contested = depth if opposed == contests else expander.last_contest(opposed)
@@ -163,12 +163,12 @@ class _Ratio(NamedTuple):
 
 
 class _Expander:
-    """`contests` has, for a node, ratios whose sum must be small before its expansion holds."""
+    """`contests` has, for a node, sets of ratios whose sums must be small for it to settle."""
 
     def __init__(self, approach: Approach, length: int) -> None:
         self._approach, self.calculus = approach, Calculus(length)
         self._known: dict[Expr, Expansion | None] = {}
-        self.contests: dict[Expr, list[_Ratio]] = {}
+        self.contests: dict[Expr, list[list[_Ratio]]] = {}
 
     def expand(self, node: Expr) -> Expansion:
         if node not in self._known:
@@ -218,9 +218,11 @@ class _Expander:
                 return self.calculus.power(self.expand(base), exponent)
             case Call(function, argument):
                 inner = self.expand(argument)
-                if function != "log":
-                    self.contests[node] = _against_one(inner)
-                return self.calculus.apply(function, inner)
+                # Where the constant part of the value is zero, the varying parts decide its sign.
+                self.contests[node] = [_against_one(inner), _contest([t for t in inner if t.scale])]
+                value = self.calculus.apply(function, inner)
+                self.contests[node].append(_contest(value))
+                return value
             case Branch(test, above, below):
                 if not (decider := self.expand(test)) or decider[0].sign:
                     return self.expand(above if decider and decider[0].sign > 0 else below)
@@ -235,18 +237,20 @@ class _Expander:
         return [term for term in terms[::-inward] if not scales.is_zero(term.factor)]
 
     def _sum(self, node: Expr, terms: list[Term]) -> Expansion:
-        if terms:
-            lead = terms[0]
-            inverse, size = scales.raised(lead.scale, -1), scales.log_size(lead.factor)
-            self.contests[node] = [
-                _Ratio(
-                    scales.product(term.scale, inverse),
-                    scales.log_size(term.factor) - size,
-                    term.sign != lead.sign,
-                )
-                for term in terms[1:]
-            ]
+        self.contests[node] = [_contest(terms)]
         return truncated(terms)
+
+
+def _contest(terms: list[Term]) -> list[_Ratio]:
+    """Each later term against the first."""
+    return [
+        _Ratio(
+            scales.product(term.scale, scales.raised(terms[0].scale, -1)),
+            scales.log_size(term.factor) - scales.log_size(terms[0].factor),
+            term.sign != terms[0].sign,
+        )
+        for term in terms[1:]
+    ]
 
 
 def _against_one(argument: Expansion) -> list[_Ratio]:

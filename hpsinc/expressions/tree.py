@@ -17,6 +17,7 @@ from hpsinc.errors import InputError
 from hpsinc.limits import MAX_EXPONENT, MAX_NUMBER_DIGITS
 
 _MOST_EXPANDED_DEGREE = 100
+_LEAST_FACTORED_DEGREE = 5  # below this a little more precision is the cheaper cure
 _MOST_NUMBER_BITS = MAX_NUMBER_DIGITS * 10 // 3
 
 
@@ -89,6 +90,17 @@ class Polynomial(Expr):
     @cached_property
     def is_constant(self) -> bool:
         return bool(self.coefficients.degree() < 1)
+
+    @cached_property
+    def factored(self) -> Expr | None:
+        """With its repeated factors apart, if it has any: (x - 500)^60 cancels badly expanded."""
+        if self.coefficients.degree() < _LEAST_FACTORED_DEGREE:
+            return None
+        content, factors = self.coefficients.factor_squarefree()
+        if all(count == 1 for _, count in factors):
+            return None
+        powers = (Power(Polynomial(f), Fraction(count)) for f, count in factors)
+        return Product((as_expr(as_fraction(content)), *powers))
 
     @property
     def rational(self) -> Fraction | None:

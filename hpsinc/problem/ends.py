@@ -15,7 +15,7 @@ from hpsinc.backends.precision import ball_precision
 from hpsinc.errors import InputError
 from hpsinc.expressions.evaluation import accurate_constant, constant_sign, constant_value, evaluate
 from hpsinc.expressions.functions import log
-from hpsinc.expressions.tree import Expr, Polynomial, X, add, is_opaque
+from hpsinc.expressions.tree import ZERO, Expr, Polynomial, X, add, is_opaque
 from hpsinc.problem.pieces import Piece
 from hpsinc.problem.statement import Condition
 from hpsinc.problem.trends import Trends
@@ -97,7 +97,11 @@ def analyse_end(piece: Piece, side: int) -> End:
     if (weight_rate := trends.rate(big_m)) <= 0:
         return _heavy_end(trends, place, (of_q, of_p), big_m, log(distance), weight_rate)
     limit = trends.limit(of_q, of_p, dimensionless=True)
-    if limit == -math.inf or (isinstance(limit, Expr) and constant_sign(limit) < 0):
+    if _is_below(limit, 0) or (
+        limit is ZERO
+        and trends.rate(big_q) == 0  # then Kneser's criterion applies again, in y
+        and _is_below(trends.limit(big_q * log(distance) ** 2), Fraction(-1, 4))
+    ):
         raise OscillatoryEndError(
             f"the end x = {place} {_is(trends)} oscillatory: q falls so steeply there that every "
             "solution has infinitely many zeros, and there is no lowest eigenvalue"
@@ -150,6 +154,10 @@ def _heavy_end(
     algebraic = -rate < _ALGEBRAIC_GROWTH and -trends.rate(big_q) < _ALGEBRAIC_GROWTH
     threshold = limit if isinstance(limit, Expr) else None
     return End(place, threshold=threshold, algebraic=algebraic, decided=trends.decided)
+
+
+def _is_below(limit: Expr | float, bound: Fraction | int) -> bool:
+    return constant_sign(limit - bound) < 0 if isinstance(limit, Expr) else limit < bound
 
 
 def _is(trends: Trends) -> str:

@@ -29,6 +29,7 @@ class Trends:
     def __init__(self, approach: Approach, place: str) -> None:
         self._approach, self._place = approach, place
         self._asymptotics = Asymptotics(approach)
+        self._ladders: tuple[tuple[int, ...], ...] = _LADDERS
         self.decided = True
 
     def rate(self, expr: Expr) -> float:
@@ -72,8 +73,14 @@ class Trends:
 
     def require_positive(self, expr: Expr) -> None:
         """For a callable, whose sign nothing else checks out here."""
-        if is_opaque(expr) and not all(value > 0 for value in self._samples(expr, _BITS)[1]):
-            raise InputError(f"p and w must be positive, but are not toward x = {self._place}")
+        while is_opaque(expr):
+            depths, values = self._samples(expr, _BITS)
+            if all(value > 0 for value in values):
+                return
+            # Very near an end, 1 - cos x is exactly zero at any precision that a callable is given.
+            self._ladders = self._ladders[self._ladders.index(depths) + 1 :]
+            if not self._ladders or any(value < 0 for value in values):
+                raise InputError(f"p and w must be positive, but are not toward x = {self._place}")
 
     def _point(self, depth: int) -> Expr:
         anchor, side = self._approach.anchor, self._approach.side
@@ -87,7 +94,7 @@ class Trends:
         def sample(offsets: Array) -> list[Array]:
             return [value_at(expr, constant_value(anchor) + offsets)]
 
-        for depths in _LADDERS:
+        for depths in self._ladders:
             if is_opaque(expr) and not finite and depths[-1] > 256:
                 continue  # mpmath would try to write exp(2^2048) out in full
             with ball_precision(_BITS):

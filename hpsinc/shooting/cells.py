@@ -4,9 +4,8 @@ import math
 from functools import cached_property
 
 import numpy as np
-from flint import arb
 
-from hpsinc.backends.precision import ball_precision
+from hpsinc.backends.balls import ball_array, sample_accurately
 from hpsinc.backends.protocol import Array
 from hpsinc.effort import spend
 from hpsinc.errors import ConvergenceError
@@ -61,7 +60,7 @@ class Cells:
         inside = landmarks[(landmarks > first) & (landmarks < last)]
         own = [side * self._ladder(0.0, depth) for side, depth in self._depths.items()]
         self._plain, self._alive = Samples(piece), _FIRST_ALIVE
-        self._energies: tuple[float, ...] = ()
+        self._energies: tuple[float, ...] = (0.0,)
         self._use(np.concatenate([*own, inside]))
 
     def __len__(self) -> int:
@@ -297,9 +296,15 @@ class Cells:
     def shear(self, wall: int) -> float:
         """By how much the logarithmic slope of √p·u exceeds that of u."""
         piece, y = self.piece, float(self.walls[wall])
-        with ball_precision(piece.chart.bits_at(y)):
-            x, jacobian = piece.chart.place(arb(y))
-            return float(jacobian * value_at(derivative(piece.p) / piece.p, x) / 2)
+
+        def sample(points: Array) -> list[Array]:
+            x, jacobian = piece.chart.place(points)
+            return [jacobian * value_at(derivative(piece.p) / piece.p, x) / 2]
+
+        (values,), _ = sample_accurately(
+            sample, ball_array([y]), 53, [0.0], 8 * piece.chart.bits_at(y)
+        )
+        return float(values[0])
 
     def _scale(self) -> None:
         """width²·M·V and width²·M at the three samples, and the rise of log r over each half."""

@@ -80,12 +80,14 @@ def _in_doubles(piece: Piece, y: Array) -> tuple[Array, Array]:
 
 
 def _in_balls(piece: Piece, y: Array) -> Array:
+    small = 0.0 if piece.chart.is_line else _RESIDUE  # on the line K has a dimension
+
     def values(points: Array) -> list[Any]:
         x, jacobian = piece.chart.place(points)
         p, q, w = evaluate([piece.p, piece.q, piece.w], BALLS, x)
         r = jacobian / p
         weight, potential = r * jacobian * w, r * jacobian * q
-        return [BALLS.apply("log", r), weight, without_residues(potential, weight, _BITS)]
+        return [BALLS.apply("log", r), weight, without_residues(potential, weight, _BITS, small)]
 
     spend(_SECONDS_PER_BALL * len(y), "following the coefficients by shooting")
     depth = piece.chart.bits_at(np.abs(y).max())
@@ -104,12 +106,12 @@ def _in_balls(piece: Piece, y: Array) -> Array:
     return table
 
 
-def without_residues(q: Any, w: Any, bits: int) -> Any:
+def without_residues(q: Any, w: Any, bits: int, small: float = 0.0) -> Any:
     """Balls of q, with zero for what has cancelled far past `bits`, as at a threshold it may."""
 
     def one(potential: arb, weight: arb) -> arb:
         sharp = weight.rel_accuracy_bits() > bits + _CANCELLED_BITS
-        cancelled = sharp and potential.contains(0) and potential.rad() < _RESIDUE * weight
+        cancelled = sharp and potential.contains(0) and potential.rad() < _RESIDUE * weight + small
         return arb(0) if cancelled else potential
 
     return np.frompyfunc(one, 2, 1)(q, w)

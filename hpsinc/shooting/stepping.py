@@ -80,6 +80,8 @@ def advance(state: State, goal: Ball, p: Expr, g: Expr) -> State:
             whole = not length < abs(remaining)
             length = abs(remaining).upper() if whole else length
             x = goal if whole else (state.x + sure_sign(remaining) * length).mid()
+            if not ((x - state.x) * remaining > 0 and (whole or (goal - x) * remaining > 0)):
+                raise UndecidedError  # rounding moved the node, and a zero might be counted twice
             if disc := _disc(state.x, x, r, g):
                 break
             length = (length * 0.625).mid()
