@@ -180,6 +180,17 @@ def test_a_long_list_is_audited_to_its_end_while_it_is_right():
     assert [e.status for e in hpsinc.audit("x^2", values).entries] == ["ok"] * 269 + ["inaccurate"]
 
 
+def test_references_in_doubles_neither_pass_a_near_miss_nor_overstate_digits():
+    values = [Fraction(2 * k + 1) for k in range(300)]
+    values[280] *= 1 + Fraction(1001, 10**15)
+    values[281] *= 1 + Fraction(999, 10**15)
+    values[282] *= 1 + Fraction(2, 10**15)
+    entries = hpsinc.audit("x^2", np.array(values, dtype=float)).entries
+    assert [e.index for e in entries if not e.passed] == [280]
+    assert isinstance(entries[282].reference.value, float)
+    assert entries[282].absolute_error >= Fraction(float(values[282])) - 565
+
+
 def test_the_continuum_of_a_matrix_is_one_finding():
     values = differences(lambda x: -6 / np.cosh(x) ** 2, 2000, 20)
     assert findings(hpsinc.audit("-6sech(x)^2", values, rtol=1e-3)) == [("spurious", 2)]

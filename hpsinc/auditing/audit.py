@@ -1,6 +1,7 @@
 """`audit`: which digits of someone's eigenvalues are right, and what went wrong."""
 
 import contextlib
+import itertools
 import logging
 import math
 from collections.abc import Iterable
@@ -10,7 +11,7 @@ from hpsinc.auditing.alignment import WIDEST_OFFSET
 from hpsinc.auditing.diagnosis import Diagnosis
 from hpsinc.auditing.doubles import BackendReport, audit_doubles
 from hpsinc.auditing.listing import Index, Listing, read_listing
-from hpsinc.auditing.references import References, Tolerance
+from hpsinc.auditing.references import PRINTED_DOUBLE, References, Tolerance
 from hpsinc.auditing.report import NOT_AUDITED, Entry, Report, measured
 from hpsinc.errors import ConvergenceError, InputError
 from hpsinc.limits import MAX_DIGITS, MAX_INDEX, checked_integer
@@ -22,9 +23,10 @@ from hpsinc.text import decimals
 
 _SPARE_DIGITS = 5
 _NEIGHBOURS = 3
-# A level costs about the square of its index, so a long list is solved a batch at a time. After
-# two batches the audit stops as soon as the last _LOST values of one all fail.
+# A level costs about the square of its index, so a long list is solved in batches that double.
+# After two, doubles are tried first, and the audit stops if the last _LOST values of one all fail.
 BATCH, _LOST = 128, 32
+_ABOVE = WIDEST_OFFSET + 12  # levels past the last claimed, among which a value may belong
 _ROUGH_DIGITS = 12
 _LOG = logging.getLogger("hpsinc")
 
@@ -113,7 +115,8 @@ def _is_nearest(claim: Number, index: int, problem: Problem) -> bool:
 def audit_listing(problem: Problem, listing: Listing, tolerance: Tolerance, prove: bool) -> Report:
     assert listing.labels
     references = References(problem, digits_needed(listing.claims, tolerance) + _SPARE_DIGITS)
-    count = _solve_batches(references, listing.claims, listing.labels, tolerance)
+    roughly = not prove and references.digits <= PRINTED_DOUBLE[-1] + _SPARE_DIGITS
+    count = _solve_batches(references, listing.claims, listing.labels, tolerance, roughly)
     claims, indices = listing.claims[:count], listing.labels[:count]
     # Other levels serve only the diagnosis, so the audit goes on if they are out of reach.
     with contextlib.suppress(ConvergenceError):
@@ -139,14 +142,23 @@ def audit_listing(problem: Problem, listing: Listing, tolerance: Tolerance, prov
 
 
 def _solve_batches(
-    references: References, claims: list[Number], indices: list[int], tolerance: Tolerance
+    references: References,
+    claims: list[Number],
+    indices: list[int],
+    tolerance: Tolerance,
+    roughly: bool,
 ) -> int:
     """Solve for the levels that are claimed, and say how many of the values are to be audited."""
-    for start in range(0, len(indices), BATCH):
-        batch, stop = indices[start : start + BATCH], start + BATCH
-        _LOG.info("auditing values %d to %d of %d", start + 1, start + len(batch), len(indices))
+    stops = [min(BATCH << n, len(indices)) for n in range(len(indices).bit_length())]
+    for start, stop in itertools.pairwise(sorted({0, *stops})):
+        batch = indices[start:stop]
+        _LOG.info("auditing values %d to %d of %d", start + 1, stop, len(indices))
+        if start > BATCH and roughly:
+            claimed = dict(zip(batch, claims[start:stop], strict=True))
+            references.include_roughly(claimed, tolerance, _ABOVE if stop == len(indices) else 0)
         with contextlib.suppress(ConvergenceError):
-            references.include(k + s for k in batch for s in range(-_NEIGHBOURS, _NEIGHBOURS + 1))
+            near = (k + s for k in batch for s in range(-_NEIGHBOURS, _NEIGHBOURS + 1))
+            references.include(k for k in near if start <= BATCH or k <= batch[-1])
         references.include(batch)
         if start and stop < len(indices) and indices[stop] < references.count:
             last = zip(claims[stop - _LOST : stop], batch[-_LOST:], strict=True)
@@ -171,7 +183,7 @@ def tolerance_digits(claims: list[Number], tolerance: Tolerance) -> int:
 def _reach_highest(references: References, claims: list[Number], indices: list[int]) -> None:
     """Add levels up to the highest value, in case the list skips many."""
     highest = max((claim.value for claim in claims if claim.value is not None), default=-math.inf)
-    limit = indices[-1] + min(len(indices), WIDEST_OFFSET) + 12
+    limit = indices[-1] + min(len(indices) + 12, _ABOVE)
     while references.levels and (top := max(references.levels)) < min(
         limit, references.count - 1, MAX_INDEX
     ):

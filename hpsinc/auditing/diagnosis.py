@@ -1,5 +1,6 @@
 """From an alignment to findings in words."""
 
+import bisect
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -13,6 +14,7 @@ from hpsinc.reading.numbers import Number
 _SAME_LEVEL, _NO_ACCIDENT = 1e-3, 1e-7
 _MOST_SPURIOUS = 3
 # The values on each side that must be accurate too. A coarse matrix has its values in pairs.
+_CANDIDATES = 8  # levels on each side of a value; spacings differ, so the next is not always best
 _WITNESSES = 3
 _CLOSE_PAIR = 0.02
 # Two values are copies of one level of a close pair only if this near it, against the splitting.
@@ -39,6 +41,7 @@ class Diagnosis:
     ) -> None:
         self._claims, self._indices = claims, indices
         self._references, self._tolerance = references, tolerance
+        self._levels = sorted(references.levels)
         self.findings: list[Finding] = []
         self.faults: dict[int, str] = {}
         self.matches: list[int | None] = list(indices)
@@ -81,7 +84,9 @@ class Diagnosis:
         claim, references, own = self._claims[position], self._references, self._indices[position]
         if self._is_level(position, own):  # which matters among levels that are nearly one
             return own
-        return min(references.levels, key=lambda k: misfit(claim, references, k), default=None)
+        place = bisect.bisect(self._levels, claim.value or 0, key=references.value)
+        around = self._levels[max(place - _CANDIDATES, 0) : place + _CANDIDATES]
+        return min(around, key=lambda k: misfit(claim, references, k), default=None)
 
     def _is_near(self, position: int, index: int | None, limit: float = CONVINCING) -> bool:
         return doubt_of(self._claims[position], self._references, index, self._tolerance) < limit

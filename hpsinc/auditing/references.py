@@ -9,7 +9,7 @@ from numbers import Real
 import numpy as np
 
 from hpsinc.backends.precision import to_fraction
-from hpsinc.errors import InputError, NoSuchEigenvalueError
+from hpsinc.errors import ConvergenceError, InputError, NoSuchEigenvalueError
 from hpsinc.limits import MAX_INDEX
 from hpsinc.problem.statement import Problem
 from hpsinc.reading.numbers import DOUBLE_BITS, Number
@@ -47,6 +47,22 @@ class References:
                 return self.include(wanted)
             found = error.best
         self.add(found)
+
+    def include_roughly(self, claims: dict[int, Number], tolerance: "Tolerance", more: int) -> None:
+        """In doubles, far sooner. A level is kept only if its error cannot change the verdict.
+
+        `more` levels above them come at little cost, for the diagnosis.
+        """
+        wanted = {k for k in claims if k < self.count} - set(self.levels)
+        if not wanted:
+            return
+        above = range(max(wanted) + 1, min(max(wanted) + more, MAX_INDEX) + 1)
+        try:
+            self.add(solve(self.problem, [*wanted, *above], backend="float64"))
+        except (ConvergenceError, NoSuchEigenvalueError):
+            return
+        for k in [k for k in wanted if not tolerance.is_clear(claims[k], self, k)]:
+            del self.levels[k]
 
     def add(self, found: Spectrum) -> None:
         self.levels.update((level.index, level) for level in found)
@@ -108,6 +124,14 @@ class Tolerance:
             if claim.unit is not None and (claim.cut or claim.digits not in PRINTED_DOUBLE):
                 return False
         return error <= self.allowed(truth, spacing) + doubt
+
+    def is_clear(self, claim: Number, references: References, index: int) -> bool:
+        """Whether the verdict stays as it is wherever the level lies within its error."""
+        if claim.value is None:
+            return True
+        shift = 2 * to_fraction(references.levels[index].error)
+        moved = (replace(claim, value=claim.value + side * shift) for side in (-1, 0, 1))
+        return len({self.passes(other, references, index) for other in moved}) == 1
 
     def described_for(self, claims: list[Number]) -> "Tolerance":
         grounds = {

@@ -26,6 +26,7 @@ _SHORT = {
     "correct_digits": "digits",
 }
 NOT_AUDITED = "not audited"
+_ROUGH = 10  # times a reference's error, below which a value's own error is not known
 _LARGEST = Fraction(10) ** 308
 
 
@@ -73,6 +74,8 @@ def measured(
     doubt = to_fraction(level.error)
     truth = references.value(k) if abs(references.value(k)) > doubt else Fraction(0)
     error = claim.distance(truth) if claim.distance(truth) > doubt else Fraction(0)
+    if isinstance(level.value, float) and claim.distance(truth) < _ROUGH * doubt:
+        return _bounded(claim, index, status, level, claim.distance(truth) + doubt)
     size, spacing = abs(truth) or references.spacing(k), references.spacing(k)
     is_binary = claim.unit is None or claim.bits < DOUBLE_BITS
     unit = last_place(size, min(claim.bits, DOUBLE_BITS)) if is_binary else claim.unit
@@ -87,6 +90,14 @@ def measured(
     relative = error / size if truth else None
     ulps = float(min(error / unit, _LARGEST))
     return Entry(index, claim.text, marked, status, level, error, relative, digits, ulps)
+
+
+def _bounded(claim: Number, index: int, status: str, level: Eigenvalue, error: Fraction) -> Entry:
+    """Against a reference that is hardly better: no digit is marked, and the figures are bounds."""
+    size = max(abs(to_fraction(level.value)), error)
+    digits = min(max(decimals.decade(size) - decimals.decade(2 * error), 0), claim.digits)
+    ulps = float(error / last_place(size, min(claim.bits, DOUBLE_BITS)))
+    return Entry(index, claim.text, claim.text, status, level, error, error / size, digits, ulps)
 
 
 def _marked(text: str, correct: int) -> str:

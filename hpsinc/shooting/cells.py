@@ -220,6 +220,11 @@ class Cells:
 
     def _tail(self, energy: float, side: int) -> Array:
         """The cells from an end inward, until waves, a barrier or a change in p sets in."""
+        if (energy, side) not in self._tails:
+            self._tails[energy, side] = self._find_tail(energy, side)
+        return self._tails[energy, side]
+
+    def _find_tail(self, energy: float, side: int) -> Array:
         inward = np.arange(len(self))[::-side]
         g, square = self._squares(energy)
         steep = (np.abs(self.drifts.sum(axis=0)) > _STEEP * self.widths)[inward]
@@ -308,6 +313,7 @@ class Cells:
 
     def _scale(self) -> None:
         """width²·M·V and width²·M at the three samples, and the rise of log r over each half."""
+        self._tails: dict[tuple[float, int], Array] = {}
         # A cell whose numbers are too large is taken as narrower, which keeps their balance.
         drifts = np.diff(self.samples[LOG_R], axis=0)
         narrowing = np.minimum(_LARGEST_DRIFT / np.abs(drifts).max(axis=0), 1)

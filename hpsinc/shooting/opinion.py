@@ -66,7 +66,8 @@ def _doubted(equation: Equation, claims: list[Claim], landmarks: list[Array]) ->
     places = counter.place(indices)
     slack, waiting = np.full(len(claims), SLACK), np.arange(len(claims))
     counter.fit(energies.min(), energies.max())
-    for halvings in itertools.count():
+    counter.halve()  # few levels reach six digits without it
+    for halvings in itertools.count(1):
         sides = np.repeat([-1, 1], len(waiting))
         both = np.tile(waiting, 2)
         trials = Trials(
