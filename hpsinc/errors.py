@@ -25,7 +25,7 @@ class NoSuchEigenvalueError(HpsincError):
     Attributes
     ----------
     count : int
-        How many eigenvalues there are.
+        How many eigenvalues there are that can be told from the threshold.
     """
 
     count: int = 0

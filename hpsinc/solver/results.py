@@ -52,8 +52,8 @@ class Eigenvalue(PicklesExactly):
         """u(x), or u'(x) if `derivative` is 1, with ∫w·u² = 1 and u > 0 just inside the left end.
 
         A number, or a constant such as "pi/3", gives a number with an absolute error below
-        10^-digits; a float is taken as that exact double. An array or a list gives doubles, to 12
-        digits of the function's size (11 for u'). The first call solves again, more finely.
+        10^-digits, up to a size of 1e30; a float is taken as that exact double. An array or a list
+        gives doubles, to 12 digits of the function's size (11 for u'). The first call solves again.
         """
         order = checked_integer("derivative", derivative, 0, 1)
         if not isinstance(x, np.ndarray | list | tuple):
@@ -64,7 +64,7 @@ class Eigenvalue(PicklesExactly):
         return self._function.on_array(points.astype(float), order)
 
     def expectation(self, operator: str) -> Real:
-        """∫ w·f·u² dx for an expression f, with an absolute error below 10^-digits."""
+        """∫ w·f·u² dx for an expression f, with an absolute error below 10^-digits up to 1e30."""
         return self.matrix_element(operator, self)
 
     def matrix_element(self, operator: str, other: "Eigenvalue") -> Real:

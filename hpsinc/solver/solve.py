@@ -39,6 +39,8 @@ def solve(
 ) -> Spectrum:
     """Eigenvalues of a Sturm–Liouville problem, each with an error that covers the truth.
 
+    A second method confirms each level's index and leading digits before it is returned.
+
     Parameters
     ----------
     problem : Problem, str or callable
