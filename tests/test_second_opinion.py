@@ -12,14 +12,13 @@ import hpsinc
 from hpsinc import ConvergenceError, Problem
 from hpsinc.backends.precision import ball_to_mpf, to_ball
 from hpsinc.problem.equation import analyse
-from hpsinc.shooting.location import Locator
 from hpsinc.shooting.opinion import doubted
 from hpsinc.sinc import convergence
 from hpsinc.sinc.convergence import Level
 from hpsinc.sinc.mesh import Border
 from hpsinc.sinc.planning import borders, envelope
 from hpsinc.solver import methods
-from hpsinc.solver.shot import shot_level
+from hpsinc.solver.shot import Shooter
 
 from support import CLOSED_FORMS, FREE, assert_right, number
 
@@ -64,9 +63,9 @@ def test_parity_tells_apart_a_pair_that_doubles_cannot():
 @pytest.mark.parametrize("name", sorted(KNOWN.keys() - {"steeper weight"}))
 def test_shooting_alone_gives_the_closed_forms(name):
     problem, exact = KNOWN[name]
-    locator = Locator(analyse(problem), [])
+    shooter = Shooter(analyse(problem), [])
     for k in (0, 3):
-        level, truth = shot_level(locator, k, 20), number(exact(k))
+        level, truth = shooter.level(k, 20), number(exact(k))
         assert abs(ball_to_mpf(level.value) - truth) <= ball_to_mpf(level.error)
         assert ball_to_mpf(level.error) < 1e-20 * (abs(truth) or 1)
 
@@ -108,7 +107,7 @@ def test_a_level_that_nothing_confirms_is_refused_and_kept_out_of_best(monkeypat
         raise ConvergenceError("switched off")
 
     monkeypatch.setattr(methods, "converge", spoilt)
-    monkeypatch.setattr(methods, "shot_level", no_shot)
+    monkeypatch.setattr(Shooter, "level", no_shot)
     for problem in ("x^2", lambda x: x * x):
         with pytest.raises(ConvergenceError, match="disagree on level 1") as caught:
             hpsinc.solve(problem, range(3), digits=12)
@@ -120,6 +119,34 @@ def test_a_level_that_nothing_confirms_is_refused_and_kept_out_of_best(monkeypat
 
 def test_shooting_sees_a_faint_narrow_bump():
     equation = analyse(Problem("x^2 - 1e-12*exp(-1e8*(x-1)^2)"))
-    level = shot_level(Locator(equation, []), 0, 22)
+    level = Shooter(equation, []).level(0, 22)
     first_order = mpmath.exp(-mpf(10**8) / (10**8 + 1)) / mpmath.sqrt(10**8 + 1) / 10**12
     assert abs(ball_to_mpf(level.value) - (1 - first_order)) < 1e-24
+
+
+@pytest.mark.parametrize("place", [18, 30, 40])
+def test_both_methods_see_a_callable_s_second_well(place):
+    def q(x):
+        return min(x * x, (x - place) ** 2 - 3)
+
+    problem = Problem(q, breakpoints=[f"({place}^2 - 3)/(2*{place})"])
+    assert_right(hpsinc.solve(problem, digits=15)[0], -2)
+    for equation in map(analyse, (problem, Problem(q))):
+        assert abs(float(Shooter(equation, []).level(0, 12).value) + 2) < 1e-12
+
+
+@pytest.mark.parametrize(
+    ("problem", "about"),
+    [
+        (Problem("-2sech(x)^2 - 6sech(x - 1e13)^2"), -4),
+        (Problem("x^2 - 6e28sech(1e14*(x - 30))^2"), -4e28),
+        (Problem("-2/x - 3/(1 + (log(x) - 55)^2)", interval=(0, "inf")), -3),
+        (Problem("-2sech(x)^2 - 3exp(-100((1 + x^2)^0.01 - 3)^2)"), -3),
+    ],
+)
+def test_a_well_that_no_mesh_can_reach_is_not_dropped(problem, about):
+    try:
+        levels = hpsinc.solve(problem, digits=12)
+    except ConvergenceError as error:
+        levels = error.best or []
+    assert [float(level) for level in levels] in ([], [pytest.approx(about, rel=1e-9)])

@@ -94,6 +94,11 @@ SOLVED = {
         0,
         lambda: mpf("-1.01e-8"),
     ),
+    "faint robin end": (
+        Problem(0, interval=HALF_LINE, left=("1e-16", 1)),
+        0,
+        lambda: mpf("-1e-32"),
+    ),
     "sign of zero": (Problem("sign(max(x - 10, 0))", interval=(0, "pi")), 0, lambda: 1),
     "growing weight": (Problem("-0.75", p="cosh(x)^2", w="cosh(x)^2"), 0, lambda: 0.75),
     "algebraic threshold": (Problem(0, p="1/(1+x^2)", w="1/(1+x^2)^2"), 1, lambda: 2),

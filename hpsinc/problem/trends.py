@@ -121,7 +121,12 @@ class Trends:
             for sign in (1, -1):
                 between = (sign * (values[i] - values[i - 1]) > 0 for i in range(2, len(values), 2))
                 rising = all(sign * step > 0 for step in steps)
-                if rising and sign * steps[-1] > sign * steps[-3] and all(between):
+                if (
+                    rising
+                    and sign * last > 0
+                    and sign * steps[-1] > sign * steps[-3]
+                    and all(between)
+                ):
                     return sign * math.inf
             doubt = abs(steps[-1]) + abs(last - values[-2])
             if not doubt < abs(last) / 100 or abs(steps[-1]) > abs(steps[-3]):

@@ -32,6 +32,8 @@ _DEAD = 11.0  # where solutions have decayed by e^-11, an error of any size move
 _FIRST_ALIVE, _MORE_ALIVE = 6.0, 1.4  # the decay up to which cells are halved; e^2.8 is the gain
 _LUMPED = 1e-16  # M·(V - E) at which a cell is surely quiet, however slowly its integrals fade
 _AMPLITUDE = 5.0  # the log of what WKB's slowly varying factor may add to a solution's size
+_SLIVER = 1e-9  # a cell between two landmarks this close shows only rounding
+_STILL = 1e-9  # a change across the last cell, below which a tail is taken to stay as it is
 _BARRIER = 0.1  # M·(V - E) in a logarithmic chart, where an end's own behaviour is over
 _SIMPSON = np.array([[1], [4], [1]]) / 6
 _LONGEST_DECAY = 1e4  # keeps one wall from absorbing every later term of a running sum
@@ -172,7 +174,8 @@ class Cells:
         """Whether a solution that should have decayed toward an end is still alive there."""
         last = 0 if side < 0 else -1
         g = self.potential[:, last] - energy * self.weight[:, last]
-        moving = np.ptp(g) > 1e-9 * (np.abs(g).max() + 1)
+        inner, _, outer = np.abs(g[::side])
+        moving = np.ptp(g) > _STILL * (np.abs(g).max() + 1) or outer > inner * (1 + _STILL)
         open_ended = side not in self.free and 0 < self._depths[side] < self._deepest
         return bool(open_ended and moving and decay[last] < _DEAD)
 
@@ -233,7 +236,8 @@ class Cells:
         rises = np.minimum(*(-side * (f[2] - f[0]) for f in self.samples[[LOG_R, LOG_M]]))
         turned = rises <= 0
         busy = ((square <= 0) | (g > _BARRIER * self.widths**2) | turned)[inward]
-        return inward[: _first(busy | steep) + 1]
+        telling = (self.widths > _SLIVER)[inward]
+        return inward[: _first((busy | steep) & telling) + 1]
 
     def _decay(self, energy: float, lasting: set[int]) -> Array:
         """By how many powers of e solutions have fallen on reaching each cell.

@@ -10,6 +10,8 @@ from scipy.special import wrightomega
 from hpsinc.backends.balls import BALLS
 from hpsinc.backends.protocol import Array
 
+_LARGEST_LOG = 230.0  # the cube of a speed must fit in a double
+
 
 @dataclass(frozen=True)
 class Tail:
@@ -21,7 +23,9 @@ class Tail:
 
     def speed(self, t: Array) -> Array:
         """Its derivative, in doubles."""
-        result: Array = self.size * np.exp(self.rate * t - abs(self.rate) * self.knee)
+        result: Array = self.size * np.exp(
+            np.minimum(self.rate * t - abs(self.rate) * self.knee, _LARGEST_LOG)
+        )
         return result
 
 

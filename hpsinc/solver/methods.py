@@ -12,12 +12,11 @@ from hpsinc.backends.protocol import Array
 from hpsinc.effort import TooMuchWorkError, allowance, remaining
 from hpsinc.errors import ConvergenceError
 from hpsinc.problem.equation import Equation
-from hpsinc.shooting.location import Locator
 from hpsinc.shooting.opinion import doubted
 from hpsinc.sinc.convergence import LEAST_DIGITS, Found, Level, Unconverged, converge
 from hpsinc.sinc.planning.joints import with_joints_at_features
 from hpsinc.sinc.rung import LOG
-from hpsinc.solver.shot import shooting_seconds, shot_level
+from hpsinc.solver.shot import Shooter, shooting_seconds
 
 _SINC_SECONDS = 1.0  # nominal; nearly every problem needs far less, and is never shot
 _SINC_PREFERENCE = 1.5  # Sinc's work is known as it goes, and shooting's is only a forecast
@@ -69,6 +68,7 @@ class _Search:
         self._surveyed: tuple[Equation, list[Array]] = equation, []
         self._solved: dict[int, Level] = {}
         self._rough: dict[int, Level] = {}  # right, but poor even for doubles
+        self._disputed: dict[int, Level] = {}
         self._best: dict[int, Level] = {}
         self._shot_failure: ConvergenceError | None = None
         self.failure: ConvergenceError | None = None
@@ -101,13 +101,19 @@ class _Search:
         self.failure = failure
 
     def by_shooting(self) -> None:
-        locator = None
+        shooter = None
         with allowance(_FALLBACK_SHARE * remaining()):
-            for index in self.missing:
+            for index in reversed(self.missing):  # the wells of the highest serve them all
                 LOG.info("shooting for level %d", index)
                 try:
-                    locator = locator or Locator(*self._surveyed)
-                    self._keep(shot_level(locator, index, self.shooting_digits), self._solved)
+                    shooter = shooter or Shooter(*self._surveyed)
+                    level = shooter.level(index, self.shooting_digits)
+                    # A method that misses a well finds too high a level, never too low a one.
+                    if (
+                        other := self._disputed.get(index)
+                    ) and level.value - level.error - other.value > other.error:
+                        raise ConvergenceError(f"it finds level {index} higher than the meshes do")
+                    self._keep(level, self._solved)
                 except ConvergenceError as error:
                     self._shot_failure = self._shot_failure or error
 
@@ -122,6 +128,7 @@ class _Search:
     def _confirmed(self, found: Found) -> list[Level]:
         self._surveyed = found.equation, found.landmarks
         doubts = doubted(found.equation, found.levels, found.landmarks)
+        self._disputed.update((f.index, f) for f in found.levels if f.index in doubts)
         if doubts:
             self.failure = ConvergenceError(
                 f"the two methods disagree on level {min(doubts)}: counting zeros by shooting does "

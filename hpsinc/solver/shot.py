@@ -3,14 +3,16 @@
 import math
 
 from hpsinc.backends.precision import ball_precision, bits_for, log2_size
-from hpsinc.backends.protocol import Ball
+from hpsinc.backends.protocol import Array, Ball
 from hpsinc.errors import ConvergenceError
-from hpsinc.expressions.evaluation import accurate_constant
+from hpsinc.expressions.evaluation import accurate_constant, constant_sign
+from hpsinc.expressions.tree import Expr
 from hpsinc.problem.equation import Equation
-from hpsinc.shooting.location import Locator
+from hpsinc.shooting.location import Location, Locator
 from hpsinc.shooting.opinion import doubted
 from hpsinc.shooting.polishing import polished, seconds_per_step
 from hpsinc.sinc.convergence import SAFETY, Level, accuracy_for
+from hpsinc.sinc.planning.survey import Survey
 
 _STEPS, _STEPS_PER_PIECE = 30, 6  # beside one for each zero; the second counts locating too
 _FINER = 1.25  # more than for meshes, since two layouts share no steps and err erratically
@@ -24,13 +26,31 @@ def shooting_seconds(equation: Equation, indices: list[int], digits: int) -> flo
     return steps * seconds_per_step(accuracy_for(digits))
 
 
-def shot_level(locator: Locator, index: int, digits: int) -> Level:
+class Shooter:
+    """Shooting's own cells could step over a well, so the search for wells has the last word."""
+
+    def __init__(self, equation: Equation, landmarks: list[Array]) -> None:
+        self._locator = Locator(equation, landmarks)
+        self._searched: Expr | None = None  # the energy below which wells have been sought
+
+    def level(self, index: int, digits: int) -> Level:
+        location = self._locator.locate(index)
+        energy = location.energy + location.radius
+        if not self._searched or constant_sign(location.origin + energy - self._searched) > 0:
+            survey = Survey(location.equation, accuracy_for(digits))
+            survey.search_wells(energy)
+            if any(map(len, landmarks := survey.landmarks)):
+                self._locator = Locator(self._locator.equation, landmarks)
+                self._searched, location = location.origin + energy, self._locator.locate(index)
+        return _settled(self._locator, location, digits)
+
+
+def _settled(locator: Locator, location: Location, digits: int) -> Level:
     """The error is estimated as it is for meshes: from two layouts of steps, the second finer.
 
     The counts that located the level are its second opinion, if it stays where they put it.
     """
-    location = locator.locate(index)
-    gap, rough = location.gap, None
+    index, gap, rough = location.index, location.gap, None
     value = accurate_constant(location.origin + location.energy)
     size = abs(value) if abs(value) > 2 * location.radius else gap + 0 * value
     accuracy = 0.0

@@ -72,18 +72,12 @@ def envelopes(
             beyond = slice(knee) if side < 0 else slice(knee + 1, None)
             rates[i][beyond], sources[i][beyond] = end.border_rate / 2, math.inf
     if all(np.isinf(source).all() for source in sources):
-        i = min(range(len(profiles)), key=lambda i: levels(profiles[i]).min())
-        sources[i][levels(profiles[i]).argmin()] = 0.0
+        i = min(range(len(profiles)), key=lambda i: profiles[i].levels.min())
+        sources[i][profiles[i].levels.argmin()] = 0.0
     return [
         Envelope(accuracy - 2 * _CAUTION * _distance(_steps(profile, rate), source), rate, knee)
         for profile, rate, source, knee in zip(profiles, rates, sources, knees, strict=True)
     ]
-
-
-def levels(profile: Profile) -> Array:
-    """The energy at which each sample becomes classically allowed."""
-    result: Array = profile.potential / np.maximum(profile.weight, 1e-155)
-    return result
 
 
 def _steps(profile: Profile, rate: Array) -> Array:

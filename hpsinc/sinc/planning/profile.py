@@ -20,6 +20,7 @@ from hpsinc.problem.pieces import Piece
 
 HUGE = 1e150
 _BITS = 56
+_FLAT = 1e-12  # a dip any shallower is rounding
 _TINY = 1e-200
 _MOST_SAMPLES = 100_000
 _DEEPEST = 60_000.0
@@ -47,9 +48,20 @@ class Profile:
         self.add(np.concatenate([self._regular, _turns(piece, reach)]))
 
     @property
+    def levels(self) -> Array:
+        """The energy at which each sample becomes classically allowed."""
+        result: Array = self.potential / np.maximum(self.weight, 1e-155)
+        return result
+
+    @property
     def landmarks(self) -> Array:
-        """The places that were sampled because of something in the coefficients."""
-        return np.setdiff1d(self.y, self._regular)
+        """The places that were sampled because of something in the coefficients, and every dip."""
+        level = self.levels
+        rise = np.minimum(level[:-2], level[2:]) - level[1:-1]
+        dips = np.flatnonzero(
+            (rise >= 0) & (np.abs(level[:-2] - level[1:-1]) + rise > _FLAT * np.abs(level[1:-1]))
+        )
+        return np.union1d(np.setdiff1d(self.y, self._regular), self.y[dips + 1])
 
     def add(self, y: Array) -> bool:
         """Sample at more places; says whether any was new."""

@@ -15,7 +15,7 @@ from hpsinc.expressions.tree import Expr, as_expr
 from hpsinc.problem.chart import scan_bits
 from hpsinc.problem.equation import Equation
 from hpsinc.problem.features import Features
-from hpsinc.sinc.planning.envelope import Envelope, envelopes, levels
+from hpsinc.sinc.planning.envelope import Envelope, envelopes
 from hpsinc.sinc.planning.profile import HUGE, Profile
 
 _MOST_PASSES = 400
@@ -49,7 +49,7 @@ class Survey:
     @property
     def floor(self) -> float:
         """The bottom of the deepest well seen."""
-        return float(min(levels(profile).min() for profile in self.profiles))
+        return float(min(profile.levels.min() for profile in self.profiles))
 
     @property
     def landmarks(self) -> list[Array]:
@@ -98,6 +98,17 @@ class Survey:
                 return found
         raise ConvergenceError("the wells of the potential could not be resolved")
 
+    def search_wells(self, energy: float) -> None:
+        """Sample every well that reaches below an energy, without planning for any mesh."""
+        for profile, features in zip(self.profiles, self.features, strict=True):
+            profile.add(features.search(energy, math.inf, -math.inf))
+            for _ in range(_MOST_PASSES):
+                excess = profile.excess(energy)
+                if not profile.add(_rough_places(profile, excess, np.zeros(len(excess), bool))):
+                    break
+            else:
+                raise ConvergenceError("the wells of the potential could not be resolved")
+
     def _refine(self, energy: float, found: list[Envelope]) -> bool:
         changed = False
         for profile, features, envelope in zip(self.profiles, self.features, found, strict=True):
@@ -131,7 +142,7 @@ class Survey:
         def enough(energy: float) -> bool:
             return phase(energy) >= wanted
 
-        marks = np.unique(np.concatenate([levels(profile) for profile in self.profiles]))
+        marks = np.unique(np.concatenate([profile.levels for profile in self.profiles]))
         marks = np.append(marks[(marks > -HUGE) & (marks < top)], top)
         place = bisect.bisect_left(marks, True, key=enough)
         if place in (0, len(marks)):
