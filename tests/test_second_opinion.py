@@ -63,7 +63,7 @@ def test_parity_tells_apart_a_pair_that_doubles_cannot():
 @pytest.mark.parametrize("name", sorted(KNOWN.keys() - {"steeper weight"}))
 def test_shooting_alone_gives_the_closed_forms(name):
     problem, exact = KNOWN[name]
-    shooter = Shooter(analyse(problem), [])
+    shooter = Shooter(analyse(problem))
     for k in (0, 3):
         level, truth = shooter.level(k, 20), number(exact(k))
         assert abs(ball_to_mpf(level.value) - truth) <= ball_to_mpf(level.error)
@@ -119,7 +119,7 @@ def test_a_level_that_nothing_confirms_is_refused_and_kept_out_of_best(monkeypat
 
 def test_shooting_sees_a_faint_narrow_bump():
     equation = analyse(Problem("x^2 - 1e-12*exp(-1e8*(x-1)^2)"))
-    level = Shooter(equation, []).level(0, 22)
+    level = Shooter(equation).level(0, 22)
     first_order = mpmath.exp(-mpf(10**8) / (10**8 + 1)) / mpmath.sqrt(10**8 + 1) / 10**12
     assert abs(ball_to_mpf(level.value) - (1 - first_order)) < 1e-24
 
@@ -132,7 +132,7 @@ def test_both_methods_see_a_callable_s_second_well(place):
     problem = Problem(q, breakpoints=[f"({place}^2 - 3)/(2*{place})"])
     assert_right(hpsinc.solve(problem, digits=15)[0], -2)
     for equation in map(analyse, (problem, Problem(q))):
-        assert abs(float(Shooter(equation, []).level(0, 12).value) + 2) < 1e-12
+        assert abs(float(Shooter(equation).level(0, 12).value) + 2) < 1e-12
 
 
 @pytest.mark.parametrize(

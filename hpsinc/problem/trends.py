@@ -10,7 +10,7 @@ from hpsinc.backends.balls import sample_accurately
 from hpsinc.backends.precision import ball_precision, ball_to_fraction, log2_size
 from hpsinc.backends.protocol import Array, Ball
 from hpsinc.errors import InputError
-from hpsinc.expressions.evaluation import constant_value, value_at
+from hpsinc.expressions.evaluation import accurate_constant, constant_value, value_at
 from hpsinc.expressions.limits import Approach, Asymptotics
 from hpsinc.expressions.tree import ZERO, Expr, ValueAt, add, as_expr, is_opaque
 
@@ -68,6 +68,8 @@ class Trends:
         if limit == 0:
             return ZERO
         near, far = (ValueAt(expr, self._point(n * depths[-1])) for n in (1, 4))
+        if not accurate_constant(far, 32).is_finite():
+            near, far = (ValueAt(expr, self._point(depth)) for depth in depths[-2:])
         rational = isinstance(limit, Fraction) and _closes_in(near, far, limit)
         return as_expr(limit) if rational else far
 

@@ -11,7 +11,7 @@ from hpsinc.effort import spend
 from hpsinc.errors import ConvergenceError
 from hpsinc.expressions.calculus import derivative
 from hpsinc.expressions.evaluation import value_at
-from hpsinc.expressions.tree import ONE
+from hpsinc.expressions.tree import ONE, is_opaque
 from hpsinc.problem.chart import FARTHEST
 from hpsinc.problem.pieces import Piece
 from hpsinc.shooting.sampling import LOG_K, LOG_M, LOG_R, LOG_V, SIGN, Samples
@@ -158,7 +158,9 @@ class Cells:
 
     @cached_property
     def _deepest(self) -> float:
-        return FARTHEST if self.piece.chart.is_line else _DEEPEST
+        # A callable's cost grows with the digits of x, without bound.
+        near = self.piece.chart.is_line or is_opaque(self.piece.q, self.piece.w)
+        return FARTHEST if near else _DEEPEST
 
     def _ladder(self, start: float, stop: float) -> Array:
         first, last = (math.asinh(level / _CORE) for level in (start, stop))

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from flint import arb
 
 from hpsinc.backends.precision import ball_precision, bits_for, log2_size
-from hpsinc.backends.protocol import Array, Ball
+from hpsinc.backends.protocol import Ball
 from hpsinc.effort import TooMuchWorkError, allowance, remaining
 from hpsinc.errors import ConvergenceError
 from hpsinc.expressions.evaluation import accurate_constant
@@ -52,11 +52,10 @@ class Level:
 
 @dataclass(frozen=True)
 class Found:
-    """Levels, the equation with any joints added on the way, and where its wells were sought."""
+    """Levels, and the ladder that found them, whose equation may have gained joints."""
 
     levels: list[Level]
-    equation: Equation
-    landmarks: list[Array]
+    ladder: Ladder
 
 
 class Unconverged(ConvergenceError):
@@ -122,7 +121,7 @@ def _climbed(ladder: Ladder, indices: list[int], digits: int | None, accuracy: f
             fine = ladder.rung(accuracy, bits, coarse)
             levels, shortfall, depth = _compare(ladder, coarse, fine, indices, digits)
             if shortfall <= 0:
-                return Found(levels, ladder.equation, ladder.survey.landmarks)
+                return Found(levels, ladder)
             # What the coarse mesh achieved against what was planned calibrates the planner.
             achieved = max(depth - shortfall, coarse_accuracy / 100)
             wanted = (depth + 4) * coarse_accuracy / achieved
@@ -137,7 +136,7 @@ def _climbed(ladder: Ladder, indices: list[int], digits: int | None, accuracy: f
         cause = TooMuchWorkError(f"{error}: {_SLOW}") if levels else error
     except ConvergenceError as error:
         cause = error
-    raise Unconverged(cause, Found(levels, ladder.equation, ladder.survey.landmarks))
+    raise Unconverged(cause, Found(levels, ladder))
 
 
 def _compare(

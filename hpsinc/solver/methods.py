@@ -8,12 +8,12 @@ from dataclasses import replace
 from hpsinc.backends.choice import DOUBLE_DIGITS
 from hpsinc.backends.float64 import EPSILON
 from hpsinc.backends.precision import ball_precision
-from hpsinc.backends.protocol import Array
 from hpsinc.effort import TooMuchWorkError, allowance, remaining
 from hpsinc.errors import ConvergenceError
 from hpsinc.problem.equation import Equation
 from hpsinc.shooting.opinion import doubted
 from hpsinc.sinc.convergence import LEAST_DIGITS, Found, Level, Unconverged, converge
+from hpsinc.sinc.ladder import Ladder
 from hpsinc.sinc.planning.joints import with_joints_at_features
 from hpsinc.sinc.rung import LOG
 from hpsinc.solver.shot import Shooter, shooting_seconds
@@ -65,7 +65,7 @@ class _Search:
         self._require, self._indices, self._digits = require, indices, digits
         self._equation = equation
         self.shooting_digits = max(digits or DOUBLE_DIGITS, LEAST_DIGITS)
-        self._surveyed: tuple[Equation, list[Array]] = equation, []
+        self._ladder: Ladder | None = None
         self._solved: dict[int, Level] = {}
         self._rough: dict[int, Level] = {}  # right, but poor even for doubles
         self._disputed: dict[int, Level] = {}
@@ -106,7 +106,7 @@ class _Search:
             for index in reversed(self.missing):  # the wells of the highest serve them all
                 LOG.info("shooting for level %d", index)
                 try:
-                    shooter = shooter or Shooter(*self._surveyed)
+                    shooter = shooter or Shooter(self._equation, self._ladder)
                     level = shooter.level(index, self.shooting_digits)
                     # A method that misses a well finds too high a level, never too low a one.
                     if (
@@ -126,8 +126,8 @@ class _Search:
         raise unsolved
 
     def _confirmed(self, found: Found) -> list[Level]:
-        self._surveyed = found.equation, found.landmarks
-        doubts = doubted(found.equation, found.levels, found.landmarks)
+        self._ladder = ladder = found.ladder
+        doubts = doubted(ladder.equation, found.levels, ladder.survey.landmarks)
         self._disputed.update((f.index, f) for f in found.levels if f.index in doubts)
         if doubts:
             self.failure = ConvergenceError(

@@ -3,15 +3,16 @@
 import math
 
 from hpsinc.backends.precision import ball_precision, bits_for, log2_size
-from hpsinc.backends.protocol import Array, Ball
+from hpsinc.backends.protocol import Ball
 from hpsinc.errors import ConvergenceError
-from hpsinc.expressions.evaluation import accurate_constant, constant_sign
-from hpsinc.expressions.tree import Expr
+from hpsinc.expressions.evaluation import accurate_constant
+from hpsinc.expressions.tree import ZERO, Expr
 from hpsinc.problem.equation import Equation
 from hpsinc.shooting.location import Location, Locator
 from hpsinc.shooting.opinion import doubted
 from hpsinc.shooting.polishing import polished, seconds_per_step
 from hpsinc.sinc.convergence import SAFETY, Level, accuracy_for
+from hpsinc.sinc.ladder import Ladder
 from hpsinc.sinc.planning.survey import Survey
 
 _STEPS, _STEPS_PER_PIECE = 30, 6  # beside one for each zero; the second counts locating too
@@ -29,20 +30,27 @@ def shooting_seconds(equation: Equation, indices: list[int], digits: int) -> flo
 class Shooter:
     """Shooting's own cells could step over a well, so the search for wells has the last word."""
 
-    def __init__(self, equation: Equation, landmarks: list[Array]) -> None:
-        self._locator = Locator(equation, landmarks)
-        self._searched: Expr | None = None  # the energy below which wells have been sought
+    def __init__(self, equation: Equation, ladder: Ladder | None = None) -> None:
+        """A `ladder` that failed has already done much of that search."""
+        self._survey: Survey | None = ladder.survey if ladder else None
+        self._origin: Expr = ladder.origin if ladder else ZERO
+        landmarks = ladder.survey.landmarks if ladder else []
+        self._locator = Locator(ladder.equation if ladder else equation, landmarks)
 
     def level(self, index: int, digits: int) -> Level:
-        location = self._locator.locate(index)
-        energy = location.energy + location.radius
-        if not self._searched or constant_sign(location.origin + energy - self._searched) > 0:
-            survey = Survey(location.equation, accuracy_for(digits))
-            survey.search_wells(energy)
-            if any(map(len, landmarks := survey.landmarks)):
-                self._locator = Locator(self._locator.equation, landmarks)
-                self._searched, location = location.origin + energy, self._locator.locate(index)
-        return _settled(self._locator, location, digits)
+        locator = self._locator
+        location = locator.locate(index)
+        if not self._survey:
+            self._survey = Survey(location.equation, accuracy_for(digits))
+            self._origin = location.origin
+        energy = accurate_constant(
+            location.origin + location.energy + location.radius - self._origin
+        )
+        self._survey.search_wells(float(energy.upper()))
+        if sum(map(len, landmarks := self._survey.landmarks)) > sum(map(len, locator.landmarks)):
+            self._locator = locator = Locator(locator.equation, landmarks)
+            location = locator.locate(index)
+        return _settled(locator, location, digits)
 
 
 def _settled(locator: Locator, location: Location, digits: int) -> Level:

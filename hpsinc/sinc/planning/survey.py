@@ -165,6 +165,8 @@ def _rough_places(profile: Profile, excess: Array, alive: Array) -> Array:
     rough = (change > _SMOOTH * (size[1:] + size[:-1])) & (np.sqrt(change) * widths > 0.4)
     dips = np.zeros(len(excess), dtype=bool)
     dips[1:-1] = (excess[1:-1] <= excess[:-2]) & (excess[1:-1] <= excess[2:])
+    # Where the samples are capped, their ups and downs are those of the cap.
+    dips &= np.maximum(profile.weight, profile.potential) < HUGE / 2
     rough &= (alive | dips)[1:] | (alive | dips)[:-1]
     # A well may hide between two samples of equal height; its flanks give it away.
     beside = np.zeros_like(rough)
