@@ -194,6 +194,13 @@ def test_what_is_out_of_sight_is_not_guessed(problem):
         hpsinc.solve(problem)
 
 
+@pytest.mark.parametrize("order", ["0.0001", "0.000298", "0.0003", "0.0005", "0.002"])
+def test_an_error_in_doubles_covers_what_cancels_in_the_split(order):
+    problem = Problem(f"{order}^2/(1-x^2)", p="1-x^2", interval=(-1, 1))
+    (level,) = hpsinc.solve(problem, backend="float64")
+    assert abs(mpf(level.value) - mpf(order) * (mpf(order) + 1)) <= level.error < 1e-13
+
+
 def test_critical_ends_need_no_more_points_than_regular_ones(caplog):
     with caplog.at_level("INFO", "hpsinc"):
         hpsinc.solve(Problem(0, p="1 - x^2", interval=(-1, 1)), 3)

@@ -15,7 +15,14 @@ from hpsinc.effort import spend
 from hpsinc.errors import ConvergenceError
 from hpsinc.limits import MAX_BLOCK_SIZE
 from hpsinc.sinc.assembly import assemble
-from hpsinc.sinc.eigen.dense import Decomposition, decompose, dense_block, polished, shift_below
+from hpsinc.sinc.eigen.dense import (
+    Decomposition,
+    decompose,
+    dense_block,
+    polished,
+    shift_below,
+    term_sizes,
+)
 from hpsinc.sinc.eigen.refinement import GUARD_BITS, Eigenpair, Refiner
 from hpsinc.sinc.mesh import Mesh
 from hpsinc.sinc.split import EVEN, ODD
@@ -142,8 +149,13 @@ class Rung:
         assert self._bits is not None
         return Refiner(self._balls, self._bits, self.scale)
 
+    @cached_property
+    def _terms(self) -> list[Array]:
+        matrices = self._floats.stiffness, self._floats.mass
+        return [term_sizes(matrix, self.mesh.symmetric) for matrix in matrices]
+
     def _polished(self, block: Decomposition, positions: list[int]) -> list[Eigenpair]:
-        values, errors = polished(*self._dense[block.parity], block, positions)
+        values, errors = polished(self._dense[block.parity], self._terms, block, positions)
         none = np.empty(0)
         return [Eigenpair(arb(v), arb(e), none) for v, e in zip(values, errors, strict=True)]
 

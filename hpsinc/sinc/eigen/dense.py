@@ -92,13 +92,27 @@ def _is_positive(matrix: Array) -> bool:
     return bool(scipy.linalg.lapack.dpotrf(matrix.T, overwrite_a=True, clean=False)[1] == 0)
 
 
-def polished(a: Array, w: Array, found: Decomposition, wanted: list[int]) -> tuple[Array, Array]:
-    """Rayleigh quotients in doubles, and a bound on what rounding does to each."""
-    v = found.vectors[:, wanted]
+def term_sizes(matrix: StructuredMatrix, symmetric: bool) -> Array:
+    """The sizes of the terms that make up each entry of a block, which may cancel in it.
+
+    Those of an odd block are the last rows and columns.
+    """
+    return dense_block(matrix.map(np.abs), split.EVEN if symmetric else 0)
+
+
+def polished(
+    block: tuple[Array, Array], terms: list[Array], found: Decomposition, wanted: list[int]
+) -> tuple[Array, Array]:
+    """Rayleigh quotients in doubles, and a bound on what rounding does to each.
+
+    `block` holds A and W, and `terms` their `term_sizes`.
+    """
+    (a, w), v = block, found.vectors[:, wanted]
+    a_terms, w_terms = (matrix[-len(v) :, -len(v) :] for matrix in terms)
     av, wv = a @ v, w @ v
     norms = _dots(v, wv)
     values = _dots(v, av) / norms
-    sizes = np.abs(a) @ np.abs(v) + np.abs(w) @ np.abs(v) * np.abs(values)
+    sizes = a_terms @ np.abs(v) + w_terms @ np.abs(v) * np.abs(values)
     rounding = 2 * EPSILON * (np.abs(v) * sizes).sum(axis=0)
     # Each other eigenvector shifts the quotient at second order, or at first if it is very close.
     mixing = np.abs(found.vectors.T @ (av - wv * values))
