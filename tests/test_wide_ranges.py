@@ -201,6 +201,22 @@ def test_an_error_in_doubles_covers_what_cancels_in_the_split(order):
     assert abs(mpf(level.value) - mpf(order) * (mpf(order) + 1)) <= level.error < 1e-13
 
 
+def test_meshes_in_doubles_do_not_agree_by_chance():
+    # Convergence is slow here and its sign swings. The level is from the layers' transfer matrices.
+    def layered(*values):
+        return "({} if x > -0.4665 else {} if x > -0.661497 else {})".format(*values)
+
+    problem = Problem(
+        "0",
+        p=f"0.933*0.002*{layered(5, 0.1, 0.019)}",
+        w=f"10.6/0.933*{layered(0.00061, 43200, 0.00551)}",
+        interval=("-0.933*1.779", 0),
+        left=("3.6*0.019*0.002", 1),
+        right="neumann",
+    )
+    assert_right(hpsinc.solve(problem, backend="float64")[0], "-0.0084167103252233755955", 11)
+
+
 def test_critical_ends_need_no_more_points_than_regular_ones(caplog):
     with caplog.at_level("INFO", "hpsinc"):
         hpsinc.solve(Problem(0, p="1 - x^2", interval=(-1, 1)), 3)

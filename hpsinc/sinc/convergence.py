@@ -22,6 +22,8 @@ SAFETY = 100
 _DOUBLE_SAFETY = 10
 LEAST_DIGITS = 12
 _DOUBLE_ACCURACY = 38.0
+# With their smaller safety, meshes in doubles must be further apart not to agree by chance.
+_DOUBLE_LEAD = 8.0
 _MOST_RUNGS = 14
 _MOST_SHARE = 0.85  # of the work left, which must also pay for the second opinion
 _LARGEST_STEP = 0.25  # of the work allowed: a mesh is of no use unless a finer one can follow
@@ -113,10 +115,11 @@ def converge(
 
 def _climbed(ladder: Ladder, indices: list[int], digits: int | None, accuracy: float) -> Found:
     bits = bits_for(digits + 8) if digits else None
+    lead = 0.0 if digits else _DOUBLE_LEAD
     levels: list[Level] = []
     try:
         coarse = ladder.rung(accuracy, bits)
-        coarse_accuracy, accuracy = accuracy, finer(accuracy)
+        coarse_accuracy, accuracy = accuracy, finer(accuracy) + lead
         for attempt in range(_MOST_RUNGS):
             fine = ladder.rung(accuracy, bits, coarse)
             levels, shortfall, depth = _compare(ladder, coarse, fine, indices, digits)
@@ -129,7 +132,7 @@ def _climbed(ladder: Ladder, indices: list[int], digits: int | None, accuracy: f
             if excess > _PATIENCE[min(attempt, 2)] or depth > accuracy_for(2.5 * MAX_DIGITS):
                 break
             coarse, coarse_accuracy = fine, accuracy
-            accuracy = min(max(wanted, finer(accuracy)), 2.5 * accuracy)
+            accuracy = min(max(wanted, finer(accuracy) + lead), 2.5 * accuracy)
             bits = bits and max(bits, int(depth / _LN2) + 24)
         cause = ConvergenceError(_SLOW)
     except TooMuchWorkError as error:
