@@ -1,6 +1,6 @@
 """Ball arithmetic on single balls and on NumPy arrays of them."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from fractions import Fraction
 from typing import Any
 
@@ -18,15 +18,18 @@ def ball_array(values: Iterable[Any]) -> Array:
 
 
 def each(function: Callable[[Ball], Any], values: Any) -> Any:
+    if isinstance(values, arb):
+        return function(values)
     return np.frompyfunc(function, 1, 1)(values)
 
 
 def ball_power(base: Any, exponent: Fraction) -> Any:
-    if exponent == -1:
+    whole, denominator = exponent.as_integer_ratio()
+    if denominator > 1:
+        return base ** fraction_to_ball(exponent)
+    if whole == -1:
         return 1 / base
-    if exponent.denominator == 1:
-        return base**exponent.numerator if exponent < 0 else _whole_power(base, exponent.numerator)
-    return base ** fraction_to_ball(exponent)
+    return base**whole if whole < 0 else _whole_power(base, whole)
 
 
 def _whole_power(base: Any, exponent: int) -> Any:
@@ -70,9 +73,10 @@ def sample_accurately(
     """
     results = [np.empty(len(points), dtype=object) for _ in floors]
     pending = np.arange(len(points))
-    extra = 32
-    while len(pending) and extra <= most_extra_bits:
-        with ball_precision(bits + extra):
+    for precision in rising_precisions(bits, most_extra_bits):
+        if not len(pending):
+            break
+        with ball_precision(precision):
             unit = arb((1, -bits))
             inaccurate: set[int] = set()
             for result, values, floor in zip(results, sample(points[pending]), floors, strict=True):
@@ -85,10 +89,17 @@ def sample_accurately(
                     and not (value.is_finite() and value.rad() <= small)
                 )
         pending = np.array(sorted(inaccurate), dtype=int)
-        extra = 2 * extra + bits
     failed = np.zeros(len(points), dtype=bool)
     failed[pending] = True
     return results, failed
+
+
+def rising_precisions(bits: int, most_extra_bits: int) -> Iterator[int]:
+    """Those to try in turn, for a result to `bits`."""
+    extra = 32
+    while extra <= most_extra_bits:
+        yield bits + extra
+        extra = 2 * extra + bits
 
 
 def current_bits() -> int:

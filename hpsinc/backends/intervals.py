@@ -29,6 +29,12 @@ class Interval:
         return Interval(self.lower + other.lower, self.upper + other.upper, drift)
 
     def __mul__(self, other: "Interval") -> "Interval":
+        if (sign := self.sign) and (other_sign := other.sign):
+            a, b = (self.lower, self.upper)[::sign], (other.lower, other.upper)[::other_sign]
+            near, far = a[0] * b[0], a[1] * b[1]
+            if far.is_finite():
+                ends = (near, far) if sign == other_sign else (far, near)
+                return Interval(*ends, self.drift + other.drift)
         corners = [a * b for a in (self.lower, self.upper) for b in (other.lower, other.upper)]
         return _hull(corners, self.drift + other.drift)
 
@@ -46,7 +52,7 @@ class Interval:
 
 
 def _hull(values: list[Ball], drift: float = 0.0) -> Interval:
-    if any(value.is_nan() for value in values):
+    if any(map(arb.is_nan, values)):
         return Interval(arb.nan(), arb.nan())
     lower = upper = values[0]
     for value in values[1:]:
@@ -92,14 +98,15 @@ class Intervals:
 
     def power(self, base: Interval, exponent: Fraction) -> Interval:
         values = [ball_power(base.lower, exponent), ball_power(base.upper, exponent)]
-        if exponent.denominator == 1 and exponent > 0:
+        whole, denominator = exponent.as_integer_ratio()
+        if denominator == 1 and whole > 0:
             if not base.sign:
                 values.append(arb(0))
         else:
             self._strain_by_ratio(base)
             if not base.sign:
                 values = [arb.nan()]
-        return _hull(values, base.drift * abs(exponent))
+        return _hull(values, base.drift and base.drift * abs(exponent))
 
     def apply(self, function: str, argument: Interval) -> Interval:
         lower, upper = argument.lower, argument.upper

@@ -14,6 +14,7 @@ from flint import arb, ctx, fmpq
 
 from hpsinc.backends.protocol import Ball, Real
 
+_LEAST_NORMAL = sys.float_info.min
 # Both libraries keep one precision for the whole process, so threads must take turns.
 PROCESS_LOCK = threading.RLock()
 if sys.platform != "win32":
@@ -52,7 +53,8 @@ def fraction_to_ball(value: Fraction) -> Ball:
 def ball_to_fraction(ball: Ball) -> Fraction:
     """The midpoint, exactly."""
     mantissa, exponent = ball.mid().man_exp()
-    return Fraction(int(mantissa)) * Fraction(2) ** int(exponent)
+    shift = int(exponent)
+    return Fraction(int(mantissa) << max(shift, 0), 1 << max(-shift, 0))
 
 
 def ball_to_mpf(ball: Ball, bits: int = 0) -> Real:
@@ -88,6 +90,8 @@ def dyadic_to_ball(value: Fraction) -> Ball:
 
 def log2_size(ball: Ball) -> float:
     """log₂ of the midpoint's magnitude, which may be far outside the range of a double."""
+    if _LEAST_NORMAL < (size := abs(float(ball))) < math.inf:
+        return math.log2(size)
     mantissa, exponent = ball.mid().man_exp()
     if not mantissa:
         return -math.inf

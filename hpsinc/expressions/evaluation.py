@@ -3,14 +3,14 @@
 import itertools
 import math
 import operator
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 from flint import arb
 
-from hpsinc.backends.balls import BALLS, Balls, current_bits, each, sample_accurately
+from hpsinc.backends.balls import BALLS, Balls, current_bits, each, rising_precisions
 from hpsinc.backends.float64 import FLOAT64
 from hpsinc.backends.intervals import Interval, Intervals
 from hpsinc.backends.precision import ball_precision, fraction_to_ball, log2_size
@@ -45,60 +45,82 @@ def evaluate(exprs: Iterable[Expr], arithmetic: Arithmetic, x: Any) -> list[Any]
 
     Callables need points (doubles or balls), and branches need points or intervals.
     """
-    known: dict[Expr, Any] = {}
-
-    def value(node: Expr) -> Any:
-        if node not in known:
-            known[node] = compute(node)
-        return known[node]
-
-    def compute(node: Expr) -> Any:
-        if node.is_constant and arithmetic is not BALLS:
-            return arithmetic.constant(constant_value(node))
-        match node:
-            case Polynomial(coefficients):
-                if node.is_constant:
-                    return arb(coefficients[0])
-                if isinstance(arithmetic, Balls | Roundeds) and node.factored:
-                    return value(node.factored)
-                return arithmetic.polynomial(coefficients, x)
-            case Sum(terms):
-                return reduce(operator.add, map(value, terms))
-            case Product(factors):
-                return reduce(operator.mul, map(value, factors))
-            case Power(base, exponent):
-                return arithmetic.power(value(base), exponent)
-            case Call(function, argument):
-                return arithmetic.apply(function, value(argument))
-            case Branch(test, above, below):
-                if isinstance(arithmetic, Intervals):
-                    return arithmetic.branch(value(test), value(above), value(below))
-                if node.is_constant and not (value(test) > 0 or value(test) <= 0):
-                    return value(above).union(value(below))
-                return np.where(value(test) > 0, value(above), value(below))[()]
-            case Opaque(function):
-                return function(x)
-            case Piecewise():
-                return _by_pieces(node, arithmetic, x)
-            case Pi():
-                return arb.pi()
-            case Computed():
-                return node.value()
-            case Root():
-                bits = 1 << (current_bits() - 1).bit_length()
-                if bits not in node.enclosures:
-                    node.enclosures[bits] = _root_value(node, bits)
-                return node.enclosures[bits]
-            case ValueAt(function, point):
-                # FLINT bounds e^x only if the precision exceeds the length of x.
-                length = log2_size(constant_value(point))
-                with ball_precision(current_bits() + int(min(max(length, 0), _LONGEST_POINT))):
-                    return value_at(function, constant_value(point))
-        raise TypeError(node)
-
-    results = [value(expr) for expr in exprs]
-    spend(len(known) * _seconds_per_node(arithmetic, x), "evaluating the coefficients")
+    values = _Values(arithmetic, x)
+    results = [values[expr] for expr in exprs]
+    spend(len(values) * _seconds_per_node(arithmetic, x), "evaluating the coefficients")
     return results
+
+
+class _Values(dict[Expr, Any]):
+    """Those of the nodes, computed when first looked up."""
+
+    __slots__ = ("_arithmetic", "_x")
+
+    def __init__(self, arithmetic: Arithmetic, x: Any) -> None:
+        self._arithmetic, self._x = arithmetic, x
+
+    def __missing__(self, node: Expr) -> Any:
+        if self._arithmetic is not BALLS and node.is_constant:
+            value = self._arithmetic.constant(constant_value(node))
+        else:
+            value = _RULES[type(node)](self, node)
+        self[node] = value
+        return value
+
+    def polynomial(self, node: Polynomial) -> Any:
+        if node.is_constant:
+            return arb(node.coefficients[0])
+        if node.factored and isinstance(self._arithmetic, Balls | Roundeds):
+            return self[node.factored]
+        return self._arithmetic.polynomial(node.coefficients, self._x)
+
+    def sum(self, node: Sum) -> Any:
+        return reduce(operator.add, [self[term] for term in node.terms])
+
+    def product(self, node: Product) -> Any:
+        return reduce(operator.mul, [self[factor] for factor in node.factors])
+
+    def power(self, node: Power) -> Any:
+        return self._arithmetic.power(self[node.base], node.exponent)
+
+    def call(self, node: Call) -> Any:
+        return self._arithmetic.apply(node.function, self[node.argument])
+
+    def branch(self, node: Branch) -> Any:
+        test, above, below = self[node.test], self[node.above], self[node.below]
+        if isinstance(self._arithmetic, Intervals):
+            return self._arithmetic.branch(test, above, below)
+        if node.is_constant and not (test > 0 or test <= 0):
+            return above.union(below)
+        return np.where(test > 0, above, below)[()]
+
+    def opaque(self, node: Opaque) -> Any:
+        return node.function(self._x)
+
+    def piecewise(self, node: Piecewise) -> Any:
+        return _by_pieces(node, self._arithmetic, self._x)
+
+    def value_at(self, node: ValueAt) -> Any:
+        # FLINT bounds e^x only if the precision exceeds the length of x.
+        length = log2_size(constant_value(node.point))
+        with ball_precision(current_bits() + int(min(max(length, 0), _LONGEST_POINT))):
+            return value_at(node.function, constant_value(node.point))
+
+
+_RULES: dict[type[Expr], Callable[[_Values, Any], Any]] = {
+    Polynomial: _Values.polynomial,
+    Sum: _Values.sum,
+    Product: _Values.product,
+    Power: _Values.power,
+    Call: _Values.call,
+    Branch: _Values.branch,
+    Opaque: _Values.opaque,
+    Piecewise: _Values.piecewise,
+    ValueAt: _Values.value_at,
+    Pi: lambda _, node: arb.pi(),
+    Computed: lambda _, node: node.value(),
+    Root: lambda _, node: _enclosure(node),
+}
 
 
 def _by_pieces(curve: Piecewise, arithmetic: Arithmetic, x: Any) -> Any:
@@ -167,10 +189,12 @@ def float_ends(a: Expr | None, b: Expr | None) -> tuple[float, float]:
 
 def accurate_constant(expr: Expr, bits: int = _COMPARISON_BITS) -> Ball:
     """A constant to `bits`, if a bounded amount of extra precision gets there."""
-    (values,), _ = sample_accurately(
-        lambda _: [constant_value(expr)], np.zeros(1), bits, [0.0], 8 * bits + 4096
-    )
-    return values[0]
+    for precision in rising_precisions(bits, 8 * bits + 4096):
+        with ball_precision(precision):
+            value = constant_value(expr)
+        if value.rel_accuracy_bits() >= bits:
+            break
+    return value
 
 
 def constant_sign(expr: Expr) -> int:
@@ -181,9 +205,21 @@ def constant_sign(expr: Expr) -> int:
     return 1 if value > 0 else -1 if value < 0 else 0
 
 
+def compared(a: Expr, b: Expr) -> int:
+    """The sign of a - b. That a constant equals itself is known without its 1000 digits."""
+    return 0 if a is b else constant_sign(a - b)
+
+
 def describe_constant(expr: Expr) -> str:
     value = accurate_constant(expr, 64)
     return "0" if value.contains(0) else f"{float(value):.12g}"
+
+
+def _enclosure(root: Root) -> Ball:
+    bits = 1 << (current_bits() - 1).bit_length()
+    if bits not in root.enclosures:
+        root.enclosures[bits] = _root_value(root, bits)
+    return root.enclosures[bits]
 
 
 def _root_value(root: Root, bits: int) -> Ball:
@@ -192,7 +228,8 @@ def _root_value(root: Root, bits: int) -> Ball:
     with ball_precision(2 * bits + 256):
         lower, upper = (fraction_to_ball(end).mid() for end in (root.lower, root.upper))
         rising = 1 if value_at(root.function, upper) > 0 else -1
-        x = (lower + upper) / 2
+        known = root.enclosures
+        x = known[max(known)].mid() if known else (lower + upper) / 2
         floor = log2_size(upper - lower) - bits
         previous = upper - lower
         for _ in range(4 * bits + 2000):

@@ -3,13 +3,14 @@
 import bisect
 import contextlib
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NoReturn
 
 from hpsinc.errors import InputError
 from hpsinc.expressions.deltas import Delta
-from hpsinc.expressions.evaluation import accurate_constant, constant_sign, describe_constant
+from hpsinc.expressions.evaluation import accurate_constant, compared, describe_constant
 from hpsinc.expressions.splines import as_branches, knots_within, rational_bound
 from hpsinc.expressions.tree import ONE, ZERO, Expr, ValueAt, is_opaque
 from hpsinc.limits import MAX_BREAKPOINTS
@@ -52,7 +53,7 @@ class Equation:
         """The strength of each delta, by the piece that starts at it."""
         found = {}
         for place, strength in self.deltas:
-            i = bisect.bisect(self.pieces, 0, 1, key=lambda p: _past(p.chart.a, place)) - 1
+            i = _holder(self.pieces, place)
             if _past(self.pieces[i].chart.a, place) or i in found:
                 raise InputError(
                     f"the delta at x = {describe_constant(place)} is too near another or a joint"
@@ -100,7 +101,7 @@ class Equation:
     def cut(self, points: list[Expr]) -> "Equation":
         """The same equation with more joints. Of a symmetric one's, the left half decides."""
         if centre := self.centre:
-            near = [point for point in points if constant_sign(centre - point) > 0]
+            near = [point for point in points if compared(centre, point) > 0]
             middle = [centre] * (len(points) % 2)
             points = near[: len(points) // 2]
             points += middle + [2 * centre - point for point in points]
@@ -132,7 +133,12 @@ class Equation:
 
 
 def _past(start: Expr | None, place: Expr) -> int:
-    return -1 if start is None else constant_sign(start - place)
+    return -1 if start is None else compared(start, place)
+
+
+def _holder(pieces: Sequence[Piece], place: Expr) -> int:
+    """The last piece that starts no later than a place; or else the first."""
+    return bisect.bisect(pieces, 0, 1, key=lambda piece: _past(piece.chart.a, place)) - 1
 
 
 def analyse(problem: Problem, *, allow_float: bool = False, probe: Expr = ONE) -> Equation:
@@ -213,8 +219,11 @@ def _recentred(whole: Piece) -> Piece:
 
 
 def cut_at(pieces: list[Piece], points: list[Expr]) -> list[Piece]:
-    points = distinct(points)
-    cuts = [[point for point in points if piece.contains(point)] for piece in pieces]
+    cuts: list[list[Expr]] = [[] for _ in pieces]
+    for point in distinct(points):
+        i = _holder(pieces, point)
+        if pieces[i].contains(point):
+            cuts[i].append(point)
     return [
         part
         for piece, inside in zip(pieces, cuts, strict=True)

@@ -2,12 +2,17 @@
 
 import itertools
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 
 from hpsinc.backends.precision import ball_precision
 from hpsinc.errors import InputError
 from hpsinc.expressions.calculus import derivative
-from hpsinc.expressions.evaluation import accurate_constant, constant_sign, describe_constant
+from hpsinc.expressions.evaluation import (
+    accurate_constant,
+    compared,
+    constant_sign,
+    describe_constant,
+)
 from hpsinc.expressions.limits import Horizon
 from hpsinc.expressions.stable import without_cancellation
 from hpsinc.expressions.tree import (
@@ -94,9 +99,7 @@ class Piece:
 
     def contains(self, point: Expr) -> bool:
         a, b = self.chart.a, self.chart.b
-        return (a is None or constant_sign(point - a) > 0) and (
-            b is None or constant_sign(b - point) > 0
-        )
+        return (a is None or compared(point, a) > 0) and (b is None or compared(b, point) > 0)
 
 
 def describe_interval(a: Expr | None, b: Expr | None) -> str:
@@ -127,7 +130,7 @@ class _MustCut(Exception):
 def _settled(piece: Piece, reach: float, clear: set[Expr]) -> Piece:
     chart = piece.chart
     reach = max(reach, reach_of_numbers(*(end for end in (chart.a, chart.b) if end)))
-    where = describe_interval(chart.a, chart.b)
+    where = partial(describe_interval, chart.a, chart.b)
 
     def value_inside(expr: Expr) -> Expr:
         """In small units exp(sinh x) overflows at most points, so several are tried."""
@@ -166,10 +169,10 @@ def _settled(piece: Piece, reach: float, clear: set[Expr]) -> Piece:
         match node:
             case Power(base, exponent) if exponent.denominator == 1:
                 if exponent < 0 and not sign_throughout(base):
-                    raise InputError(f"it divides by zero on {where}")
+                    raise InputError(f"it divides by zero on {where()}")
             case Power(base) | Call("log", base):
                 if not base.is_constant and sign_throughout(base) <= 0:
-                    raise InputError(f"it takes complex values on {where}")
+                    raise InputError(f"it takes complex values on {where()}")
 
     checked: set[Expr] = set()
     settled = {}
@@ -178,7 +181,7 @@ def _settled(piece: Piece, reach: float, clear: set[Expr]) -> Piece:
             settled[name] = expr = settle(getattr(piece, name))
             if name in ("p", "w") and sign_throughout(expr) <= 0:
                 kind = NeedsRowsError if name == "w" else InputError
-                raise kind(f"it is not positive on {where}")
+                raise kind(f"it is not positive on {where()}")
             value_inside(expr)
         except InputError as error:
             cause = str(error)

@@ -7,7 +7,7 @@ from hpsinc.backends.precision import ball_precision, ball_to_fraction
 from hpsinc.backends.protocol import Ball
 from hpsinc.errors import InputError
 from hpsinc.expressions.calculus import derivative
-from hpsinc.expressions.evaluation import bounds, constant_sign, value_at
+from hpsinc.expressions.evaluation import bounds, compared, constant_sign, value_at
 from hpsinc.expressions.tree import (
     ZERO,
     Call,
@@ -43,20 +43,16 @@ def zeros(expr: Expr, chart: Chart, reach: float) -> list[Expr]:
         [
             point
             for point in found
-            if (chart.a is None or constant_sign(point - chart.a) > 0)
-            and (chart.b is None or constant_sign(chart.b - point) > 0)
+            if (chart.a is None or compared(point, chart.a) > 0)
+            and (chart.b is None or compared(chart.b, point) > 0)
         ]
     )
 
 
 def distinct(points: list[Expr]) -> list[Expr]:
     """Constants in ascending order, each once."""
-
-    def compare(a: Expr, b: Expr) -> int:
-        return constant_sign(a - b)
-
-    ordered = sorted(points, key=cmp_to_key(compare))
-    return [p for i, p in enumerate(ordered) if not i or constant_sign(p - ordered[i - 1])]
+    ordered = sorted(dict.fromkeys(points), key=cmp_to_key(compared))
+    return [p for i, p in enumerate(ordered) if not i or compared(p, ordered[i - 1])]
 
 
 def _candidates(expr: Expr, chart: Chart, reach: float) -> list[Expr]:

@@ -118,5 +118,4 @@ def without_residues(q: Any, w: Any, bits: int, small: float = 0.0) -> Any:
 
 
 def _log(value: arb) -> float:
-    size = abs(float(value))
-    return math.log(size) if 1e-300 < size < math.inf else log2_size(value) * math.log(2)
+    return log2_size(value) * math.log(2)

@@ -78,6 +78,8 @@ def on_one_branch(exprs: list[Expr], lower: Ball | None, upper: Ball | None) -> 
         if isinstance(test, Polynomial) and (root := linear_root(test)) is not None:
             past = (lower is not None and lower >= root) - (upper is not None and upper <= root)
             return past if test.coefficients[1] > 0 else -past
+        if found := sign_on(test, lower, upper):
+            return found
         # Beside a multiple zero at a joint, values are a power of the gap.
         with ball_precision(_HIGHEST_MULTIPLICITY * current_bits()):
             return sign_on(test, lower, upper)
