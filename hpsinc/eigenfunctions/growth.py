@@ -19,6 +19,7 @@ from hpsinc.expressions.calculus import derivative
 from hpsinc.expressions.evaluation import accurate_constant, constant_sign
 from hpsinc.expressions.functions import HALF, log
 from hpsinc.expressions.limits import Approach, Asymptotics, leading_term
+from hpsinc.expressions.quotients import log_slope
 from hpsinc.expressions.tree import (
     ONE,
     ZERO,
@@ -34,7 +35,7 @@ from hpsinc.expressions.tree import (
 )
 from hpsinc.problem.chart import scan_bits
 from hpsinc.problem.equation import Equation
-from hpsinc.shooting.legs import Leg, exact_sum, half_line, legs, log_slope, short
+from hpsinc.shooting.legs import Leg, exact_sum, half_line, legs, short
 from hpsinc.shooting.tails import excess, sampled
 
 _MOST_ENVELOPES = 81

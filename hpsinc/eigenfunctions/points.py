@@ -14,7 +14,6 @@ from hpsinc.effort import TooMuchWorkError
 from hpsinc.eigenfunctions.shots import MeshShots, Shots
 from hpsinc.eigenfunctions.states import HUGE, Reading, State, States, frugally
 from hpsinc.errors import ConvergenceError, InputError
-from hpsinc.expressions.calculus import derivative
 from hpsinc.expressions.evaluation import (
     accurate_constant,
     constant_sign,
@@ -170,7 +169,7 @@ def _far_size(equation: Equation, state: State, i: int, x: Ball, order: int) -> 
     p = value_at(piece.p, x)
     size = state.amplitude * arb(-depth).exp() / p.sqrt()
     if order:
-        square, drift = evaluate([piece.potential, derivative(piece.p) / piece.p], BALLS, x)
+        square, drift = evaluate([piece.potential, piece.drift], BALLS, x)
         square = abs(square) + abs(state.energy * value_at(piece.weight, x))
         size *= square.abs_upper().sqrt() + abs(drift) + 1 / state.spacing
     return size.abs_upper()

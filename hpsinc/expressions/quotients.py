@@ -6,7 +6,11 @@ Interval bounds on f·g/g are as loose as g is steep.
 from collections import defaultdict
 from fractions import Fraction
 
+from hpsinc.expressions.calculus import derivative
 from hpsinc.expressions.tree import (
+    ONE,
+    ZERO,
+    Call,
     Expr,
     Polynomial,
     Power,
@@ -19,6 +23,12 @@ from hpsinc.expressions.tree import (
 )
 
 
+def divided(numerator: Expr, denominator: Expr) -> Expr:
+    """The same function as numerator / denominator."""
+    cancelled = not denominator.is_constant and quotient(numerator, denominator)
+    return cancelled or _with_one_exponential(numerator / denominator)
+
+
 def quotient(numerator: Expr, denominator: Expr) -> Expr | None:
     """None if nothing cancels."""
     if isinstance(numerator, Sum) and numerator not in _powers(denominator):
@@ -26,14 +36,44 @@ def quotient(numerator: Expr, denominator: Expr) -> Expr | None:
         pairs = zip(parts, numerator.terms, strict=True)
         return add(*(part or term / denominator for part, term in pairs)) if any(parts) else None
     above, below = _powers(numerator), _powers(denominator)
-    if any(not base.is_constant for base in above.keys() & below.keys()):
+    exponential = any(map(_exponent, above)) and any(map(_exponent, below))
+    if exponential or any(not base.is_constant for base in above.keys() & below.keys()):
         for base, exponent in below.items():
             above[base] -= exponent
-        return multiply(*(base**exponent for base, exponent in above.items()))
+        return _with_one_exponential(multiply(*(base**count for base, count in above.items())))
     factors = numerator.factors if isinstance(numerator, Product) else ()
     for i, factor in enumerate(factors):
         if isinstance(factor, Sum) and (part := quotient(factor, denominator)):
             return multiply(*factors[:i], part, *factors[i + 1 :])
+    return None
+
+
+def log_slope(expr: Expr) -> Expr:
+    """f'/f, with no factor left to cancel against itself."""
+    if expr.is_constant:
+        return ZERO
+    if isinstance(expr, Product | Power):
+        return add(*(log_slope(base) * count for base, count in _powers(expr).items() if count))
+    return derivative(exponent) if (exponent := _exponent(expr)) else derivative(expr) / expr
+
+
+def _with_one_exponential(expr: Expr) -> Expr:
+    """The series of several would cancel in hundreds of digits."""
+    factors = expr.factors if isinstance(expr, Product) else (expr,)
+    exponents = [exponent for factor in factors if (exponent := _exponent(factor))]
+    if not exponents:
+        return expr
+    whole, others = add(*exponents), (factor for factor in factors if not _exponent(factor))
+    return multiply(*others, ONE if whole is ZERO else Call("exp", whole))
+
+
+def _exponent(factor: Expr) -> Expr | None:
+    """The logarithm of a power of an exponential that varies."""
+    match factor:
+        case Call("exp", argument) if not argument.is_constant:
+            return argument
+        case Power(base, count) if exponent := _exponent(base):
+            return exponent * count
     return None
 
 

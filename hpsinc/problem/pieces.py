@@ -14,9 +14,11 @@ from hpsinc.expressions.evaluation import (
     describe_constant,
 )
 from hpsinc.expressions.limits import Horizon
+from hpsinc.expressions.quotients import divided, log_slope
 from hpsinc.expressions.stable import without_cancellation
 from hpsinc.expressions.tree import (
     ONE,
+    ZERO,
     Branch,
     Call,
     Expr,
@@ -60,19 +62,23 @@ class Piece:
         return self.p, self.q, self.w, self.probe
 
     @cached_property
+    def drift(self) -> Expr:
+        """p'/p"""
+        return log_slope(self.p)
+
+    @cached_property
     def curvature(self) -> Expr:
         """(√p)''/√p, which the substitution √p·u adds to the potential."""
-        slope = derivative(self.p)
-        return derivative(slope) / self.p / 2 - (slope / self.p) ** 2 / 4
+        return ZERO if self.p.is_constant else derivative(self.drift) / 2 + self.drift**2 / 4
 
     @cached_property
     def potential(self) -> Expr:
         """The potential of the equation for √p·u."""
-        return self.q / self.p + self.curvature
+        return divided(self.q, self.p) + self.curvature
 
     @cached_property
     def weight(self) -> Expr:
-        return self.w / self.p
+        return divided(self.w, self.p)
 
     def horizon(self, side: int) -> Horizon:
         """How far toward an end, in the scanning coordinate, the functions can have features."""

@@ -176,8 +176,8 @@ class Shot:
             near = [width * power_of_two(-(4 << n)) for n in range(shooting.bits.bit_length() - 2)]
             nodes += [lower + d for d in near if walled[0] and not tails[0]]
             nodes += [upper - d for d in near if walled[1] and not tails[1]]
-            g = shooting.ranges[position].g(self._window.upper)
-            r = shooting.coefficients[position].r
+            coefficients = shooting.coefficients[position]
+            r, g = coefficients.r, coefficients.g(self._window.upper)
             if band := shooting.bands.get(position):
                 parts += band.stretches(
                     self._window.upper, g * r, nodes[0], nodes[1], shooting.bits

@@ -9,7 +9,6 @@ from hpsinc.backends.balls import ball_array, sample_accurately
 from hpsinc.backends.protocol import Array
 from hpsinc.effort import spend
 from hpsinc.errors import ConvergenceError
-from hpsinc.expressions.calculus import derivative
 from hpsinc.expressions.evaluation import value_at
 from hpsinc.expressions.tree import ONE, is_opaque
 from hpsinc.problem.chart import FARTHEST
@@ -311,7 +310,7 @@ class Cells:
 
         def sample(points: Array) -> list[Array]:
             x, jacobian = piece.chart.place(points)
-            return [jacobian * value_at(derivative(piece.p) / piece.p, x) / 2]
+            return [jacobian * value_at(piece.drift, x) / 2]
 
         (values,), _ = sample_accurately(
             sample, ball_array([y]), 53, [0.0], 8 * piece.chart.bits_at(y)

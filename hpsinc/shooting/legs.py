@@ -18,16 +18,12 @@ from hpsinc.backends.protocol import Ball
 from hpsinc.backends.series import REAL_SERIES, NotAnalyticError, series_length
 from hpsinc.expressions.calculus import derivative
 from hpsinc.expressions.evaluation import accurate_constant, constant_value, evaluate
+from hpsinc.expressions.quotients import divided
 from hpsinc.expressions.tree import (
     ZERO,
-    Call,
     Expr,
     Polynomial,
-    Power,
-    Product,
     X,
-    add,
-    multiply,
     rebuild,
 )
 from hpsinc.problem.chart import Chart, scan_bits
@@ -122,15 +118,15 @@ class Leg:
     @cached_property
     def drift(self) -> Expr:
         """d/dy of log(p·dy/dx)."""
-        return log_slope(self.piece.p) * self.chart.jacobian - int(self.chart.turn(arb(0)))
+        return self.piece.drift * self.chart.jacobian - int(self.chart.turn(arb(0)))
 
     @cached_property
     def q_over_p(self) -> Expr:
-        return _quotient(self.piece.q, self.piece.p)
+        return divided(self.piece.q, self.piece.p)
 
     @cached_property
     def w_over_p(self) -> Expr:
-        return _quotient(self.piece.w, self.piece.p)
+        return self.piece.weight
 
     @cached_property
     def potential(self) -> Expr:
@@ -166,32 +162,6 @@ def short(length: Ball) -> Ball:
 def half_line(anchor: Expr, side: int) -> Chart:
     """The logarithmic chart of all that lies on one side of a point."""
     return Chart(anchor, None) if side > 0 else Chart(None, anchor)
-
-
-def log_slope(expr: Expr) -> Expr:
-    """f'/f, with no exponential left to cancel against itself."""
-    match expr:
-        case Product(factors):
-            return add(*map(log_slope, factors))
-        case Power(base, exponent):
-            return log_slope(base) * exponent
-        case Call("exp", argument):
-            return derivative(argument)
-    return ZERO if expr.is_constant else derivative(expr) / expr
-
-
-def _quotient(above: Expr, below: Expr) -> Expr:
-    """With its exponential factors made one: their series would cancel in hundreds of digits."""
-    whole, exponents, others = above / below, [], []
-    for factor in whole.factors if isinstance(whole, Product) else (whole,):
-        match factor:
-            case Call("exp", argument):
-                exponents.append(argument)
-            case Power(Call("exp", argument), exponent):
-                exponents.append(argument * exponent)
-            case _:
-                others.append(factor)
-    return multiply(*others, Call("exp", add(*exponents))) if exponents else whole
 
 
 def legs(equation: Equation, stop: Expr | None = None) -> list[Leg]:
