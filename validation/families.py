@@ -9,6 +9,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import lru_cache
 from random import Random
 
 import mpmath
@@ -45,7 +46,7 @@ class OfMpf:
 
     def __init__(self, text: str) -> None:
         self.text = text
-        self._code = compile(_NUMBER.sub(r"mpf('\g<0>')", text), "<coefficient>", "eval")
+        self._code = compile(_NUMBER.sub(r"number('\g<0>')", text), "<coefficient>", "eval")
 
     def __call__(self, x: mpf | None) -> mpf:
         return +eval(self._code, _MPMATH, {"x": x if x is None else mpmath.mpmathify(x)})
@@ -54,7 +55,14 @@ class OfMpf:
         return f"OfMpf({self.text!r})"
 
 
+@lru_cache(maxsize=4096)
+def _number(text: str, bits: int) -> mpf:
+    """Reading its decimals anew would be most of a call's time."""
+    return mpf(text)
+
+
 _MPMATH = {name: getattr(mpmath, name) for name in dir(mpmath) if not name.startswith("_")}
+_MPMATH["number"] = lambda text: _number(text, mpmath.mp.prec)
 
 
 def value(text: str) -> mpf:

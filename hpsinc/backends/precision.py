@@ -72,9 +72,9 @@ def to_ball(value: Real) -> Ball:
     """A float or mpf as an exact ball."""
     if not hasattr(value, "_mpf_"):
         return arb(value)
-    if not mpmath.isfinite(value):
-        return arb.nan()
     negative, mantissa, exponent, _ = value._mpf_
+    if not mantissa and not mpmath.isfinite(value):
+        return arb.nan()
     return arb((-int(mantissa) if negative else int(mantissa), int(exponent)))
 
 

@@ -59,11 +59,17 @@ class CallableOnBalls:
         keys = [(bits, *_digits(ball)) for ball in balls]
         new = {key: ball for key, ball in zip(keys, balls, strict=True) if key not in known}
         spend(_SECONDS_PER_POINT * len(new) * (1 + bits / 400) ** 1.5, f"calling {self.name}")
-        with mpmath_precision(bits):
-            rough = [self._call(ball, ball.rad()) for ball in new.values()]
-        with mpmath_precision(bits + _SECOND_LOOK_BITS):
-            fine = [self._call(ball, arb(0)) for ball in new.values()]
-        known.update(zip(new, map(_with_change, fine, rough), strict=True))
+        with np.errstate(all="ignore"):
+            lowest, highest = self._range
+            inside = {
+                k: b for k, b in new.items() if b.is_finite() and not (b < lowest or b > highest)
+            }
+            with mpmath_precision(bits):
+                rough = [self._value(ball, ball + ball.rad()) for ball in inside.values()]
+            with mpmath_precision(bits + _SECOND_LOOK_BITS):
+                fine = [self._value(ball, +ball) for ball in inside.values()]
+        known.update(dict.fromkeys(new, arb.nan()))
+        known.update(zip(inside, map(_with_change, fine, rough), strict=True))
         return np.array([known[key] for key in keys], dtype=object).reshape(np.shape(x))[()]
 
     @cached_property
@@ -85,7 +91,7 @@ class CallableOnBalls:
             for doublings in _PROBES:
                 x = (constant_value(anchor) + arb((side, doublings))).mid()
                 start = time.thread_time()
-                value = abs(self._value(x, arb(0)))
+                value = abs(self._value(x, x))
                 seconds.append(time.thread_time() - start)
                 length = math.log2(1 + abs(log2_size(value))) if value > 0 else 0
                 if length > _LONGEST_EXPONENT + _STEEPEST_POWER * max(doublings, 0):
@@ -95,13 +101,9 @@ class CallableOnBalls:
                     return (constant_value(anchor) + arb((side, doublings - _RETREAT))).mid()
         return side * arb.pos_inf()
 
-    def _call(self, x: Ball, offset: Ball) -> Ball:
-        if not x.is_finite() or x < self._range[0] or x > self._range[1]:
-            return arb.nan()
-        return self._value(x, offset)
-
-    def _value(self, x: Ball, offset: Ball) -> Ball:
-        point = ball_to_mpf(x + offset)
+    def _value(self, x: Ball, sample: Ball) -> Ball:
+        """At the middle of `sample`, which stands for x."""
+        point = ball_to_mpf(sample)
         try:
             value = self.function(point)
         except (ArithmeticError, MemoryError):
@@ -109,10 +111,10 @@ class CallableOnBalls:
         except Exception as error:
             place = mpmath.nstr(point, 8)
             raise InputError(f"{self.name} raised {error!r} at x = {place}") from error
-        if isinstance(value, Rational):
-            return fraction_to_ball(Fraction(int(value.numerator), int(value.denominator)))
         if hasattr(value, "_mpf_"):
             return to_ball(+value)
+        if isinstance(value, Rational):
+            return fraction_to_ball(Fraction(int(value.numerator), int(value.denominator)))
         if isinstance(value, float | np.floating):
             if not self.allow_float:
                 raise FloatCoefficientError(

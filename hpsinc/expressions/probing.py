@@ -57,4 +57,4 @@ def unboxed(value: Any) -> Any:
     """NumPy hands back a lone number in many wrappings."""
     if isinstance(value, np.ndarray) and value.size == 1:
         value = value.ravel()[0]
-    return int(value) if isinstance(value, bool | np.bool_) else value
+    return int(value) if isinstance(value, (bool, np.bool_)) else value

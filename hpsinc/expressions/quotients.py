@@ -40,12 +40,21 @@ def quotient(numerator: Expr, denominator: Expr) -> Expr | None:
     if exponential or any(not base.is_constant for base in above.keys() & below.keys()):
         for base, exponent in below.items():
             above[base] -= exponent
-        return _with_one_exponential(multiply(*(base**count for base, count in above.items())))
+        return _with_one_exponential(_product(above))
     factors = numerator.factors if isinstance(numerator, Product) else ()
     for i, factor in enumerate(factors):
         if isinstance(factor, Sum) and (part := quotient(factor, denominator)):
             return multiply(*factors[:i], part, *factors[i + 1 :])
     return None
+
+
+def merged(expr: Expr) -> Expr:
+    """A product, with the powers of each base as one."""
+    factors = expr.factors if isinstance(expr, Product) else (expr,)
+    bases = [f.base if isinstance(f, Power) else f for f in factors]
+    if len(set(bases)) == len(bases) and not any(isinstance(base, Power) for base in bases):
+        return expr
+    return _product(_powers(expr))
 
 
 def log_slope(expr: Expr) -> Expr:
@@ -75,6 +84,10 @@ def _exponent(factor: Expr) -> Expr | None:
         case Power(base, count) if exponent := _exponent(base):
             return exponent * count
     return None
+
+
+def _product(powers: dict[Expr, Fraction]) -> Expr:
+    return multiply(*(base**count for base, count in powers.items()))
 
 
 def _powers(expr: Expr) -> defaultdict[Expr, Fraction]:

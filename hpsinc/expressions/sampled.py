@@ -46,7 +46,7 @@ _APART = 1e-9  # relative, down to a nanometre in metres
 class Sampled:
     """`reason` says why the function is not traced, and `cuts` are where it was seen to branch.
 
-    Calling this takes an mpf.
+    Calling this takes an mpf, and leaves NumPy's warnings to the caller.
     """
 
     role: str
@@ -120,12 +120,15 @@ class Sampled:
             )
 
     def _value(self, argument: Callable[[float], Any] | None, x: Any) -> Any:
-        with np.errstate(all="ignore"):
-            return unboxed(self.function(argument(float(x)) if argument else x))
+        return unboxed(self.function(argument(float(x)) if argument else x))
 
     def _tried(self, argument: Callable[[float], Any] | None, x: Any) -> Any:
         """The value, or the exception."""
-        with mpmath_precision(_BITS), warnings.catch_warnings(action="ignore"):
+        with (
+            mpmath_precision(_BITS),
+            warnings.catch_warnings(action="ignore"),
+            np.errstate(all="ignore"),
+        ):
             try:
                 return self._value(argument, mpmath.mpf(x))
             except Exception as error:

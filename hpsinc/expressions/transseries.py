@@ -9,6 +9,7 @@ from flint import arb, arb_series, fmpq
 
 from hpsinc.backends.intervals import Interval, Intervals
 from hpsinc.backends.series import REAL_SERIES, series_length
+from hpsinc.effort import spend
 from hpsinc.expressions.scales import (
     Bases,
     Constant,
@@ -22,6 +23,7 @@ from hpsinc.expressions.scales import (
 )
 
 _LONGEST = 32  # a finite expansion is kept whole up to here, so that polynomials cancel exactly
+_SECONDS_PER_TERM = 1.2e-5
 _SHARP_BITS = 64  # a ball any wider stands for a function that moves within it
 
 
@@ -76,6 +78,7 @@ def plus(*parts: Expansion) -> Expansion:
 
 
 def times(one: Expansion, other: Expansion) -> Expansion:
+    spend(_SECONDS_PER_TERM * (1 + len(one) * len(other)), "analysing the ends")
     terms = [
         Term(product(a.scale, b.scale), _times(a.factor, b.factor), a.vague or b.vague)
         for a in one

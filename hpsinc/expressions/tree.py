@@ -9,16 +9,18 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
-from typing import Any, ClassVar, TypeAlias
+from typing import Any, ClassVar, TypeAlias, cast
 from weakref import WeakValueDictionary
 
 from flint import fmpq, fmpq_poly
 
+from hpsinc.effort import spend
 from hpsinc.errors import InputError
 from hpsinc.limits import MAX_EXPONENT, MAX_NUMBER_DIGITS
 
 _MOST_EXPANDED_DEGREE = 100
 _LEAST_FACTORED_DEGREE = 5  # below this a little more precision is the cheaper cure
+_SECONDS_PER_NODE, _SECONDS_PER_VISIT = 1.5e-5, 1e-6  # the first with the algebra that makes it
 _MOST_NUMBER_BITS = MAX_NUMBER_DIGITS * 10 // 3
 
 
@@ -28,6 +30,7 @@ class _Shared(type):
     _living: ClassVar[WeakValueDictionary[object, Any]] = WeakValueDictionary()
 
     def __call__(cls, *parts: Any) -> Any:
+        spend(_SECONDS_PER_NODE, "analysing the coefficients")
         if cls in (Root, Computed, Opaque, Piecewise):
             return super().__call__(*parts)
         key = (cls, *parts)
@@ -103,7 +106,7 @@ class Polynomial(Expr):
         powers = (Power(Polynomial(f), Fraction(count)) for f, count in factors)
         return Product((as_expr(as_fraction(content)), *powers))
 
-    @property
+    @cached_property
     def rational(self) -> Fraction | None:
         return as_fraction(self.coefficients[0]) if self.is_constant else None
 
@@ -233,37 +236,46 @@ ZERO, ONE = as_expr(0), as_expr(1)
 
 
 def add(*terms: Expr) -> Expr:
-    polynomial = fmpq_poly([])
+    polynomial = cast(Polynomial, ZERO)
     others = []
     for term in terms:
         for part in term.terms if isinstance(term, Sum) else (term,):
-            if isinstance(part, Polynomial):
-                polynomial += part.coefficients
-            else:
+            if not isinstance(part, Polynomial):
                 others.append(part)
-    if polynomial or not others:
-        others.insert(0, Polynomial(polynomial))
+            elif polynomial is ZERO:
+                polynomial = part
+            elif part is not ZERO:
+                polynomial = Polynomial(polynomial.coefficients + part.coefficients)
+    if polynomial is not ZERO or not others:
+        others.insert(0, polynomial)
     return others[0] if len(others) == 1 else Sum(tuple(others))
 
 
 def multiply(*factors: Expr) -> Expr:
-    polynomial = fmpq_poly([1])
+    polynomial = cast(Polynomial, ONE)
     others: list[Expr] = []
     for factor in factors:
         for part in factor.factors if isinstance(factor, Product) else (factor,):
-            if isinstance(part, Polynomial) and (
-                part.is_constant
-                or polynomial.degree() + part.coefficients.degree() <= _MOST_EXPANDED_DEGREE
-            ):
-                polynomial *= part.coefficients
-                _check_size(_height(polynomial))
+            if isinstance(part, Polynomial) and (product := _expanded(polynomial, part)):
+                polynomial = product
             else:
                 others.append(part)
-    if not polynomial:
+    if polynomial is ZERO:
         return ZERO
-    if polynomial != 1 or not others:
-        others.insert(0, Polynomial(polynomial))
+    if polynomial is not ONE or not others:
+        others.insert(0, polynomial)
     return others[0] if len(others) == 1 else Product(tuple(others))
+
+
+def _expanded(one: Polynomial, other: Polynomial) -> Polynomial | None:
+    """Their product, unless its degree is too high."""
+    if one is ONE or other is ONE:
+        return other if one is ONE else one
+    a, b = one.coefficients, other.coefficients
+    if not other.is_constant and a.degree() + b.degree() > _MOST_EXPANDED_DEGREE:
+        return None
+    _check_size(_height(product := a * b))
+    return Polynomial(product)
 
 
 def power(base: Expr, exponent: Fraction) -> Expr:
@@ -322,7 +334,7 @@ def branch(test: Expr, above: Expr, below: Expr) -> Expr:
 def rebuild(expr: Expr, change: Callable[[Expr], Expr]) -> Expr:
     """The same kind of node, with `change` applied to each child."""
     children = [change(child) for child in expr.children]
-    if all(new is old for new, old in zip(children, expr.children, strict=True)):
+    if tuple(children) == expr.children:
         return expr
     match expr:
         case Sum():
@@ -338,17 +350,17 @@ def rebuild(expr: Expr, change: Callable[[Expr], Expr]) -> Expr:
 
 def walk(*roots: Expr) -> Iterator[Expr]:
     """Every distinct node, children before their parents."""
-    seen: set[Expr] = set()
+    seen: dict[Expr, None] = {}
+    _visit(roots, seen)
+    spend(_SECONDS_PER_VISIT * len(seen), "analysing the coefficients")
+    return iter(seen)
 
-    def visit(node: Expr) -> Iterator[Expr]:
+
+def _visit(nodes: tuple[Expr, ...], seen: dict[Expr, None]) -> None:
+    for node in nodes:
         if node not in seen:
-            seen.add(node)
-            for child in node.children:
-                yield from visit(child)
-            yield node
-
-    for root in roots:
-        yield from visit(root)
+            _visit(node.children, seen)
+            seen[node] = None
 
 
 def is_opaque(*roots: Expr) -> bool:

@@ -14,7 +14,7 @@ from hpsinc.expressions.evaluation import (
     describe_constant,
 )
 from hpsinc.expressions.limits import Horizon
-from hpsinc.expressions.quotients import divided, log_slope
+from hpsinc.expressions.quotients import divided, log_slope, merged
 from hpsinc.expressions.stable import without_cancellation
 from hpsinc.expressions.tree import (
     ONE,
@@ -169,7 +169,7 @@ def _settled(piece: Piece, reach: float, clear: set[Expr]) -> Piece:
             if part not in checked:
                 checked.add(part)
                 check_domain(part)
-        return node
+        return node if node.is_constant else merged(node)
 
     def check_domain(node: Expr) -> None:
         match node:

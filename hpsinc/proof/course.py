@@ -14,7 +14,7 @@ from hpsinc.effort import spend
 from hpsinc.errors import ProofError
 from hpsinc.expressions.deltas import Delta
 from hpsinc.expressions.evaluation import accurate_constant, constant_value, describe_constant
-from hpsinc.expressions.splines import as_branches
+from hpsinc.expressions.splines import as_branches, curves_in
 from hpsinc.expressions.tree import Expr
 from hpsinc.problem.statement import Condition, Parsed
 from hpsinc.proof.junctions import Flank, Junction, flanks
@@ -35,7 +35,7 @@ from hpsinc.shooting.stepping import State
 from hpsinc.shooting.taylor.steps import Step, Window, carry
 
 _GAP_BITS = 24
-_SECONDS_PER_PIECE = 1e-4
+_SECONDS_PER_PIECE = 3e-4
 NOT_ANALYTIC = "the coefficients cannot be shown analytic inside each piece"
 
 Start = Callable[[Fraction], State]
@@ -69,6 +69,7 @@ class Course:
     def __init__(self, outline: Outline, bits: int) -> None:
         self.bits, self.given = bits, outline.given
         self._coefficients, self.bands = self.given.coefficients(allow_float=False), outline.bands
+        self._has_curves = bool(curves_in(*self._coefficients))
         # Place n lies just below range n. A singular one has flanks, and a plain one a `Gap`.
         self._gaps: dict[int, Gap] = {}
         self._flanks: dict[int, dict[int, Flank]] = {}
@@ -127,6 +128,8 @@ class Course:
 
     def _between(self, lower: Ball | None, upper: Ball | None) -> list[Expr]:
         """p, q and w, with a branch for each knot of a table between two points."""
+        if not self._has_curves:
+            return self._coefficients
         first = None if lower is None else lower.lower().fmpq()
         last = None if upper is None else upper.upper().fmpq()
         return [as_branches(f, first, last) for f in self._coefficients]

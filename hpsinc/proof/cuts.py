@@ -9,7 +9,9 @@ from functools import cache
 
 from flint import arb
 
+from hpsinc.backends.balls import current_bits
 from hpsinc.backends.intervals import Interval, Intervals
+from hpsinc.effort import spend
 from hpsinc.errors import ProofError
 from hpsinc.expressions.calculus import derivative
 from hpsinc.expressions.evaluation import bounds, evaluate, value_at
@@ -18,6 +20,8 @@ from hpsinc.shooting.taylor.coefficients import Rational, power_of_two
 from hpsinc.shooting.taylor.steps import log2_of
 
 _MOST_CELLS = _MOST_MOVES = 20_000
+_MOST_HALVINGS_PER_BIT = 4  # of one move
+_SECONDS_PER_MOVE = 4e-5
 THIN = 2  # a barrier that damps by less than about e^-√THIN is not worth finding
 _MARKS = 16  # along the way to a cut, to grade the precision by
 
@@ -144,7 +148,11 @@ class Cuts:
             return
         x, goal, most = part.end(-side), part.end(side), 1 + self._decay / _MARKS
         length = math.floor(log2_of(abs(x) + 1 if goal is None else goal - x))
+        shortest = length - _MOST_HALVINGS_PER_BIT * current_bits()
         for _ in range(_MOST_MOVES):
+            if length < shortest:  # the rate cannot be evaluated here
+                break
+            spend(_SECONDS_PER_MOVE, "shooting")
             unit = power_of_two(length - 3)
             stop = ((x / unit).floor() + 8 * side) * unit
             last = goal is not None and side * (goal - stop) <= 0
@@ -162,6 +170,7 @@ class Cuts:
                 return
             yield stop, math.sqrt(near * far)
             x, length = stop, length + (near + far < most)
+            shortest = length - _MOST_HALVINGS_PER_BIT * current_bits()
         if goal is None:
             raise ProofError("the eigenfunction decays too slowly for the interval to be cut")
 

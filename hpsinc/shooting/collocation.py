@@ -149,4 +149,4 @@ def _diagonal(entries: Any) -> Any:
 
 def matrix_seconds(nodes: int) -> float:
     """The nominal work of a product or a solve; the precision rises with the nodes."""
-    return 1e-4 + 4e-8 * nodes**3 * (1 + nodes / 150)
+    return 1.5e-4 + 4.5e-8 * nodes**3 * (1 + nodes / 150)

@@ -17,7 +17,7 @@ _ROUND = 1e8  # a route serves all smaller energies too, so it is made for a rou
 _BATCH = 40_000  # entries of an array that stays in the cache
 _LARGEST_LOG = 340.0
 _LEAST_ORDER = 0.01  # gives a critical end some slack too
-_SECONDS_PER_STRETCH, _SECONDS_PER_PIECE = 1.2e-7, 3e-4
+_SECONDS_PER_STRETCH, _SECONDS_PER_PIECE = 1.6e-7, 4e-4
 _WORK = "counting zeros by shooting"
 
 _Index = TypeVar("_Index", int, Array)

@@ -18,7 +18,8 @@ from hpsinc.shooting.opinion import MOST_HALVINGS, SLACK
 from hpsinc.shooting.transfer import Trials
 
 _WIDEST = 1e150
-_SECTIONS = 8
+_SECTIONS, _FEWER_SECTIONS = 8, 3
+_MANY_CELLS = 600  # from here on a count's work is in its trials, not in its set-up
 _RESOLUTION = 2**28  # units in the last place, which leaves seven digits
 _ROUGHLY = 2**46  # which leaves two
 _RADII = 4.0 ** np.arange(12)
@@ -149,9 +150,9 @@ def _crossing(
     A coarse resolution is refined while other levels share the section.
     """
     lower, upper = _rank(np.array([lowest, highest])).tolist()
-    passed = math.inf
+    passed, sections = math.inf, _SECTIONS if len(counter) < _MANY_CELLS else _FEWER_SECTIONS
     while upper - lower > (resolution if passed <= 1 else _RESOLUTION):
-        ranks = [lower + (upper - lower) * n // _SECTIONS for n in range(_SECTIONS + 1)]
+        ranks = [lower + (upper - lower) * n // sections for n in range(sections + 1)]
         counts = _above(counter, index, _rank(np.array(ranks[1:-1])).view(float), 0.0)
         below = int(np.append(counts > 0, True).argmax())
         lower, upper, passed = *ranks[below : below + 2], np.append(counts, passed)[below]

@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 from flint import arb
 
-from hpsinc.backends.balls import BALLS, ball_array, sample_accurately
+from hpsinc.backends.balls import BALLS, ball_array, current_bits, sample_accurately
 from hpsinc.backends.precision import ball_precision
 from hpsinc.backends.protocol import Array
+from hpsinc.effort import spend
 from hpsinc.errors import ConvergenceError
 from hpsinc.expressions.calculus import derivative
 from hpsinc.expressions.evaluation import accurate_constant, evaluate
@@ -21,6 +22,8 @@ from hpsinc.expressions.tree import Expr
 from hpsinc.sinc.differentiation import sinc_derivatives
 from hpsinc.sinc.mesh import Mesh, Segment
 from hpsinc.sinc.pencil import Coupling, SincPencil, StructuredMatrix
+
+_SECONDS_PER_NODE = 1.2e-5
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,9 @@ class Nodes:
 
 
 def nodes(segment: Segment, j: Any) -> Nodes:
+    spend(
+        _SECONDS_PER_NODE * np.size(j) * (1 + current_bits() / 1000) ** 1.5, "assembling a matrix"
+    )
     step = arb(segment.step)
     y, first, second, third = segment.stretch.derivatives(j * step)
     x, jacobian = segment.piece.chart.place(y)

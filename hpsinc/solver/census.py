@@ -22,11 +22,14 @@ class Census:
     """Counts when first asked: by shooting, and by Sinc too before a level is denied."""
 
     def __init__(self, equation: Equation) -> None:
-        self._equation = equation
+        self._equation, threshold = equation, equation.threshold
         self._auxiliary: Equation | None = None
         self._bounds: Iterator[tuple[int, int]] | None = None
-        self._least: float = 0 if equation.threshold else math.inf
+        self._least: float = 0 if threshold else math.inf
         self._most, self._tight = 0, False
+        # Worded now, since a refusal may come when no work is left for it.
+        decided = equation.ends[0][0].decided and equation.ends[-1][1].decided
+        self._start = threshold_text(threshold, decided) if threshold else ""
 
     def require(self, index: int) -> None:
         while index >= self._least and not self._tight:
@@ -98,12 +101,6 @@ class Census:
             raise ConvergenceError(
                 "the two methods disagree on the number of levels below the continuous spectrum"
             )
-
-    @property
-    def _start(self) -> str:
-        threshold, ends = self._equation.threshold, self._equation.ends
-        assert threshold is not None
-        return threshold_text(threshold, ends[0][0].decided and ends[-1][1].decided)
 
 
 def threshold_text(threshold: Expr, decided: bool) -> str:

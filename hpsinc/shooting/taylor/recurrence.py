@@ -120,7 +120,7 @@ class Recurrence:
         self._spare = 2 * bits.bit_length() + 2 * int(noise).bit_length()
         self.scale = bits + self._spare
         products = sum(min(len(factor.terms), 3 * _BLOCK) for factor in factors)
-        self._seconds = 2e-6 + 6e-8 * products * (1 + bits / 1000) ** 1.5
+        self._seconds = 3e-6 + 8e-8 * products * (1 + bits / 1000) ** 1.5
 
     def orders(self, u: int, f: int) -> Iterator[Order]:
         """The solution with these values at t = 0, by rising powers of τ."""

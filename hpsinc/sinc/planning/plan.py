@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from hpsinc.backends.protocol import Array
+from hpsinc.effort import spend
 from hpsinc.sinc.mesh import Border, Mesh, Segment
 from hpsinc.sinc.planning.bandwidth import Demand, Spacing, cheapest_stretch, spacing
 from hpsinc.sinc.planning.borders import choose_border
@@ -14,6 +15,7 @@ from hpsinc.sinc.planning.profile import Profile
 from hpsinc.sinc.planning.sizes import HUGE, TINY
 from hpsinc.sinc.planning.survey import Survey
 
+_SECONDS_PER_PIECE = 1e-3
 _LEAST_STEPS = 6  # empirical: across an extent, however little the bandwidth asks for
 _SHRINK = 0.95  # empirical: a finer mesh's step must differ, for the comparison to show its error
 _DAMPING_POLE = math.pi / 2  # 1 + z·e^z, as in a border function's shape, has zeros this near
@@ -31,6 +33,7 @@ def plan_mesh(survey: Survey, energy: float, accuracy: float, coarser: Mesh | No
     earlier = {segment.piece.chart: segment for segment in coarser.segments} if coarser else {}
     envelopes = survey.settled(energy, accuracy)
     count, symmetric = len(envelopes), survey.equation.centre is not None
+    spend(_SECONDS_PER_PIECE * count, "planning a mesh")
     segments: list[Segment | None] = []
     for i, piece in enumerate(survey.equation.pieces):
         if symmetric and 2 * i >= count:

@@ -10,6 +10,7 @@ from hpsinc.backends.balls import BALLS, ball_array, sample_accurately
 from hpsinc.backends.intervals import real_roots
 from hpsinc.backends.precision import ball_precision
 from hpsinc.backends.protocol import Array
+from hpsinc.effort import spend
 from hpsinc.errors import ConvergenceError
 from hpsinc.expressions.calculus import derivative
 from hpsinc.expressions.evaluation import evaluate
@@ -20,6 +21,7 @@ from hpsinc.sinc.planning.poles import pole_distance, singular_bases
 from hpsinc.sinc.planning.sizes import HUGE
 
 _MOST_SAMPLES = 100_000  # bounds the work on a coefficient with endless detail
+_SECONDS_PER_PASS, _SECONDS_PER_SAMPLE = 4e-4, 1.5e-5
 _LEAST_WEIGHT = 1e-155  # HUGE over this still fits in a double
 _FLAT = 1e-12  # a dip any shallower is rounding
 
@@ -82,6 +84,7 @@ class Profile:
             return False
         if len(y) + self._table.shape[1] > _MOST_SAMPLES:
             raise ConvergenceError("the coefficients have too much detail to be resolved")
+        spend(_SECONDS_PER_PASS + _SECONDS_PER_SAMPLE * len(y), "searching for wells")
         table = np.concatenate([self._table, self._sample(y)], axis=1)
         self._table = table[:, np.argsort(table[0])]
         self.y, self.potential, self.weight, self.bare, self.log_flux, self.pole = self._table

@@ -9,6 +9,7 @@ from flint import arb
 
 from hpsinc.backends.precision import ball_precision, ball_to_fraction
 from hpsinc.backends.protocol import Array
+from hpsinc.effort import spend
 from hpsinc.errors import ConvergenceError
 from hpsinc.expressions.evaluation import accurate_constant
 from hpsinc.expressions.tree import Expr, as_expr
@@ -20,6 +21,7 @@ from hpsinc.sinc.planning.profile import Profile
 from hpsinc.sinc.planning.sizes import HUGE
 
 _MOST_PASSES = 400  # each quarters the rough gaps, so this spans 240 decades
+_SECONDS_PER_PIECE = 5e-4  # of a pass, with its envelopes
 _UNRESOLVED = "the wells of the potential could not be resolved"
 _FEATURE_MARGIN = 20  # empirical: a term of q is ignored if it is e^-20 of the error wanted
 _CEILING_BITS = 64  # enough to round to a double
@@ -127,6 +129,7 @@ class Survey:
 
     def _refine(self, energy: float, found: list[Envelope]) -> bool:
         """One pass of sampling: rough gaps first, then features, and farther out if need be."""
+        spend(_SECONDS_PER_PIECE * len(found), "searching for wells")
         changed = False
         for profile, features, envelope in zip(self.profiles, self.features, found, strict=True):
             places = _rough_places(profile, profile.excess(energy), envelope.budget > 0)
