@@ -1,11 +1,12 @@
 """An allowance of work, so that a hopeless request is refused soon.
 
-Work is counted, in nominal seconds, and never timed: a request has the same outcome on every
-machine and under any load. The rates that callers use were measured on the machine of the
-benchmarks, and need only be right to a factor of about two.
+Work is counted, in nominal seconds, so that the choice of a method is the same on every machine and
+under any load. The rates that callers use were measured on the machine of the benchmarks. No count
+foresees every expression, so a small request also has a deadline in processor time.
 """
 
 import math
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -13,7 +14,9 @@ from dataclasses import dataclass
 
 from hpsinc.errors import ConvergenceError
 
+TOO_LONG = "would take too long"
 _TELLING_SHARE = 0.3  # of the work so far, for one step to be named as the cause
+_BETWEEN_LOOKS = 2e-3  # nominal; reading the clock takes as long as the smallest steps do
 
 
 class TooMuchWorkError(ConvergenceError):
@@ -27,20 +30,55 @@ class _Account:
     spent: float = 0.0
 
 
+@dataclass
+class _Deadline:
+    time: float
+    unwatched: float = 0.0
+
+
 _ACCOUNT: ContextVar[_Account | None] = ContextVar("effort", default=None)
+_DEADLINE: ContextVar[_Deadline | None] = ContextVar("deadline", default=None)
 
 
 def spend(seconds: float, work: str) -> None:
     """Charge for work before it is done. `work` names it, as in "solving a matrix of size 9"."""
     if account := _ACCOUNT.get():
-        if seconds > min(account.left, account.largest):
+        if seconds > account.left or seconds > account.largest or _is_too_late(seconds):
             raise TooMuchWorkError(
-                f"{work} would take too long"
+                f"{work} {TOO_LONG}"
                 if seconds > _TELLING_SHARE * account.spent
-                else f"this would take too long, and was given up while {work}"
+                else f"this {TOO_LONG}, and was given up while {work}"
             )
         account.left -= seconds
         account.spent += seconds
+
+
+def _is_too_late(seconds: float) -> bool:
+    if not (limit := _DEADLINE.get()):
+        return False
+    limit.unwatched += seconds
+    if limit.unwatched < _BETWEEN_LOOKS:
+        return False
+    if time.thread_time() + seconds > limit.time:
+        return True
+    limit.unwatched = 0.0
+    return False
+
+
+def excuse(seconds: float) -> None:
+    """Put off the deadline, for time that a user's own function has taken."""
+    if limit := _DEADLINE.get():
+        limit.time += seconds
+
+
+@contextmanager
+def deadline(seconds: float) -> Iterator[None]:
+    """End every allowance after this much of the thread's processor time."""
+    token = _DEADLINE.set(_Deadline(time.thread_time() + seconds))
+    try:
+        yield
+    finally:
+        _DEADLINE.reset(token)
 
 
 def remaining() -> float:

@@ -6,14 +6,14 @@ balls, one around each bound. An unbounded or complex result has bounds that are
 
 import math
 from fractions import Fraction
-from functools import lru_cache
 from typing import Any
 
-from flint import arb, arb_poly, fmpz_poly
+from flint import arb, arb_poly
 
-from hpsinc.backends.balls import ball_power, current_bits
-from hpsinc.backends.precision import ball_precision, log2_size
+from hpsinc.backends.balls import ball_power
+from hpsinc.backends.precision import log2_size
 from hpsinc.backends.protocol import Ball
+from hpsinc.backends.roots import real_roots
 
 
 class Interval:
@@ -62,18 +62,6 @@ def _hull(values: list[Ball], drift: float = 0.0) -> Interval:
     return Interval(lower, upper, drift)
 
 
-@lru_cache(maxsize=256)
-def _real_roots(coefficients: tuple[int, ...], bits: int) -> list[Ball]:
-    with ball_precision(bits):
-        roots = fmpz_poly(list(coefficients)).complex_roots()
-    return [root.real for root, _ in roots if root.imag.contains(0)]
-
-
-def real_roots(polynomial: Any) -> list[Ball]:
-    """Isolating balls for the real roots of a `flint.fmpq_poly`."""
-    return _real_roots(tuple(int(c) for c in polynomial.numer().coeffs()), current_bits())
-
-
 class Intervals:
     """An `Arithmetic` that also measures how hard the range strains each function.
 
@@ -120,7 +108,7 @@ class Intervals:
         if function == "log":
             self._strain_by_ratio(argument)
             return Interval(*values)
-        width = float(upper - lower)
+        width = float((upper - lower).abs_upper())
         nearest = min(abs(float(lower)), abs(float(upper))) if argument.sign else 0.0
         self._note_ripple(math.log1p(width / (1 + nearest)) / 1.4 if nearest < 1e300 else 0.0)
         drift = width if function in ("exp", "cosh", "sinh") else 0.0

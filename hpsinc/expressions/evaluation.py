@@ -15,6 +15,7 @@ from hpsinc.backends.float64 import FLOAT64
 from hpsinc.backends.intervals import Interval, Intervals
 from hpsinc.backends.precision import ball_precision, fraction_to_ball, log2_size
 from hpsinc.backends.protocol import Arithmetic, Array, Ball
+from hpsinc.backends.roots import root_between, round_bits
 from hpsinc.backends.rounded import Roundeds
 from hpsinc.backends.series import NotAnalyticError
 from hpsinc.effort import spend
@@ -37,6 +38,7 @@ from hpsinc.expressions.tree import (
 
 _COMPARISON_BITS = 512
 _CURVE_BITS = 256  # a piece that is expanded about x = 0 may cancel
+_TERMS_PER_NODE = 4  # of polynomials, which are as much work as one other node
 _LONGEST_POINT = 10_000
 
 
@@ -47,17 +49,18 @@ def evaluate(exprs: Iterable[Expr], arithmetic: Arithmetic, x: Any) -> list[Any]
     """
     values = _Values(arithmetic, x)
     results = [values[expr] for expr in exprs]
-    spend(len(values) * _seconds_per_node(arithmetic, x), "evaluating the coefficients")
+    nodes = len(values) + values.terms // _TERMS_PER_NODE
+    spend(nodes * _seconds_per_node(arithmetic, x), "evaluating the coefficients")
     return results
 
 
 class _Values(dict[Expr, Any]):
     """Those of the nodes, computed when first looked up."""
 
-    __slots__ = ("_arithmetic", "_x")
+    __slots__ = ("_arithmetic", "_x", "terms")
 
     def __init__(self, arithmetic: Arithmetic, x: Any) -> None:
-        self._arithmetic, self._x = arithmetic, x
+        self._arithmetic, self._x, self.terms = arithmetic, x, 0
 
     def __missing__(self, node: Expr) -> Any:
         if self._arithmetic is not BALLS and node.is_constant:
@@ -70,6 +73,7 @@ class _Values(dict[Expr, Any]):
     def polynomial(self, node: Polynomial) -> Any:
         if node.is_constant:
             return arb(node.coefficients[0])
+        self.terms += node.coefficients.degree()
         if node.factored and isinstance(self._arithmetic, Balls | Roundeds):
             return self[node.factored]
         return self._arithmetic.polynomial(node.coefficients, self._x)
@@ -216,33 +220,11 @@ def describe_constant(expr: Expr) -> str:
 
 
 def _enclosure(root: Root) -> Ball:
-    bits = 1 << (current_bits() - 1).bit_length()
-    if bits not in root.enclosures:
-        root.enclosures[bits] = _root_value(root, bits)
-    return root.enclosures[bits]
-
-
-def _root_value(root: Root, bits: int) -> Ball:
-    """Newton's method inside a bracket; the ball is confirmed by a change of sign."""
-    slope = derivative(root.function)
-    with ball_precision(2 * bits + 256):
-        lower, upper = (fraction_to_ball(end).mid() for end in (root.lower, root.upper))
-        rising = 1 if value_at(root.function, upper) > 0 else -1
-        known = root.enclosures
-        x = known[max(known)].mid() if known else (lower + upper) / 2
-        floor = log2_size(upper - lower) - bits
-        previous = upper - lower
-        for _ in range(4 * bits + 2000):
-            value, gradient = evaluate([root.function, slope], BALLS, x)
-            radius = arb((1, int(max(log2_size(x), floor)) - bits))
-            step = (value / gradient).mid()
-            if abs(step) < radius / 2:
-                before, after = (rising * value_at(root.function, x + r) for r in (-radius, radius))
-                if before < 0 < after:
-                    return arb(x, radius)
-            lower, upper = (lower, x) if rising * value > 0 else (x, upper)
-            # Down the side of an exponential Newton's steps stay equal, and bisection is faster.
-            newton = lower < x - step < upper and 2 * abs(step) < previous
-            previous = abs(step) if newton else (upper - lower) / 2
-            x = (x - step if newton else (lower + upper) / 2).mid()
-        return fraction_to_ball(root.lower).union(fraction_to_ball(root.upper))
+    bits, known = round_bits(), root.enclosures
+    if bits not in known:
+        function = partial(evaluate, [root.function, derivative(root.function)], BALLS)
+        with ball_precision(2 * bits + 256):
+            lower, upper = (fraction_to_ball(end) for end in (root.lower, root.upper))
+            guess = known[max(known)].mid() if known else None
+            known[bits] = root_between(function, (lower, upper), bits, guess)
+    return known[bits]

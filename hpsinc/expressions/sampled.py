@@ -3,8 +3,9 @@
 import contextlib
 import itertools
 import math
+import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -16,6 +17,7 @@ import numpy as np
 
 from hpsinc.backends.choice import DOUBLE_DIGITS
 from hpsinc.backends.precision import mpmath_precision
+from hpsinc.effort import excuse
 from hpsinc.errors import InputError
 from hpsinc.expressions.callables import FloatCoefficientError
 from hpsinc.expressions.kinks import find_kinks
@@ -39,7 +41,22 @@ _STEPS_AN_OCTAVE = 2
 _OUTWARD = range(-40 * _STEPS_AN_OCTAVE, 40 * _STEPS_AN_OCTAVE)
 _VANISHING = 1e-30  # a fall, in one doubling of x, that no power of x would make
 _MOST_NAMED = 5
+_QUICK_CALL = 2e-5  # seconds; what a function takes beyond this is its own time
 _APART = 1e-9  # relative, down to a nanometre in metres
+
+
+@contextlib.contextmanager
+def _probing() -> Iterator[None]:
+    with (
+        mpmath_precision(_BITS),
+        warnings.catch_warnings(action="ignore"),
+        np.errstate(all="ignore"),
+    ):
+        yield
+
+
+def _real(value: Any) -> float:
+    return float(value) if isinstance(value, Real | mpmath.mpf) else math.nan
 
 
 @dataclass(frozen=True)
@@ -120,24 +137,26 @@ class Sampled:
             )
 
     def _value(self, argument: Callable[[float], Any] | None, x: Any) -> Any:
-        return unboxed(self.function(argument(float(x)) if argument else x))
+        start = time.thread_time()
+        try:
+            return unboxed(self.function(argument(float(x)) if argument else x))
+        finally:
+            excuse(max(time.thread_time() - start - _QUICK_CALL, 0))
 
     def _tried(self, argument: Callable[[float], Any] | None, x: Any) -> Any:
         """The value, or the exception."""
-        with (
-            mpmath_precision(_BITS),
-            warnings.catch_warnings(action="ignore"),
-            np.errstate(all="ignore"),
-        ):
-            try:
-                return self._value(argument, mpmath.mpf(x))
-            except Exception as error:
-                return error
+        with _probing():
+            return self._attempt(argument, x)
+
+    def _attempt(self, argument: Callable[[float], Any] | None, x: Any) -> Any:
+        try:
+            return self._value(argument, mpmath.mpf(x))
+        except Exception as error:
+            return error
 
     def double(self, x: Any) -> float:
         """NaN where the function has no real value."""
-        value = self._tried(self._argument, x)
-        return float(value) if isinstance(value, Real | mpmath.mpf) else math.nan
+        return _real(self._tried(self._argument, x))
 
     @cached_property
     def _all_kinks(self) -> list[Fraction]:
@@ -150,7 +169,10 @@ class Sampled:
         # Neither a guard such as `if x < 1e-30` nor a place that is found twice makes a piece.
         places = [Fraction(end) for end in (*self.span, *known) if end not in LINE]
         ends = len(places)
-        found = find_kinks(self.double, (a, b), known, most)
+        with _probing():
+            found = find_kinks(
+                lambda x: _real(self._attempt(self._argument, x)), (a, b), known, most
+            )
         for x in (*self.cuts, *(Fraction(repr(x)) for x in found)):
             if all(abs(x - other) > _APART * max(abs(float(x)), _APART) for other in places):
                 places.append(x)

@@ -10,6 +10,7 @@ from flint import arb
 from hpsinc.backends.intervals import Interval, Intervals
 from hpsinc.backends.precision import ball_precision, log2_size
 from hpsinc.backends.protocol import Array, Ball
+from hpsinc.effort import spend
 from hpsinc.errors import ConvergenceError
 from hpsinc.expressions.evaluation import bounds, evaluate
 from hpsinc.expressions.quotients import quotient
@@ -18,7 +19,7 @@ from hpsinc.problem.chart import scan_bits
 from hpsinc.problem.horizon import reach_of_numbers
 from hpsinc.problem.pieces import Piece
 
-_MOST_CELLS = 20_000
+_MOST_CELLS, _SECONDS_PER_CELL = 20_000, 6e-5
 _BITS_PER_DEPTH = 1.5  # enough to tell x from the end that it nears
 _NARROWEST_PLAIN = 0.1
 FEW_FEATURES = 2.0  # features that the dozen or more nodes of a collocation step cannot all miss
@@ -78,6 +79,7 @@ class Features:
             if outside and (past_horizon or self._only_inside or cell.cleared >= energy):
                 self._open.append(cell)
                 continue
+            spend(_SECONDS_PER_CELL, "searching for wells")
             depth = max(abs(cell.start), abs(cell.stop))
             with ball_precision(self._bits + int(_BITS_PER_DEPTH * depth)):
                 lower, upper = chart.x(cell.start).mid(), chart.x(cell.stop).mid()

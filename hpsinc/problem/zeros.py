@@ -2,9 +2,9 @@
 
 from functools import cmp_to_key
 
-from hpsinc.backends.intervals import real_roots
 from hpsinc.backends.precision import ball_precision, ball_to_fraction
 from hpsinc.backends.protocol import Ball
+from hpsinc.backends.roots import irreducible_factors, real_roots
 from hpsinc.errors import InputError
 from hpsinc.expressions.calculus import derivative
 from hpsinc.expressions.evaluation import bounds, compared, constant_sign, value_at
@@ -80,7 +80,7 @@ def _candidates(expr: Expr, chart: Chart, reach: float) -> list[Expr]:
 
 def _polynomial_zeros(polynomial: Polynomial) -> list[Expr]:
     found = []
-    for factor, _ in polynomial.coefficients.factor()[1]:
+    for factor in irreducible_factors(polynomial.coefficients):
         if factor.degree() == 1:
             found.append(as_expr(as_fraction(-factor[0] / factor[1])))
         else:

@@ -75,7 +75,7 @@ def solve_levels(
     if search.missing:
         with contextlib.suppress(ConvergenceError):
             require(search.missing[-1])
-        again = search.missing != indices or isinstance(search.failure, TooMuchWorkError)
+        again = search.missing != indices or search.cut_short
         search.by_sinc_with_joints()
         if again:
             search.by_sinc(equation)
@@ -95,7 +95,7 @@ class _Search:
         self._require, self._indices, self._digits = require, indices, digits
         self._equation = equation
         self.shooting_digits = digits_to_shoot(digits)
-        self.meshed = self.stepped = False
+        self.meshed = self.stepped = self.cut_short = False
         self._ladder: Ladder | None = None
         self._unused: Ladder | None = None  # made for the forecast
         self._shooter: Shooter | None = None
@@ -124,7 +124,8 @@ class _Search:
                 self._equation, self._indices[-1], accuracy_for(digits), self._require
             )
             return sinc_seconds(self._unused, len(self._indices), digits)
-        except ConvergenceError:
+        except ConvergenceError as error:
+            self.failure = error
             return math.inf
 
     def _converge(self, equation: Equation, digits: int | None, seconds: float) -> Found:
@@ -143,8 +144,14 @@ class _Search:
         except Unconverged as error:
             with contextlib.suppress(ConvergenceError):
                 self._best.update((level.index, level) for level in self._confirmed(error.found))
-            self.failure = error.cause
+            self._fail(error.cause)
         except ConvergenceError as error:
+            self._fail(error)
+
+    def _fail(self, error: ConvergenceError) -> None:
+        """That nothing was left for a later attempt says less than why the first one failed."""
+        self.cut_short = isinstance(error, TooMuchWorkError)
+        if not (self.failure and self.cut_short):
             self.failure = error
 
     def by_sinc_with_joints(self) -> None:

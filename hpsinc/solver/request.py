@@ -40,7 +40,8 @@ from hpsinc.solver.sharpening import ProvedLevel
 from hpsinc.text import decimals
 
 _TIE_BREAKING_DIGITS = 8
-_SMALL_REQUEST_SECONDS = 3.5  # nominal; leaves room to answer within five
+_SMALL_REQUEST_SECONDS = 3.5  # nominal
+_OVERRUN = 1.2  # leaves room for a last step and a message, within five seconds
 _LOW_INDEX = 20
 _SECONDS_PER_ROW = 0.02  # of a table; room for about ten passes
 
@@ -86,11 +87,21 @@ def _enclosed(level: Eigenvalue) -> Eigenvalue:
     return replace(level, enclosure=(dyadic_to_mpf(value - error), dyadic_to_mpf(value + error)))
 
 
+def seconds_until_deadline(problem: Problem, digits: int | None, top: int) -> float:
+    """Only a small request is promised an answer by a time."""
+    small = _growth(digits, top) == 1
+    return _OVERRUN * _seconds_allowed(problem, digits, top) if small else math.inf
+
+
 def _seconds_allowed(problem: Problem, digits: int | None, top: int) -> float:
-    """A matrix grows with the digits and with the index, and its cost as the cube of its size."""
     curves = curves_in(*parsed(problem).coefficients(allow_float=True))
     seconds = _SMALL_REQUEST_SECONDS + _SECONDS_PER_ROW * sum(len(c.knots) for c in curves)
-    return seconds * (max(1, (digits or 0) / DEFAULT_DIGITS) * max(1, top / _LOW_INDEX)) ** 3
+    return seconds * _growth(digits, top)
+
+
+def _growth(digits: int | None, top: int) -> float:
+    """A matrix grows with the digits and with the index, and its cost as the cube of its size."""
+    return (max(1, (digits or 0) / DEFAULT_DIGITS) * max(1, top / _LOW_INDEX)) ** 3
 
 
 def _estimated(request: "_Request", indices: list[int]) -> Spectrum:

@@ -5,17 +5,19 @@ from collections.abc import Iterable
 from numbers import Integral
 from typing import SupportsIndex, TypeAlias, Unpack
 
-from hpsinc.backends.choice import BackendName, checked_digits
+from hpsinc.backends.choice import DEFAULT_DIGITS, BackendName, checked_digits
+from hpsinc.effort import TOO_LONG, deadline
 from hpsinc.errors import ConvergenceError, InputError
 from hpsinc.expressions.evaluation import accurate_constant
 from hpsinc.limits import MAX_INDEX, checked_integer
 from hpsinc.problem.arguments import Coefficient, Keywords
 from hpsinc.problem.statement import Problem, as_problem, parsed
-from hpsinc.solver.request import answer
+from hpsinc.solver.request import answer, seconds_until_deadline
 from hpsinc.solver.results import Spectrum
 from hpsinc.solver.rounded import Rounded
 
 Indices: TypeAlias = SupportsIndex | Iterable[SupportsIndex]
+_MORE_TIME = "More time is allowed for more digits: eight times as much for 60"
 
 
 def solve(
@@ -57,12 +59,15 @@ def solve(
     """
     digits, indices = checked_digits(backend, digits), checked_indices(index)
     problem = as_problem(problem, **keywords)
-    try:
-        spectrum = answer(problem, indices, digits, backend, prove)
-    except (InputError, ConvergenceError) as error:
-        _add_suspicions(error, problem)
-        Rounded(problem).warn_if_to_blame(indices)
-        raise
+    with deadline(seconds_until_deadline(problem, digits, indices[-1])):
+        try:
+            spectrum = answer(problem, indices, digits, backend, prove)
+        except (InputError, ConvergenceError) as error:
+            _add_suspicions(error, problem)
+            if TOO_LONG in str(error) and (digits or 0) <= DEFAULT_DIGITS:
+                error.args = (f"{error}. {_MORE_TIME}",)
+            Rounded(problem).warn_if_to_blame(indices)
+            raise
     Rounded(problem).warn_if_shown(spectrum, digits)
     return spectrum
 

@@ -1,12 +1,14 @@
 """Problems at the edges of their parameter ranges, and what is said when there is no answer."""
 
 import mpmath
+import numpy as np
 import pytest
 from mpmath import mpf, pi
+from scipy.linalg import eigvalsh_tridiagonal
 
 import hpsinc
 from hpsinc import ConvergenceError, HpsincError, InputError, NoSuchEigenvalueError, Problem
-from hpsinc.effort import TooMuchWorkError, allowance, remaining, spend
+from hpsinc.effort import remaining, spend
 from hpsinc.proof.course import Course
 from hpsinc.proof.outline import outline_of
 from hpsinc.solver import methods
@@ -270,14 +272,23 @@ def test_a_callable_is_not_followed_to_where_it_takes_thousands_of_bits():
     assert sum(b > 1000 for b in bits) < len(bits) / 20
 
 
-def test_an_allowance_is_shared_with_the_one_around_it():
-    with allowance(3):
-        with allowance(10), pytest.raises(TooMuchWorkError, match="leaping would take too long"):
-            spend(2, "walking")
-            spend(2, "leaping")
-        spend(1, "walking")
-        with pytest.raises(TooMuchWorkError):
-            spend(0.1, "walking")
+def test_a_triple_exponential_is_a_wall():
+    """Against Richardson's extrapolation of differences on (-1.3, 1.3), where q is 1e98."""
+
+    def by_differences(n):
+        x, h = np.linspace(-1.3, 1.3, n + 1, retstep=True)
+        q = np.minimum(np.exp(np.exp(np.exp(x[1:-1] ** 2))), 1e6)
+        return eigvalsh_tridiagonal(2 / h**2 + q, np.full(n - 2, -(h**-2)))[0]
+
+    (level,) = hpsinc.solve("exp(exp(exp(x^2)))", digits=12)
+    assert abs(level.value - (4 * by_differences(1000) - by_differences(500)) / 3) < 1e-7
+
+
+def test_a_free_end_at_infinity_where_p_is_exponential():
+    """A box of length 2 in t = e^(x - 1000)."""
+    t = "exp(x - 1000)"
+    problem = Problem(0, p=f"1/{t}", w=t, interval=("-inf", "1000 + log(2)"), left="neumann")
+    assert_right(hpsinc.solve(problem, 1)[0], (3 * pi / 4) ** 2)
 
 
 @pytest.mark.parametrize("number", range(6, 46))

@@ -12,6 +12,7 @@ from flint import arb, arb_poly, arb_series, fmpq, fmpq_poly, fmpz
 
 from hpsinc.backends.precision import ball_precision, log2_size
 from hpsinc.backends.protocol import Ball
+from hpsinc.backends.roots import irreducible_factors
 from hpsinc.backends.series import REAL_SERIES, NotAnalyticError, series_length
 from hpsinc.effort import spend
 from hpsinc.expressions.evaluation import bounds, evaluate
@@ -30,7 +31,7 @@ _DISCS = ((4, 0.6), (2, 0.25))
 _FREE_TERMS = 10
 _GUARD_BITS = 24
 _MOST_RAISES = 5
-_SECONDS_PER_TERM = 1.2e-5
+_SECONDS_PER_TERM, _SECONDS_PER_CUBE = 1.2e-5, 2e-6  # of a series; of a denominator's degree
 _ONE = fmpq_poly([1])
 _WHOLE_STEP = arb(0, 1)
 
@@ -73,8 +74,10 @@ class Ratios:
         self._below = common / common.leading_coefficient()  # so that without poles it is 1
         self._above = [above * (self._below // below) for above, below in ratios]
         self._denominator = Polynomial(self._below)
+        factors = irreducible_factors(self._below.numer())
+        spend(_SECONDS_PER_CUBE * sum(f.degree() ** 3 for f in factors), "finding the poles")
         with ball_precision(64):
-            self._poles = [pole for pole, _ in self._below.numer().complex_roots()]
+            self._poles = [pole for factor in factors for pole, _ in factor.complex_roots()]
 
     def reach(self, segment: Segment, scales: list[Rational], bits: int) -> Reach | None:
         nearest = arb(segment.half) * _POLE_RATIO

@@ -7,9 +7,9 @@ import numpy as np
 from flint import arb
 
 from hpsinc.backends.balls import BALLS, ball_array, sample_accurately
-from hpsinc.backends.intervals import real_roots
 from hpsinc.backends.precision import ball_precision
 from hpsinc.backends.protocol import Array
+from hpsinc.backends.roots import real_roots
 from hpsinc.effort import spend
 from hpsinc.errors import ConvergenceError
 from hpsinc.expressions.calculus import derivative

@@ -1,0 +1,56 @@
+"""Real roots of polynomials of high degree."""
+
+import mpmath
+import pytest
+from flint import fmpq_poly, fmpz_poly
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from hpsinc.backends.precision import ball_precision, to_ball
+from hpsinc.backends.roots import real_roots
+
+X = fmpq_poly([0, 1])
+BITS = 128
+
+
+def sorted_roots(polynomial):
+    with ball_precision(BITS):
+        return sorted(real_roots(fmpq_poly(polynomial)), key=lambda root: root.mid())
+
+
+def assert_encloses(roots, truths):
+    assert len(roots) == len(truths)
+    for root, truth in zip(roots, sorted(truths), strict=True):
+        assert root.contains(to_ball(truth))
+        assert root.rel_accuracy_bits() > BITS - 4
+
+
+def test_chebyshev_nodes():
+    nodes = [mpmath.cospi(mpmath.mpf(2 * k + 1) / 128) for k in range(64)]
+    assert_encloses(sorted_roots(fmpz_poly.chebyshev_t(64)), nodes)
+
+
+@pytest.mark.parametrize("decades", [-400, -7, 0, 7, 400])
+def test_roots_of_any_size(decades):
+    root = mpmath.root(3 * mpmath.mpf(10) ** decades, 40)
+    polynomial = X**40 * 10 ** max(-decades, 0) - 3 * 10 ** max(decades, 0)
+    assert_encloses(sorted_roots(polynomial), [-root, root])
+
+
+def test_a_close_pair_is_told_apart():
+    """Mignotte's polynomial has two roots within 1e-21 of 1/100."""
+    near = [
+        mpmath.findroot(lambda x, sign=sign: 100 * x - 1 - sign * x**10 / mpmath.sqrt(2), 0.01)
+        for sign in (-1, 1)
+    ]
+    assert_encloses(sorted_roots(X**20 - 2 * (100 * X - 1) ** 2)[1:3], near)
+
+
+@given(st.lists(st.integers(-50, 50), min_size=13, max_size=20), st.integers(-3, 3).filter(bool))
+@settings(max_examples=40)
+def test_they_are_the_real_ones_among_all_of_flints(terms, lead):
+    polynomial = fmpz_poly([*terms, lead])
+    with ball_precision(BITS):
+        expected = [root.real for root, _ in polynomial.complex_roots() if root.imag.is_zero()]
+    for root, other in zip(sorted_roots(polynomial), expected, strict=True):
+        assert root.overlaps(other)
