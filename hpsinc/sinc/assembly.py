@@ -5,6 +5,7 @@ V = φ'²·(q/p + (√p)''/√p) - ½·Schwarzian(φ) and W = φ'²·w/p. The st
 segment has the same Toeplitz column.
 """
 
+import itertools
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,12 +19,14 @@ from hpsinc.effort import spend
 from hpsinc.errors import ConvergenceError
 from hpsinc.expressions.calculus import derivative
 from hpsinc.expressions.evaluation import accurate_constant, evaluate
+from hpsinc.expressions.quotients import log_slope
 from hpsinc.expressions.tree import Expr
 from hpsinc.sinc.differentiation import sinc_derivatives
 from hpsinc.sinc.mesh import Mesh, Segment
 from hpsinc.sinc.pencil import Coupling, SincPencil, StructuredMatrix
 
 _SECONDS_PER_NODE = 1.2e-5
+_Sides = tuple[int, ...]
 
 
 @dataclass(frozen=True)
@@ -61,7 +64,7 @@ def assemble(mesh: Mesh, bits: int) -> SincPencil:
             diagonals[:, span] = _diagonals(segment, bits, even)
             diagonals[0, span] += column[0]
             if segment.borders:
-                _add_borders(segment, span, bits, diagonals, couplings)
+                _add_borders(segment, span, bits, even, diagonals, couplings)
     stiffness = StructuredMatrix(diagonals[0], tuple(couplings[0]), tuple(spans), column[1:])
     return SincPencil(
         stiffness, StructuredMatrix(diagonals[1], tuple(couplings[1])), mesh.symmetric
@@ -87,49 +90,58 @@ def _diagonals(segment: Segment, bits: int, even: bool) -> list[Array]:
         return [square * potential + at.bend, square * weight]
 
     values = sample_segment(segment, sample, bits, [1.0, 0.0], 0 if even else None)
-    return [np.concatenate([half[:0:-1], half]) for half in values] if even else values
+    return list(map(_unfolded, values, values)) if even else values
+
+
+def _border_integrands(segment: Segment, bits: int, even: bool) -> dict[_Sides, list[Array]]:
+    """Of the stiffness and the mass: for one border against Sinc functions, and for each pair."""
+    p, q, w, _ = segment.piece.functions
+    omega = {s: border.function(segment.piece, s) for s, border in segment.borders.items()}
+    # ω has many factors, so its derivatives are far longer than those of its logarithm.
+    rate = {side: log_slope(function) for side, function in omega.items()}
+    applied = {s: q - p * (derivative(r) + r * (r + segment.piece.drift)) for s, r in rate.items()}
+    exprs: dict[_Sides, list[Expr]] = {(s,): [omega[s] * applied[s], omega[s] * w] for s in omega}
+    for one, other in itertools.combinations_with_replacement(omega, 2):
+        principal = one == other and segment.borders[one].exponent is not None
+        energy = applied[one] if principal else p * rate[one] * rate[other] + q
+        exprs[one, other] = [omega[one] * omega[other] * f for f in (energy, w)]
+
+    def sample(at: Nodes) -> list[Any]:
+        p_values, *values = evaluate([p, *itertools.chain(*exprs.values())], BALLS, at.x)
+        factor = BALLS.apply("sqrt", at.slope / p_values) * at.slope
+        return [v * (factor if i < 2 * len(omega) else at.slope) for i, v in enumerate(values)]
+
+    floors = [1.0, 0.0] * len(exprs)  # a stiffness entry may cancel to zero
+    values = sample_segment(segment, sample, bits, floors, 0 if even else None)
+    found = {sides: values[2 * i : 2 * i + 2] for i, sides in enumerate(exprs)}
+    if not even:
+        return found
+    images = {sides: found[tuple(-side for side in reversed(sides))] for sides in found}
+    return {sides: list(map(_unfolded, images[sides], found[sides])) for sides in found}
+
+
+def _unfolded(image: Array, half: Array) -> Array:
+    return np.concatenate([image[:0:-1], half])
 
 
 def _add_borders(
     segment: Segment,
     span: slice,
     bits: int,
+    even: bool,
     diagonals: Array,
     couplings: tuple[list[Coupling], list[Coupling]],
 ) -> None:
     """Galerkin rows for the border functions, by the trapezoid rule on the segment's own points."""
-    p, q, w, _ = segment.piece.functions
-    omega = {s: border.function(segment.piece, s) for s, border in segment.borders.items()}
-    slope = {side: derivative(function) for side, function in omega.items()}
-    applied = {side: q * omega[side] - derivative(p * slope[side]) for side in omega}
-
-    def energy(one: int, other: int) -> Expr:
-        if one == other and segment.borders[one].exponent is not None:
-            return omega[one] * applied[one]
-        return p * slope[one] * slope[other] + q * omega[one] * omega[other]
-
-    pairs = [(one, other) for one in omega for other in omega if one <= other]
-    columns = [expr for side in omega for expr in (applied[side], w * omega[side])]
-    corners = [expr for a, b in pairs for expr in (energy(a, b), w * omega[a] * omega[b])]
-
-    def sample(at: Nodes) -> list[Any]:
-        p_values, *values = evaluate([p, *columns, *corners], BALLS, at.x)
-        factor = BALLS.apply("sqrt", at.slope / p_values) * at.slope
-        return [v * (factor if i < len(columns) else at.slope) for i, v in enumerate(values)]
-
-    floors = [1.0, 0.0] * (len(omega) + len(pairs))  # a stiffness entry may cancel to zero
-    values = iter(sample_segment(segment, sample, bits, floors))
     index = {-1: span.start - 1, 1: span.stop}
-    for side in omega:
-        diagonals[0, index[side]] += accurate_constant(segment.borders[side].boundary, bits)
-        for matrix in couplings:
-            matrix.append(Coupling(index[side], span, next(values)))
-    for one, other in pairs:
-        for diagonal, matrix in zip(diagonals, couplings, strict=True):
-            total = next(values).sum()
-            if one == other:
-                diagonal[index[one]] += total
+    for side, border in segment.borders.items():
+        diagonals[0, index[side]] += accurate_constant(border.boundary, bits)
+    for sides, integrands in _border_integrands(segment, bits, even).items():
+        first, last = index[sides[0]], index[sides[-1]]
+        for diagonal, matrix, values in zip(diagonals, couplings, integrands, strict=True):
+            if len(sides) == 1:
+                matrix.append(Coupling(first, span, values))
+            elif first == last:
+                diagonal[first] += values.sum()
             else:
-                matrix.append(
-                    Coupling(index[-1], slice(span.stop, span.stop + 1), np.array([total]))
-                )
+                matrix.append(Coupling(first, slice(last, last + 1), np.array([values.sum()])))
