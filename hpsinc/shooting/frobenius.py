@@ -7,7 +7,9 @@ With θ = τ·d/dτ, the flux f toward the inside and F = τ^c·f, the equation 
 where R and G vanish at the end as some power of τ. A solution is τ^s times a series.
 """
 
+import bisect
 import heapq
+import itertools
 import math
 from collections import defaultdict
 from collections.abc import Iterator
@@ -115,6 +117,23 @@ class System:
         return (ff * u + uf * f) / determinant, (fu * u + uu * f) / determinant
 
 
+class _Factor:
+    """The terms of a coefficient, by ascending exponent."""
+
+    def __init__(self, terms: list[tuple[int, Any]], bounded: bool) -> None:
+        """Terms that are `bounded` have no logarithm, so that none exceeds its factor."""
+        self.terms, self._exponents = terms, [m for m, _ in terms]
+        sizes = (abs(c) for _, c in reversed(terms) if bounded)
+        self._tails = [arb(0, size.upper()) for size in itertools.accumulate(sizes)][::-1]
+
+    def up_to(self, exponent: int) -> list[tuple[int, Any]]:
+        """Those below it, and for the rest one term with that exponent, which bounds them."""
+        count = bisect.bisect_left(self._exponents, exponent)
+        if count >= len(self._tails):
+            return self.terms
+        return [*self.terms[:count], (exponent, self._tails[count])]
+
+
 class _Series:
     """`found` has the terms of u and F, and `dropped` those of R·F and G·u that were not used.
 
@@ -131,29 +150,32 @@ class _Series:
         self.work = 0
         self._sum(system, [self._sparse(germ) for germ in germs], u, f, top * self._per_unit)
 
-    def _sparse(self, germ: Germ) -> list[tuple[int, Any]]:
+    def _sparse(self, germ: Germ) -> _Factor:
         terms: dict[int, Any] = defaultdict(int)
         for e, k, c in germ.terms():
             terms[int(e * self._per_unit)] += arb_poly([c]).left_shift(k) if self._has_logs else c
-        return list(terms.items())
+        return _Factor(sorted(terms.items()), bounded=not self._has_logs)
 
-    def _sum(self, system: System, known: list[Any], u: Any, f: Any, top: int) -> None:
+    def _sum(self, system: System, known: list[_Factor], u: Any, f: Any, top: int) -> None:
         r_above, r_below, g_above, g_below = known
         r0, g0, s, gap = system.r.limit, system.g.limit, system.s, system.gap
         other = gap - s
         zero = arb_poly([]) if self._has_logs else arb(0)
         u, f, a, b, n = zero + u, zero + f, zero, zero, 0
         (for_u, for_f), waiting = self.dropped, []  # type: ignore[var-annotated]
-        products, seconds = sum(map(len, known)) + _PRODUCTS_PER_TERM, seconds_per_product()
+        products, seconds = (
+            sum(len(factor.terms) for factor in known) + _PRODUCTS_PER_TERM,
+            seconds_per_product(),
+        )
         while True:
             work = products * (2 + u.length() // 4) if self._has_logs else products
             spend(work * seconds, "summing a series at an end")
             self.work += work
             self.found[0][n], self.found[1][n] = u, f
-            for sums, terms, value in (
+            for sums, factor, value in (
                 (for_u, r_above, f), (for_u, r_below, a), (for_f, g_above, u), (for_f, g_below, b)
             ):  # fmt: skip
-                for m, c in () if value == zero else terms:
+                for m, c in () if value == zero else factor.up_to(top - n):
                     m += n
                     if m in sums:
                         sums[m] += c * value

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from flint import arb
 
 from hpsinc.backends.precision import ball_precision, bits_for, log2_size
 from hpsinc.backends.protocol import Ball
-from hpsinc.effort import TooMuchWorkError, allowance, remaining
+from hpsinc.effort import TOO_LONG, TooMuchWorkError, allowance, remaining
 from hpsinc.errors import ConvergenceError
 from hpsinc.expressions.evaluation import accurate_constant
 from hpsinc.limits import MAX_BLOCK_SIZE, MAX_DIGITS
@@ -60,6 +61,20 @@ class Found:
     ladder: Ladder
 
 
+class Haste(NamedTuple):
+    """When to stop, if two meshes do not agree to the digits asked.
+
+    The share `lenience` of those digits may be lacking. It is given up if the next meshes would
+    take more than `patience`, in nominal seconds.
+    """
+
+    lenience: float = 0.0
+    patience: float = math.inf
+
+
+NO_HASTE = Haste()
+
+
 class Unconverged(ConvergenceError):
     """Carries the best levels to the caller that can check and present them."""
 
@@ -101,6 +116,7 @@ def converge(
     require: Callable[[int], None],
     seconds: float = math.inf,
     ladder: Ladder | None = None,
+    haste: Haste = NO_HASTE,
 ) -> Found:
     """The levels at ascending indices, to `digits`, or in doubles if that is None.
 
@@ -112,10 +128,12 @@ def converge(
     ladder = ladder or Ladder(equation, indices[-1], accuracy, require)
     seconds = min(seconds, _MOST_SHARE * remaining())
     with allowance(seconds, _LARGEST_STEP * seconds):
-        return _climbed(ladder, indices, digits, accuracy)
+        return _climbed(ladder, indices, digits, accuracy, haste)
 
 
-def _climbed(ladder: Ladder, indices: list[int], digits: int | None, accuracy: float) -> Found:
+def _climbed(
+    ladder: Ladder, indices: list[int], digits: int | None, accuracy: float, haste: Haste
+) -> Found:
     bits = bits_for(digits + 8) if digits else None
     lead = 0.0 if digits else _DOUBLE_LEAD
     levels: list[Level] = []
@@ -123,9 +141,10 @@ def _climbed(ladder: Ladder, indices: list[int], digits: int | None, accuracy: f
         coarse = ladder.rung(accuracy, bits)
         coarse_accuracy, accuracy = accuracy, finer(accuracy) + lead
         for attempt in range(_MOST_RUNGS):
+            before = remaining()
             fine = ladder.rung(accuracy, bits, coarse)
             levels, shortfall, depth = _compare(ladder, coarse, fine, indices, digits)
-            if shortfall <= 0:
+            if shortfall <= haste.lenience * coarse_accuracy:
                 return Found(levels, ladder)
             # What the coarse mesh achieved against what was planned calibrates the planner.
             achieved = max(depth - shortfall, coarse_accuracy / 100)
@@ -133,6 +152,10 @@ def _climbed(ladder: Ladder, indices: list[int], digits: int | None, accuracy: f
             excess = fine.mesh.block_size * wanted / accuracy / MAX_BLOCK_SIZE
             if excess > _PATIENCE[min(attempt, 2)] or depth > accuracy_for(2.5 * MAX_DIGITS):
                 break
+            # Unless the finer mesh is good enough, it takes two more.
+            further = 2 * (wanted / accuracy) ** 2 if wanted > accuracy else 1
+            if (before - remaining()) * further > haste.patience:
+                raise TooMuchWorkError(f"finer meshes {TOO_LONG}")
             coarse, coarse_accuracy = fine, accuracy
             accuracy = min(max(wanted, finer(accuracy) + lead), 2.5 * accuracy)
             bits = bits and max(bits, int(depth / _LN2) + 24)

@@ -11,15 +11,18 @@ from hpsinc.sinc.ladder import Ladder
 
 _FIRST_DIGITS_SECONDS = 0.01
 _POLYNOMIAL_STEPS, _OTHER_STEPS = 20, 55  # poles and slow tails make steps short, and many
+_BOUNDED_SHARE = 0.6  # of those, where there is no tail
+_BORDER_SECONDS = 0.02  # for its long expressions, on two meshes
 _STEPS_PER_OCTAVE = 2  # of p; the series of 1/p converges slowly across one
 
 
 def sinc_seconds(ladder: Ladder, levels: int, digits: int) -> float:
     """From the first mesh that is planned: assembling, decomposing, and refining each level."""
-    mesh, pieces = ladder.forecast(accuracy_for(digits)), ladder.equation.pieces
+    mesh = ladder.forecast(accuracy_for(digits))
     per_point = 1e-6 * digits + 2e-5 * levels * (1 + digits / 60)
-    bounded = pieces[0].chart.a and pieces[-1].chart.b  # then the plan tends to fall short
-    return (per_point * mesh.size + 5e-7 * mesh.block_size**2) * (2 if bounded else 1)
+    seconds = per_point * mesh.size + 5e-7 * mesh.block_size**2
+    seconds *= 1 + _is_bounded(ladder.equation)  # then the plan tends to fall short
+    return seconds + _BORDER_SECONDS * sum(len(segment.borders) for segment in mesh.segments)
 
 
 def stepping_seconds(equation: Equation, indices: list[int], digits: int) -> float:
@@ -29,10 +32,15 @@ def stepping_seconds(equation: Equation, indices: list[int], digits: int) -> flo
     rational = isinstance(family_of(functions), Ratios)
     each = 1.5e-3 * (1 + (digits / 120) ** 1.5 if rational else 1.5 + (digits / 80) ** 2)
     polynomial = all(isinstance(function, Polynomial) for function in functions)
-    least: float = (_POLYNOMIAL_STEPS if polynomial else _OTHER_STEPS) + 2 * len(equation.pieces)
+    least: float = _POLYNOMIAL_STEPS if polynomial else _OTHER_STEPS
+    least = least * (_BOUNDED_SHARE if _is_bounded(equation) else 1) + 2 * len(equation.pieces)
     least += _STEPS_PER_OCTAVE * sum(map(_octaves, equation.pieces))
     steps = sum(least + k for k in indices)
     return _FIRST_DIGITS_SECONDS + each * steps / (2 if equation.centre else 1)
+
+
+def _is_bounded(equation: Equation) -> bool:
+    return bool(equation.pieces[0].chart.a and equation.pieces[-1].chart.b)
 
 
 def _octaves(piece: Piece) -> float:

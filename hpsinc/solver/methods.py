@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
 from hpsinc.backends.choice import DOUBLE_DIGITS
@@ -14,7 +14,16 @@ from hpsinc.problem.equation import Equation
 from hpsinc.proof.bracket import Prover
 from hpsinc.proof.narrowing import MissedError
 from hpsinc.shooting.opinion import doubted
-from hpsinc.sinc.convergence import LEAST_DIGITS, Found, Level, Unconverged, accuracy_for, converge
+from hpsinc.sinc.convergence import (
+    LEAST_DIGITS,
+    NO_HASTE,
+    Found,
+    Haste,
+    Level,
+    Unconverged,
+    accuracy_for,
+    converge,
+)
 from hpsinc.sinc.ladder import Ladder
 from hpsinc.sinc.planning.joints import with_joints_at_features
 from hpsinc.sinc.rung import LOG
@@ -26,8 +35,10 @@ _SINC_SECONDS = 1.0  # nominal; nearly every problem needs far less, and is neve
 _LEAST_SINC_SECONDS = 0.4  # where Taylor steps can take over
 _MOST_SINC_DIGITS = 600  # from here on Taylor steps are always cheaper
 _PROOF_SHARE = 0.9  # a proof alone, against digits and proof by Taylor steps
+_SHOT_SHARE = 0.6  # of the same, for one shot from most of the digits
 _GUESS_SECONDS = 0.1  # nominal, for each level; what counting in doubles would take instead
 _GUESS_SHARE = 0.3  # of the work of Taylor steps, which half the digits from a mesh would save
+_LENIENCE = 0.4  # of those digits; a wider window costs less than another mesh
 _FEW = 3  # for more pieces, planning a mesh takes as long as locating so many levels by counts
 _STEPPING_SHARE = 0.8  # of the work left
 _SINC_PREFERENCE = 1.5  # Sinc's work is known as it goes, and shooting's is only a forecast
@@ -61,7 +72,8 @@ def solve_levels(
     if prover:
         stepping = stepping_seconds(equation, indices, search.shooting_digits)
         if not digits or search.sinc_forecast() < stepping * (1 - _PROOF_SHARE * prove):
-            search.by_sinc(equation, max(_LEAST_SINC_SECONDS, _SINC_PREFERENCE * stepping))
+            haste = Haste(patience=_SHOT_SHARE * stepping) if digits else NO_HASTE
+            search.by_sinc(equation, max(_LEAST_SINC_SECONDS, _SINC_PREFERENCE * stepping), haste)
         if prove:
             search.by_steps(prover)
         elif stepping < max(_SINC_SECONDS, shooting):
@@ -128,16 +140,20 @@ class _Search:
             self.failure = error
             return math.inf
 
-    def _converge(self, equation: Equation, digits: int | None, seconds: float) -> Found:
+    def _converge(
+        self, equation: Equation, digits: int | None, seconds: float, haste: Haste
+    ) -> Found:
         ladder, self._unused = self._unused, None
-        return converge(equation, self.missing, digits, self._require, seconds, ladder)
+        return converge(equation, self.missing, digits, self._require, seconds, ladder, haste)
 
-    def by_sinc(self, equation: Equation, seconds: float = math.inf) -> None:
+    def by_sinc(
+        self, equation: Equation, seconds: float = math.inf, haste: Haste = NO_HASTE
+    ) -> None:
         if not self.missing:
             return
         self.meshed = True
         try:
-            found = self._converge(equation, self._digits, seconds)
+            found = self._converge(equation, self._digits, seconds, haste)
             for level in self._confirmed(found):
                 poor = level.error > _POOR_DOUBLES * max(abs(float(level.value)), level.gap)
                 self._keep(level, self._rough if poor and not self._digits else self._solved)
@@ -198,20 +214,22 @@ class _Search:
     def _first_digits(self) -> dict[int, Level]:
         if self.meshed and not self._digits:
             return self._rough
+        if self._best:
+            return _good_guesses(self._best.values())
         if self._is_cheaper_to_count:
             return {}
         seconds = _GUESS_SECONDS * (2 + len(self.missing))
         try:
-            found = self._converge(self._equation, self._guess_digits(seconds), seconds)
+            digits = self._guess_digits(seconds)
+            haste = Haste(lenience=_LENIENCE) if digits else NO_HASTE
+            found = self._converge(self._equation, digits, seconds, haste)
         except Unconverged as error:
             self._ladder = error.found.ladder
             return {}
         except ConvergenceError:
             return {}
         self._ladder = found.ladder
-        return {
-            f.index: f for f in found.levels if f.error < _POOR_GUESS * max(abs(f.value), f.gap)
-        }
+        return _good_guesses(found.levels)
 
     def _guess_digits(self, seconds: float) -> int | None:
         """Half of those asked, which leaves one shot to take; or None for doubles."""
@@ -262,6 +280,10 @@ class _Search:
 
     def _keep(self, level: Level, where: dict[int, Level]) -> None:
         where[level.index] = level if self._digits else as_double(level)
+
+
+def _good_guesses(levels: Iterable[Level]) -> dict[int, Level]:
+    return {f.index: f for f in levels if f.error < _POOR_GUESS * max(abs(f.value), f.gap)}
 
 
 def as_double(level: Level) -> Level:

@@ -47,6 +47,19 @@ class Factor:
             return 0
         return (sum(map(mul, self._tails, map(abs, reversed(other)))) >> self.shift) + 1
 
+    def rounded(self, shift: int) -> "Factor":
+        """A long one, to at most that shift. Each term, kept or not, errs by less than a unit."""
+        if len(self.terms) < _BLOCK or (cut := self.shift - shift) <= 0:
+            return self
+        kept = sum(tail.bit_length() > cut for tail in self._tails)
+        return Factor([term >> cut for term in self.terms[:kept]], shift)
+
+    def rounding(self, rounded: "Factor", other: list[Integer]) -> Integer:
+        """A bound on what a product loses by taking `rounded` in place of this."""
+        if rounded is self:
+            return 0
+        return (len(self.terms) * sum(map(abs, other)) >> rounded.shift) + 1
+
     def product(self, growing: list[Integer]) -> Callable[[], Integer]:
         """2^shift times the product's term of the newest degree, to be called once for each."""
         terms = self.terms
@@ -148,13 +161,17 @@ class Recurrence:
             idle += 1
         u, f = [u_start] + [0] * idle, [f_start] + [0] * idle
         du, df, weighted = ([0] * idle for _ in range(3))
-        af, qu, wu = self._a.product(f), self._q.product(u), self._w.product(u)
+        a, q = self._a, self._q
+        if source:  # a higher power of τ is small, and needs only as many bits of the factors
+            needed = sum(map(abs, source)).bit_length()
+            a, q = a.rounded(needed), q.rounded(needed)
+        af, qu, wu = a.product(f), q.product(u), self._w.product(u)
         ddu, edf = (
             lead.product(slopes) if lead.terms else None
             for lead, slopes in ((self._d, du), (self._e, df))
         )
         d0, e0, centre = int(self._d0), int(self._e0), self._centre
-        a_shift, q_shift, w_shift = self._a.shift, self._q.shift, self._w.shift
+        a_shift, q_shift, w_shift = a.shift, q.shift, self._w.shift
         w_shift += self._system.places
         spare, check = self._spare, len(source)
         while check and source[check - 1].bit_length() < spare + e0.bit_length():
@@ -179,13 +196,15 @@ class Recurrence:
             if edf:
                 df.append(f_next * n)
             if (u_next.bit_length() < spare > f_next.bit_length() and n > check) or n > most:
-                u_left = self._a.overhang(f) + self._d.overhang(du)
-                f_left = self._q.overhang(u) + self._w.overhang(u) + self._e.overhang(df)
+                u_left = a.overhang(f) + self._d.overhang(du)
+                f_left = q.overhang(u) + self._w.overhang(u) + self._e.overhang(df)
                 f_left += sum(map(abs, source[n:]))
                 if max(u_left // abs(d0), f_left // abs(e0)).bit_length() <= spare or n > most:
                     break
                 check = n + n // 32
         spend(n * self._seconds, "shooting at this precision")
+        u_left += self._a.rounding(a, f)
+        f_left += self._q.rounding(q, u)
         # At degree k - 1, division leaves less than k·|D₀| or k·|E₀|, and a shift less than 1.
         divisions = n * (n + 1) // 2
         residuals = u_left + abs(d0) * divisions + n, f_left + abs(e0) * divisions + 2 * n
