@@ -44,6 +44,11 @@ def lift(vectors: Array, size: int, parity: int, root2: Real) -> Array:
     return np.concatenate([half, middle, parity * half[::-1]])
 
 
+def has_middle(size: int, parity: int) -> bool:
+    """Whether a block starts with the middle row."""
+    return size % 2 == 1 and parity == EVEN
+
+
 def _block_rows(size: int, parity: int) -> Array:
     top = np.arange(size // 2)
-    return np.concatenate([[size // 2], top]) if size % 2 and parity == EVEN else top
+    return np.concatenate([[size // 2], top]) if has_middle(size, parity) else top

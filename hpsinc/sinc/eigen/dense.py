@@ -53,8 +53,11 @@ class Decomposition:
         apart = (np.flatnonzero(gaps > near * self.inverses[0]) + 1 for near in _INSEPARABLE)
         return [[0, *places.tolist(), len(self.inverses)] for places in apart]
 
-    def lifted(self, vectors: Array) -> Array:
-        return split.lift(vectors, self.size, self.parity, _ROOT2) if self.parity else vectors
+    def halves(self, vectors: Array) -> Array:
+        """Vectors of the block, scaled as `fixed.unfolded` takes them. This is a symmetric map."""
+        if not split.has_middle(self.size, self.parity):
+            return vectors
+        return np.concatenate([vectors[:1] / _ROOT2, vectors[1:]])
 
     def columns(self, cluster: range) -> range:
         """The positions that must be refined to know a cluster's eigenvalues."""
@@ -62,11 +65,10 @@ class Decomposition:
 
     def correction(self, residuals: Array, values: Array, clusters: list[range]) -> Array:
         """Solve (A - λW) δ = r for each column r and its λ, away from its cluster."""
-        folded = split.fold(residuals, self.parity, _ROOT2) if self.parity else residuals
         pivots = 1 - np.outer(self.inverses, values - self.shift)
         for j, cluster in enumerate(clusters):
             pivots[cluster.start : cluster.stop, j] = math.inf
-        return self.lifted(self.vectors @ (self.vectors.T @ folded / pivots))
+        return self.halves(self.vectors @ (self.vectors.T @ self.halves(residuals) / pivots))
 
 
 def dense_block(matrix: StructuredMatrix, parity: int, root2: Real = _ROOT2) -> Array:

@@ -6,6 +6,7 @@ from flint import arb, fmpz, fmpz_poly
 from hpsinc.backends.balls import each
 from hpsinc.backends.protocol import Array
 from hpsinc.sinc.pencil import StructuredMatrix
+from hpsinc.sinc.split import EVEN, has_middle
 
 _FLOAT_BITS = 60
 
@@ -42,26 +43,51 @@ def to_floats(values: Array) -> tuple[Array, int]:
 
 
 class FixedMatrix:
-    """A structured matrix of integers. Each Toeplitz block is one polynomial multiplication."""
+    """A structured matrix of integers. Each Toeplitz block is one polynomial multiplication.
 
-    def __init__(self, matrix: StructuredMatrix) -> None:
-        self._matrix = matrix
-        self._symbols = []
+    With a `parity` it is centrosymmetric, and acts on halves of vectors as `unfolded` takes them.
+    """
+
+    def __init__(self, matrix: StructuredMatrix, parity: int = 0) -> None:
+        self._matrix, self._parity, size = matrix, parity, len(matrix.diagonal)
+        self._rows = (size + (parity == EVEN)) // 2 if parity else size
+        self._blocks = []
         for span in matrix.spans:
             assert matrix.bands is not None
-            bands = matrix.bands[: span.stop - span.start - 1].tolist()
-            self._symbols.append(fmpz_poly([*bands[::-1], 0, *bands]))
+            if (rows := min(span.stop, self._rows) - span.start) > 0:
+                bands = matrix.bands[: span.stop - span.start - 1].tolist()
+                self._blocks.append((span, rows, fmpz_poly([*bands[::-1], 0, *bands[: rows - 1]])))
 
     def __matmul__(self, vectors: Array) -> Array:
         """The exact product with each column."""
-        result: Array = self._matrix.diagonal[:, None] * vectors
-        for span, symbol in zip(self._matrix.spans, self._symbols, strict=True):
-            size = span.stop - span.start
+        size = len(self._matrix.diagonal)
+        product = self._first_rows(unfolded(vectors, size, self._parity))
+        return np.roll(product, 1, axis=0) if has_middle(size, self._parity) else product
+
+    def _first_rows(self, vectors: Array) -> Array:
+        last = self._rows
+        result: Array = self._matrix.diagonal[:last, None] * vectors[:last]
+        for span, rows, symbol in self._blocks:
+            before = span.stop - span.start - 1
             for j in range(vectors.shape[1]):
-                product = symbol.mul_low(fmpz_poly(vectors[span, j].tolist()), 2 * size - 1)
-                middle = product.right_shift(size - 1).coeffs()
-                result[span.start : span.start + len(middle), j] += np.fromiter(middle, object)
+                product = symbol.mul_low(fmpz_poly(vectors[span, j].tolist()), before + rows)
+                terms = product.right_shift(before).coeffs()
+                result[span.start : span.start + len(terms), j] += np.fromiter(terms, object)
         for coupling in self._matrix.couplings:
-            result[coupling.index] += coupling.values @ vectors[coupling.rows]
-            result[coupling.rows] += np.outer(coupling.values, vectors[coupling.index])
+            if coupling.index < last:
+                result[coupling.index] += coupling.values @ vectors[coupling.rows]
+            coupled = result[coupling.rows]
+            coupled += np.outer(coupling.values[: len(coupled)], vectors[coupling.index])
         return result
+
+
+def unfolded(vectors: Array, size: int, parity: int) -> Array:
+    """Whole vectors, from half the middle entry if there is one, and then the first half.
+
+    The middle is its own image, so it counts twice. That keeps the matrices symmetric.
+    """
+    if not parity:
+        return vectors
+    half = vectors[len(vectors) - size // 2 :]
+    middle = vectors[: size % 2] * (1 + parity)
+    return np.concatenate([half, middle, half[::-1] if parity == EVEN else -half[::-1]])

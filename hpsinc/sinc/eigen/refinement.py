@@ -3,8 +3,8 @@
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, replace
+from functools import cache, lru_cache, partial
 from typing import Protocol
 
 import mpmath
@@ -74,7 +74,7 @@ class Refinement:
         spans = list(itertools.starmap(slice, itertools.pairwise(edges)))
         owners = [cluster for cluster, own in zip(clusters, columns, strict=True) for _ in own]
         if start is None:
-            rough = found.lifted(found.vectors[:, list(itertools.chain(*columns))])
+            rough = found.halves(found.vectors[:, list(itertools.chain(*columns))])
             scale = 60  # the vectors are in units of 2^-scale
             vectors = fixed.from_floats(rough / np.abs(rough).max(axis=0), scale)
         else:
@@ -92,12 +92,10 @@ class Refinement:
             estimates = np.array([math.ldexp(int(v) / 2**bits, self._unit) for v in values])
             steps = found.correction(floats, estimates, owners)
             size = exponent + math.frexp(np.abs(steps).max())[1] if floats.any() else -scale
-            vectors = _with_parity(
-                vectors - fixed.from_floats(steps, exponent + scale), found.parity
-            )
+            vectors = vectors - fixed.from_floats(steps, exponent + scale)
             if final and 2 * size <= -self._bits:
                 drifts = np.abs(floats * steps).sum(axis=0)
-                pairs = self._results(vectors, scale, values, norms, drifts, exponent)
+                pairs = self._results(found.size, vectors, scale, values, norms, drifts, exponent)
                 return [sorted(pairs[span], key=lambda pair: pair.value) for span in spans]
             # The step just taken leaves the vectors better than its own size, by about 30 bits.
             stalls += -size + 30 <= known
@@ -127,7 +125,14 @@ class Refinement:
         return vectors, values, norms, av - ((wv * values) >> bits)
 
     def _results(
-        self, vectors: Array, scale: int, values: Array, norms: Array, drifts: Array, exponent: int
+        self,
+        size: int,
+        vectors: Array,
+        scale: int,
+        values: Array,
+        norms: Array,
+        drifts: Array,
+        exponent: int,
     ) -> list[Eigenpair]:
         pairs = []
         with ball_precision(53):
@@ -135,14 +140,14 @@ class Refinement:
             for j, value in enumerate(values):
                 norm = arb((norms[j], -2 * scale - self._full - self._unit))
                 second_order = arb(4 * float(drifts[j])) * arb((1, 2 * exponent))
-                rounding = arb((len(vectors) ** 2, 4 - self._full))
+                rounding = arb((size**2, 4 - self._full))
                 error = (second_order + rounding) / norm + 4 * last_place
                 exact = arb((value, self._unit - self._full))
                 pairs.append(Eigenpair(exact, error.upper(), vectors[:, j]))
         return pairs
 
 
-class Refiner(Refinement):
+class Refiner:
     """For a pencil of balls, accurate to `bits` + GUARD_BITS."""
 
     def __init__(self, pencil: SincPencil, bits: int, unit: float) -> None:
@@ -150,30 +155,24 @@ class Refiner(Refinement):
         stiffness = pencil.stiffness.map(lambda v: fixed.from_balls(v, full))
         mass = pencil.mass.map(lambda v: fixed.from_balls(v, full + math.frexp(unit)[1]))
 
-        def rounded(n: int) -> list[fixed.FixedMatrix]:
+        def rounded(parity: int, n: int) -> list[fixed.FixedMatrix]:
             cut = (m.map(lambda v: fixed.shifted(v, n - full)) for m in (stiffness, mass))
-            return list(map(fixed.FixedMatrix, cut))
+            return [fixed.FixedMatrix(matrix, parity) for matrix in cut]
 
-        super().__init__(rounded, bits, unit)
+        self._of_block = cache(lambda parity: Refinement(partial(rounded, parity), bits, unit))
 
     def refine(self, found: Decomposition, cluster: range) -> list[Eigenpair]:
         """The eigenpairs at the cluster's positions, ascending."""
-        return self.together(found, [cluster])[0]
+        (pairs,) = self._of_block(found.parity).together(found, [cluster])
+        return [
+            replace(p, vector=fixed.unfolded(p.vector, found.size, found.parity)) for p in pairs
+        ]
 
 
 def _seconds(size: int, columns: int, bits: int) -> float:
     """Each step has products and a correction, and for a cluster a Ritz problem."""
     products = 4e-6 * size * (1 + columns / 4) * (1 + bits / 500)
     return (1 + bits / 60) * columns * (products + 1e-9 * size**2 + 3e-5 * columns**2)
-
-
-def _with_parity(vectors: Array, parity: int) -> Array:
-    """Rounding down breaks the symmetry of an odd vector, and a block cannot correct that."""
-    half = len(vectors) // 2
-    if parity < 0:
-        vectors[half:] = fmpz(0)
-        vectors[len(vectors) - half :] = -vectors[:half][::-1]
-    return vectors
 
 
 def _ritz_rotation(stiffness: Array, mass: Array, bits: int) -> Array:
