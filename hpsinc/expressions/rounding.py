@@ -83,6 +83,8 @@ def stands_for(text: str) -> str | None:
 
 def as_meant(source: str) -> tuple[str, dict[str, str]]:
     """The text with its rounded constants made exact, and what each was replaced with."""
+    if len(source) < _FULL_DIGITS.start and "float" not in source:
+        return source, {}
     if (ratio := _BINARY_RATIO.fullmatch(source)) and int(ratio[3]).bit_count() == 1:
         # That is how an mpf at mpmath's default precision is kept.
         meant, found = as_meant(f"{ratio[1]}float({int(ratio[2]) / int(ratio[3])!r})")

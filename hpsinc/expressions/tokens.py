@@ -14,6 +14,7 @@ _PASTED = str.maketrans("−–—‐·×⋅∗÷⁄", "----****//")
 _ALIASES = {"**": "^", ".^": "^", ".*": "*", "./": "/", "≤": "<=", "≥": ">=", "≠": "!="}
 _ALIASES |= {"√": "sqrt", "∞": "inf", "&": "and", "&&": "and", "||": "or"}
 _FRACTIONS = {"½": "1/2", "⅓": "1/3", "⅔": "2/3", "¼": "1/4", "¾": "3/4", "⅛": "1/8"}
+_ALIASES |= _FRACTIONS
 _MODULES = r"(?:(?:np|numpy|math|mp|mpmath|sp|sym|sympy|scipy|special)\.)*"
 NAME = rf"[^\W\d{_SUPERSCRIPTS}{''.join(_FRACTIONS)}][^\W{_SUPERSCRIPTS}]*"
 _TOKEN = re.compile(
@@ -57,7 +58,7 @@ def tokenize(source: str) -> list[Token]:
             hint = "; give the right-hand side alone" if text[position] == "=" else ""
             _fail_at(source, position, f"unexpected character {text[position]!r}{hint}")
         group = str(found.lastgroup)
-        word = (_ALIASES | _FRACTIONS).get(found[group], found[group]).translate(_FROM_SUPERSCRIPT)
+        word = _ALIASES.get(found[group], found[group]).translate(_FROM_SUPERSCRIPT)
         kind = word if group == "symbol" or word in KEYWORDS else group
         if kind != "space":
             tokens.append(Token(kind, word, position, found.end(), found[0] != found[group]))

@@ -12,7 +12,7 @@ from hpsinc.errors import InputError
 from hpsinc.expressions.deltas import Delta
 from hpsinc.expressions.evaluation import accurate_constant, compared, describe_constant
 from hpsinc.expressions.splines import as_branches, knots_within, rational_bound
-from hpsinc.expressions.tree import ONE, ZERO, Expr, ValueAt, is_opaque
+from hpsinc.expressions.tree import ONE, ZERO, Expr, Polynomial, ValueAt, is_opaque
 from hpsinc.limits import MAX_BREAKPOINTS
 from hpsinc.problem.chart import Chart
 from hpsinc.problem.ends import End, OscillatoryEndError, analyse_end
@@ -212,9 +212,10 @@ def _recentred(whole: Piece) -> Piece:
     """Far from its own origin, a double exponential has no value that balls can hold."""
     if not whole.chart.is_line or is_opaque(*whole.functions):
         return whole
-    if not (origin := common_origin(whole)) or not origin.rational:
+    varied = [f for f in whole.functions if not isinstance(f, Polynomial)]
+    if not (varied and (origin := common_origin(whole)) and origin.rational):
         return whole
-    finite = all(accurate_constant(ValueAt(f, ZERO), 8).is_finite() for f in whole.functions)
+    finite = all(accurate_constant(ValueAt(f, ZERO), 8).is_finite() for f in varied)
     return whole if finite else replace(whole, chart=Chart(None, None, origin))
 
 

@@ -75,8 +75,11 @@ class Parsed:
         self._place(given["interval"] or ("-inf", "inf"))
         # Then the trace of a function holds for every point of a table.
         fixed = names_in(self.interval).isdisjoint(self.params)
-        self.sources = {
-            role: _source(role, given[role], self._span if fixed else LINE) for role in ROLES
+        self.sources: dict[str, str | Trace | Sampled] = {
+            role: value
+            if isinstance(value := given[role], str)
+            else _source(role, value, self._span if fixed else LINE)
+            for role in ROLES
         }
         self._read_coefficients(given["interval"] is None)
         self._separate_deltas(joined=given["phase"] is not None)
@@ -234,8 +237,8 @@ class Parsed:
         return Condition("dirichlet", presumed=b_sign is None)
 
 
-def _source(role: str, value: Any, span: Span) -> str | Trace | Sampled:
-    if isinstance(value, str | Trace):
+def _source(role: str, value: Any, span: Span) -> Trace | Sampled:
+    if isinstance(value, Trace):
         return value
     if isinstance(value, Curve):
         return Trace(role, f"{role}(x)", ((role, value),))

@@ -116,12 +116,18 @@ def _options(
     rates = _RATES / unit
     knees = unit * np.sinh(np.linspace(0, math.asinh(span / unit), _KNEES, False))[:, None]
     # y = t + e^(rate·(t - knee))/rate is inverted by Wright's omega function.
-    term = wrightomega(rates * (np.append(side * (part.y - pivot), (0, span)) - knees))
-    lengths = span - (term[..., -1] - term[..., -2]) / rates[..., 0]
-    term = term[..., :-2]
+    ends = wrightomega(rates * (np.array([0, span]) - knees))
+    lengths = span - (ends[..., 1] - ends[..., 0]) / rates[..., 0]
+    term = _rough_omega(rates * (side * (part.y - pivot) - knees))
     needed = part.bandwidth(1 + term, side * rates * term, rates * term / (1 + term)).max(axis=-1)
     grid = np.broadcast_arrays(rates[..., 0], knees[:, 0], needed, np.maximum(lengths, unit))
     return _Options(*np.vstack([without, np.stack(grid, axis=-1).reshape(-1, len(without))]).T)
+
+
+def _rough_omega(z: Array) -> Array:
+    """Within 2%, by Winitzki's formula for Lambert's W (2003), and several times as fast."""
+    soft = np.maximum(z, 0) + np.log1p(np.exp(-np.abs(z)))
+    return np.asarray(soft * (1 - np.log1p(soft) / (2 + soft)))
 
 
 def _thinned(samples: Array, plain: Array) -> Array:

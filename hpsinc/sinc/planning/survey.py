@@ -59,6 +59,7 @@ class Survey:
                 profile.add(before.y)
         negligible = most_accuracy + _FEATURE_MARGIN
         self.features = [Features(piece, equation.reach, negligible) for piece in equation.pieces]
+        self._settled: dict[float, float] = {}  # for an energy, an accuracy that needs no samples
         self.ceiling = math.inf
         if equation.threshold is not None:
             self.ceiling = float(accurate_constant(equation.threshold, _CEILING_BITS))
@@ -112,12 +113,14 @@ class Survey:
         """The envelopes, once more samples would not change them."""
         for _ in range(_MOST_PASSES):
             found = envelopes(self.equation, self.profiles, energy, accuracy)
-            if not self._refine(energy, found):
+            if accuracy <= self._settled.get(energy, 0) or not self._refine(energy, found):
+                self._settled[energy] = max(accuracy, self._settled.get(energy, 0))
                 return found
         raise ConvergenceError(_UNRESOLVED)
 
     def search_wells(self, energy: float) -> None:
         """Sample every well that reaches below an energy, without planning for any mesh."""
+        self._settled.clear()
         for profile, features in zip(self.profiles, self.features, strict=True):
             profile.add(features.search(energy, math.inf, -math.inf))
             for _ in range(_MOST_PASSES):
@@ -140,6 +143,8 @@ class Survey:
                 if envelope.budget[last] > 0:
                     profile.extend(side)
                     changed = True
+        if changed:
+            self._settled.clear()
         return changed
 
     def _phase(self) -> Callable[[float], float]:
