@@ -92,17 +92,17 @@ def finer(accuracy: float) -> float:
     return 1.08 * accuracy + 7
 
 
-def estimated_error(coarse: Eigenpair, fine: Eigenpair, safety: int = SAFETY) -> Ball:
-    return (safety * abs(coarse.value - fine.value) + fine.error).upper()
+def estimated_error(coarse: Ball, fine: Eigenpair, safety: int = SAFETY) -> Ball:
+    return (safety * abs(coarse - fine.value) + fine.error).upper()
 
 
 def ordered_error(coarse: Rung, fine: Rung, index: int, energy: float, safety: int) -> Ball:
     """A level's error, allowing for a close neighbour that is less accurate and may cross it."""
     (pair,) = fine.pairs([index])
-    error = estimated_error(coarse.pairs([index])[0], pair, safety)
+    error = estimated_error(coarse.pairs([index])[0].value, pair, safety)
     for other in fine.close_neighbours(index, energy):
         (near,) = fine.pairs([other])
-        overlap = estimated_error(coarse.pairs([other])[0], near, safety) - abs(
+        overlap = estimated_error(coarse.pairs([other])[0].value, near, safety) - abs(
             near.value - pair.value
         )
         error = error.max(overlap).upper()

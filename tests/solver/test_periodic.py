@@ -25,7 +25,7 @@ from hpsinc.shooting.periodic.smooth import SmoothCounter
 from hpsinc.shooting.transfer import Trials
 from hpsinc.sinc.convergence import Level
 from hpsinc.sinc.periodic.levels import RingLevels
-from hpsinc.sinc.periodic.matrices import nodes_of
+from hpsinc.sinc.periodic.matrices import nodes_of, size_for
 from hpsinc.solver import periodic
 from hpsinc.testing import periodic_problems, solvable_problems
 
@@ -243,15 +243,23 @@ def test_the_transform_keeps_every_eigenvalue_of_an_aliased_mesh(angle, phase, n
     assert max(abs(one / other - 1) for one, other in zip(refined, dense, strict=True)) < 1e-27
 
 
-@pytest.mark.parametrize("other", ["10cos(2x)", "10.0000001cos(2x)", "-10cos(2x)"])
-def test_a_start_from_other_vectors_changes_no_level(other):
-    def mesh(q, size):
-        return RingLevels(nodes_of(analyse(changed(MATHIEU, q=q)), size, 400), 3)
+@pytest.mark.parametrize("phase", ["0", "pi", "1"])
+@pytest.mark.parametrize("angle", ["2x", "2x + 1"])
+@pytest.mark.parametrize(
+    ("term", "size"),
+    [("0", 9), ("cos(38x)/10", 9), ("1e-9cos(40x)", 9), ("1e-30cos(162x)", 40), ("cos(42x)", 10)],
+)
+def test_a_coarser_pencil_shows_what_a_mesh_lacks(term, size, angle, phase):
+    """Meshes that are too short, or that take a high harmonic for a low one."""
+    equation = analyse(Problem(f"10cos({angle}) + {term}", phase=phase, **CELL))
 
-    indices, coarser = [0, 1, 2, 3], mesh(other, 15)
-    coarser.pairs(indices, 300)
-    cold, warm = (mesh("10cos(2x)", 41).pairs(indices, 300, start) for start in (None, coarser))
-    assert all(abs(cold[k].value - warm[k].value) < 1e-88 for k in indices)
+    def nodes(modes):
+        return nodes_of(equation, size_for(equation, modes), 264)
+
+    indices = list(range(5))
+    pairs = RingLevels(nodes(size), 4).pairs(indices, 200, nodes(size - 2))
+    truths = RingLevels(nodes(size + 60), 4).pairs(indices, 200)
+    assert all(abs(pairs[k].value - truths[k].value) < 2 * pairs[k].error for k in indices)
 
 
 def test_a_wrong_level_from_sinc_is_replaced(monkeypatch):

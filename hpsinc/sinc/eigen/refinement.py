@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache, partial
 from typing import Protocol
@@ -54,13 +54,8 @@ class Refinement:
         self._unit = math.frexp(unit)[1]
         self._matrices = lru_cache(_KEPT_PRECISIONS)(rounded)
 
-    def together(
-        self, found: Decomposition, clusters: list[range], start: Array | None = None
-    ) -> list[list[Eigenpair]]:
-        """The eigenpairs of each cluster, ascending, as the columns of one iteration.
-
-        `start` has integer vectors that may already be good enough.
-        """
+    def together(self, found: Decomposition, clusters: list[range]) -> list[list[Eigenpair]]:
+        """The eigenpairs of each cluster, ascending, as the columns of one iteration."""
         columns = [found.columns(cluster) for cluster in clusters]
         for count in map(len, columns):
             if count > _LARGEST_CLUSTER:
@@ -70,24 +65,19 @@ class Refinement:
                 )
             work = f"refining {count} levels that doubles cannot tell apart"
             spend(_seconds(found.size, count, self._full), work if count > 1 else "refining")
-        edges = itertools.accumulate(map(len, columns), initial=0)
-        spans = list(itertools.starmap(slice, itertools.pairwise(edges)))
+        spans = _spans(map(len, columns))
         owners = [cluster for cluster, own in zip(clusters, columns, strict=True) for _ in own]
-        if start is None:
-            rough = found.halves(found.vectors[:, list(itertools.chain(*columns))])
-            scale = 60  # the vectors are in units of 2^-scale
-            vectors = fixed.from_floats(rough / np.abs(rough).max(axis=0), scale)
-        else:
-            vectors, scale = start, max(map(fmpz.bit_length, start.flat))
-        known, stalls, trusted = 40, 0, start is not None
+        rough = found.halves(found.vectors[:, list(itertools.chain(*columns))])
+        scale = 60  # the vectors are in units of 2^-scale
+        vectors = fixed.from_floats(rough / np.abs(rough).max(axis=0), scale)
+        known, stalls = 40, 0
         while True:
-            hoped = self._bits // 2 if trusted else known
-            final = 2 * hoped + 24 >= self._bits
+            final = 2 * known + 24 >= self._bits
             bits = self._full if final else self._precision(known)
-            wider = min(bits, hoped + _LOOKAHEAD_BITS)
+            wider = min(bits, known + _LOOKAHEAD_BITS)
             vectors, scale = fixed.shifted(vectors, wider - scale), wider
-            vectors, values, norms, residuals = self._rayleigh_ritz(vectors, spans, bits)
-            floats, exponent = fixed.to_floats(residuals)
+            vectors, values, norms, (av, wv) = self._rayleigh_ritz(vectors, spans, bits)
+            floats, exponent = fixed.to_floats(av - ((wv * values) >> bits))
             exponent -= bits + scale
             estimates = np.array([math.ldexp(int(v) / 2**bits, self._unit) for v in values])
             steps = found.correction(floats, estimates, owners)
@@ -103,15 +93,21 @@ class Refinement:
                 raise ConvergenceError(
                     "the matrix is too ill-conditioned to refine its eigenvalues"
                 )
-            known, trusted = max(known + 1, -size + 30), False
+            known = max(known + 1, -size + 30)
+
+    def ritz_values(self, clusters: list[Array]) -> list[list[Ball]]:
+        """Those on the columns of each array, ascending."""
+        spans = _spans(vectors.shape[1] for vectors in clusters)
+        values = self._rayleigh_ritz(np.hstack(clusters), spans, self._full)[1]
+        return [[arb((v, self._unit - self._full)) for v in sorted(values[s])] for s in spans]
 
     def _precision(self, known: int) -> int:
         return min(self._full, (known + _LOOKAHEAD_BITS) // _PRECISION_STEP * _PRECISION_STEP + 64)
 
     def _rayleigh_ritz(
         self, vectors: Array, spans: list[slice], bits: int
-    ) -> tuple[Array, Array, Array, Array]:
-        """Ritz vectors, values (in units of 2^(unit - bits)), norms vᵀWv and residuals."""
+    ) -> tuple[Array, Array, Array, tuple[Array, Array]]:
+        """Ritz vectors, values (in units of 2^(unit - bits)), norms vᵀWv, and Av and Wv."""
         a, w = self._matrices(bits)
         if crowded := [span for span in spans if span.stop - span.start > 1]:
             vectors = vectors.copy()
@@ -122,7 +118,7 @@ class Refinement:
         av, wv = a @ vectors, w @ vectors
         norms = (vectors * wv).sum(axis=0)
         values = ((vectors * av).sum(axis=0) << bits) // norms
-        return vectors, values, norms, av - ((wv * values) >> bits)
+        return vectors, values, norms, (av, wv)
 
     def _results(
         self,
@@ -167,6 +163,11 @@ class Refiner:
         return [
             replace(p, vector=fixed.unfolded(p.vector, found.size, found.parity)) for p in pairs
         ]
+
+
+def _spans(lengths: Iterable[int]) -> list[slice]:
+    edges = itertools.accumulate(lengths, initial=0)
+    return list(itertools.starmap(slice, itertools.pairwise(edges)))
 
 
 def _seconds(size: int, columns: int, bits: int) -> float:

@@ -3,7 +3,6 @@
 import math
 from fractions import Fraction
 
-import numpy as np
 from flint import arb
 
 from hpsinc.backends.precision import ball_precision, ball_to_fraction, log2_size
@@ -13,7 +12,7 @@ from hpsinc.expressions.evaluation import accurate_constant
 from hpsinc.expressions.tree import Expr, ValueAt, as_expr
 from hpsinc.problem.cell import ends_of
 from hpsinc.problem.equation import Equation
-from hpsinc.sinc.convergence import Level, accuracy_for, estimated_error, finer
+from hpsinc.sinc.convergence import Level, accuracy_for, finer
 from hpsinc.sinc.eigen.refinement import GUARD_BITS
 from hpsinc.sinc.periodic.harmonics import Harmonics
 from hpsinc.sinc.periodic.levels import RingLevels
@@ -39,31 +38,27 @@ def converge_periodic(
     origin = origin_of(equation)
     equation = equation.shifted(origin)
     harmonics, top = Harmonics(equation.pieces[0], walls), indices[-1]
-    accuracy, modes, coarse = accuracy_for(digits), 0, None
-    coarser: RingLevels | None = None
+    accuracy = accuracy_for(digits)
+    modes = harmonics.modes(top + 2, accuracy, 0)
     for _ in range(_MOST_MESHES):
-        modes = harmonics.modes(top + 2, accuracy, modes)
-        bits = int(accuracy / _LN2) + 8
-        nodes = nodes_of(equation, size_for(equation, modes), bits + GUARD_BITS)
-        mesh = RingLevels(nodes, top)
-        fine, shortfall = mesh.pairs(indices, bits, coarser), 0.0
-        if coarse:
-            levels = []
-            zero = accurate_constant(origin, bits + 1024)
-            with ball_precision(bits + 1024):
-                for k in indices:
-                    # A neighbour that is less accurate may cross the level.
-                    group = (j for j in mesh.group(k) if j in coarse)
-                    error = max(estimated_error(coarse[j], fine[j]) for j in group)
-                    gap = _gap(mesh, k)
-                    value = (fine[k].value + zero).mid()
-                    allowed = tolerance(value, error, gap, digits)
-                    shortfall = max(shortfall, (log2_size(error) - log2_size(allowed)) * _LN2)
-                    levels.append(Level(k, value, error.max(allowed / 1000).upper(), gap, True))
-            if shortfall <= 0:
-                return levels
-        coarse, coarser = fine, mesh
-        accuracy = finer(accuracy) + min(shortfall, accuracy)
+        bits, accuracy = int(accuracy / _LN2) + 8, finer(accuracy)
+        fewer, modes = modes, harmonics.modes(top + 2, accuracy, modes)
+        coarse, fine = (
+            nodes_of(equation, size_for(equation, n), bits + GUARD_BITS) for n in (fewer, modes)
+        )
+        mesh, levels, shortfall = RingLevels(fine, top), [], 0.0
+        pairs, zero = mesh.pairs(indices, bits, coarse), accurate_constant(origin, bits + 1024)
+        with ball_precision(bits + 1024):
+            for k in indices:
+                # A neighbour that is less accurate may cross the level.
+                error = max(pairs[j].error for j in mesh.group(k))
+                value, gap = (pairs[k].value + zero).mid(), _gap(mesh, k)
+                allowed = tolerance(value, error, gap, digits)
+                shortfall = max(shortfall, (log2_size(error) - log2_size(allowed)) * _LN2)
+                levels.append(Level(k, value, error.max(allowed / 1000).upper(), gap, True))
+        if shortfall <= 0:
+            return levels
+        accuracy += min(shortfall, accuracy)
     raise ConvergenceError("the periodic Sinc meshes converge too slowly")
 
 
@@ -77,4 +72,4 @@ def _gap(mesh: RingLevels, index: int) -> float:
     """To the nearest level that doubles can tell from this one."""
     group, values = mesh.group(index), mesh.estimates
     beside = [j for j in (group.start - 1, group.stop) if 0 <= j < len(values)]
-    return float(np.abs(values[beside] - values[index]).min())
+    return float(min(abs(values[j] - values[index]) for j in beside))

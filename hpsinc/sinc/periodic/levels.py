@@ -2,14 +2,15 @@
 
 import bisect
 import math
-from functools import partial
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from hpsinc.backends.protocol import Array
 from hpsinc.effort import spend
 from hpsinc.errors import ConvergenceError
-from hpsinc.sinc.eigen import fixed
+from hpsinc.sinc.convergence import estimated_error
 from hpsinc.sinc.eigen.dense import decompose
 from hpsinc.sinc.eigen.refinement import Eigenpair, Refinement
 from hpsinc.sinc.periodic.hermitian import decompose_doubled
@@ -18,7 +19,6 @@ from hpsinc.sinc.periodic.waves import Block, BlockMatrix, WaveMatrix, blocks_of
 
 # Of the distance from the shift: levels that doubles may have the wrong way round.
 _UNORDERED = 1e-9
-_STRAY = 1e-3  # the share of other levels in a coarser mesh's vector that still names the level
 _BATCH = 16  # clusters in one iteration; more would only take memory
 
 
@@ -37,8 +37,9 @@ class RingLevels:
         self.shift = (potential / weight).min() - spread
         # No level is above that of the highest wave, where the weight is least.
         highest = ((np.abs(potential) + 4 * np.pi**2) / weight).max()
-        matrices = transformed(nodes, math.frexp(highest + abs(self.shift))[1])
-        self._blocks = [_BlockLevels(block, matrices, self.shift) for block in blocks]
+        self._scale = math.frexp(highest + abs(self.shift))[1]
+        matrices = transformed(nodes, self._scale)
+        self._blocks = [_BlockLevels(_Pencil(block, matrices), self.shift) for block in blocks]
         self._order = sorted(
             (value, n, position)
             for n, block in enumerate(self._blocks)
@@ -57,59 +58,73 @@ class RingLevels:
         return range(self._edges[place - 1], self._edges[place])
 
     def pairs(
-        self, indices: list[int], bits: int, coarser: "RingLevels | None" = None
+        self, indices: list[int], bits: int, coarser: Nodes | None = None
     ) -> dict[int, Eigenpair]:
-        """Those at the indices, and all that share a group with them."""
+        """Those at the indices, and all that share a group with them.
+
+        With a `coarser` mesh, each error allows for how far the Ritz value in its pencil differs.
+        """
         keys = {group: [self._order[k][1:] for k in group] for group in map(self.group, indices)}
         unit = max(abs(self.estimates[max(indices)]), abs(self.shift))
-        for n, block in enumerate(self._blocks):
-            positions = [position for own in keys.values() for m, position in own if m == n]
-            block.refine(positions, bits, unit, coarser._blocks[n] if coarser else None)
+        others: list[_Pencil | None] = [None] * len(self._blocks)
+        if coarser:
+            matrices = transformed(coarser, self._scale)
+            others = [_Pencil(block, matrices) for block in blocks_of(coarser)]
+        refined = [
+            block.refined([j for own in keys.values() for m, j in own if m == n], bits, unit, other)
+            for n, (block, other) in enumerate(zip(self._blocks, others, strict=True))
+        ]
         found: dict[int, Eigenpair] = {}
         for group, own in keys.items():
-            pairs = (self._blocks[n].refined[position] for n, position in own)
+            pairs = (refined[n][position] for n, position in own)
             found.update(zip(group, sorted(pairs, key=lambda pair: pair.value), strict=True))
         return found
 
 
+class _Pencil(NamedTuple):
+    block: Block
+    matrices: tuple[WaveMatrix, WaveMatrix]
+
+    def refinement(self, bits: int, unit: float) -> Refinement:
+        (a, w), scale = self.matrices, math.frexp(unit)[1]
+
+        def rounded(n: int) -> list[BlockMatrix]:
+            return [BlockMatrix(m, self.block) for m in (a.rounded(n), w.rounded(n + scale))]
+
+        return Refinement(rounded, bits, unit)
+
+
 class _BlockLevels:
-    def __init__(self, block: Block, matrices: tuple[WaveMatrix, WaveMatrix], shift: float) -> None:
-        self._block, self._matrices = block, matrices
-        a, w = (BlockMatrix(matrix, block).dense() for matrix in matrices)
-        doubled = block.parities == (0, 0)
+    def __init__(self, pencil: _Pencil, shift: float) -> None:
+        self._pencil = pencil
+        a, w = (BlockMatrix(matrix, pencil.block).dense() for matrix in pencil.matrices)
+        doubled = pencil.block.parities == (0, 0)
         self.found = (
             decompose_doubled(a, w, shift) if doubled else decompose(a, w, len(a), 0, shift)
         )
-        self._energy = a - shift * w
-        self.refined: dict[int, Eigenpair] = {}
 
-    def refine(
-        self, positions: list[int], bits: int, unit: float, coarser: "_BlockLevels | None"
-    ) -> None:
-        refinement = Refinement(partial(self._rounded, math.frexp(unit)[1]), bits, unit)
+    def refined(
+        self, positions: list[int], bits: int, unit: float, coarser: _Pencil | None
+    ) -> dict[int, Eigenpair]:
+        refinement, found = self._pencil.refinement(bits, unit), dict[int, Eigenpair]()
         clusters = list(dict.fromkeys(map(self.found.cluster, positions)))
         for first in range(0, len(clusters), _BATCH):
             batch = clusters[first : first + _BATCH]
-            start = self._start(batch, coarser) if coarser else None
-            results = refinement.together(self.found, batch, start)
+            results = refinement.together(self.found, batch)
+            if coarser:
+                results = self._compared(
+                    results, coarser.refinement(bits, unit), coarser.block.size
+                )
             for cluster, pairs in zip(batch, results, strict=True):
-                self.refined.update(zip(cluster, pairs, strict=False))
+                found.update(zip(cluster, pairs, strict=False))
+        return found
 
-    def _rounded(self, scale: int, bits: int) -> list[BlockMatrix]:
-        a, w = self._matrices
-        return [BlockMatrix(m, self._block) for m in (a.rounded(bits), w.rounded(bits + scale))]
-
-    def _start(self, clusters: list[range], coarser: "_BlockLevels") -> Array | None:
-        """The coarser mesh's vectors, if this mesh's own doubles put each in the same place."""
-        owners = {j: cluster for cluster in clusters for j in self.found.columns(cluster)}
-        if not owners.keys() <= coarser.refined.keys():
-            return None
-        vectors = np.stack([coarser.refined[j].vector for j in owners], axis=1)
-        vectors = coarser._block.padded(vectors, self._block.size)
-        shares = np.abs(self.found.vectors.T @ (self._energy @ fixed.to_floats(vectors)[0]))
-        largest = shares.max(axis=0)
-        # Vectors of different batches have different scales, which one iteration cannot take.
-        alike = largest.min() > _STRAY * largest.max()
-        for j, cluster in enumerate(owners.values()):
-            shares[cluster.start : cluster.stop, j] = 0
-        return vectors if alike and (shares < _STRAY * largest).all() else None
+    def _compared(
+        self, clusters: list[list[Eigenpair]], coarser: Refinement, size: int
+    ) -> list[list[Eigenpair]]:
+        vectors = (np.array([pair.vector for pair in pairs]).T for pairs in clusters)
+        values = coarser.ritz_values([self._pencil.block.truncated(v, size) for v in vectors])
+        return [
+            [replace(pair, error=estimated_error(x, pair)) for pair, x in zip(*both, strict=True)]
+            for both in zip(clusters, values, strict=True)
+        ]

@@ -57,29 +57,30 @@ def size_for(equation: Equation, n: int) -> int:
     return 2 * n + (equation.phase.sign > 0)
 
 
-def cell_samples(piece: Piece, size: int, bits: int) -> list[Array]:
+def cell_samples(piece: Piece, size: int, bits: int, mirrored: bool = False) -> list[Array]:
     """h² times the potential and the weight, in the middle of each of `size` equal parts."""
 
     def sample(places: Array) -> list[Any]:
         a, b = map(constant_value, ends_of(piece))
         step = (b - a) / size
         values = evaluate([piece.potential, piece.weight], BALLS, places * step + a)
-        return [value * step * step for value in values]
+        return [value * (step * step) for value in values]
 
-    places = ball_array(j + 0.5 for j in range(size))
+    places = ball_array(j + 0.5 for j in range((size + 1) // 2 if mirrored else size))
     values, failed = sample_accurately(sample, places, bits, [size**-2.0, 0.0], _SPARE_BITS)
     if failed.any():
         raise ConvergenceError("the coefficients cannot be evaluated at a point of the mesh")
-    return values
+    return [np.concatenate([v, v[: size - len(v)][::-1]]) for v in values]
 
 
 def nodes_of(equation: Equation, size: int, bits: int) -> Nodes:
     (piece,), phase = equation.pieces, equation.phase
     assert phase
-    potential, weight = cell_samples(piece, size, bits)
+    mirrored = equation.centre is not None
+    potential, weight = cell_samples(piece, size, bits, mirrored)
     with ball_precision(bits + 16):
         turn = None if phase.is_real else accurate_constant(phase.angle, bits + 16) / size
-    return Nodes(potential, weight, turn, equation.centre is not None, bits)
+    return Nodes(potential, weight, turn, mirrored, bits)
 
 
 def assemble_ring(equation: Equation, size: int, bits: int) -> Ring:

@@ -49,11 +49,11 @@ class Block:
             waves = np.maximum(waves, images)
         return np.maximum(waves - self.waves(parity).start, 0), factors
 
-    def padded(self, vectors: Array, size: int) -> Array:
-        """The same functions on a larger mesh."""
-        zeros = np.full(((size - self.size) // 2, vectors.shape[1]), fmpz(0))
+    def truncated(self, vectors: Array, size: int) -> Array:
+        """Without the waves that a smaller mesh lacks."""
+        cut = (self.size - size) // 2
         parts = zip(self.parities, self.parts(vectors), strict=True)
-        return np.vstack([x for p, part in parts for x in (zeros[:0] if p else zeros, part, zeros)])
+        return np.vstack([part[0 if parity else cut : -cut] for parity, part in parts])
 
 
 def blocks_of(nodes: Nodes) -> list[Block]:
@@ -99,31 +99,25 @@ def _with_samples(diagonal: Array, samples: Array, bits: int, mirrored: bool) ->
     """`diagonal`, which has _SPARE_BITS more, plus the transform of the samples."""
     values = fixed.from_balls(samples, bits + _SPARE_BITS)
     varies = (values != values[0]).any()
-    harmonics = _harmonics(values) if varies else np.zeros((2, 0), object)
-    if mirrored:
-        harmonics[1] = 0
+    harmonics = _harmonics(values, mirrored) if varies else np.zeros((2, 0), object)
     mean = values.sum() // len(values)
     return WaveMatrix(diagonal + mean, harmonics, bits + _SPARE_BITS).rounded(bits)
 
 
-def _harmonics(values: Array) -> Array:
-    """About the middle of the cell. Since 2dm = d² + m² - (d - m)², they are a convolution.
-
-    That is Bluestein's method, which in integers is faster than `acb.dft` unless the size is round.
-    """
+def _harmonics(values: Array, mirrored: bool) -> Array:
+    """About the middle of the cell. The plain sums cost less than decomposing the pencil does."""
     size, count = len(values), len(values) // 2
     bits = max(map(fmpz.bit_length, values)) + _SPARE_BITS
-    table = np.array([_wave(size, bits, sine) for sine in (False, True)])
-    squares, orders = np.arange(1 - size, size) ** 2 % (2 * size), np.arange(1, count + 1)
-    a, b = map(fmpz_poly, (table[:, squares[size - 1 :]] * values >> bits).tolist())
-    c, d = map(fmpz_poly, table[:, squares[: size + count]].tolist())
-    first, second = a * c, b * d
-    products = first + second, (a - b) * (c + d) - first + second  # (a - ib)(c + id)
-    real, imaginary = np.array([[p[j] for j in range(size, size + count)] for p in products])
-    cosine, sine = table[:, orders * (size - 1 - orders) % (2 * size)]
-    turned = np.array([real * cosine - imaginary * sine, real * sine + imaginary * cosine])
-    turned[:, -1] >>= 1 - size % 2  # of an even number, the last is met from both sides
-    return np.asarray(turned // (fmpz(size) << 2 * bits))
+    after, before = values[size - count :], values[:count][::-1]
+    angles = np.outer(range(1, count + 1), range(1 + size % 2, size, 2)) % (2 * size)
+    sums = np.zeros((2, count), object)
+    sums[0] = _wave(size, bits, False)[angles] @ (after + before)
+    if size % 2:
+        sums[0] += values[count] << bits
+    if not mirrored:
+        sums[1] = _wave(size, bits, True)[angles] @ (before - after)
+    sums[:, -1] >>= 1 - size % 2  # of an even number, the last is met from both sides
+    return np.asarray(sums // (fmpz(size) << bits))
 
 
 def _wave(size: int, bits: int, sine: bool) -> Array:
@@ -131,9 +125,11 @@ def _wave(size: int, bits: int, sine: bool) -> Array:
     with ball_precision(bits + 8):
         first = fixed.from_balls(np.array((arb(1) / size).sin_cos_pi()), bits)
     table = [fmpz(0), first[0]] if sine else [fmpz(1) << bits, first[1]]
-    while len(table) < size:
+    while len(table) <= size // 2:
         table.append((first[1] * table[-1] >> (bits - 1)) - table[-2])
-    return np.array(table + [-entry for entry in table], object)
+    rise = np.array(table, object)
+    half = np.concatenate([rise, (rise if sine else -rise)[(size - 1) // 2 : 0 : -1]])
+    return np.concatenate([half, -half])
 
 
 class BlockMatrix:
