@@ -23,32 +23,32 @@ from hpsinc.expressions.tree import (
     as_fraction,
 )
 
-Monomial: TypeAlias = tuple[tuple[int, Fraction], ...]  # (atom, exponent), by ascending atom
-Form: TypeAlias = dict[Monomial, Fraction]
+Exact: TypeAlias = Fraction | int  # an int where that will do, which is far quicker
+Monomial: TypeAlias = tuple[tuple[int, Exact], ...]  # (atom, exponent), by ascending atom
+Form: TypeAlias = dict[Monomial, Exact]
 
 _MOST_PRODUCTS = 50_000
 _MOST_EXPANDED_POWER = 4
 _MOST_ARM_TERMS = 32  # each branch of a chain doubles the terms
-_ONE = Fraction(1)
 
 
 class TooLargeError(Exception):
     """The form would take too long to expand."""
 
 
-def number(value: Fraction | int) -> Form:
-    return {(): Fraction(value)} if value else {}
+def number(value: Exact) -> Form:
+    return {(): value.numerator if value.denominator == 1 else value} if value else {}
 
 
 def plus(*forms: Form) -> Form:
-    total: Form = defaultdict(Fraction)
+    total: Form = defaultdict(int)
     for form in forms:
         for monomial, coefficient in form.items():
             total[monomial] += coefficient
     return {monomial: c for monomial, c in total.items() if c}
 
 
-def scaled(form: Form, factor: Fraction | int) -> Form:
+def scaled(form: Form, factor: Exact) -> Form:
     return {monomial: c * factor for monomial, c in form.items()} if factor else {}
 
 
@@ -102,8 +102,8 @@ class Normalizer:
                 return scaled(plus(above, below, jump), Fraction(1, 2))
         return self._atom(node) if node.is_constant else self._atom(node, _key(x))
 
-    def _atom(self, *key: object, exponent: Fraction = _ONE) -> Form:
-        return {((self._atoms.setdefault(key, len(self._atoms)), exponent),): _ONE}
+    def _atom(self, *key: object, exponent: Exact = 1) -> Form:
+        return {((self._atoms.setdefault(key, len(self._atoms)), exponent),): 1}
 
     def _times(self, left: Form, right: Form) -> Form:
         self._products += len(left) * len(right)
@@ -120,7 +120,10 @@ class Normalizer:
             return self._atom("base", _key(base), exponent=exponent)
         if len(base) == 1:
             ((monomial, c),) = base.items()
-            return {tuple((atom, e * exponent) for atom, e in monomial): c**exponent.numerator}
+            return {
+                tuple((atom, e * exponent) for atom, e in monomial): Fraction(c)
+                ** exponent.numerator
+            }
         if 0 < exponent <= _MOST_EXPANDED_POWER:
             return reduce(self._times, [base] * exponent.numerator)
         sign, unsigned = _pull_sign(base)
@@ -131,7 +134,7 @@ class Normalizer:
         factor = 1
         if function in ("sin", "cos"):
             (pi,) = self._pi
-            turns = 2 * argument.get(pi, Fraction(0))
+            turns = 2 * argument.get(pi, 0)
             if turns.denominator == 1:
                 argument = {monomial: c for monomial, c in argument.items() if monomial != pi}
                 function, factor = turned(function, turns.numerator)
@@ -146,13 +149,15 @@ class Normalizer:
 
 
 def _merge(left: Monomial, right: Monomial) -> Monomial:
+    if not (left and right):
+        return left or right
     exponents = dict(left)
     for atom, exponent in right:
         exponents[atom] = exponents.get(atom, 0) + exponent
     return tuple(sorted((atom, e) for atom, e in exponents.items() if e))
 
 
-def _key(form: Form) -> frozenset[tuple[Monomial, Fraction]]:
+def _key(form: Form) -> frozenset[tuple[Monomial, Exact]]:
     return frozenset(form.items())
 
 

@@ -43,7 +43,7 @@ def rational_form(constant: Expr) -> Fraction | None:
         form = Normalizer().form(constant, {})
     except TooLargeError:
         return None
-    return None if any(form) else form.get((), Fraction(0))
+    return None if any(form) else Fraction(form.get((), 0))
 
 
 def _separation_bits(constant: Expr) -> int:

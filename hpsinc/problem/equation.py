@@ -11,7 +11,7 @@ from typing import NoReturn
 from hpsinc.errors import InputError
 from hpsinc.expressions.deltas import Delta
 from hpsinc.expressions.evaluation import accurate_constant, compared, describe_constant
-from hpsinc.expressions.splines import as_branches, knots_within, rational_bound
+from hpsinc.expressions.splines import as_branches, curves_in, knots_within, rational_bound
 from hpsinc.expressions.tree import ONE, ZERO, Expr, Polynomial, ValueAt, is_opaque
 from hpsinc.limits import MAX_BREAKPOINTS
 from hpsinc.problem.chart import Chart
@@ -178,6 +178,8 @@ def analyse_unless_rows(
 
 def piece_with_branches(functions: list[Expr], a: Expr | None, b: Expr | None) -> Piece:
     """From a to b, with a branch for each knot of a table."""
+    if not curves_in(*functions):
+        return Piece(Chart(a, b), *functions)
     lower, upper = rational_bound(a, -1), rational_bound(b, 1)
     return Piece(Chart(a, b), *(as_branches(f, lower, upper) for f in functions))
 

@@ -37,12 +37,12 @@ def converge_periodic(
     """`walls` leave few features between them."""
     origin = origin_of(equation)
     equation = equation.shifted(origin)
-    harmonics, top = Harmonics(equation.pieces[0], walls), indices[-1]
-    accuracy = accuracy_for(digits)
-    modes = harmonics.modes(top + 2, accuracy, 0)
+    top, accuracy = indices[-1], accuracy_for(digits)
+    harmonics = Harmonics(equation.pieces[0], walls, top + 2)
+    modes = harmonics.modes(accuracy, 0)
     for _ in range(_MOST_MESHES):
         bits, accuracy = int(accuracy / _LN2) + 8, finer(accuracy)
-        fewer, modes = modes, harmonics.modes(top + 2, accuracy, modes)
+        fewer, modes = modes, harmonics.modes(accuracy, modes)
         coarse, fine = (
             nodes_of(equation, size_for(equation, n), bits + GUARD_BITS) for n in (fewer, modes)
         )

@@ -17,6 +17,7 @@ from hpsinc.sinc.periodic.matrices import cell_samples
 _LEAST_SAMPLES, _SAMPLES_PER_FEATURE = 32, 4
 _MARGIN = 4.0  # in powers of e, for the terms that an estimate by the largest leaves out
 _SLOWEST, _RATES = 1e-4, 300  # a few per cent apart
+_RATE_SHARES = np.linspace(0, 1, _RATES)
 _TRIALS = np.linspace(0, 1, 33)  # five bisections at once
 _LEAST_GROWTH = 1.06
 _TELLING_SAMPLES = 256  # from here on, the fall of the harmonics is extrapolated
@@ -27,12 +28,12 @@ _TOO_MANY = "the coefficients have too many harmonics for a periodic Sinc mesh"
 class Harmonics:
     """In units in which the cell is 2π long, so that harmonic m has the wave number m."""
 
-    def __init__(self, piece: Piece, walls: Array) -> None:
-        self._piece, self._accuracy = piece, 0.0
+    def __init__(self, piece: Piece, walls: Array, top: int) -> None:
+        self._piece, self._top, self._accuracy = piece, top, 0.0
         least = max(_LEAST_SAMPLES, _SAMPLES_PER_FEATURE / np.diff(shares(walls)).min())
         self._count = 1 << math.ceil(math.log2(least))
 
-    def modes(self, top: int, accuracy: float, before: int) -> int:
+    def modes(self, accuracy: float, before: int) -> int:
         """The N at which levels up to `top` should err by e^-accuracy, the square of a tail.
 
         It is enough above the N `before` for the two meshes not to lack the same harmonics.
@@ -40,21 +41,12 @@ class Harmonics:
         depth = accuracy / 2 + _MARGIN
         if depth > self._accuracy:
             self._analyse(1.2 * depth)  # enough for the finer mesh too
-        potential, weight = self._samples
-        energy = _level(potential, weight, top)
-        square = float((energy * weight - potential).max())
-        logs = np.logaddexp(self._logs[0], self._logs[1] + math.log(abs(energy) + 1e-300))
+            self._predict_fall()
+        logs, (rates, waves, fallen) = self._strengths, self._fall
         orders = 1 + np.flatnonzero(logs[1:] > -depth)
-        least = max(math.ceil(math.sqrt(square)) + 2, int(_LEAST_GROWTH * before) + 2)
+        least = max(math.ceil(math.sqrt(self._square)) + 2, int(_LEAST_GROWTH * before) + 2)
         if not len(orders):
             return least
-        # WKB in Fourier space. Harmonic m falls at the rate κ for which the coefficients, at a
-        # distance κ from the real line, may be as large as m².
-        rates = np.geomspace(_SLOWEST, depth, _RATES)
-        angles = np.outer(rates, orders)
-        rises = logs[orders] + angles + 2 * np.log(-np.expm1(-angles))
-        waves = np.sqrt(square + np.exp(np.minimum(np.logaddexp.reduce(rises, axis=1), 600)))
-        fallen = np.cumsum(rates * np.diff(waves, append=waves[-1]))
         last = int(np.searchsorted(fallen, depth).clip(1, _RATES - 1))
         reach = waves[last] + (depth - fallen[last - 1]) / rates[last]
         # A strong harmonic of high order makes the others fall in steps of that length.
@@ -63,6 +55,24 @@ class Harmonics:
         if 2 * modes >= MAX_BLOCK_SIZE:
             raise ConvergenceError(_TOO_MANY)
         return modes
+
+    def _predict_fall(self) -> None:
+        """WKB in Fourier space, for the top level.
+
+        Harmonic m falls at the rate κ for which the coefficients, at a distance κ from the real
+        line, may be as large as m².
+        """
+        potential, weight = self._samples
+        energy = _level(potential, weight, self._top)
+        self._square = float((energy * weight - potential).max())
+        logs = np.logaddexp(self._logs[0], self._logs[1] + math.log(abs(energy) + 1e-300))
+        orders = 1 + np.flatnonzero(logs[1:] > -self._accuracy)
+        rates = _SLOWEST * (self._accuracy / _SLOWEST) ** _RATE_SHARES
+        angles = np.outer(rates, orders)
+        rises = logs[orders] + angles + 2 * np.log(-np.expm1(-angles))
+        waves = np.sqrt(self._square + np.exp(np.minimum(np.logaddexp.reduce(rises, axis=1), 600)))
+        self._strengths = logs
+        self._fall = rates, waves, np.cumsum(rates * np.diff(waves, append=waves[-1]))
 
     def _analyse(self, depth: float) -> None:
         """Double the samples until the last quarter of their harmonics is below e^-depth."""
@@ -98,7 +108,7 @@ def _level(potential: Array, weight: Array, index: int) -> float:
     lower, upper = ratios.min(), ratios.max() + wanted**2 / weight.min()
     for _ in range(4):
         energies = lower + (upper - lower) * _TRIALS
-        waves = np.sqrt(np.maximum(energies[:, None] * weight - potential, 0)).mean(axis=1)
-        place = 1 + np.searchsorted(waves[1:-1], wanted, "right")
+        waves = np.sqrt(np.maximum(energies[:, None] * weight - potential, 0)).sum(axis=1)
+        place = 1 + np.searchsorted(waves[1:-1], wanted * len(weight), "right")
         lower, upper = energies[place - 1 : place + 1]
     return float(upper)

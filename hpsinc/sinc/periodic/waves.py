@@ -33,8 +33,10 @@ class Block:
         return range((self.size + (parity == ODD)) // 2 if parity else 0, self.size)
 
     def parts(self, vectors: Array) -> list[Array]:
+        if len(self.parities) == 1:
+            return [vectors]
         first = len(self.waves(self.parities[0]))
-        return [vectors[:first], vectors[first:]][: len(self.parities)]
+        return [vectors[:first], vectors[first:]]
 
     def sources(self, parity: int, waves: Array) -> tuple[Array, Array]:
         """For each wave, aliases included: the row of a part that gives it, and with what factor.
@@ -75,11 +77,12 @@ class WaveMatrix:
 
     def rounded(self, bits: int) -> "WaveMatrix":
         """To the nearest, so that the harmonics that are too small to matter can be left out."""
-        harmonics = (fixed.shifted(self.harmonics, bits + 1 - self.bits) + 1) >> 1
-        count = np.flatnonzero((harmonics != 0).any(axis=0)).max(initial=-1) + 1
-        return WaveMatrix(
-            fixed.shifted(self.diagonal, bits - self.bits), harmonics[:, :count], bits
-        )
+        if bits == self.bits:
+            return self
+        if (harmonics := self.harmonics).size:
+            harmonics = (fixed.shifted(harmonics, bits + 1 - self.bits) + 1) >> 1
+            harmonics = harmonics[:, : harmonics.nonzero()[1].max(initial=-1) + 1]
+        return WaveMatrix(fixed.shifted(self.diagonal, bits - self.bits), harmonics, bits)
 
 
 def transformed(nodes: Nodes, scale: int) -> tuple[WaveMatrix, WaveMatrix]:
@@ -97,8 +100,8 @@ def transformed(nodes: Nodes, scale: int) -> tuple[WaveMatrix, WaveMatrix]:
 
 def _with_samples(diagonal: Array, samples: Array, bits: int, mirrored: bool) -> WaveMatrix:
     """`diagonal`, which has _SPARE_BITS more, plus the transform of the samples."""
-    values = fixed.from_balls(samples, bits + _SPARE_BITS)
-    varies = (values != values[0]).any()
+    varies = any(sample is not samples[0] for sample in samples)
+    values = fixed.from_balls(samples if varies else samples[:1], bits + _SPARE_BITS)
     harmonics = _harmonics(values, mirrored) if varies else np.zeros((2, 0), object)
     mean = values.sum() // len(values)
     return WaveMatrix(diagonal + mean, harmonics, bits + _SPARE_BITS).rounded(bits)
