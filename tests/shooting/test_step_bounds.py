@@ -68,11 +68,23 @@ def test_a_growing_product_is_exact(length):
         assert newest() == truth[degree]
 
 
-@pytest.mark.parametrize("terms_per_bit", [0, 0.2, 64])
-def test_residuals_are_within_their_bounds(monkeypatch, terms_per_bit):
+def long_system(seed):
+    """One factor is so long and so fine that the higher powers of τ take it rounded."""
+    draw = random.Random(seed)
+    terms = [draw.randint(1 << 70, 1 << 80) >> (n * seed) for n in range(1500)]
+    long, plain = Factor(terms, 90), Factor([1])
+    a, q = (long, Factor([])) if seed % 2 else (plain, long)
+    return System(plain, a, plain, q, plain, 0, 0, 8)
+
+
+@pytest.mark.parametrize(
+    ("system", "count", "terms_per_bit"),
+    [*((random_system, 150, terms) for terms in (0, 0.2, 64)), (long_system, 4, 64)],
+)
+def test_residuals_are_within_their_bounds(monkeypatch, system, count, terms_per_bit):
     monkeypatch.setattr(recurrence, "_MOST_TERMS_PER_BIT", terms_per_bit)
-    for seed in range(150):
-        s = random_system(seed)
+    for seed in range(count):
+        s = system(seed)
         orders = list(Recurrence(s, 12).orders(1, 1))
         for tau in (-1, 1):
             u = sum(fmpq_poly(order.u) * tau**n for n, order in enumerate(orders))

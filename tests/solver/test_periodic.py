@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 
 import hpsinc
 from hpsinc import InputError, Problem, ProofError, Tabulated, discretize, solve
-from hpsinc.backends.precision import to_ball
+from hpsinc.backends.precision import to_ball, to_fraction
 from hpsinc.problem.cell import plain_walls, shares
 from hpsinc.problem.equation import analyse
 from hpsinc.proof.bracket import prove_enclosure
@@ -24,6 +24,8 @@ from hpsinc.shooting.opinion import doubted
 from hpsinc.shooting.periodic.smooth import SmoothCounter
 from hpsinc.shooting.transfer import Trials
 from hpsinc.sinc.convergence import Level
+from hpsinc.sinc.periodic import convergence
+from hpsinc.sinc.periodic.cosine import cosine_terms
 from hpsinc.sinc.periodic.levels import RingLevels
 from hpsinc.sinc.periodic.matrices import nodes_of, size_for
 from hpsinc.solver import periodic
@@ -260,6 +262,37 @@ def test_a_coarser_pencil_shows_what_a_mesh_lacks(term, size, angle, phase):
     pairs = RingLevels(nodes(size), 4).pairs(indices, 200, nodes(size - 2))
     truths = RingLevels(nodes(size + 60), 4).pairs(indices, 200)
     assert all(abs(pairs[k].value - truths[k].value) < 2 * pairs[k].error for k in indices)
+
+
+@pytest.mark.parametrize("phase", ["0", "3pi", "1", "pi - 1e-3"])
+@pytest.mark.parametrize(
+    ("q", "units"),
+    [
+        ("1e-20cos(2x)", CELL),
+        ("7 - 3000sin(x + 1)^2", CELL),
+        ("1e-8(cos(2e9pi x) + sin(2e9pi x))", {"p": "1e-28", "w": 3, "interval": (1e-9, 2e-9)}),
+    ],
+)
+def test_a_single_cosine_needs_no_samples(q, units, phase, monkeypatch):
+    monkeypatch.delattr(periodic._Search, "by_steps")
+    monkeypatch.delattr(convergence, "nodes_of")
+    problem = Problem(q, phase=phase, **units)
+    for level in solve(problem, [0, 1, 8], digits=40):
+        value, error = to_fraction(level.value), to_fraction(level.error)
+        prove_enclosure(problem, level.index, value - error, value + error)
+
+
+@pytest.mark.parametrize(
+    "changes", [{"q": "10cos(4x)"}, {"q": "cos(2x) + 1e-50sin(4x)"}, {"w": "2 + cos(2x)"}]
+)
+def test_nothing_else_is_taken_for_a_single_cosine(changes):
+    assert cosine_terms(analyse(changed(MATHIEU, **changes))) is None
+
+
+def test_a_cosines_levels_that_doubles_cannot_part_are_left_to_the_mesh(monkeypatch):
+    monkeypatch.delattr(periodic._Search, "by_steps")
+    near, levels = (solve(changed(MATHIEU, phase=t), [19, 20], digits=20) for t in ("1e-30", "0"))
+    assert all(abs(one - other) < 1e-19 for one, other in zip(near, levels, strict=True))
 
 
 def test_a_wrong_level_from_sinc_is_replaced(monkeypatch):

@@ -1,7 +1,10 @@
 """Growing a periodic mesh until two of them agree to the digits asked."""
 
+import contextlib
 import math
+from collections.abc import Callable
 from fractions import Fraction
+from functools import partial
 
 from flint import arb
 
@@ -13,14 +16,17 @@ from hpsinc.expressions.tree import Expr, ValueAt, as_expr
 from hpsinc.problem.cell import ends_of
 from hpsinc.problem.equation import Equation
 from hpsinc.sinc.convergence import Level, accuracy_for, finer
-from hpsinc.sinc.eigen.refinement import GUARD_BITS
+from hpsinc.sinc.eigen.refinement import GUARD_BITS, Eigenpair
+from hpsinc.sinc.periodic.cosine import CosineLevels, UnsuitedError, cosine_terms
 from hpsinc.sinc.periodic.harmonics import Harmonics
 from hpsinc.sinc.periodic.levels import RingLevels
 from hpsinc.sinc.periodic.matrices import nodes_of, size_for
+from hpsinc.sinc.periodic.ordering import Ordering
 
 _MOST_MESHES = 8
 _GENERIC = Fraction(37, 100)
 _LN2 = math.log(2)
+_Solved = tuple[Ordering, dict[int, Eigenpair]]
 
 
 def origin_of(equation: Equation) -> Expr:
@@ -37,28 +43,49 @@ def converge_periodic(
     """`walls` leave few features between them."""
     origin = origin_of(equation)
     equation = equation.shifted(origin)
-    top, accuracy = indices[-1], accuracy_for(digits)
-    harmonics = Harmonics(equation.pieces[0], walls, top + 2)
-    modes = harmonics.modes(accuracy, 0)
+    if terms := cosine_terms(equation):
+        with contextlib.suppress(UnsuitedError):
+            return _converged(
+                partial(_by_cosine, equation, terms, indices), origin, indices, digits
+            )
+    harmonics = Harmonics(equation.pieces[0], walls, indices[-1] + 2)
+    return _converged(partial(_by_meshes, equation, harmonics, indices), origin, indices, digits)
+
+
+def _by_cosine(
+    equation: Equation, terms: list[Expr], indices: list[int], accuracy: float, bits: int
+) -> _Solved:
+    levels = CosineLevels(equation, terms, indices[-1], bits)
+    return levels, levels.pairs(indices, accuracy)
+
+
+def _by_meshes(
+    equation: Equation, harmonics: Harmonics, indices: list[int], accuracy: float, bits: int
+) -> _Solved:
+    sizes = [size_for(equation, harmonics.more_modes(a)) for a in (accuracy, finer(accuracy))]
+    coarse, fine = (nodes_of(equation, size, bits + GUARD_BITS) for size in sizes)
+    levels = RingLevels(fine, indices[-1])
+    return levels, levels.pairs(indices, bits, coarse)
+
+
+def _converged(
+    solved: Callable[[float, int], _Solved], origin: Expr, indices: list[int], digits: int
+) -> list[Level]:
+    accuracy = accuracy_for(digits)
     for _ in range(_MOST_MESHES):
-        bits, accuracy = int(accuracy / _LN2) + 8, finer(accuracy)
-        fewer, modes = modes, harmonics.modes(accuracy, modes)
-        coarse, fine = (
-            nodes_of(equation, size_for(equation, n), bits + GUARD_BITS) for n in (fewer, modes)
-        )
-        mesh, levels, shortfall = RingLevels(fine, top), [], 0.0
-        pairs, zero = mesh.pairs(indices, bits, coarse), accurate_constant(origin, bits + 1024)
+        bits, levels, shortfall = int(accuracy / _LN2) + 8, [], 0.0
+        (mesh, pairs), zero = solved(accuracy, bits), accurate_constant(origin, bits + 1024)
         with ball_precision(bits + 1024):
             for k in indices:
                 # A neighbour that is less accurate may cross the level.
                 error = max(pairs[j].error for j in mesh.group(k))
-                value, gap = (pairs[k].value + zero).mid(), _gap(mesh, k)
+                value, gap = (pairs[k].value + zero).mid(), mesh.gap(k)
                 allowed = tolerance(value, error, gap, digits)
                 shortfall = max(shortfall, (log2_size(error) - log2_size(allowed)) * _LN2)
                 levels.append(Level(k, value, error.max(allowed / 1000).upper(), gap, True))
         if shortfall <= 0:
             return levels
-        accuracy += min(shortfall, accuracy)
+        accuracy = finer(accuracy) + min(shortfall, accuracy)
     raise ConvergenceError("the periodic Sinc meshes converge too slowly")
 
 
@@ -66,10 +93,3 @@ def tolerance(value: Ball, error: Ball, gap: float, digits: int) -> Ball:
     """A level that may be zero is counted against the gap."""
     size = arb(gap) if (abs(value) + error) * 10**digits < gap else abs(value)
     return size / 10 ** (digits + 1)
-
-
-def _gap(mesh: RingLevels, index: int) -> float:
-    """To the nearest level that doubles can tell from this one."""
-    group, values = mesh.group(index), mesh.estimates
-    beside = [j for j in (group.start - 1, group.stop) if 0 <= j < len(values)]
-    return float(min(abs(values[j] - values[index]) for j in beside))

@@ -29,15 +29,19 @@ class Harmonics:
     """In units in which the cell is 2π long, so that harmonic m has the wave number m."""
 
     def __init__(self, piece: Piece, walls: Array, top: int) -> None:
-        self._piece, self._top, self._accuracy = piece, top, 0.0
+        self._piece, self._top, self._accuracy, self._last = piece, top, 0.0, 0
         least = max(_LEAST_SAMPLES, _SAMPLES_PER_FEATURE / np.diff(shares(walls)).min())
         self._count = 1 << math.ceil(math.log2(least))
 
-    def modes(self, accuracy: float, before: int) -> int:
+    def more_modes(self, accuracy: float) -> int:
         """The N at which levels up to `top` should err by e^-accuracy, the square of a tail.
 
-        It is enough above the N `before` for the two meshes not to lack the same harmonics.
+        It is enough above the last one for the two meshes not to lack the same harmonics.
         """
+        self._last = self._modes(accuracy, self._last)
+        return self._last
+
+    def _modes(self, accuracy: float, before: int) -> int:
         depth = accuracy / 2 + _MARGIN
         if depth > self._accuracy:
             self._analyse(1.2 * depth)  # enough for the finer mesh too

@@ -1,13 +1,11 @@
 """The eigenvalues of one periodic pencil, ascending across its parity blocks."""
 
-import bisect
 import math
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from hpsinc.backends.protocol import Array
 from hpsinc.effort import spend
 from hpsinc.errors import ConvergenceError
 from hpsinc.sinc.convergence import estimated_error
@@ -15,70 +13,44 @@ from hpsinc.sinc.eigen.dense import decompose
 from hpsinc.sinc.eigen.refinement import Eigenpair, Refinement
 from hpsinc.sinc.periodic.hermitian import decompose_doubled
 from hpsinc.sinc.periodic.matrices import Nodes
+from hpsinc.sinc.periodic.ordering import Ordering
 from hpsinc.sinc.periodic.waves import Block, BlockMatrix, WaveMatrix, blocks_of, transformed
 
-# Of the distance from the shift: levels that doubles may have the wrong way round.
-_UNORDERED = 1e-9
 _BATCH = 16  # clusters in one iteration; more would only take memory
 
 
-class RingLevels:
-    """`estimates` are in doubles; `shift` is below them all. `top` is the highest index wanted."""
+class RingLevels(Ordering):
+    """`top` is the highest index wanted."""
 
     def __init__(self, nodes: Nodes, top: int) -> None:
         blocks, size = blocks_of(nodes), len(nodes.weight)
-        self._stride = 2 if blocks[0].parities == (0, 0) else 1
-        cost = 4e-10 * size**3 * (self._stride / len(blocks)) ** 2
+        stride = 2 if blocks[0].parities == (0, 0) else 1
+        cost = 4e-10 * size**3 * (stride / len(blocks)) ** 2
         spend(2e-3 + cost, f"solving a matrix of size {size}")
         potential, weight = nodes.potential.astype(float), nodes.weight.astype(float)
         if not (np.isfinite([potential, weight]).all() and (weight > 0).all()):
             raise ConvergenceError("the matrix is outside the range of doubles")
         spread = (np.pi * (top + 2) / np.sqrt(weight).sum()) ** 2
-        self.shift = (potential / weight).min() - spread
+        shift = (potential / weight).min() - spread
         # No level is above that of the highest wave, where the weight is least.
         highest = ((np.abs(potential) + 4 * np.pi**2) / weight).max()
-        self._scale = math.frexp(highest + abs(self.shift))[1]
+        self._scale = math.frexp(highest + abs(shift))[1]
         matrices = transformed(nodes, self._scale)
-        self._blocks = [_BlockLevels(_Pencil(block, matrices), self.shift) for block in blocks]
-        self._order = sorted(
-            (value, n, position)
-            for n, block in enumerate(self._blocks)
-            for position, value in list(enumerate(block.found.values.tolist()))[:: self._stride]
-        )
-        self.estimates: Array = np.array([value for value, *_ in self._order])
-        values = self.estimates[np.isfinite(self.estimates)]
-        apart = np.flatnonzero(np.diff(values) > _UNORDERED * (values[1:] - self.shift)) + 1
-        self._edges = [0, *apart.tolist(), len(values)]
-
-    def group(self, index: int) -> range:
-        """The indices whose order only refinement can settle."""
-        if index >= self._edges[-1]:
-            raise ConvergenceError(f"the matrix has no eigenvalue of index {index} in range")
-        place = bisect.bisect(self._edges, index)
-        return range(self._edges[place - 1], self._edges[place])
+        self._blocks = [_BlockLevels(_Pencil(block, matrices), shift) for block in blocks]
+        super().__init__([block.found.values for block in self._blocks], shift, stride)
 
     def pairs(
         self, indices: list[int], bits: int, coarser: Nodes | None = None
     ) -> dict[int, Eigenpair]:
-        """Those at the indices, and all that share a group with them.
-
-        With a `coarser` mesh, each error allows for how far the Ritz value in its pencil differs.
-        """
-        keys = {group: [self._order[k][1:] for k in group] for group in map(self.group, indices)}
+        """With a `coarser` mesh, each error allows for how far its Ritz value differs."""
         unit = max(abs(self.estimates[max(indices)]), abs(self.shift))
         others: list[_Pencil | None] = [None] * len(self._blocks)
         if coarser:
             matrices = transformed(coarser, self._scale)
             others = [_Pencil(block, matrices) for block in blocks_of(coarser)]
-        refined = [
-            block.refined([j for own in keys.values() for m, j in own if m == n], bits, unit, other)
-            for n, (block, other) in enumerate(zip(self._blocks, others, strict=True))
-        ]
-        found: dict[int, Eigenpair] = {}
-        for group, own in keys.items():
-            pairs = (refined[n][position] for n, position in own)
-            found.update(zip(group, sorted(pairs, key=lambda pair: pair.value), strict=True))
-        return found
+        return self.arranged(
+            indices, lambda n, places: self._blocks[n].refined(places, bits, unit, others[n])
+        )
 
 
 class _Pencil(NamedTuple):
