@@ -2,12 +2,12 @@
 
 import mpmath
 import pytest
-from flint import fmpq_poly, fmpz_poly
+from flint import arb, fmpq_poly, fmpz_poly
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hpsinc.backends.precision import ball_precision, to_ball
-from hpsinc.backends.roots import real_roots
+from hpsinc.backends.roots import real_roots, root_between
 
 X = fmpq_poly([0, 1])
 BITS = 128
@@ -44,6 +44,12 @@ def test_a_close_pair_is_told_apart():
         for sign in (-1, 1)
     ]
     assert_encloses(sorted_roots(X**20 - 2 * (100 * X - 1) ** 2)[1:3], near)
+
+
+def test_a_root_is_not_accepted_on_the_word_of_a_slope():
+    with ball_precision(BITS):
+        root = root_between(lambda x: (x * x - 2, arb(10) ** 30), (arb(1), arb(2)), 40)
+        assert root.overlaps(arb(2).sqrt())
 
 
 @given(st.lists(st.integers(-50, 50), min_size=13, max_size=20), st.integers(-3, 3).filter(bool))

@@ -136,9 +136,13 @@ def systems():
     # θu = τ·F and θF = u: F = I₀(2√τ)
     truth = arb(2).bessel_i(1), arb(2).bessel_i(0)
     yield System(plain(0, monomial(1, 1)), plain(1), Fraction(0), zero), (zero, one), truth
+    # θu = (τ + τ² + … + τ⁴⁰)·F/20 with F = 1, of which a short series leaves out many terms at once
+    many = plain(0, sum((monomial(one / 20, k) for k in range(2, 41)), monomial(one / 20, 1)))
+    harmonic = sum(one / k for k in range(1, 41))
+    yield System(many, plain(0), Fraction(0), zero), (zero, one), (harmonic / 20, one)
 
 
-@pytest.mark.parametrize("case", range(7))
+@pytest.mark.parametrize("case", range(8))
 def test_the_remainder_covers_a_short_series(case):
     with ball_precision(100):
         system, start, truth = list(systems())[case]

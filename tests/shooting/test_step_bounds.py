@@ -2,6 +2,7 @@
 
 import itertools
 import random
+from dataclasses import replace
 from fractions import Fraction
 
 import pytest
@@ -68,23 +69,11 @@ def test_a_growing_product_is_exact(length):
         assert newest() == truth[degree]
 
 
-def long_system(seed):
-    """One factor is so long and so fine that the higher powers of τ take it rounded."""
-    draw = random.Random(seed)
-    terms = [draw.randint(1 << 70, 1 << 80) >> (n * seed) for n in range(1500)]
-    long, plain = Factor(terms, 90), Factor([1])
-    a, q = (long, Factor([])) if seed % 2 else (plain, long)
-    return System(plain, a, plain, q, plain, 0, 0, 8)
-
-
-@pytest.mark.parametrize(
-    ("system", "count", "terms_per_bit"),
-    [*((random_system, 150, terms) for terms in (0, 0.2, 64)), (long_system, 4, 64)],
-)
-def test_residuals_are_within_their_bounds(monkeypatch, system, count, terms_per_bit):
+@pytest.mark.parametrize("terms_per_bit", [0, 0.2, 64])
+def test_residuals_are_within_their_bounds(monkeypatch, terms_per_bit):
     monkeypatch.setattr(recurrence, "_MOST_TERMS_PER_BIT", terms_per_bit)
-    for seed in range(count):
-        s = system(seed)
+    for seed in range(150):
+        s = random_system(seed)
         orders = list(Recurrence(s, 12).orders(1, 1))
         for tau in (-1, 1):
             u = sum(fmpq_poly(order.u) * tau**n for n, order in enumerate(orders))
@@ -94,6 +83,19 @@ def test_residuals_are_within_their_bounds(monkeypatch, system, count, terms_per
             of_f = exact(s.e) * f.derivative() - (exact(s.q) - energy * exact(s.w)) * u
             assert sum(map(abs, of_u.coeffs())) <= sum(order.u_residual for order in orders)
             assert sum(map(abs, of_f.coeffs())) <= sum(order.f_residual for order in orders)
+
+
+@pytest.mark.parametrize("role", ["a", "q"])
+def test_a_factor_that_is_rounded_for_a_small_source_leaves_a_residual(role):
+    """Each of its many terms is just too small to be kept."""
+    plain, source = Factor([1]), [1 << 20]
+    s = System(plain, plain, plain, Factor([]), Factor([]), 0, 0, 6)
+    s = replace(s, **{role: Factor([3] * 5000, 23)})
+    order, _ = Recurrence(s, 12)._order(0, 0, source)
+    u, f = fmpq_poly(order.u), fmpq_poly(order.f)
+    of_u, of_f = u.derivative() - exact(s.a) * f, f.derivative() - exact(s.q) * u + source[0]
+    assert sum(map(abs, of_u.coeffs())) <= order.u_residual
+    assert sum(map(abs, of_f.coeffs())) <= order.f_residual
 
 
 @pytest.mark.parametrize(
