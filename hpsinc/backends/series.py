@@ -55,30 +55,34 @@ class Series:
 
     def power(self, base: Any, exponent: Fraction) -> Any:
         if exponent.denominator > 1:
-            return (_right_of_cut(base).log() * fraction_to_ball(exponent)).exp()
+            return self.apply("exp", self.apply("log", base) * fraction_to_ball(exponent))
         if exponent < 0:
             if base[0].contains(0) or not base[0].is_finite():
                 raise NotAnalyticError
-            base = base.inv()
+            base = self.primitive("inv", base)
         return ball_power(base, abs(exponent))
 
     def apply(self, function: str, argument: Any) -> Any:
         if not argument[0].is_finite():
             raise NotAnalyticError
         if function in ("sinh", "cosh"):
-            rising, falling = argument.exp(), (-argument).exp()
+            rising, falling = (self.primitive("exp", g) for g in (argument, -argument))
             return (rising + falling if function == "cosh" else rising - falling) * arb(0.5)
         if function in ("tanh", "asinh") and argument[0].real.mid() < 0:
             return -self.apply(function, -argument)
         if function == "tanh":
-            return self.power((argument * -2).exp() + 1, Fraction(-1)) * 2 - 1
+            return self.power(self.primitive("exp", argument * -2) + 1, Fraction(-1)) * 2 - 1
         if function == "asinh":
             root = self.power(argument * argument + 1, Fraction(1, 2))
-            return _right_of_cut(argument + root).log()
+            return self.apply("log", argument + root)
         if function == "atan":
             # The cuts of atan g are where 1 + g² is real and not positive.
             _right_of_cut(argument * argument + 1)
-        return getattr(_right_of_cut(argument) if function == "log" else argument, function)()
+        return self.primitive(function, _right_of_cut(argument) if function == "log" else argument)
+
+    def primitive(self, function: str, argument: Any) -> Any:
+        """One that FLINT has, of an argument at which it is analytic."""
+        return getattr(argument, function)()
 
 
 def _right_of_cut(series: Any) -> Any:

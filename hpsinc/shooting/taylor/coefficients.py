@@ -10,10 +10,11 @@ from typing import Any
 
 from flint import arb, arb_poly, arb_series, fmpq, fmpq_poly, fmpz
 
+from hpsinc.backends.long_series import LONG_SERIES
 from hpsinc.backends.precision import ball_precision, log2_size
 from hpsinc.backends.protocol import Ball
 from hpsinc.backends.roots import irreducible_factors
-from hpsinc.backends.series import REAL_SERIES, NotAnalyticError, series_length
+from hpsinc.backends.series import NotAnalyticError, series_length
 from hpsinc.effort import spend
 from hpsinc.expressions.evaluation import bounds, evaluate
 from hpsinc.expressions.tree import Expr, Polynomial, Power, Product, Sum
@@ -156,7 +157,7 @@ class Analytic:
         spend(_SECONDS_PER_TERM * count * (1 + bits / 1000) ** 1.5, "shooting at this precision")
         with series_length(count):
             x = arb_series([arb(segment.middle), arb(segment.half)])
-            every = evaluate(self._functions, REAL_SERIES, x)
+            every = evaluate(self._functions, LONG_SERIES, x)
         factors, error = [], arb(0)
         for series, scale in zip(every, scales, strict=True):
             # Code that does not take our lock can lower `flint.ctx.cap`; lost terms read as zeros.

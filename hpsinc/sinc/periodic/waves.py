@@ -102,25 +102,31 @@ def _with_samples(diagonal: Array, samples: Array, bits: int, mirrored: bool) ->
     """`diagonal`, which has _SPARE_BITS more, plus the transform of the samples."""
     varies = any(sample is not samples[0] for sample in samples)
     values = fixed.from_balls(samples if varies else samples[:1], bits + _SPARE_BITS)
-    harmonics = _harmonics(values, mirrored) if varies else np.zeros((2, 0), object)
+    harmonics = _harmonics(values) if varies else np.zeros((2, 0), object)
+    if mirrored:
+        harmonics[1] = 0
     mean = values.sum() // len(values)
     return WaveMatrix(diagonal + mean, harmonics, bits + _SPARE_BITS).rounded(bits)
 
 
-def _harmonics(values: Array, mirrored: bool) -> Array:
-    """About the middle of the cell. The plain sums cost less than decomposing the pencil does."""
+def _harmonics(values: Array) -> Array:
+    """About the middle of the cell. Since 2dm = d² + m² - (d - m)², they are a convolution.
+
+    That is Bluestein's method, which in integers is faster than `acb.dft` unless the size is round.
+    """
     size, count = len(values), len(values) // 2
     bits = max(map(fmpz.bit_length, values)) + _SPARE_BITS
-    after, before = values[size - count :], values[:count][::-1]
-    angles = np.outer(range(1, count + 1), range(1 + size % 2, size, 2)) % (2 * size)
-    sums = np.zeros((2, count), object)
-    sums[0] = _wave(size, bits, False)[angles] @ (after + before)
-    if size % 2:
-        sums[0] += values[count] << bits
-    if not mirrored:
-        sums[1] = _wave(size, bits, True)[angles] @ (before - after)
-    sums[:, -1] >>= 1 - size % 2  # of an even number, the last is met from both sides
-    return np.asarray(sums // (fmpz(size) << bits))
+    table = np.array([_wave(size, bits, sine) for sine in (False, True)])
+    squares, orders = np.arange(1 - size, size) ** 2 % (2 * size), np.arange(1, count + 1)
+    a, b = map(fmpz_poly, (table[:, squares[size - 1 :]] * values >> bits).tolist())
+    c, d = map(fmpz_poly, table[:, squares[: size + count]].tolist())
+    first, second = a * c, b * d
+    products = first + second, (a - b) * (c + d) - first + second  # (a - ib)(c + id)
+    real, imaginary = np.array([[p[j] for j in range(size, size + count)] for p in products])
+    cosine, sine = table[:, orders * (size - 1 - orders) % (2 * size)]
+    turned = np.array([real * cosine - imaginary * sine, real * sine + imaginary * cosine])
+    turned[:, -1] >>= 1 - size % 2  # of an even number, the last is met from both sides
+    return np.asarray(turned // (fmpz(size) << 2 * bits))
 
 
 def _wave(size: int, bits: int, sine: bool) -> Array:
@@ -128,11 +134,9 @@ def _wave(size: int, bits: int, sine: bool) -> Array:
     with ball_precision(bits + 8):
         first = fixed.from_balls(np.array((arb(1) / size).sin_cos_pi()), bits)
     table = [fmpz(0), first[0]] if sine else [fmpz(1) << bits, first[1]]
-    while len(table) <= size // 2:
+    while len(table) < size:
         table.append((first[1] * table[-1] >> (bits - 1)) - table[-2])
-    rise = np.array(table, object)
-    half = np.concatenate([rise, (rise if sine else -rise)[(size - 1) // 2 : 0 : -1]])
-    return np.concatenate([half, -half])
+    return np.array(table + [-entry for entry in table], object)
 
 
 class BlockMatrix:
