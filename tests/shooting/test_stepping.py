@@ -109,7 +109,7 @@ def test_a_series_shortened_by_another_thread_is_noticed(monkeypatch, cap):
     evaluate = coefficients.evaluate
 
     def disturbed(exprs, arithmetic, x):
-        if arithmetic is coefficients.REAL_SERIES:
+        if arithmetic is coefficients.LONG_SERIES:
             thread = threading.Thread(target=setattr, args=(flint.ctx, "cap", cap))
             thread.start()
             thread.join()

@@ -96,7 +96,7 @@ def test_the_error_covers_the_result_at_twice_the_digits(problem, k, digits):
 @given(st.floats(-0.98, 0.98), st.floats(1e-9, 1))
 def test_the_estimate_covers_even_slow_convergence(ratio, coarse_error):
     coarse, fine = (Eigenpair(arb(e), arb(0), None) for e in (coarse_error, coarse_error * ratio))
-    assert estimated_error(coarse, fine) >= abs(fine.value)
+    assert estimated_error(coarse.value, fine) >= abs(fine.value)
 
 
 def test_a_less_accurate_neighbour_that_may_cross_widens_the_error():
