@@ -33,6 +33,7 @@ from hpsinc.solver.shot import Shooter, rough_level, shooting_seconds
 
 _SINC_SECONDS = 1.0  # nominal; nearly every problem needs far less, and is never shot
 _LEAST_SINC_SECONDS = 0.4  # where Taylor steps can take over
+_LEAST_STEPPING_SECONDS = 1.4  # shooting would begin anew, and seldom in less
 _MOST_SINC_DIGITS = 600  # from here on Taylor steps are always cheaper
 _PROOF_SHARE = 0.9  # a proof alone, against digits and proof by Taylor steps
 _SHOT_SHARE = 0.6  # of the same, for one shot from most of the digits
@@ -77,7 +78,9 @@ def solve_levels(
         if prove:
             search.by_steps(prover)
         elif stepping < max(_SINC_SECONDS, shooting):
-            search.by_steps(prover, max(_SINC_SECONDS, _OVERRUN * max(stepping, shooting)))
+            search.by_steps(
+                prover, max(_LEAST_STEPPING_SECONDS, _OVERRUN * max(stepping, shooting))
+            )
     if not search.meshed:
         search.by_sinc(equation, max(_SINC_SECONDS, _SINC_PREFERENCE * shooting))
     if search.missing:
