@@ -19,7 +19,7 @@ _WORK = "finding the roots of a polynomial"
 
 
 def real_roots(polynomial: Any) -> list[Ball]:
-    """Isolating balls for the real roots of a `flint.fmpq_poly`."""
+    """A ball for each real root of a `flint.fmpq_poly`. Those of very close roots may overlap."""
     return _real_roots(tuple(map(int, polynomial.numer().coeffs())), round_bits())
 
 
@@ -42,9 +42,11 @@ def root_between(
 
     `function` gives its value and its slope. Newton's method is kept inside the bracket.
     """
+    if (whole := bracket[0].union(bracket[1])).rel_accuracy_bits() >= bits:
+        return whole
     lower, upper = (end.mid() for end in bracket)
     rising = 1 if function(upper)[0] > 0 else -1
-    x = ((lower + upper) / 2).mid() if guess is None else guess
+    x = guess if guess is not None and lower < guess < upper else ((lower + upper) / 2).mid()
     floor, previous = log2_size(upper - lower) - bits, upper - lower
     for _ in range(4 * bits + 2000):
         value, gradient = function(x)
@@ -60,7 +62,7 @@ def root_between(
         newton = lower < x - step < upper and 2 * abs(step) < previous
         previous = abs(step) if newton else (upper - lower) / 2
         x = (x - step if newton else (lower + upper) / 2).mid()
-    return bracket[0].union(bracket[1])
+    return whole
 
 
 @lru_cache(maxsize=256)

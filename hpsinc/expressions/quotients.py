@@ -21,6 +21,7 @@ from hpsinc.expressions.tree import (
     as_fraction,
     multiply,
 )
+from hpsinc.limits import MAX_EXPONENT
 
 
 def divided(numerator: Expr, denominator: Expr) -> Expr:
@@ -40,7 +41,8 @@ def quotient(numerator: Expr, denominator: Expr) -> Expr | None:
     if exponential or any(not base.is_constant for base in above.keys() & below.keys()):
         for base, exponent in below.items():
             above[base] -= exponent
-        return _with_one_exponential(_product(above))
+        product = _product(above)
+        return product and _with_one_exponential(product)
     factors = numerator.factors if isinstance(numerator, Product) else ()
     for i, factor in enumerate(factors):
         if isinstance(factor, Sum) and (part := quotient(factor, denominator)):
@@ -54,7 +56,7 @@ def merged(expr: Expr) -> Expr:
     bases = [f.base if isinstance(f, Power) else f for f in factors]
     if len(set(bases)) == len(bases) and not any(isinstance(base, Power) for base in bases):
         return expr
-    return _product(_powers(expr))
+    return _product(_powers(expr)) or expr
 
 
 def log_slope(expr: Expr) -> Expr:
@@ -86,7 +88,9 @@ def _exponent(factor: Expr) -> Expr | None:
     return None
 
 
-def _product(powers: dict[Expr, Fraction]) -> Expr:
+def _product(powers: dict[Expr, Fraction]) -> Expr | None:
+    if any(abs(count) > MAX_EXPONENT for count in powers.values()):
+        return None
     return multiply(*(base**count for base, count in powers.items()))
 
 

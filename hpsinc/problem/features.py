@@ -65,37 +65,49 @@ class Features:
         self._visited = 0
 
     def search(self, energy: float, lowest: float, highest: float) -> Array:
-        """New places to sample: within the given range of y, and wherever a well may lie."""
-        chart, piece = self._piece.chart, self._piece
-        waiting, self._open = self._open, []
+        """Places to sample: within the given range of y, and wherever a well may lie.
+
+        Those found before are among them, so that nothing is lost if the allowance ends midway.
+        """
+        piece = self._piece
         excess = self._level - energy if self._level else piece.q - piece.w * energy
-        opaque = is_opaque(excess)
-        places = [np.empty(0)]
-        while waiting:
-            cell = waiting.pop()
-            start, stop = chart.from_scan(cell.start), chart.from_scan(cell.stop)
-            outside = stop < lowest or start > highest
-            past_horizon = cell.stop < self._horizons[0] or cell.start > self._horizons[1]
-            if outside and (past_horizon or self._only_inside or cell.cleared >= energy):
-                self._open.append(cell)
-                continue
-            spend(_SECONDS_PER_CELL, "searching for wells")
-            depth = max(abs(cell.start), abs(cell.stop))
-            with ball_precision(self._bits + int(_BITS_PER_DEPTH * depth)):
-                lower, upper = chart.x(cell.start).mid(), chart.x(cell.stop).mid()
-                if outside and not opaque and bounds(excess, lower, upper).sign > 0:
-                    self._open.append(_Cell(cell.start, cell.stop, energy))
-                    continue
-                strain, ripple = self._strain(lower, upper, math.inf if past_horizon else 1.0)
-                if past_horizon:  # here only the rate of a ripple matters, and a bound may be loose
-                    strain = ripple if cell.stop - cell.start > _NARROWEST_PLAIN else 0.0
-                    ripple = min(ripple, 1.0)
-                if strain > 1:
-                    waiting += self._halves(cell, lower)
-                    continue
-                places.append(start + (stop - start) * _SAMPLES_PER_CELL)
-                self._ripples.append((start, stop, ripple / (stop - start)))
-        return np.concatenate(places)
+        opaque, waiting, self._open = is_opaque(excess), self._open, []
+        try:
+            while waiting:
+                cell = waiting[-1]
+                start, stop = piece.chart.from_scan(cell.start), piece.chart.from_scan(cell.stop)
+                outside = stop < lowest or start > highest
+                waiting[-1:] = self._examine(cell, outside, energy, None if opaque else excess)
+        finally:
+            self._open += waiting
+        starts, stops, _ = np.reshape(self._ripples, (-1, 3)).T[:, :, None]
+        return np.ravel(starts + (stops - starts) * _SAMPLES_PER_CELL)
+
+    def _examine(
+        self, cell: _Cell, outside: bool, energy: float, excess: Expr | None
+    ) -> list[_Cell]:
+        """Its halves, if it must be divided. Else it is kept open, or is noted as plain."""
+        chart = self._piece.chart
+        past_horizon = cell.stop < self._horizons[0] or cell.start > self._horizons[1]
+        if outside and (past_horizon or self._only_inside or cell.cleared >= energy):
+            self._open.append(cell)
+            return []
+        spend(_SECONDS_PER_CELL, "searching for wells")
+        depth = max(abs(cell.start), abs(cell.stop))
+        with ball_precision(self._bits + int(_BITS_PER_DEPTH * depth)):
+            lower, upper = chart.x(cell.start).mid(), chart.x(cell.stop).mid()
+            if outside and excess and bounds(excess, lower, upper).sign > 0:
+                self._open.append(_Cell(cell.start, cell.stop, energy))
+                return []
+            strain, ripple = self._strain(lower, upper, math.inf if past_horizon else 1.0)
+        if past_horizon:  # here only the rate of a ripple matters, and a bound may be loose
+            strain = ripple if cell.stop - cell.start > _NARROWEST_PLAIN else 0.0
+            ripple = min(ripple, 1.0)
+        if strain > 1:
+            return self._halves(cell, lower)
+        start, stop = chart.from_scan(cell.start), chart.from_scan(cell.stop)
+        self._ripples.append((start, stop, ripple / (stop - start)))
+        return []
 
     def walls(self, start: float, stop: float, within: tuple[float, float]) -> Array:
         """Places between two values of y that leave few features between them.

@@ -7,6 +7,7 @@ from hpsinc.backends.precision import ball_precision, ball_to_mpf, to_ball
 from hpsinc.expressions.evaluation import value_at
 from hpsinc.expressions.parser import parse
 from hpsinc.expressions.quotients import divided, log_slope, merged
+from hpsinc.expressions.tree import ONE
 
 from families import OfMpf
 
@@ -39,3 +40,10 @@ def test_exponentials_cancel_exactly():
     p = parse("exp(x)^(1/2)/exp(3x)", {})
     assert log_slope(p).rational == -2.5
     assert divided(parse("7exp(-5x/2)", {}), p).rational == 7
+
+
+def test_powers_are_not_merged_past_the_limit():
+    high = parse("cos(x)^6000*cos(x)^6000", {})
+    assert merged(high) is high
+    assert_same(divided(ONE, merged(high)) * high, 1)
+    assert_same(divided(parse("cos(x)^6000", {}), parse("cos(x)^-6000", {})) / high, 1)

@@ -6,6 +6,7 @@ from flint import arb, fmpq_poly, fmpz_poly
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from hpsinc import InputError, solve
 from hpsinc.backends.precision import ball_precision, to_ball
 from hpsinc.backends.roots import real_roots, root_between
 
@@ -50,6 +51,11 @@ def test_a_root_is_not_accepted_on_the_word_of_a_slope():
     with ball_precision(BITS):
         root = root_between(lambda x: (x * x - 2, arb(10) ** 30), (arb(1), arb(2)), 40)
         assert root.overlaps(arb(2).sqrt())
+
+
+def test_a_pole_whose_bracket_is_already_sharp_is_named():
+    with pytest.raises(InputError, match="singular at x = 1e-08"):
+        solve("1/(x^20 - 2(1e8x - 1)^2)", interval=(-1, 1))
 
 
 @given(st.lists(st.integers(-50, 50), min_size=13, max_size=20), st.integers(-3, 3).filter(bool))

@@ -7,6 +7,8 @@ import pytest
 
 import hpsinc
 from hpsinc.effort import TooMuchWorkError, allowance, deadline, spend
+from hpsinc.problem.equation import analyse
+from hpsinc.sinc.planning.survey import Survey
 
 from support import UNIT, assert_right, sampled
 
@@ -43,6 +45,17 @@ def test_a_slow_function_takes_its_own_time(monkeypatch):
     q = sampled(lambda x: calls.append(x) or 0 * x)
     assert_right(hpsinc.solve(q, w="pi^2", interval=UNIT, digits=12)[0], 1)
     assert len(calls) > 100
+
+
+@pytest.mark.parametrize("seconds", [1e-4, 3e-4, 1e-3, 3e-3])
+def test_a_search_for_wells_that_is_cut_short_loses_nothing(seconds):
+    equation = analyse(hpsinc.Problem("x^2 - 800exp(-400(x - 29)^2)"))
+    whole, resumed = Survey(equation, 50.0), Survey(equation, 50.0)
+    whole.search_wells(100.0)
+    with allowance(seconds), pytest.raises(TooMuchWorkError):
+        resumed.search_wells(100.0)
+    resumed.search_wells(100.0)
+    assert set(whole.profiles[0].y) == set(resumed.profiles[0].y)
 
 
 def test_a_refusal_names_the_work_that_used_up_the_allowance():
