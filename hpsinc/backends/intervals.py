@@ -15,6 +15,8 @@ from hpsinc.backends.precision import log2_size
 from hpsinc.backends.protocol import Ball
 from hpsinc.backends.roots import real_roots
 
+_SHARP_BITS = 16
+
 
 class Interval:
     """`drift` is how much of log(upper / lower) comes from exponentials alone."""
@@ -46,6 +48,11 @@ class Interval:
     def sign(self) -> int:
         """1 or -1 if that is certain throughout, else 0."""
         return 1 if self.lower > 0 else -1 if self.upper < 0 else 0
+
+    @property
+    def is_sharp(self) -> bool:
+        """Whether rounding has left both bounds their leading digits."""
+        return all(end.rel_accuracy_bits() > _SHARP_BITS for end in (self.lower, self.upper))
 
     def meets(self, point: Ball) -> bool:
         return not (point < self.lower or point > self.upper)

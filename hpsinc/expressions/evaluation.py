@@ -76,7 +76,10 @@ class _Values(dict[Expr, Any]):
         self.terms += node.coefficients.degree()
         if node.factored and isinstance(self._arithmetic, Balls | Roundeds):
             return self[node.factored]
-        return self._arithmetic.polynomial(node.coefficients, self._x)
+        value = self._arithmetic.polynomial(node.coefficients, self._x)
+        # Bounds on the factors are looser, but do not cancel beside a multiple root.
+        blurred = node.factored and isinstance(value, Interval) and not value.is_sharp
+        return self[node.factored] if node.factored and blurred else value
 
     def sum(self, node: Sum) -> Any:
         return reduce(operator.add, [self[term] for term in node.terms])

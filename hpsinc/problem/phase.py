@@ -10,7 +10,7 @@ from hpsinc.expressions.constants import decided_sign
 from hpsinc.expressions.evaluation import accurate_constant
 from hpsinc.expressions.tree import ZERO, Expr, Pi
 
-_LARGEST_BITS = 10_000
+_LARGEST_BITS = 1661  # that many cancel in the angle, and a constant gets only some 2000 to spare
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Phase:
 def phase_of(phase: Expr) -> Phase:
     rough = accurate_constant(phase, 64)
     if not (rough.is_finite() and log2_size(rough) < _LARGEST_BITS):
-        raise InputError("the phase must be a finite real number, in radians, below 1e3000")
+        raise InputError("the phase must be a finite real number, in radians, below 1e500")
     bits = 64 + int(max(0, log2_size(rough)))
     with ball_precision(bits):
         turns = round(ball_to_fraction(accurate_constant(phase, bits) / arb.pi()))

@@ -11,7 +11,7 @@ from hpsinc.backends.intervals import Interval, Intervals
 from hpsinc.backends.precision import ball_to_fraction, fraction_to_ball
 from hpsinc.backends.protocol import Ball
 from hpsinc.expressions.evaluation import evaluate
-from hpsinc.expressions.tree import Expr
+from hpsinc.expressions.tree import Call, Expr, Product, multiply
 from hpsinc.shooting.decisions import UndecidedError
 
 # Rational coefficients stay `fmpq`, so that equal rates cancel exactly; the others are balls.
@@ -163,7 +163,10 @@ class _Growths:
 def sign_beyond(expr: Expr, start: Ball, side: int) -> int:
     """1 or -1 if the expression surely has that sign wherever side·x ≥ start; else 0."""
     try:
-        growth: Growth = evaluate([expr], _Growths(start), side)[0]
+        # An exponential that is defined is positive, even if it has no bound away from 0.
+        factors = expr.factors if isinstance(expr, Product) else (expr,)
+        rest = multiply(*(f for f in factors if not (isinstance(f, Call) and f.function == "exp")))
+        _, growth = evaluate([expr, rest], _Growths(start), side)
         return _checked(growth.factor).sign
     except UndecidedError:
         return 0

@@ -23,6 +23,7 @@ from hpsinc.shooting.transfer import Trials
 SLACK = 1e-6
 _TIGHT_SLACK = 1e-9  # for a level whose neighbours the usual slack would take in
 MOST_HALVINGS = 6  # each gains a factor of 16
+_MOST_EVEN_HALVINGS = 10  # even cells are cheap, but do not seek out a narrow well
 _FEWEST_IN_GROUP = 32
 
 
@@ -96,7 +97,9 @@ def _doubted(
         vague &= np.array([not claims[i].crowded for i in waiting])
         slack[waiting[holds & vague]] = _TIGHT_SLACK
         waiting = waiting[~holds | vague]
-        if not len(waiting) or halvings == MOST_HALVINGS:
+        if not len(waiting) or halvings == (
+            _MOST_EVEN_HALVINGS if kind is SmoothCounter else MOST_HALVINGS
+        ):
             break
         counter.halve()
     return [claims[i] for i in waiting]

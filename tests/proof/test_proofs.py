@@ -23,6 +23,8 @@ from support import HALF_LINE, PAPER_POTENTIALS, number
 CLOSED_FORMS = [
     *PAPER_POTENTIALS,
     ("x^2", 7, 15),
+    (Problem(0, p="(1 - x^2)^31", w="(1 - x^2)^30", interval=(-1, 1)), 1, 62),
+    (Problem(0, p="x*exp(-sqrt(x))", w="exp(-sqrt(x))/(4sqrt(x))", interval=HALF_LINE), 1, 1),
     ("x^6 - 11x^2", 2, 0),
     (Problem(0, interval=(0, "pi")), 3, 16),
     (Problem(0, interval=(0, "pi"), left="neumann", right="neumann"), 0, 0),

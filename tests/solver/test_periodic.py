@@ -295,6 +295,18 @@ def test_a_cosines_levels_that_doubles_cannot_part_are_left_to_the_mesh(monkeypa
     assert all(abs(one - other) < 1e-19 for one, other in zip(near, levels, strict=True))
 
 
+def test_a_deep_well_is_confirmed_wherever_it_lies_in_the_cell():
+    cell = {"interval": (0, "2pi"), "periodic": True}
+    assert_same(solve("1e8sin(x)", **cell), solve("1e8cos(x)", **cell))
+
+
+def test_a_phase_is_reduced_or_refused():
+    turned = mpmath.nstr(mpmath.arg(mpmath.expj(10**499)), 50)
+    assert_same(*(solve(changed(MATHIEU, phase=phase)) for phase in ("1e499", turned)))
+    with pytest.raises(InputError, match="phase must be"):
+        changed(MATHIEU, phase="1e1300")
+
+
 def test_a_wrong_level_from_sinc_is_replaced(monkeypatch):
     def skipping(equation, indices, *rest):
         found = converge(equation, [k + 1 for k in indices], *rest)

@@ -22,7 +22,7 @@ _TRIALS = np.linspace(0, 1, 33)  # five bisections at once
 _LEAST_GROWTH = 1.06
 _TELLING_SAMPLES = 256  # from here on, the fall of the harmonics is extrapolated
 _LN2 = math.log(2)
-_TOO_MANY = "the coefficients have too many harmonics for a periodic Sinc mesh"
+_TOO_MANY = "a periodic Sinc mesh cannot hold so many harmonics, or so deep a well"
 
 
 class Harmonics:
