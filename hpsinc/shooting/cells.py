@@ -135,9 +135,10 @@ class Cells:
         return logs
 
     def rises(self) -> Array:
-        """How far the logarithms of r and of the weight in y move across each cell."""
-        r = self.samples[LOG_R]
-        return np.asarray(np.abs(np.diff([r, self.samples[LOG_M] - r], axis=1)).sum(axis=1))
+        """How far the logarithms of u's own r and weight in y move across each cell."""
+        samples = np.where(self.normal, self._plain.at(self._places), self.samples)
+        r = samples[LOG_R]
+        return np.asarray(np.nansum(np.abs(np.diff([r, samples[LOG_M] - r], axis=1)), axis=1))
 
     def phases(self, energy: float) -> Array:
         """At most how far solutions turn or grow across each cell, beyond what p makes them."""

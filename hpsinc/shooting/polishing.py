@@ -16,7 +16,8 @@ from hpsinc.shooting.location import Location
 _NODES_PER_ACCURACY = 0.27  # the order is then 1.25 times the digits
 _MOST_NODES = 120
 _MOST_SECANTS = 40
-_OPERATIONS = 12  # two set-ups with their checks, and eight passes
+_COLLAPSE, _MOST_DOUBTS = 1e-5, 3  # the last secants gain more; noise spans a few decades
+_OPERATIONS = 13  # two set-ups with their checks, and nine passes
 _GUARD_BITS = 40
 _WIDENINGS = (1, 100, math.inf)  # the cells that gave the bracket have an error of their own
 
@@ -47,7 +48,7 @@ def polished(location: Location, accuracy: float, guess: Root | None = None) -> 
         tolerance = arb(-accuracy).exp() * location.scale
         radii = sorted({min(location.radius * wider, location.gap) for wider in _WIDENINGS})
         brackets = [(arb(location.energy), arb(radius)) for radius in radii]
-        if guess is not None:  # near enough, as a rule, that one secant is all it takes
+        if guess is not None:  # near enough, as a rule, that two secants are all it takes
             brackets.insert(0, (guess.value, (tolerance * location.gap).sqrt().min(radii[0]).mid()))
         runs = itertools.tee(
             Layout(location, nodes, accuracy).runs(guess.well if guess else None), len(brackets)
@@ -63,15 +64,22 @@ def polished(location: Location, accuracy: float, guess: Root | None = None) -> 
 def _root(run: Run, ends: list[tuple[Ball, Ball]], product: Ball) -> Ball:
     """The secant method, kept in the bracket by bisection.
 
-    A secant's error is about the product of the last two errors, over the gap.
+    A secant's error is about the product of the last two errors, over the gap. Rounding noise
+    changes sign in any bracket, however narrow, so the mismatch must also be seen to collapse.
     """
     (lower, f_lower), (upper, _) = (before, f_before), (now, f_now) = ends
+    collapsed, doubts = False, 0
     for _ in range(_MOST_SECANTS):
         following = (now - f_now * (now - before) / (f_now - f_before)).mid()
         if not lower <= following <= upper:
             following = ((lower + upper) / 2).mid()
         elif abs((following - now) * (following - before)) < product:
-            return following
+            if collapsed:
+                return following
+            if (doubts := doubts + 1) > _MOST_DOUBTS:
+                raise ConvergenceError("rounding drowns the solution in shooting")
+        least = abs(f_now).min(abs(f_before))
         before, f_before, now, f_now = now, f_now, following, run.mismatch(following)
+        collapsed = abs(f_now) <= _COLLAPSE * least
         lower, upper = (now, upper) if f_now * f_lower > 0 else (lower, now)
     raise ConvergenceError("shooting does not converge")

@@ -75,6 +75,10 @@ class Haste(NamedTuple):
 NO_HASTE = Haste()
 
 
+class ImpatienceError(ConvergenceError):
+    """The meshes were given up for a method that seemed cheaper, and may yet succeed."""
+
+
 class Unconverged(ConvergenceError):
     """Carries the best levels to the caller that can check and present them."""
 
@@ -155,7 +159,7 @@ def _climbed(
             # Unless the finer mesh is good enough, it takes two more.
             further = 2 * (wanted / accuracy) ** 2 if wanted > accuracy else 1
             if (before - remaining()) * further > haste.patience:
-                raise TooMuchWorkError(f"finer meshes {TOO_LONG}")
+                raise ImpatienceError(f"finer meshes {TOO_LONG}")
             coarse, coarse_accuracy = fine, accuracy
             accuracy = min(max(wanted, finer(accuracy) + lead), 2.5 * accuracy)
             bits = bits and max(bits, int(depth / _LN2) + 24)

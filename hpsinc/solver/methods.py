@@ -19,6 +19,7 @@ from hpsinc.sinc.convergence import (
     NO_HASTE,
     Found,
     Haste,
+    ImpatienceError,
     Level,
     Unconverged,
     accuracy_for,
@@ -72,15 +73,17 @@ def solve_levels(
     shooting = shooting_seconds(equation, indices, search.shooting_digits)
     if prover:
         stepping = stepping_seconds(equation, indices, search.shooting_digits)
-        if not digits or search.sinc_forecast() < stepping * (1 - _PROOF_SHARE * prove):
+        meshing = search.sinc_forecast() if digits else math.inf
+        if not digits or meshing < stepping * (1 - _PROOF_SHARE * prove):
             haste = Haste(patience=_SHOT_SHARE * stepping) if digits else NO_HASTE
             search.by_sinc(equation, max(_LEAST_SINC_SECONDS, _SINC_PREFERENCE * stepping), haste)
         if prove:
             search.by_steps(prover)
         elif stepping < max(_SINC_SECONDS, shooting):
-            search.by_steps(
-                prover, max(_LEAST_STEPPING_SECONDS, _OVERRUN * max(stepping, shooting))
-            )
+            seconds = max(_LEAST_STEPPING_SECONDS, _OVERRUN * max(stepping, shooting))
+            if not search.meshed:  # then Sinc comes next, and may be nearly as cheap
+                seconds = min(seconds, _OVERRUN * (stepping + meshing))
+            search.by_steps(prover, seconds)
     if not search.meshed:
         search.by_sinc(equation, max(_SINC_SECONDS, _SINC_PREFERENCE * shooting))
     if search.missing:
@@ -164,6 +167,7 @@ class _Search:
             with contextlib.suppress(ConvergenceError):
                 self._best.update((level.index, level) for level in self._confirmed(error.found))
             self._fail(error.cause)
+            self.meshed = not isinstance(error.cause, ImpatienceError)
         except ConvergenceError as error:
             self._fail(error)
 

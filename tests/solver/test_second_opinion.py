@@ -1,6 +1,8 @@
 """Shooting confirms what is right, doubts what is wrong, and solves by itself."""
 
+import random
 from dataclasses import replace
+from types import SimpleNamespace
 
 import mpmath
 import numpy as np
@@ -10,9 +12,11 @@ from mpmath import mpf, pi
 
 import hpsinc
 from hpsinc import ConvergenceError, Problem
-from hpsinc.backends.precision import ball_to_mpf, to_ball
+from hpsinc.backends.precision import ball_precision, ball_to_mpf, to_ball
+from hpsinc.effort import spend
 from hpsinc.problem.equation import analyse
 from hpsinc.shooting.opinion import doubted
+from hpsinc.shooting.polishing import _root
 from hpsinc.sinc import convergence
 from hpsinc.sinc.convergence import Level
 from hpsinc.sinc.mesh import Border
@@ -152,3 +156,26 @@ def test_a_well_that_no_mesh_can_reach_is_not_dropped(problem, about):
     except ConvergenceError as error:
         levels = error.best or []
     assert [float(level) for level in levels] in ([], [pytest.approx(about, rel=1e-9)])
+
+
+def test_shooting_follows_a_steep_p_whose_terms_nearly_cancel():
+    """Romanovski's last level is 1 below the threshold of 900, and u grows as x^29."""
+    equation = analyse(Problem(0, p="(1 + x^2)^(-59/2)", w="(1 + x^2)^(-61/2)"))
+    level = Shooter(equation).level(29, 12)
+    assert abs(level.value - 899) < level.error < 1e-10
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_noise_is_not_taken_for_a_root_of_the_mismatch(seed):
+    draw = random.Random(seed)
+    noise = SimpleNamespace(mismatch=lambda _: arb(draw.gauss() * 10 ** draw.uniform(-2, 2)))
+    with ball_precision(200), pytest.raises(ConvergenceError):
+        _root(noise, [(arb(-1e-10), arb(-1)), (arb(1e-10), arb(2))], arb(4e-20))
+
+
+def test_meshes_resume_if_the_shot_that_seemed_cheaper_fails(monkeypatch):
+    monkeypatch.setattr(methods, "_SHOT_SHARE", 0)
+    monkeypatch.setattr(methods, "sharpened", lambda *_: spend(9, "shooting"))
+    monkeypatch.delattr(methods._Search, "by_shooting")
+    monkeypatch.setattr(convergence, "accuracy_for", lambda digits: 1.5 * digits)  # too coarse
+    assert_right(hpsinc.solve("x^2")[0], 1)
