@@ -2,7 +2,7 @@
 
 from hpsinc.backends.precision import log2_size
 from hpsinc.expressions.evaluation import accurate_constant
-from hpsinc.expressions.tree import Polynomial, ValueAt
+from hpsinc.expressions.tree import Polynomial, ValueAt, walk
 from hpsinc.problem.equation import Equation
 from hpsinc.problem.pieces import Piece
 from hpsinc.shooting.taylor.coefficients import Ratios, family_of
@@ -11,6 +11,7 @@ from hpsinc.sinc.ladder import Ladder
 
 _FIRST_DIGITS_SECONDS = 0.01
 _POLYNOMIAL_STEPS, _OTHER_STEPS = 20, 55  # poles and slow tails make steps short, and many
+_SHORT_NODES = 40  # of the coefficients; with more, their series are most of a step
 _BOUNDED_SHARE = 0.6  # of those, where there is no tail
 _BORDER_SECONDS = 0.02  # for its long expressions, on two meshes
 _STEPS_PER_OCTAVE = 2  # of p; the series of 1/p converges slowly across one
@@ -31,6 +32,7 @@ def stepping_seconds(equation: Equation, indices: list[int], digits: int) -> flo
     functions = [first.p**-1, first.q, first.w]
     rational = isinstance(family_of(functions), Ratios)
     each = 1.5e-3 * (1 + (digits / 120) ** 1.5 if rational else 1.5 + (digits / 80) ** 2)
+    each *= 1 if rational else max(1, len([*walk(*functions)]) / _SHORT_NODES)
     polynomial = all(isinstance(function, Polynomial) for function in functions)
     least: float = _POLYNOMIAL_STEPS if polynomial else _OTHER_STEPS
     least = least * (_BOUNDED_SHARE if _is_bounded(equation) else 1) + 2 * len(equation.pieces)

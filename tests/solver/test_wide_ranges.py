@@ -303,6 +303,12 @@ def test_taylor_steps_are_not_chosen_across_hundreds_of_octaves(monkeypatch):
     assert_right(level, 0.25 + (4 * pi / mpmath.log(10**60)) ** 2)
 
 
+def test_taylor_steps_are_not_chosen_for_a_long_expression(monkeypatch):
+    monkeypatch.setattr(methods, "sharpened", lambda *_: pytest.fail("Taylor steps were taken"))
+    one = "+".join(f"sin(x/{k})^2 + cos(x/{k})^2" for k in range(2, 42))
+    assert_right(hpsinc.solve(one, interval=UNIT, **FREE)[0], 40)
+
+
 def test_taylor_steps_that_overrun_leave_work_for_shooting(monkeypatch):
     left = []
     monkeypatch.setattr(methods._Search, "by_sinc", lambda *_: None)
