@@ -22,6 +22,7 @@ from hpsinc.expressions.limits import Approach
 from hpsinc.expressions.tree import ONE, ZERO, Expr, X
 
 _DEEPEST_EXACT = 1e4
+_DOUBLE_BITS = 64
 FARTHEST = 340.0  # e^(2y) must fit in a double
 
 
@@ -74,15 +75,23 @@ class Chart:
     def float_place(self, y: Array) -> tuple[Array | float, Array, Array]:
         """In doubles: the nearer end or the centre, x less that, and dx/dy."""
         if self.is_line:
-            return float(constant_value(self.centre)), y, np.ones(len(y))
+            return self._doubles[0], y, np.ones(len(y))
         if self.a is None or self.b is None:
             inward = -1 if self.a is None else 1
             distance = np.exp(inward * y)
-            return float(constant_value(self.approach(-inward).anchor)), inward * distance, distance
-        a, b, length = (float(constant_value(f)) for f in (self.a, self.b, self.b - self.a))
+            return self._doubles[0], inward * distance, distance
+        a, b, length = self._doubles
         odds = np.exp(-np.abs(y))
         distance = length * odds / (1 + odds)
         return np.where(y < 0, a, b), np.where(y < 0, distance, -distance), distance / (1 + odds)
+
+    @cached_property
+    def _doubles(self) -> list[float]:
+        """The ends and the length, or the one anchor. log(5·0.2) must not become its rounding."""
+        a, b = self.a, self.b
+        points = [a, b, b - a] if a and b else [a or b or self.centre]
+        values = (accurate_constant(point, _DOUBLE_BITS) for point in points)
+        return [0.0 if value.contains(0) else float(value) for value in values]
 
     def coordinate(self, x: Ball) -> Ball:
         """y, the inverse of `place`."""

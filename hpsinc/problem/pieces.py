@@ -139,11 +139,16 @@ def _settled(piece: Piece, reach: float, clear: set[Expr]) -> Piece:
     where = partial(describe_interval, chart.a, chart.b)
 
     def value_inside(expr: Expr) -> Expr:
-        """In small units exp(sinh x) overflows at most points, so several are tried."""
+        """In small units exp(±sinh x) is out of range at most points, so several are tried."""
+        vague = None
         for attempt in range(_INNER_POINTS):
             value = ValueAt(expr, inside(attempt))
-            if accurate_constant(value, 32).is_finite():
-                return value
+            if (ball := accurate_constant(value, 32)).is_finite():
+                if ball.is_zero() or not ball.contains(0):
+                    return value
+                vague = vague or value
+        if vague:
+            return vague
         raise InputError(f"it has no finite value at x = {describe_constant(inside(0))}")
 
     @cache

@@ -13,6 +13,7 @@ from hpsinc.shooting.cells import Cells
 from hpsinc.shooting.transfer import Route, Trials
 
 _SETTLED = 25.0  # powers of e by which an end's corrections have fallen where shooting starts
+_LEAST_RATE = 1e-9  # samples may show none; cells then go as deep as they can
 _ROUND = 1e8  # a route serves all smaller energies too, so it is made for a round bound on them
 _BATCH = 40_000  # entries of an array that stays in the cache
 _LARGEST_LOG = 340.0
@@ -89,7 +90,7 @@ class Counter:
         if end.order == math.inf:
             return equation.pieces[piece].extent(side, equation.reach)
         rate = max(end.border_rate, 0 if equation.is_free(piece, side) else 2 * end.order)
-        return equation.reach + _SETTLED / min(rate, 1)
+        return equation.reach + _SETTLED / min(max(rate, _LEAST_RATE), 1)
 
     def _conditions(self, route: Route, trials: Trials) -> tuple[Array, Array]:
         """Matrices that turn u = 0 into the left condition, and the right one into u = 0."""

@@ -9,9 +9,11 @@ from scipy.linalg import eigvalsh_tridiagonal
 import hpsinc
 from hpsinc import ConvergenceError, HpsincError, InputError, NoSuchEigenvalueError, Problem
 from hpsinc.effort import remaining, spend
+from hpsinc.problem.equation import analyse
 from hpsinc.proof.course import Course
 from hpsinc.proof.outline import outline_of
 from hpsinc.solver import methods
+from hpsinc.solver.shot import Shooter, rough_level
 
 import draws
 from support import FREE, HALF_LINE, UNIT, assert_right
@@ -270,6 +272,19 @@ def test_a_callable_is_not_followed_to_where_it_takes_thousands_of_bits():
     (level,) = hpsinc.solve(Problem(q, p="exp(-x)", w="exp(x)"), backend="float64")
     assert_right(level, -1, 10)
     assert sum(b > 1000 for b in bits) < len(bits) / 20
+
+
+@pytest.mark.parametrize("end", ["log(5*0.2)", "sin(pi)", "sqrt(2)^2 - 2"])
+def test_an_end_that_is_zero_in_disguise_adds_no_level(end):
+    """The radial oscillator of order 0.08."""
+    equation = analyse(Problem("x^2 - 0.2436/x^2", interval=(end, "inf")))
+    assert abs(rough_level(Shooter(equation).first_location(0)).value - 2.16) < 1e-4
+
+
+@pytest.mark.parametrize("number", [783, 804, 1293])
+def test_values_beyond_doubles(number):
+    """A p that underflows, an end at log(1), and a well behind a wall that overflows."""
+    assert draws.judge(draws.draw(2, number)).verdict == "right"
 
 
 def test_a_triple_exponential_is_a_wall():

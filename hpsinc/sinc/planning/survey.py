@@ -162,7 +162,11 @@ class Survey:
             wanted = min(wanted, _NEARLY_ALL * phase(top))
             if not wanted:  # without a well, only the weight gives a scale
                 weights = (np.interp(0, profile.y, profile.weight) for profile in self.profiles)
-                return top - _NO_WELL_EXCESS / float(max(weights))
+                # In a wall too high for doubles the weight is lost.
+                weight = max(weights) or max(profile.weight.max() for profile in self.profiles)
+                if not weight:
+                    raise ConvergenceError(_UNRESOLVED)
+                return top - _NO_WELL_EXCESS / float(weight)
         marks = np.unique(np.concatenate([profile.turning_energies for profile in self.profiles]))
         marks = np.append(marks[(marks > -HUGE) & (marks < top)], top)
         lower, upper = _bracket(lambda energy: phase(energy) >= wanted, marks)
