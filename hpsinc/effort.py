@@ -65,6 +65,13 @@ def _is_too_late(seconds: float) -> bool:
     return False
 
 
+def check_deadline(work: str) -> None:
+    """Before a step whose cost cannot be counted."""
+    if limit := _DEADLINE.get():
+        limit.unwatched = _BETWEEN_LOOKS
+        spend(0.0, work)
+
+
 def excuse(seconds: float) -> None:
     """Put off the deadline, for time that a user's own function has taken."""
     if limit := _DEADLINE.get():

@@ -24,11 +24,12 @@ from hpsinc.backends.precision import (
     to_ball,
 )
 from hpsinc.backends.protocol import Ball
-from hpsinc.effort import spend
+from hpsinc.effort import check_deadline, spend
 from hpsinc.errors import InputError
 from hpsinc.expressions.evaluation import constant_value
 from hpsinc.expressions.tree import Expr
 
+ORDINARY_BITS = 1000  # a call that is slow at more is our doing, and not the function's own time
 _SECOND_LOOK_BITS = 24
 _MOST_REMEMBERED = 50_000
 _PROBES, _PROBE_BITS = range(-60, 44), 128  # distances, as powers of two
@@ -103,6 +104,8 @@ class CallableOnBalls:
 
     def _value(self, x: Ball, sample: Ball) -> Ball:
         """At the middle of `sample`, which stands for x."""
+        if mpmath.mp.prec > ORDINARY_BITS:
+            check_deadline(f"calling {self.name}")
         point = ball_to_mpf(sample)
         try:
             value = self.function(point)

@@ -19,7 +19,7 @@ from hpsinc.backends.choice import DOUBLE_DIGITS
 from hpsinc.backends.precision import mpmath_precision
 from hpsinc.effort import excuse
 from hpsinc.errors import InputError
-from hpsinc.expressions.callables import FloatCoefficientError
+from hpsinc.expressions.callables import ORDINARY_BITS, FloatCoefficientError
 from hpsinc.expressions.kinks import find_kinks
 from hpsinc.expressions.names import WALL
 from hpsinc.expressions.probing import ARGUMENTS, LINE, Span, probe_points, unboxed
@@ -141,7 +141,8 @@ class Sampled:
         try:
             return unboxed(self.function(argument(float(x)) if argument else x))
         finally:
-            excuse(max(time.thread_time() - start - _QUICK_CALL, 0))
+            if mpmath.mp.prec <= ORDINARY_BITS:
+                excuse(max(time.thread_time() - start - _QUICK_CALL, 0))
 
     def _tried(self, argument: Callable[[float], Any] | None, x: Any) -> Any:
         """The value, or the exception."""

@@ -6,8 +6,12 @@ import time
 import pytest
 
 import hpsinc
+from hpsinc.backends.balls import ball_array
+from hpsinc.backends.precision import ball_precision
 from hpsinc.effort import TooMuchWorkError, allowance, deadline, spend
+from hpsinc.expressions.evaluation import value_at
 from hpsinc.problem.equation import analyse
+from hpsinc.problem.statement import parsed
 from hpsinc.sinc.planning.survey import Survey
 
 from support import UNIT, assert_right, sampled
@@ -45,6 +49,18 @@ def test_a_slow_function_takes_its_own_time(monkeypatch):
     q = sampled(lambda x: calls.append(x) or 0 * x)
     assert_right(hpsinc.solve(q, w="pi^2", interval=UNIT, digits=12)[0], 1)
     assert len(calls) > 100
+
+
+def test_calls_at_a_great_precision_are_not_the_functions_own_time(monkeypatch):
+    calls = []
+    monkeypatch.setattr(time, "thread_time", lambda: float(len(calls)))
+    problem = hpsinc.Problem(sampled(lambda x: calls.append(x) or x), interval=UNIT)
+    _, q, _ = parsed(problem).coefficients(allow_float=False)
+    with deadline(3), allowance(10):
+        with ball_precision(100):
+            value_at(q, ball_array(range(9)))
+        with ball_precision(2000), pytest.raises(TooMuchWorkError, match="calling q"):
+            value_at(q, ball_array(range(9)))
 
 
 @pytest.mark.parametrize("seconds", [1e-4, 3e-4, 1e-3, 3e-3])
