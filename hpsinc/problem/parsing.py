@@ -137,7 +137,7 @@ class Parsed:
             raise InputError(
                 f"in {role}: {text!r} must be a constant, but it depends on {variable}"
             )
-        _check_defined(role, text, provisos, None, None)
+        self.doubts += _dropped_parts(role, text, provisos, None, None)
         return expr
 
     def _name(self, given: Mapping[str, Any]) -> None:
@@ -205,7 +205,7 @@ class Parsed:
 
     def _check(self, role: str, text: str, provisos: list[Proviso]) -> None:
         refuse_extrapolation(role, provisos, self.a, self.b)
-        _check_defined(role, text, provisos, self.a, self.b)
+        self.doubts += _dropped_parts(role, text, provisos, self.a, self.b)
 
     def _phase(self, given: Mapping[str, Any]) -> Phase:
         if sides := [side for side in ("left", "right") if given[side] != "auto"]:
@@ -283,16 +283,18 @@ def _parsed(role: str, text: str, scope: Scope) -> tuple[Expr, list[Proviso]]:
         raise InputError(f"in {role}: {cause}") from None
 
 
-def _check_defined(
+def _dropped_parts(
     role: str, text: str, provisos: list[Proviso], a: Expr | None, b: Expr | None
-) -> None:
+) -> list[str]:
+    """A doubt, if simplifying has dropped a part that has no real value somewhere on (a, b)."""
     for part in (without_deltas(proviso.part) for proviso in provisos if not proviso.edge):
         if (x := undefined_point(part, a, b)) is not None:
             where = "" if part.is_constant else f" around x = {x:.3g}"
-            raise InputError(
-                f"in {role}: a part of {text!r} is complex or divides by zero{where}, and "
-                "0*f, f^0 or 1/(1/f) does not make such an f defined"
-            )
+            return [
+                f"in {role}: a part of {text!r} is complex or divides by zero{where}; it is left "
+                "out, since 0*f is taken for 0, f^0 for 1, and 1/(1/f) for f"
+            ]
+    return []
 
 
 def _unused(given: Mapping[str, Any]) -> list[str]:

@@ -167,7 +167,7 @@ def test_the_prover_itself_refuses_a_robin_ratio_at_a_singular_end(monkeypatch):
     ],
 )
 def test_simplifying_hides_no_undefined_part(term):
-    with pytest.raises(InputError, match="complex or divides by zero"):
+    with pytest.warns(hpsinc.HpsincWarning, match="complex or divides by zero"):
         Problem(f"x^2 + {term}", params={"g": 0})
 
 
