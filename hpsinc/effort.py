@@ -1,8 +1,12 @@
-"""An allowance of work, so that a hopeless request is refused soon.
+"""Limits on work: counted allowances, and a clock if the user asks for one.
 
-Work is counted, in nominal seconds, so that the choice of a method is the same on every machine and
-under any load. The rates that callers use were measured on the machine of the benchmarks. No count
-foresees every expression, so a small request also has a deadline in processor time.
+Work is counted in *nominal seconds*: every loop that can run long calls `spend` with what its next
+step would take on the machine of the benchmarks. The count is the same on every machine and under
+any load, and so is everything that is decided by it.
+
+Allowances nest. When one runs out, `Overrun` unwinds the stack to the `with` block that granted it,
+and only there becomes an ordinary error. Code inside the block therefore cannot mistake a lack of
+work for a failure of its own and carry on.
 """
 
 import math
@@ -11,97 +15,157 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
+from numbers import Real
+from typing import Any
 
-from hpsinc.errors import ConvergenceError
+from hpsinc.errors import ConvergenceError, InputError, OutOfTimeError
 
-TOO_LONG = "would take too long"
-_TELLING_SHARE = 0.3  # of the work so far, for one step to be named as the cause
-_BETWEEN_LOOKS = 2e-3  # nominal; reading the clock takes as long as the smallest steps do
+_LARGE_STEP = 0.3  # of the work so far; a larger step is named as the cause of an overrun
+# A step cannot be interrupted, so it is not begun if even this part of its nominal time is lacking.
+_FAST_MACHINE = 0.5
 
 
 class TooMuchWorkError(ConvergenceError):
-    """The next step would overrun the allowance."""
+    """An allowance ran out. The work would have taken at least `needed` nominal seconds."""
+
+    needed: float = 0.0
 
 
 @dataclass
-class _Account:
-    left: float
-    largest: float
+class _Meter:
+    """What all nested allowances share: the work so far, and the time on the clock to stop at."""
+
     spent: float = 0.0
+    deadline: float | None = None
 
 
-@dataclass
-class _Deadline:
-    time: float
-    unwatched: float = 0.0
+@dataclass(frozen=True, eq=False)
+class _Allowance:
+    """`start` and `limit` are readings of the meter; `nearest` is the least limit in force."""
+
+    meter: _Meter
+    outer: "_Allowance | None"
+    start: float
+    limit: float
+    nearest: float
 
 
-_ACCOUNT: ContextVar[_Account | None] = ContextVar("effort", default=None)
-_DEADLINE: ContextVar[_Deadline | None] = ContextVar("deadline", default=None)
+class Overrun(BaseException):
+    """An allowance has run out, or the clock if `allowance` is None. No `except Exception` sees it.
+
+    On its way out, callers may add the `best` values reached, and `remarks` for the message.
+    """
+
+    def __init__(self, allowance: _Allowance | None, work: str, step: float, spent: float) -> None:
+        self.allowance, self.needed = allowance, spent + step
+        self.best: Any = None
+        self.remarks: list[str] = []
+        large = step > _LARGE_STEP * spent
+        self.cause = f"{work} would take" if large else f"this was given up while {work}: it takes"
+
+    def as_error(self, kind: type[ConvergenceError], how_long: str) -> ConvergenceError:
+        error = kind(". ".join([f"{self.cause} {how_long}", *self.remarks]))
+        error.best = self.best
+        return error
+
+
+_CURRENT: ContextVar[_Allowance | None] = ContextVar("allowance", default=None)
 
 
 def spend(seconds: float, work: str) -> None:
     """Charge for work before it is done. `work` names it, as in "solving a matrix of size 9"."""
-    if account := _ACCOUNT.get():
-        if seconds > account.left or seconds > account.largest or _is_too_late(seconds):
-            raise TooMuchWorkError(
-                f"{work} {TOO_LONG}"
-                if seconds > _TELLING_SHARE * account.spent
-                else f"this {TOO_LONG}, and was given up while {work}"
-            )
-        account.left -= seconds
-        account.spent += seconds
+    if not (current := _CURRENT.get()):
+        return
+    meter = current.meter
+    total = meter.spent + seconds
+    if total > current.nearest:
+        while total <= current.limit and current.outer:
+            current = current.outer
+        raise Overrun(current, work, seconds, meter.spent - current.start)
+    if meter.deadline is not None and time.monotonic() + _FAST_MACHINE * seconds > meter.deadline:
+        raise Overrun(None, work, seconds, meter.spent)
+    meter.spent = total
 
 
-def _is_too_late(seconds: float) -> bool:
-    if not (limit := _DEADLINE.get()):
-        return False
-    limit.unwatched += seconds
-    if limit.unwatched < _BETWEEN_LOOKS:
-        return False
-    if time.thread_time() + seconds > limit.time:
-        return True
-    limit.unwatched = 0.0
-    return False
-
-
-def check_deadline(work: str) -> None:
-    """Before a step whose cost cannot be counted."""
-    if limit := _DEADLINE.get():
-        limit.unwatched = _BETWEEN_LOOKS
-        spend(0.0, work)
-
-
-def excuse(seconds: float) -> None:
-    """Put off the deadline, for time that a user's own function has taken."""
-    if limit := _DEADLINE.get():
-        limit.time += seconds
-
-
-@contextmanager
-def deadline(seconds: float) -> Iterator[None]:
-    """End every allowance after this much of the thread's processor time."""
-    token = _DEADLINE.set(_Deadline(time.thread_time() + seconds))
-    try:
-        yield
-    finally:
-        _DEADLINE.reset(token)
+def spent() -> float:
+    """A reading of the meter, which runs only inside an allowance."""
+    current = _CURRENT.get()
+    return current.meter.spent if current else 0.0
 
 
 def remaining() -> float:
-    account = _ACCOUNT.get()
-    return account.left if account else math.inf
+    current = _CURRENT.get()
+    return current.nearest - current.meter.spent if current else math.inf
 
 
 @contextmanager
-def allowance(seconds: float, largest: float = math.inf) -> Iterator[None]:
-    """Allow at most this much, out of any allowance in force, and `largest` for one step."""
-    account = _Account(min(seconds, remaining()), largest)
-    token = _ACCOUNT.set(account)
+def _granted(seconds: float) -> Iterator[_Allowance]:
+    outer = _CURRENT.get()
+    meter = outer.meter if outer else _Meter()
+    limit = meter.spent + seconds
+    own = _Allowance(
+        meter, outer, meter.spent, limit, min(limit, outer.nearest if outer else limit)
+    )
+    token = _CURRENT.set(own)
     try:
-        yield
+        yield own
     finally:
-        _ACCOUNT.reset(token)
-        if outer := _ACCOUNT.get():
-            outer.left -= account.spent
-            outer.spent += account.spent
+        _CURRENT.reset(token)
+
+
+@contextmanager
+def allowance(seconds: float) -> Iterator[None]:
+    """Raise `TooMuchWorkError` from this block, if it would take more nominal seconds."""
+    with _granted(seconds) as own:
+        try:
+            yield
+        except Overrun as overrun:
+            if overrun.allowance is not own:
+                raise
+            error = overrun.as_error(TooMuchWorkError, "too long")
+            assert isinstance(error, TooMuchWorkError)
+            error.needed = overrun.needed
+            raise error from None
+
+
+@contextmanager
+def default_allowance(seconds: float) -> Iterator[None]:
+    """That of a whole request, which raises `OutOfTimeError`. A `time_limit` takes its place."""
+    current = _CURRENT.get()
+    is_timed = current and current.meter.deadline is not None
+    with _granted(math.inf if is_timed else seconds) as own:
+        try:
+            yield
+        except Overrun as overrun:
+            if overrun.allowance is not own:
+                raise
+            overrun.remarks.append(
+                "To go on for longer, give timeout=SECONDS (--timeout), or math.inf for no limit"
+            )
+            raise overrun.as_error(OutOfTimeError, "more work than is allowed by default") from None
+
+
+def checked_timeout(timeout: object) -> float | None:
+    if timeout is None:
+        return None
+    if isinstance(timeout, bool) or not (isinstance(timeout, Real) and float(timeout) > 0):
+        raise InputError(f"timeout must be a positive number of seconds, not {timeout!r}")
+    return float(timeout)
+
+
+@contextmanager
+def time_limit(timeout: float | None) -> Iterator[None]:
+    """Raise `OutOfTimeError` from this block after so many seconds. None sets no clock."""
+    if (seconds := checked_timeout(timeout)) is None:
+        yield
+        return
+    with _granted(math.inf) as own:
+        before, own.meter.deadline = own.meter.deadline, time.monotonic() + seconds
+        try:
+            yield
+        except Overrun as overrun:
+            if overrun.allowance:
+                raise
+            raise overrun.as_error(OutOfTimeError, f"longer than timeout={seconds:g}") from None
+        finally:
+            own.meter.deadline = before

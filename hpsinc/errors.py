@@ -37,6 +37,10 @@ class ConvergenceError(HpsincError):
     """The digits that were asked for could not be established."""
 
 
+class OutOfTimeError(ConvergenceError, TimeoutError):
+    """The `timeout` ran out; or, if none was given, the counted allowance of work."""
+
+
 class ProofError(HpsincError):
     """No proof was found. `best` holds the unproved values."""
 

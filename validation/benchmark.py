@@ -188,7 +188,7 @@ def growth() -> None:
         seconds, memory = in_a_fresh_process(f"hpsinc.solve('x^4', {index}, digits={digits})")
         equation = analyse(hpsinc.Problem("x^4"))
         split, whole = (
-            timed(lambda e=e, k=index, d=digits: converge(e, [k], d, lambda _: None), 0.5)[0]
+            timed(lambda e=e, k=index, d=digits: converge(e, [k], d), 0.5)[0]
             for e in (equation, replace(equation, centre=None))
         )
         rows.append([index, digits, duration(seconds), f"{memory:.0f} MB", f"{whole / split:.1f}×"])
@@ -235,12 +235,12 @@ def tables() -> None:
 def stages() -> None:
     """Where the float64 solves that lose to pyslise spend their time."""
     steps = {
-        "analysing symmetry and the ends": ("hpsinc.solver.request", "isospectral"),
-        "searching for wells": ("hpsinc.sinc.convergence", "Ladder"),
+        "analysing symmetry and the ends": ("hpsinc.solver.request", "analysed"),
+        "searching for wells": ("hpsinc.solver.methods.groundwork", "Ladder"),
         "planning the meshes": ("hpsinc.sinc.ladder", "plan_mesh"),
         "sampling in ball arithmetic": ("hpsinc.sinc.rung", "assemble"),
         "LAPACK's eigensolver": ("hpsinc.sinc.rung", "decompose"),
-        "the second opinion": ("hpsinc.solver.methods", "doubted"),
+        "the second opinion": ("hpsinc.shooting.opinion", "doubted"),
     }
     columns = []
     for problem in ("x^4", hpsinc.Problem(COFFEY_EVANS, interval=("-pi/2", "pi/2"))):

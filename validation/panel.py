@@ -68,7 +68,8 @@ OPINION = """
 from hpsinc.problem.equation import analyse
 from hpsinc.shooting.opinion import doubted
 from hpsinc.sinc.convergence import converge
-found = converge(analyse(hpsinc.Problem(**{!r})), [0], 30, lambda _: None)
+equation = analyse(hpsinc.Problem(**{!r}))
+levels = converge(equation, [0], 30)
 """
 
 
@@ -229,7 +230,7 @@ def unproved(options: argparse.Namespace) -> Iterator[list]:
             (options.checkout, statement, options.limit),
         )
         opinion = ours(
-            "doubted(found.ladder.equation, found.levels, found.ladder.survey.landmarks)",
+            "doubted(equation, levels, [])",
             OPINION.format(problem),
         )
         met = mine.seconds <= SCATTER * min(proved.seconds, theirs.seconds + opinion.seconds)

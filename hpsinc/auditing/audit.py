@@ -14,6 +14,7 @@ from hpsinc.auditing.listing import Index, Listing, read_listing
 from hpsinc.auditing.references import PRINTED_DOUBLE, References, Tolerance
 from hpsinc.auditing.report import NOT_AUDITED, Entry, Report, measured
 from hpsinc.backends.choice import DOUBLE_DIGITS
+from hpsinc.effort import time_limit
 from hpsinc.errors import ConvergenceError, InputError
 from hpsinc.limits import MAX_DIGITS, MAX_INDEX, checked_integer
 from hpsinc.problem.arguments import Coefficient, Keywords
@@ -43,6 +44,7 @@ def audit(
     rtol: float | None = None,
     atol: float | None = None,
     prove: bool = False,
+    timeout: float | None = None,
     **keywords: Unpack[Keywords],
 ) -> BackendReport: ...
 @overload
@@ -54,6 +56,7 @@ def audit(
     rtol: float | None = None,
     atol: float | None = None,
     prove: bool = False,
+    timeout: float | None = None,
     column: int | str | None = None,
     **keywords: Unpack[Keywords],
 ) -> Report: ...
@@ -65,6 +68,7 @@ def audit(
     rtol: float | None = None,
     atol: float | None = None,
     prove: bool = False,
+    timeout: float | None = None,
     column: int | str | None = None,
     **keywords: Unpack[Keywords],
 ) -> Report | BackendReport:
@@ -87,18 +91,28 @@ def audit(
         uncertainty by that. Without atol, a level at zero is judged against the spacing.
     prove : bool
         Prove each reference value.
+    timeout : float, optional
+        Seconds on the clock after which the whole audit gives up; `math.inf` for no limit. By
+        default each solve has the counted allowance of `solve`.
     column : int or str, optional
         The column of values, by name or counted from 1, where the input leaves that open.
     """
-    problem, tolerance = as_problem(problem, **keywords), Tolerance(rtol, atol)
-    if values is None:
-        level = checked_integer("index", 0 if index is None else index, 0, MAX_INDEX)
-        references = References(problem, 45)
-        references.add(answer(problem, [level], 45, "mpmath", prove))
-        Rounded(problem).warn_if_shown([references.levels[level]], DOUBLE_DIGITS)
-        references.include((level - 1, level + 1))
-        return audit_doubles(references, level, tolerance)
-    return audit_listing(problem, listing_of(problem, values, index, column), tolerance, prove)
+    with time_limit(timeout):
+        problem, tolerance = as_problem(problem, **keywords), Tolerance(rtol, atol)
+        if values is None:
+            return _audit_backend(problem, index, tolerance, prove)
+        return audit_listing(problem, listing_of(problem, values, index, column), tolerance, prove)
+
+
+def _audit_backend(
+    problem: Problem, index: Index, tolerance: Tolerance, prove: bool
+) -> BackendReport:
+    level = checked_integer("index", 0 if index is None else index, 0, MAX_INDEX)
+    references = References(problem, 45)
+    references.add(answer(problem, [level], 45, "mpmath", prove))
+    Rounded(problem).warn_if_shown([references.levels[level]], DOUBLE_DIGITS)
+    references.include((level - 1, level + 1))
+    return audit_doubles(references, level, tolerance)
 
 
 def listing_of(problem: Problem, values: Any, index: Index, column: int | str | None) -> Listing:

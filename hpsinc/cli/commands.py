@@ -39,13 +39,16 @@ def solve(
     digits: o.Digits = None,
     backend: o.BackendName = o.Backend.mpmath,
     prove: o.Prove = False,
+    timeout: o.Timeout = None,
     format: o.FormatName = o.Format.text,
 ) -> None:
     """Compute eigenvalues of -(p u')' + q u = λ w u."""
     with activity():
         problem = options.problem(q)
         indices = o.index_list(index)
-        spectrum = hpsinc.solve(problem, indices, digits=digits, backend=backend.value, prove=prove)
+        spectrum = hpsinc.solve(
+            problem, indices, digits=digits, backend=backend.value, prove=prove, timeout=timeout
+        )
     print(spectrum.export(format.value))
 
 
@@ -65,6 +68,7 @@ def audit(
     atol: Tolerance = None,
     column: Column = None,
     prove: o.Prove = False,
+    timeout: o.Timeout = None,
     format: o.FormatName = o.Format.text,
 ) -> None:
     """Say which digits of your eigenvalues are right. Without FILE, audit the float64 backend.
@@ -83,6 +87,7 @@ def audit(
             rtol=rtol,
             atol=atol,
             prove=prove,
+            timeout=timeout,
             column=column,
         )
     print(report.export(format.value))
@@ -119,6 +124,7 @@ def table(
     digits: o.Digits = None,
     backend: o.BackendName = o.Backend.mpmath,
     prove: o.Prove = False,
+    timeout: o.Timeout = None,
     workers: Annotated[int | None, typer.Option(help="Processes; one a core unless given.")] = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler.")
@@ -140,6 +146,7 @@ def table(
             digits=digits,
             backend=backend.value,
             prove=prove,
+            timeout=timeout,
             executor=executor,
             workers=workers,
             progress=show,

@@ -31,6 +31,12 @@ Digits = Annotated[
 ]
 BackendName = Annotated[Backend, typer.Option(help="The arithmetic.")]
 Prove = Annotated[bool, typer.Option("--prove", help="Prove each eigenvalue and its index.")]
+Timeout = Annotated[
+    float | None,
+    typer.Option(
+        metavar="SECONDS", help="Give up after this long; inf for never. In a table, at each point."
+    ),
+]
 FormatName = Annotated[Format, typer.Option(help="The form of the output.")]
 
 

@@ -9,11 +9,11 @@ from hpsinc.backends.precision import ball_precision, bits_for, log2_size
 from hpsinc.backends.protocol import Ball
 from hpsinc.eigenfunctions.states import Reading, Sketch, State, States, tolerance
 from hpsinc.errors import ConvergenceError
+from hpsinc.estimates import SAFETY
 from hpsinc.problem.equation import Equation
 from hpsinc.shooting.dense import Aim
 from hpsinc.shooting.legs import exact_sum
 from hpsinc.shooting.solution import Course, Layout, Solution
-from hpsinc.sinc.convergence import SAFETY
 
 # A mesh has a level to over twice the digits of its function. Up to here, that is cheaper than a
 # step of Newton's method.

@@ -16,12 +16,13 @@ from hpsinc.backends.protocol import Array, Ball
 from hpsinc.effort import allowance
 from hpsinc.eigenfunctions.decay import Decay
 from hpsinc.errors import ConvergenceError
+from hpsinc.estimates import SAFETY
 from hpsinc.expressions.evaluation import accurate_constant, evaluate
 from hpsinc.problem.chart import Chart
 from hpsinc.problem.equation import Equation
 from hpsinc.shooting.legs import exact_sum
 from hpsinc.sinc.assembly import Nodes, nodes, sample_segment
-from hpsinc.sinc.convergence import SAFETY, accuracy_for, finer
+from hpsinc.sinc.convergence import accuracy_for, finer
 from hpsinc.sinc.expansion import Expansion
 from hpsinc.sinc.ladder import Ladder
 from hpsinc.sinc.rung import Rung

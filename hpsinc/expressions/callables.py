@@ -24,7 +24,7 @@ from hpsinc.backends.precision import (
     to_ball,
 )
 from hpsinc.backends.protocol import Ball
-from hpsinc.effort import check_deadline, spend
+from hpsinc.effort import spend
 from hpsinc.errors import InputError
 from hpsinc.expressions.evaluation import constant_value
 from hpsinc.expressions.tree import Expr
@@ -104,8 +104,6 @@ class CallableOnBalls:
 
     def _value(self, x: Ball, sample: Ball) -> Ball:
         """At the middle of `sample`, which stands for x."""
-        if mpmath.mp.prec > ORDINARY_BITS:
-            check_deadline(f"calling {self.name}")
         point = ball_to_mpf(sample)
         try:
             value = self.function(point)

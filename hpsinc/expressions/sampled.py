@@ -3,7 +3,6 @@
 import contextlib
 import itertools
 import math
-import time
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -17,9 +16,8 @@ import numpy as np
 
 from hpsinc.backends.choice import DOUBLE_DIGITS
 from hpsinc.backends.precision import mpmath_precision
-from hpsinc.effort import excuse
 from hpsinc.errors import InputError
-from hpsinc.expressions.callables import ORDINARY_BITS, FloatCoefficientError
+from hpsinc.expressions.callables import FloatCoefficientError
 from hpsinc.expressions.kinks import find_kinks
 from hpsinc.expressions.names import WALL
 from hpsinc.expressions.probing import ARGUMENTS, LINE, Span, probe_points, unboxed
@@ -41,7 +39,6 @@ _STEPS_AN_OCTAVE = 2
 _OUTWARD = range(-40 * _STEPS_AN_OCTAVE, 40 * _STEPS_AN_OCTAVE)
 _VANISHING = 1e-30  # a fall, in one doubling of x, that no power of x would make
 _MOST_NAMED = 5
-_QUICK_CALL = 2e-5  # seconds; what a function takes beyond this is its own time
 _APART = 1e-9  # relative, down to a nanometre in metres
 
 
@@ -137,12 +134,7 @@ class Sampled:
             )
 
     def _value(self, argument: Callable[[float], Any] | None, x: Any) -> Any:
-        start = time.thread_time()
-        try:
-            return unboxed(self.function(argument(float(x)) if argument else x))
-        finally:
-            if mpmath.mp.prec <= ORDINARY_BITS:
-                excuse(max(time.thread_time() - start - _QUICK_CALL, 0))
+        return unboxed(self.function(argument(float(x)) if argument else x))
 
     def _tried(self, argument: Callable[[float], Any] | None, x: Any) -> Any:
         """The value, or the exception."""

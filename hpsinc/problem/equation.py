@@ -48,6 +48,15 @@ class Equation:
     def is_opaque(self) -> bool:
         return is_opaque(self.pieces[0].q, self.pieces[0].w)
 
+    @property
+    def is_symmetric(self) -> bool:
+        return self.centre is not None
+
+    @property
+    def is_bounded(self) -> bool:
+        """Whether both ends of the interval are finite."""
+        return bool(self.pieces[0].chart.a and self.pieces[-1].chart.b)
+
     @cached_property
     def jumps(self) -> dict[int, Expr]:
         """The strength of each delta, by the piece that starts at it."""

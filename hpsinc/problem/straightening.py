@@ -14,25 +14,24 @@ from hpsinc.expressions.quotients import quotient
 from hpsinc.expressions.substitution import substituted
 from hpsinc.expressions.tree import Call, Expr, Polynomial, ValueAt, X, rebuild, walk
 from hpsinc.problem.chart import Chart
-from hpsinc.problem.equation import Equation, analyse_piece, analyse_unless_rows
+from hpsinc.problem.equation import Equation, analyse_piece
 from hpsinc.problem.pieces import Piece
 from hpsinc.problem.statement import Parsed, Problem, parsed
 
 
-class Isospectral(NamedTuple):
-    """An equation with a problem's levels, and whether the problem itself is symmetric."""
+class Straightened(NamedTuple):
+    """An equation in t with a problem's levels, and whether the problem itself is symmetric."""
 
     equation: Equation
-    symmetric: bool
-    straightened: bool
+    is_symmetric: bool
 
 
 class _UncancelledError(Exception):
     """The coefficients depend on x otherwise than through t."""
 
 
-def isospectral(problem: Problem, allow_float: bool) -> Isospectral:
-    """What is wrong with a problem is always said in terms of x."""
+def straightened(problem: Problem, allow_float: bool) -> Straightened | None:
+    """None unless the problem is of that kind, and valid: a fault is told in terms of x."""
     given = parsed(problem)
     coefficients = given.coefficients(allow_float)
     for node in () if given.phase else walk(*coefficients):
@@ -41,9 +40,8 @@ def isospectral(problem: Problem, allow_float: bool) -> Isospectral:
                 with contextlib.suppress(_UncancelledError, InputError, ConvergenceError):
                     equation = _in_terms_of(node, given, coefficients)
                     centre = equation.centre if node.function == "asinh" else None
-                    return Isospectral(equation, bool(centre and not constant_sign(centre)), True)
-    equation = analyse_unless_rows(problem, allow_float=allow_float)
-    return Isospectral(equation, equation.centre is not None, False)
+                    return Straightened(equation, bool(centre and not constant_sign(centre)))
+    return None
 
 
 def _in_terms_of(call: Call, given: Parsed, coefficients: list[Expr]) -> Equation:

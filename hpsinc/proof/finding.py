@@ -6,8 +6,9 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from hpsinc.backends.precision import ball_to_fraction
-from hpsinc.errors import ConvergenceError
+from hpsinc.errors import ConvergenceError, NoSuchEigenvalueError
 from hpsinc.expressions.evaluation import accurate_constant
+from hpsinc.problem.continuum import no_such_level, threshold_text
 from hpsinc.proof.bracket import Prover
 from hpsinc.proof.outline import outline_by_rows
 from hpsinc.shooting.rows.guess import Guess, guesses
@@ -33,14 +34,6 @@ class Bracket(NamedTuple):
     upper: Fraction
     gap: float
     peak: float
-
-
-class ExhaustedError(ConvergenceError):
-    """Only `count` levels can be told from the threshold."""
-
-    def __init__(self, count: int) -> None:
-        super().__init__(f"only {count} levels can be told from the continuous spectrum")
-        self.count = count
 
 
 class Finder:
@@ -95,7 +88,7 @@ class Finder:
             energy, stride = lower + 2 * stride, _GROWTH * stride
             if top is not None and 2 * energy > lower + top:
                 if nearness >= _NEAREST_BITS:
-                    raise ExhaustedError(self._count(index, lower, top - lower))
+                    raise self._no_such_level(index, lower, top - lower)
                 energy, nearness = top - (top - lower) / 2**nearness, 2 * nearness
             lower, upper = (lower, energy) if exceeds(energy) else (energy, None)
         # Steps through a tail must serve the whole bracket, and so it must be narrow there.
@@ -106,8 +99,13 @@ class Finder:
             lower, upper = (lower, energy) if exceeds(energy) else (energy, upper)
         return Bracket(lower, upper, float(gap), guess.peak)
 
-    def _count(self, most: int, energy: Fraction, distance: Fraction) -> int:
-        accuracy = log2_of(distance) - _COUNT_BITS
-        return bisect.bisect(
-            range(most), False, key=lambda k: not self.prover.exceeds(k, energy, accuracy)
+    def _no_such_level(
+        self, index: int, energy: Fraction, distance: Fraction
+    ) -> NoSuchEigenvalueError:
+        """The levels are counted at an `energy` that is a tiny `distance` below the threshold."""
+        accuracy, threshold = log2_of(distance) - _COUNT_BITS, self.tabulation.threshold
+        count = bisect.bisect(
+            range(index), False, key=lambda k: not self.prover.exceeds(k, energy, accuracy)
         )
+        assert threshold
+        return no_such_level(index, count, True, threshold_text(threshold, decided=True))

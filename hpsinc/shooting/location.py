@@ -33,6 +33,7 @@ _ISOLATED = 1e3  # a gap this many times the radius leaves the level in no doubt
 class Location:
     """Level `index` of `equation` should be within `radius` of `energy`, and no other in `gap`.
 
+    The gap is 0 if counts cannot tell the level from its neighbours.
     That equation is the given one with its origin moved to `origin`; `counter` is fitted to it.
     """
 
@@ -68,8 +69,8 @@ class Locator:
         counter, energy = self._counter, self._fitted(index)
         radius, gap = _surroundings(counter, index, energy, self._ceiling)
         rounded = radius < _ISOLATED * _step(energy)
-        if gap > _ISOLATED * radius or (gap and not rounded):
-            radius = min(gap, max(radius, SLACK * gap))
+        if gap > _ISOLATED * radius or (radius < math.inf and not rounded):
+            radius = min(gap, max(radius, SLACK * gap)) if gap else radius
             found = index, self._origin, self._shifted, counter, energy, radius, gap
             return Location(*found, self._features)
         if not (rounded and moves):

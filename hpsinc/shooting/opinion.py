@@ -6,76 +6,76 @@ cells happened to match its own, so a pass needs no error estimate. A failure ha
 """
 
 import itertools
-from collections.abc import Sequence
-from typing import Protocol
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from hpsinc.backends.precision import ball_precision, ball_to_fraction
-from hpsinc.backends.protocol import Array, Ball
+from hpsinc.backends.protocol import Array
+from hpsinc.errors import ConvergenceError
+from hpsinc.estimates import Estimate, Status
 from hpsinc.expressions.tree import as_expr
 from hpsinc.problem.equation import Equation
 from hpsinc.shooting.counts import Counter
 from hpsinc.shooting.periodic.counts import PeriodicCounter
-from hpsinc.shooting.periodic.smooth import SmoothCounter
 from hpsinc.shooting.transfer import Trials
 
 SLACK = 1e-6
 _TIGHT_SLACK = 1e-9  # for a level whose neighbours the usual slack would take in
 MOST_HALVINGS = 6  # each gains a factor of 16
-_MOST_EVEN_HALVINGS = 10  # even cells are cheap, but do not seek out a narrow well
 _FEWEST_IN_GROUP = 32
 
 
-class Claim(Protocol):
-    """A `crowded` level is said to have a neighbour that doubles may not tell from it."""
+def confirmed(
+    equation: Equation, claims: Sequence[Estimate], landmarks: list[Array]
+) -> Iterator[Estimate]:
+    """Claims that have their digits, as ESTIMATED or DISPUTED. A dispute then ends in an error."""
+    levels = checked(equation, claims, landmarks, Status.ESTIMATED)
+    yield from levels
+    if doubts := [level.index for level in levels if level.status is Status.DISPUTED]:
+        raise ConvergenceError(
+            f"the two methods disagree on level {min(doubts)}: counting levels by shooting does "
+            "not bear out its value"
+        )
 
-    @property
-    def index(self) -> int: ...
-    @property
-    def value(self) -> Ball: ...
-    @property
-    def error(self) -> Ball: ...
-    @property
-    def crowded(self) -> bool: ...
+
+def checked(
+    equation: Equation, claims: Sequence[Estimate], landmarks: list[Array], status: Status
+) -> list[Estimate]:
+    """The claims, with `status` if they are borne out, and else as DISPUTED."""
+    doubts = doubted(equation, claims, landmarks)
+    return [replace(c, status=Status.DISPUTED if c.index in doubts else status) for c in claims]
 
 
-def doubted(
-    equation: Equation, claims: Sequence[Claim], landmarks: list[Array], smooth: bool = False
-) -> set[int]:
+def doubted(equation: Equation, claims: Sequence[Estimate], landmarks: list[Array]) -> set[int]:
     """The indices of those claims, given in ascending order, that are not borne out.
 
-    A periodic equation that is `smooth` round its cell is first tried on simpler cells.
+    `landmarks` has, for each piece, places in its chart that the cells must not step over.
     """
     doubts: set[int] = set()
     # Levels share cells, but those of a high level would be wasted on a low one.
     for _, members in itertools.groupby(
         claims, lambda c: (c.index // _FEWEST_IN_GROUP).bit_length()
     ):
-        waiting = list(members)
-        if smooth:
-            waiting = _doubted(SmoothCounter, equation, waiting, landmarks)
-        if waiting:
-            doubts |= _doubted_apart(equation, waiting, landmarks)
+        doubts |= _doubted_apart(equation, list(members), landmarks)
     return doubts
 
 
-def _doubted_apart(equation: Equation, claims: list[Claim], landmarks: list[Array]) -> set[int]:
+def _doubted_apart(equation: Equation, claims: list[Estimate], landmarks: list[Array]) -> set[int]:
     """Energies are counted from the highest, in whose rounding a distant level may be lost."""
-    kind = PeriodicCounter if equation.phase else Counter
-    failed = _doubted(kind, equation, claims, landmarks)
+    failed = _doubted(equation, claims, landmarks)
     while failed and failed[-1] is not claims[-1]:
-        claims, failed = failed, _doubted(kind, equation, failed, landmarks)
+        claims, failed = failed, _doubted(equation, failed, landmarks)
     return {claim.index for claim in failed}
 
 
 def _doubted(
-    kind: type[Counter | SmoothCounter],
     equation: Equation,
-    claims: list[Claim],
+    claims: list[Estimate],
     landmarks: list[Array],
-) -> list[Claim]:
-    origin = claims[-1].value
+) -> list[Estimate]:
+    origin, kind = claims[-1].value, PeriodicCounter if equation.phase else Counter
     counter = kind(equation.shifted(as_expr(ball_to_fraction(origin))), landmarks)
     with ball_precision(64):
         energies = np.array([float(claim.value - origin) for claim in claims])
@@ -97,9 +97,7 @@ def _doubted(
         vague &= np.array([not claims[i].crowded for i in waiting])
         slack[waiting[holds & vague]] = _TIGHT_SLACK
         waiting = waiting[~holds | vague]
-        if not len(waiting) or halvings == (
-            _MOST_EVEN_HALVINGS if kind is SmoothCounter else MOST_HALVINGS
-        ):
+        if not len(waiting) or halvings == MOST_HALVINGS:
             break
         counter.halve()
     return [claims[i] for i in waiting]

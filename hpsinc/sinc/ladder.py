@@ -30,6 +30,10 @@ _LEAST_GAP = 1e-3  # spreads; keeps the energy clear of a level that has close n
 _MOST_NARROWING = 1e6  # of the spread in one go; keeps it from 0 where the levels coincide
 
 
+def exists(index: int) -> None:
+    """The `require` of an equation that has no continuous spectrum, and so has every level."""
+
+
 class Ladder:
     """Works on the equation shifted by `origin`, which keeps the levels clear of rounding.
 
@@ -38,7 +42,7 @@ class Ladder:
     """
 
     def __init__(
-        self, equation: Equation, top: int, accuracy: float, require: Callable[[int], None]
+        self, equation: Equation, top: int, accuracy: float, require: Callable[[int], None] = exists
     ) -> None:
         self.top, self._require, self._tightened = top, require, False
         self._unbound = False  # whether the last mesh put the top level on the threshold
@@ -86,7 +90,9 @@ class Ladder:
                 energy = self._better_energy(rung)
                 if energy is None:
                     return rung
-                self.spread = max(abs(energy - rung.lowest), self.spread / _MOST_NARROWING)
+                # Each step up past a cluster would shrink the spread, in the end to rounding.
+                narrowing = _MOST_NARROWING if energy < self.energy or self._unbound else 1
+                self.spread = max(abs(energy - rung.lowest), self.spread / narrowing)
                 self.energy = energy
             raise ConvergenceError(f"level {self.top} could not be located")
         except ConvergenceError as error:

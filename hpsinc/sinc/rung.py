@@ -2,7 +2,7 @@
 
 import logging
 import math
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, nullcontext, suppress
 from functools import cached_property
 
 import numpy as np
@@ -23,11 +23,11 @@ from hpsinc.sinc.eigen.dense import (
     shift_below,
     term_sizes,
 )
-from hpsinc.sinc.eigen.refinement import GUARD_BITS, Eigenpair, Refiner
+from hpsinc.sinc.eigen.refinement import GUARD_BITS, Eigenpair, Refiner, StalledError
 from hpsinc.sinc.mesh import Mesh
 from hpsinc.sinc.split import EVEN, ODD
 
-LOG = logging.getLogger("hpsinc")
+_LOG = logging.getLogger("hpsinc")
 _TINY_GAP = 1e-9
 _SECONDS_PER_CUBE, _SECONDS_PER_ENTRY = 2e-10, 1.5e-7  # of a block's decomposition
 _THREADED_SIZE = 1200
@@ -48,7 +48,7 @@ class Rung:
                 f"{MAX_BLOCK_SIZE}; ask for fewer digits or a lower index"
             )
         spend(_SECONDS_PER_CUBE * mesh.block_size**3, f"solving a matrix of size {mesh.block_size}")
-        LOG.info("solving on a mesh of %d points", mesh.size)
+        _LOG.info("solving on a mesh of %d points", mesh.size)
         self.mesh, self._bits, self._energy, self._spread = mesh, bits, energy, spread
         self._balls = assemble(mesh, FLOAT64.bits if bits is None else bits + GUARD_BITS)
         self._floats = self._balls.map(FLOAT64.from_balls)
@@ -98,11 +98,20 @@ class Rung:
                 positions = [k // stride for k in indices if (k - index) % stride == 0]
                 found = self._polished(block, positions)
             else:
-                LOG.info("refining level %d of %d on %d points", done + 1, len(indices), block.size)
-                positions = list(cluster := block.cluster(position))
-                found = self._refiner.refine(block, cluster)
+                _LOG.info(
+                    "refining level %d of %d on %d points", done + 1, len(indices), block.size
+                )
+                positions, found = self._refined(block, position)
             keys = (position * stride + index % stride for position in positions)
             self._pairs.update(zip(keys, found, strict=True))
+
+    def _refined(self, block: Decomposition, position: int) -> tuple[list[int], list[Eigenpair]]:
+        """The positions of a level's cluster, and their eigenpairs."""
+        part, whole = block.cluster(position), block.cluster(position, whole=True)
+        if part != whole:  # a part is far cheaper, but the gap beside it may be mere rounding
+            with suppress(StalledError):
+                return list(part), self._refiner.refine(block, part)
+        return list(whole), self._refiner.refine(block, whole)
 
     def gap(self, index: int, stride: int = 1) -> Ball:
         """The distance to the nearer of the levels `stride` places away, refined if it is tiny."""

@@ -4,18 +4,20 @@ import math
 from collections.abc import Iterator
 from functools import cached_property
 
-from hpsinc.errors import ConvergenceError, NoSuchEigenvalueError
-from hpsinc.expressions.evaluation import accurate_constant, describe_constant
-from hpsinc.expressions.tree import Expr
+from hpsinc.effort import allowance
+from hpsinc.errors import ConvergenceError
+from hpsinc.estimates import LEAST_DIGITS
+from hpsinc.problem.continuum import no_such_level, threshold_text
 from hpsinc.problem.ends import OscillatoryEndError
 from hpsinc.problem.equation import Equation
 from hpsinc.shooting.location import counts_below_zero
 from hpsinc.sinc.auxiliary import auxiliary
-from hpsinc.sinc.convergence import LEAST_DIGITS, converge
-from hpsinc.solver.methods import solve_levels
+from hpsinc.sinc.convergence import converge
+from hpsinc.solver.solver import Solver
 
-_CONFIRMING_SECONDS = 1.0  # nominal; the levels that exist may still have to be solved
-_RESONANCE_DIGITS = 30
+_CONFIRMING_SECONDS = 1.5  # nominal; the levels that exist may still have to be solved
+# The digits to which a level near the threshold is solved, and the nominal seconds for each.
+_RESONANCE_TRIALS = ((LEAST_DIGITS, 20.0), (30, 3.0))
 
 
 class Census:
@@ -76,9 +78,10 @@ class Census:
             self._confirm(equation, least)
             return least, False
         found = None
-        for digits in (LEAST_DIGITS, _RESONANCE_DIGITS):
+        for digits, seconds in _RESONANCE_TRIALS:
             try:
-                levels = solve_levels(equation, _exists, list(range(least, most)), digits)
+                with allowance(seconds):
+                    levels = Solver(equation).levels(list(range(least, most)), digits)
             except ConvergenceError:
                 break
             count = least + sum(bool(level.value < -level.error) for level in levels)
@@ -94,47 +97,14 @@ class Census:
         """Where Sinc cannot hold the equation soon, the count stands on its two sets of cells."""
         indices = list(range(max(count - 1, 0), count + 1))
         try:
-            levels = converge(equation, indices, LEAST_DIGITS, _exists, _CONFIRMING_SECONDS).levels
+            with allowance(_CONFIRMING_SECONDS):
+                levels = converge(equation, indices, LEAST_DIGITS)
         except ConvergenceError:
             return
         if indices[0] + sum(bool(level.value < 0) for level in levels) != count:
             raise ConvergenceError(
                 "the two methods disagree on the number of levels below the continuous spectrum"
             )
-
-
-def threshold_text(threshold: Expr, decided: bool) -> str:
-    if decided:
-        return f"starts at {describe_constant(threshold)}"
-    return f"samples put at about {float(accurate_constant(threshold, 64)):.3g}"
-
-
-def no_such_level(index: int, count: int, borderline: bool, start: str) -> NoSuchEigenvalueError:
-    """If it is `borderline`, a further level may lie too near the threshold to show."""
-    error = NoSuchEigenvalueError(_denial(index, count, borderline, start))
-    error.count = count
-    return error
-
-
-def _denial(index: int, count: int, borderline: bool, start: str) -> str:
-    if borderline and not count:
-        return (
-            f"no eigenvalue of index {index} was found: none can be told from the threshold of "
-            f"the continuous spectrum, which {start}; a level may be bound too weakly to show"
-        )
-    few = {0: "are no eigenvalues", 1: "is 1 eigenvalue"}
-    there = few.get(count, f"are {count} eigenvalues")
-    below = f"there {there} below the continuous spectrum, which {start}"
-    if borderline:
-        return (
-            f"no eigenvalue of index {index} was found: {below}, and no other can be told from "
-            "the threshold"
-        )
-    return f"there is no eigenvalue of index {index}: {below}"
-
-
-def _exists(index: int) -> None:
-    """The auxiliary equation has every level."""
 
 
 def _is_empty(equation: Equation) -> bool:

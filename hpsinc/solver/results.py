@@ -21,8 +21,8 @@ from hpsinc.errors import InputError
 from hpsinc.limits import checked_integer
 from hpsinc.problem.records import problem_notes, problem_record
 from hpsinc.problem.statement import Problem
+from hpsinc.solver.eigenfunctions import periodic_eigenfunction
 from hpsinc.solver.numeric import ActsAsNumber
-from hpsinc.solver.periodic import periodic_eigenfunction
 from hpsinc.text import decimals, tabular
 from hpsinc.text.files import RESULT_FORMAT
 from hpsinc.version import __version__

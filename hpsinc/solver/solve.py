@@ -5,19 +5,18 @@ from collections.abc import Iterable
 from numbers import Integral
 from typing import SupportsIndex, TypeAlias, Unpack
 
-from hpsinc.backends.choice import DEFAULT_DIGITS, BackendName, checked_digits
-from hpsinc.effort import TOO_LONG, deadline
+from hpsinc.backends.choice import BackendName, checked_digits
+from hpsinc.effort import time_limit
 from hpsinc.errors import ConvergenceError, InputError
 from hpsinc.expressions.evaluation import accurate_constant
 from hpsinc.limits import MAX_INDEX, checked_integer
 from hpsinc.problem.arguments import Coefficient, Keywords
 from hpsinc.problem.statement import Problem, as_problem, parsed
-from hpsinc.solver.request import answer, seconds_until_deadline
+from hpsinc.solver.request import answer
 from hpsinc.solver.results import Spectrum
 from hpsinc.solver.rounded import Rounded
 
 Indices: TypeAlias = SupportsIndex | Iterable[SupportsIndex]
-_MORE_TIME = "More time is allowed for more digits: eight times as much for 60"
 
 
 def solve(
@@ -27,6 +26,7 @@ def solve(
     digits: SupportsIndex | None = None,
     backend: BackendName = "mpmath",
     prove: bool = False,
+    timeout: float | None = None,
     **keywords: Unpack[Keywords],
 ) -> Spectrum:
     """Eigenvalues of a Sturm–Liouville problem, each with an error that covers the truth.
@@ -46,11 +46,15 @@ def solve(
     backend : {"mpmath", "float64"}
     prove : bool
         Also prove an enclosure of each eigenvalue and its index.
+    timeout : float, optional
+        Seconds on the clock after which to give up; `math.inf` for no limit. By default no clock is
+        read: work is counted, and a minute or two of it is allowed, or more for a large request.
 
     Raises
     ------
     InputError, NoSuchEigenvalueError, ConvergenceError, ProofError
-        The last three carry what was reached in `best`.
+        The last three carry what was reached in `best`. A `ConvergenceError` for lack of time is
+        also a `TimeoutError`.
 
     Warns
     -----
@@ -58,17 +62,15 @@ def solve(
         If a float that stands for another number, such as np.pi, changes the digits shown.
     """
     digits, indices = checked_digits(backend, digits), checked_indices(index)
-    problem = as_problem(problem, **keywords)
-    with deadline(seconds_until_deadline(problem, digits, indices[-1])):
+    with time_limit(timeout):
+        problem = as_problem(problem, **keywords)
         try:
             spectrum = answer(problem, indices, digits, backend, prove)
         except (InputError, ConvergenceError) as error:
             _add_suspicions(error, problem)
-            if TOO_LONG in str(error) and (digits or 0) <= DEFAULT_DIGITS:
-                error.args = (f"{error}. {_MORE_TIME}",)
             Rounded(problem).warn_if_to_blame(indices)
             raise
-    Rounded(problem).warn_if_shown(spectrum, digits)
+        Rounded(problem).warn_if_shown(spectrum, digits)
     return spectrum
 
 

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import IO, Any, SupportsIndex, Unpack
 
 from hpsinc.backends.choice import BackendName, checked_digits
+from hpsinc.effort import checked_timeout, time_limit
 from hpsinc.errors import HpsincError, InputError
 from hpsinc.expressions.curves import Curve
 from hpsinc.expressions.rounding import as_meant
@@ -46,6 +47,7 @@ def table(
     digits: SupportsIndex | None = None,
     backend: BackendName = "mpmath",
     prove: bool = False,
+    timeout: float | None = None,
     executor: Executor | None = None,
     workers: SupportsIndex | None = None,
     progress: Callable[[int, int], None] | None = None,
@@ -63,6 +65,8 @@ def table(
     params : mapping
         For each name a list of values, or text such as "0.1:10:0.1" (the end included) or "1,2,pi".
         A `Tabulated` is the same at every point.
+    timeout : float, optional
+        As for `solve`, at each point. It is not stored, so a table may resume with another.
     executor : concurrent.futures.Executor, optional
         By default a pool of `workers` processes, one for each core.
     workers : int, optional
@@ -71,6 +75,7 @@ def table(
         Called with the number of points written and the number in all.
     """
     check_keywords(problem, options)
+    timeout = checked_timeout(timeout)
     arguments: dict[str, Any] = (
         problem.arguments() if isinstance(problem, Problem) else {"q": problem, **options}
     )
@@ -106,12 +111,12 @@ def table(
         contents = _resume(file, path, request)
         # Rows go on in the spelling of the header.
         request, grid, offsets = contents.header["request"], contents.grid, contents.offsets
-        _warn(samples, request)
+        _warn(samples, request, timeout)
         written = grid.size - offsets.count(storage.MISSING)
         report = progress or (lambda *_: None)
         report(written, grid.size)
         waiting = (point for point, offset in enumerate(offsets) if offset == storage.MISSING)
-        tasks = ((request, point, grid[point]) for point in waiting)
+        tasks = ((request, point, grid[point], timeout) for point in waiting)
         with closing(finished_rows(running, tasks, workers, cancel=executor is not None)) as rows:
             for count, row in enumerate(rows, written + 1):
                 storage.append(file, row)
@@ -156,12 +161,12 @@ def _template(problem: Problem, interval: object) -> dict[str, Any]:
     return {name: list(v) if isinstance(v, tuple) else v for name, v in record.items()}
 
 
-def _warn(samples: list[Problem], request: dict[str, Any]) -> None:
+def _warn(samples: list[Problem], request: dict[str, Any], timeout: float | None) -> None:
     """Once for the table, since its workers say nothing."""
     warn_of_doubts(samples[0])
     if rounded := Rounded(samples[-1]):
         indices, digits = sorted({request["index"][0], request["index"][-1]}), request["digits"]
-        with suppress(HpsincError):  # the point's own row will say so
+        with suppress(HpsincError), time_limit(timeout):  # the point's own row will say so
             levels = answer(samples[-1], indices, digits, request["backend"], False)
             rounded.warn_if_shown(levels, digits)
 

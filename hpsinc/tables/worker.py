@@ -7,6 +7,7 @@ import threading
 from typing import Any
 
 from hpsinc.backends.threads import one_blas_thread
+from hpsinc.effort import time_limit
 from hpsinc.errors import HpsincError, NoSuchEigenvalueError
 from hpsinc.problem.records import problem_from_record
 from hpsinc.problem.statement import Problem
@@ -20,12 +21,14 @@ def problem_at(request: dict[str, Any], params: dict[str, str]) -> Problem:
     return problem_from_record(record | {"params": record.get("params", {}) | params})
 
 
-def solve_point(request: dict[str, Any], point: int, params: dict[str, str]) -> dict[str, Any]:
+def solve_point(
+    request: dict[str, Any], point: int, params: dict[str, str], timeout: float | None = None
+) -> dict[str, Any]:
     """The row for a point. Only levels that carry the promise are kept beside a failure."""
     options = {name: request[name] for name in ("digits", "backend", "prove")}
     failure, levels = None, []
     try:
-        with one_blas_thread():
+        with one_blas_thread(), time_limit(timeout):
             spectrum = answer(problem_at(request, params), request["index"], **options)
         levels = list(spectrum)
     except HpsincError as error:

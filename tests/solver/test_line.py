@@ -169,3 +169,14 @@ def test_bad_requests(q, options, message):
     with pytest.raises(InputError, match=message) as caught:
         hpsinc.solve(q, **options)
     assert isinstance(caught.value, ValueError)
+
+
+@pytest.mark.parametrize("q", ["x^2 - 1", "x^2 - 1 + 1e-12"])
+def test_a_level_at_zero_has_its_digits_in_doubles_too(q):
+    (level,) = hpsinc.solve(q, digits=8, backend="float64")
+    assert abs(level.value - ("1e-12" in q) * 1e-12) <= level.error < 1e-12
+
+
+def test_a_term_with_the_factor_zero_is_dropped_with_a_warning():
+    with pytest.warns(hpsinc.HpsincWarning, match="complex"):
+        assert_right(hpsinc.solve("x^2 + g*sqrt(x)", params={"g": 0})[0], 1)

@@ -16,19 +16,17 @@ from hypothesis import strategies as st
 import hpsinc
 from hpsinc import InputError, Problem, ProofError, Tabulated, discretize, solve
 from hpsinc.backends.precision import to_ball, to_fraction
+from hpsinc.estimates import Estimate
 from hpsinc.problem.cell import plain_walls, shares
 from hpsinc.problem.equation import analyse
 from hpsinc.proof.bracket import prove_enclosure
 from hpsinc.proof.results import check_result
 from hpsinc.shooting.opinion import doubted
-from hpsinc.shooting.periodic.smooth import SmoothCounter
+from hpsinc.shooting.periodic.counts import PeriodicCounter
 from hpsinc.shooting.transfer import Trials
-from hpsinc.sinc.convergence import Level
-from hpsinc.sinc.periodic import convergence
-from hpsinc.sinc.periodic.cosine import cosine_terms
 from hpsinc.sinc.periodic.levels import RingLevels
 from hpsinc.sinc.periodic.matrices import nodes_of, size_for
-from hpsinc.solver import periodic
+from hpsinc.solver.methods import periodic, taylor
 from hpsinc.testing import periodic_problems, solvable_problems
 
 from support import array, assert_right, sampled
@@ -130,7 +128,7 @@ def test_rounded_samples_of_a_singular_function_keep_their_digits():
 
 @pytest.mark.parametrize(("q", "phase"), [("100cos(64x)", 0), ("-2e4cos(2x)", 1)])
 def test_sinc_holds_high_harmonics_and_deep_wells(q, phase, monkeypatch):
-    monkeypatch.delattr(periodic._Search, "by_steps")
+    monkeypatch.delattr(taylor.TaylorSteps, "run")
     (level,) = solve(q, phase=phase, digits=12, **CELL)
     waves = 2 * np.arange(-160, 161) + phase / math.pi
     order, size = (32, 50) if phase == 0 else (1, -1e4)
@@ -208,19 +206,20 @@ def test_check_judges_the_phase_and_the_parity_too():
     assert [verdict.failure for verdict in check_result(tiny)] == [None] * 2
 
 
-@pytest.mark.parametrize("smooth", [False, True])
-def test_the_second_opinion_counts_double_levels(smooth):
+def test_the_second_opinion_counts_double_levels():
     claims = [(0, 0), (1, 4), (2, 4), (3, 4), (4, 16.001), (5, 36), (6, 64)]
-    levels = [Level(k, to_ball(value), to_ball(1e-20), crowded=True) for k, value in claims]
-    assert doubted(analyse(FREE), levels, [np.empty(0)], smooth) == {3, 4, 6}
+    levels = [Estimate(k, to_ball(value), to_ball(1e-20), crowded=True) for k, value in claims]
+    assert doubted(analyse(FREE), levels, [np.empty(0)]) == {3, 4, 6}
 
 
 @pytest.mark.parametrize("phase", ["0", "pi", "1"])
-def test_even_cells_count_the_levels_of_the_matrix(phase):
+def test_shooting_counts_the_levels_of_the_matrix(phase):
     problem = Problem("-60cos(2x + 1)", p="2 + sin(4x)", w="3 + cos(2x)", phase=phase, **CELL)
     pencil = discretize(problem, 50, backend="float64")
     values = scipy.linalg.eigvalsh(pencil.A, pencil.D2)[:8]
-    counter = SmoothCounter(analyse(problem), [np.array([-1.0, 2.0])])
+    counter = PeriodicCounter(analyse(problem), [np.array([-1.0, 2.0])])
+    counter.fit(values[0], values[-1])
+    counter.halve()
     counter.halve()
     energies = np.concatenate([values - 1e-4, values + 1e-4])
     counts = counter.count(Trials(energies, 0 * energies, energies < 0))
@@ -273,24 +272,16 @@ def test_a_coarser_pencil_shows_what_a_mesh_lacks(term, size, angle, phase):
         ("1e-8(cos(2e9pi x) + sin(2e9pi x))", {"p": "1e-28", "w": 3, "interval": (1e-9, 2e-9)}),
     ],
 )
-def test_a_single_cosine_needs_no_samples(q, units, phase, monkeypatch):
-    monkeypatch.delattr(periodic._Search, "by_steps")
-    monkeypatch.delattr(convergence, "nodes_of")
+def test_meshes_solve_a_single_cosine_in_any_units(q, units, phase, monkeypatch):
+    monkeypatch.delattr(taylor.TaylorSteps, "run")
     problem = Problem(q, phase=phase, **units)
     for level in solve(problem, [0, 1, 8], digits=40):
         value, error = to_fraction(level.value), to_fraction(level.error)
         prove_enclosure(problem, level.index, value - error, value + error)
 
 
-@pytest.mark.parametrize(
-    "changes", [{"q": "10cos(4x)"}, {"q": "cos(2x) + 1e-50sin(4x)"}, {"w": "2 + cos(2x)"}]
-)
-def test_nothing_else_is_taken_for_a_single_cosine(changes):
-    assert cosine_terms(analyse(changed(MATHIEU, **changes))) is None
-
-
-def test_a_cosines_levels_that_doubles_cannot_part_are_left_to_the_mesh(monkeypatch):
-    monkeypatch.delattr(periodic._Search, "by_steps")
+def test_meshes_part_levels_that_doubles_cannot(monkeypatch):
+    monkeypatch.delattr(taylor.TaylorSteps, "run")
     near, levels = (solve(changed(MATHIEU, phase=t), [19, 20], digits=20) for t in ("1e-30", "0"))
     assert all(abs(one - other) < 1e-19 for one, other in zip(near, levels, strict=True))
 
@@ -310,7 +301,7 @@ def test_a_phase_is_reduced_or_refused():
 def test_a_wrong_level_from_sinc_is_replaced(monkeypatch):
     def skipping(equation, indices, *rest):
         found = converge(equation, [k + 1 for k in indices], *rest)
-        return [Level(f.index - 1, f.value, f.error, f.gap, True) for f in found]
+        return [Estimate(f.index - 1, f.value, f.error, f.gap, True) for f in found]
 
     truths, converge = solve(MATHIEU, range(2)), periodic.converge_periodic
     monkeypatch.setattr(periodic, "converge_periodic", skipping)

@@ -5,7 +5,6 @@ from dataclasses import replace
 from types import SimpleNamespace
 
 import mpmath
-import numpy as np
 import pytest
 from flint import arb
 from mpmath import mpf, pi
@@ -14,15 +13,15 @@ import hpsinc
 from hpsinc import ConvergenceError, Problem
 from hpsinc.backends.precision import ball_precision, ball_to_mpf, to_ball
 from hpsinc.effort import spend
+from hpsinc.estimates import Estimate
 from hpsinc.problem.equation import analyse
 from hpsinc.shooting.opinion import doubted
 from hpsinc.shooting.polishing import _root
 from hpsinc.sinc import convergence
-from hpsinc.sinc.convergence import Level
-from hpsinc.sinc.mesh import Border
-from hpsinc.sinc.planning import borders, envelope
-from hpsinc.solver import methods
-from hpsinc.solver.shot import Shooter
+from hpsinc.sinc.ladder import exists
+from hpsinc.solver.methods import collocation, taylor
+from hpsinc.solver.methods.goal import Goal
+from hpsinc.solver.methods.groundwork import Groundwork
 
 from support import CLOSED_FORMS, FREE, assert_right, number, sampled
 
@@ -42,8 +41,14 @@ KNOWN = CLOSED_FORMS | {
 }
 
 
+def shot(equation, index, digits):
+    """A level by collocation steps alone."""
+    (level,) = collocation.Collocation(Groundwork(equation, exists), Goal(digits)).run([index], {})
+    return level
+
+
 def claim(index, value):
-    return Level(index, to_ball(number(value)), arb(1e-25) * abs(float(value)) + arb(1e-70))
+    return Estimate(index, to_ball(number(value)), arb(1e-25) * abs(float(value)) + arb(1e-70))
 
 
 @pytest.mark.parametrize("name", KNOWN)
@@ -67,52 +72,42 @@ def test_parity_tells_apart_a_pair_that_doubles_cannot():
 @pytest.mark.parametrize("name", sorted(KNOWN.keys() - {"steeper weight"}))
 def test_shooting_alone_gives_the_closed_forms(name):
     problem, exact = KNOWN[name]
-    shooter = Shooter(analyse(problem))
+    equation = analyse(problem)
     for k in (0, 3):
-        level, truth = shooter.level(k, 20), number(exact(k))
+        level, truth = shot(equation, k, 20), number(exact(k))
         assert abs(ball_to_mpf(level.value) - truth) <= ball_to_mpf(level.error)
         assert ball_to_mpf(level.error) < 1e-20 * (abs(truth) or 1)
 
 
-@pytest.fixture
-def plain_borders(monkeypatch):
-    """Border functions that ignore p, and so leave the pencil of STEEP singular in doubles."""
-    function, choose = Border.function, borders.choose_border
+def spoil_level_1(monkeypatch, shift):
+    """Every two meshes now agree, to all the digits, on a level 1 that is off by `shift`."""
+    compare = convergence._compare
 
-    def without_p(piece):
-        return replace(piece, p=piece.p**0)
+    def spoilt(*arguments):
+        levels, *rest = compare(*arguments)
+        return [replace(f, value=f.value + arb(shift) * (f.index == 1)) for f in levels], *rest
 
-    def choose_without_p(survey, found, i, *rest):
-        profile = survey.profiles[i]
-        with monkeypatch.context() as patch:
-            patch.setattr(profile, "piece", without_p(profile.piece))
-            return choose(survey, found, i, *rest)
-
-    monkeypatch.setattr(Border, "function", lambda b, piece, s: function(b, without_p(piece), s))
-    monkeypatch.setattr("hpsinc.sinc.planning.plan.choose_border", choose_without_p)
-    monkeypatch.setattr("hpsinc.sinc.planning.plan._DAMPING_POLE", np.inf)
-    monkeypatch.setattr(envelope, "_flux_departure", lambda profile, side: 0 * profile.y)
+    monkeypatch.setattr(convergence, "_compare", spoilt)
 
 
-def test_two_meshes_that_agree_on_a_wrong_level_are_caught(plain_borders):
-    meshes = convergence.converge(analyse(STEEP), [0, 1, 2, 3], None, lambda _: None).levels
+@pytest.mark.parametrize("backend", ["float64", "mpmath"])
+@pytest.mark.parametrize("shift", [-0.125, 0.125])
+def test_two_meshes_that_agree_on_a_wrong_level_are_caught(monkeypatch, backend, shift):
+    spoil_level_1(monkeypatch, shift)
+    meshes = convergence.converge(analyse(STEEP), [0, 1, 2, 3], None)
     assert abs(float(meshes[1].value) - (49**2 + pi**2)) > 0.1 > 1e-8 > float(meshes[1].error)
-    for level in hpsinc.solve(STEEP, range(1, 4), backend="float64"):
+    monkeypatch.setattr(taylor.TaylorSteps, "cost", lambda *_: 0.9)  # so that the meshes go first
+    for level in hpsinc.solve(STEEP, range(1, 4), backend=backend):
         assert_right(level, 49**2 + (level.index * pi) ** 2, digits=12)
 
 
 def test_a_level_that_nothing_confirms_is_refused_and_kept_out_of_best(monkeypatch):
-    def spoilt(*arguments):
-        found = convergence.converge(*arguments)
-        levels = [replace(f, value=f.value + arb(0.01) * (f.index == 1)) for f in found.levels]
-        return replace(found, levels=levels)
-
     def no_shot(*_):
         raise ConvergenceError("switched off")
 
-    monkeypatch.setattr(methods, "converge", spoilt)
-    monkeypatch.setattr(Shooter, "level", no_shot)
-    monkeypatch.setattr(methods, "sharpened", no_shot)
+    spoil_level_1(monkeypatch, 0.01)
+    monkeypatch.setattr(collocation, "_settled", no_shot)
+    monkeypatch.setattr(taylor, "sharpened", no_shot)
     for problem in ("x^2", sampled(lambda x: x * x)):
         with pytest.raises(ConvergenceError, match="disagree on level 1") as caught:
             hpsinc.solve(problem, range(3), digits=12)
@@ -124,7 +119,7 @@ def test_a_level_that_nothing_confirms_is_refused_and_kept_out_of_best(monkeypat
 
 def test_shooting_sees_a_faint_narrow_bump():
     equation = analyse(Problem("x^2 - 1e-12*exp(-1e8*(x-1)^2)"))
-    level = Shooter(equation).level(0, 22)
+    level = shot(equation, 0, 22)
     first_order = mpmath.exp(-mpf(10**8) / (10**8 + 1)) / mpmath.sqrt(10**8 + 1) / 10**12
     assert abs(ball_to_mpf(level.value) - (1 - first_order)) < 1e-24
 
@@ -138,7 +133,7 @@ def test_both_methods_see_a_callable_s_second_well(place):
     problem = Problem(q, breakpoints=[f"({place}^2 - 3)/(2*{place})"])
     assert_right(hpsinc.solve(problem, digits=15)[0], -2)
     for equation in map(analyse, (problem, Problem(q))):
-        assert abs(float(Shooter(equation).level(0, 12).value) + 2) < 1e-12
+        assert abs(float(shot(equation, 0, 12).value) + 2) < 1e-12
 
 
 @pytest.mark.parametrize(
@@ -161,7 +156,7 @@ def test_a_well_that_no_mesh_can_reach_is_not_dropped(problem, about):
 def test_shooting_follows_a_steep_p_whose_terms_nearly_cancel():
     """Romanovski's last level is 1 below the threshold of 900, and u grows as x^29."""
     equation = analyse(Problem(0, p="(1 + x^2)^(-59/2)", w="(1 + x^2)^(-61/2)"))
-    level = Shooter(equation).level(29, 12)
+    level = shot(equation, 29, 12)
     assert abs(level.value - 899) < level.error < 1e-10
 
 
@@ -173,9 +168,12 @@ def test_noise_is_not_taken_for_a_root_of_the_mismatch(seed):
         _root(noise, [(arb(-1e-10), arb(-1)), (arb(1e-10), arb(2))], arb(4e-20))
 
 
-def test_meshes_resume_if_the_shot_that_seemed_cheaper_fails(monkeypatch):
-    monkeypatch.setattr(methods, "_SHOT_SHARE", 0)
-    monkeypatch.setattr(methods, "sharpened", lambda *_: spend(9, "shooting"))
-    monkeypatch.delattr(methods._Search, "by_shooting")
+def test_meshes_resume_if_the_shot_that_seemed_cheaper_never_ends(monkeypatch):
+    shots = []
+    monkeypatch.setattr(taylor, "_FROM_GUESS", 0)
+    monkeypatch.setattr(taylor, "_GUESS_SECONDS", 0)
+    monkeypatch.setattr(taylor, "sharpened", lambda *_: shots.append(1) or spend(1e9, "shooting"))
+    monkeypatch.delattr(collocation.Collocation, "run")
     monkeypatch.setattr(convergence, "accuracy_for", lambda digits: 1.5 * digits)  # too coarse
     assert_right(hpsinc.solve("x^2")[0], 1)
+    assert shots

@@ -8,12 +8,12 @@ from scipy.linalg import eigvalsh_tridiagonal
 
 import hpsinc
 from hpsinc import ConvergenceError, HpsincError, InputError, NoSuchEigenvalueError, Problem
-from hpsinc.effort import remaining, spend
 from hpsinc.problem.equation import analyse
 from hpsinc.proof.course import Course
 from hpsinc.proof.outline import outline_of
-from hpsinc.solver import methods
-from hpsinc.solver.shot import Shooter, rough_level
+from hpsinc.shooting.location import Locator
+from hpsinc.solver.methods import taylor
+from hpsinc.solver.methods.guesses import guess_at
 
 import draws
 from support import FREE, HALF_LINE, UNIT, assert_right
@@ -278,7 +278,7 @@ def test_a_callable_is_not_followed_to_where_it_takes_thousands_of_bits():
 def test_an_end_that_is_zero_in_disguise_adds_no_level(end):
     """The radial oscillator of order 0.08."""
     equation = analyse(Problem("x^2 - 0.2436/x^2", interval=(end, "inf")))
-    assert abs(rough_level(Shooter(equation).first_location(0)).value - 2.16) < 1e-4
+    assert abs(guess_at(Locator(equation, []).locate(0)).value - 2.16) < 1e-4
 
 
 @pytest.mark.parametrize("number", [783, 804, 1293])
@@ -313,24 +313,15 @@ def test_random_problems_with_closed_forms(number):
 
 
 def test_taylor_steps_are_not_chosen_across_hundreds_of_octaves(monkeypatch):
-    monkeypatch.setattr(methods, "sharpened", lambda *_: pytest.fail("Taylor steps were taken"))
+    monkeypatch.setattr(taylor, "sharpened", lambda *_: pytest.fail("Taylor steps were taken"))
     (level,) = hpsinc.solve(0, 3, p="x^2", interval=(1e-30, 1e30), digits=20)
     assert_right(level, 0.25 + (4 * pi / mpmath.log(10**60)) ** 2)
 
 
 def test_taylor_steps_are_not_chosen_for_a_long_expression(monkeypatch):
-    monkeypatch.setattr(methods, "sharpened", lambda *_: pytest.fail("Taylor steps were taken"))
+    monkeypatch.setattr(taylor, "sharpened", lambda *_: pytest.fail("Taylor steps were taken"))
     one = "+".join(f"sin(x/{k})^2 + cos(x/{k})^2" for k in range(2, 42))
     assert_right(hpsinc.solve(one, interval=UNIT, **FREE)[0], 40)
-
-
-def test_taylor_steps_that_overrun_leave_work_for_shooting(monkeypatch):
-    left = []
-    monkeypatch.setattr(methods._Search, "by_sinc", lambda *_: None)
-    monkeypatch.setattr(methods, "sharpened", lambda *_: (left.append(remaining()), spend(9, "")))
-    assert_right(hpsinc.solve(0, interval=UNIT, digits=12)[0], pi**2)
-    assert left
-    assert max(left) <= 1
 
 
 def test_a_gap_fits_an_end_far_below_the_other():

@@ -12,12 +12,12 @@ from hpsinc.backends.protocol import Ball
 from hpsinc.eigenfunctions.periodic.waves import Wave, double_waves, simple_wave
 from hpsinc.eigenfunctions.states import Reading, tolerance
 from hpsinc.errors import ConvergenceError
+from hpsinc.estimates import SAFETY, Estimate
 from hpsinc.problem.equation import Equation
 from hpsinc.shooting.periodic.panels import SPLITS, Panelling
-from hpsinc.sinc.convergence import SAFETY, Level
 
 # Levels at ascending indices, to some digits, or in doubles for None.
-Solver = Callable[[list[int], int | None], list[Level]]
+Solver = Callable[[list[int], int | None], list[Estimate]]
 
 DOUBLE_BEYOND = 100  # two levels that agree to this many more digits than were asked are one
 _FIRST_DIGITS = 16
@@ -32,7 +32,7 @@ _MOST_CLIMBS = 3
 class Place:
     """A level, its distance from the nearest other, and its rank if it is one of a double."""
 
-    level: Level
+    level: Estimate
     gap: Ball
     rank: int | None
 

@@ -16,29 +16,14 @@ _NEAR_IDENTITY = 3.0  # diagonal entries up to here lose nothing in a determinan
 _LARGEST_LOG = 300.0
 
 
-class Joint:
-    """The condition that joins the ends of the cell."""
-
-    def __init__(self, equation: Equation) -> None:
-        assert equation.phase
-        self._sign = equation.phase.sign
-        self._offset = 4 * math.sin(float(accurate_constant(equation.phase.angle, 64)) / 2) ** 2
-
-    def count(self, whole: Array, growth: Array) -> Array:
-        """From the stretch across the cell, and the log of the factor that it lacks."""
-        a, b, c, d = whole[:4] * self._sign * np.exp(np.minimum(growth, _LARGEST_LOG))
-        near = np.maximum(np.abs(a), np.abs(d)) < _NEAR_IDENTITY
-        excess = np.where(near, b * c - (a - 1) * (d - 1), a + d - 2) + self._offset
-        beyond = np.where(whole[4] % 2, -excess, excess) * self._sign < 0
-        return np.where(np.isnan(excess), math.nan, whole[4] + beyond)
-
-
 class PeriodicCounter(Counter):
     """Both parities are counted together, since their order is not known beforehand."""
 
     def __init__(self, equation: Equation, landmarks: list[Array]) -> None:
         super().__init__(replace(equation, centre=None), landmarks)
-        self._joint = Joint(equation)
+        assert equation.phase
+        self._sign = equation.phase.sign
+        self._offset = 4 * math.sin(float(accurate_constant(equation.phase.angle, 64)) / 2) ** 2
 
     @property
     def unit(self) -> float:
@@ -58,4 +43,12 @@ class PeriodicCounter(Counter):
         determinants = np.maximum(np.abs(chain[0] * chain[3] - chain[1] * chain[2]), 1e-300)
         whole, growth = joined(chain)
         growth = growth - np.log(determinants).sum(axis=1) / 2
-        return self._joint.count(whole, growth)
+        return self._closed(whole, growth)
+
+    def _closed(self, whole: Array, growth: Array) -> Array:
+        """The count, from the monodromy matrix and the log of the factor that it lacks."""
+        a, b, c, d = whole[:4] * self._sign * np.exp(np.minimum(growth, _LARGEST_LOG))
+        near = np.maximum(np.abs(a), np.abs(d)) < _NEAR_IDENTITY
+        excess = np.where(near, b * c - (a - 1) * (d - 1), a + d - 2) + self._offset
+        beyond = np.where(whole[4] % 2, -excess, excess) * self._sign < 0
+        return np.where(np.isnan(excess), math.nan, whole[4] + beyond)

@@ -39,11 +39,14 @@ class Decomposition:
         known = self.inverses > 8 * EPSILON * self.inverses[0]
         return np.where(known, self.shift + 1 / np.where(known, self.inverses, 1), math.inf)
 
-    def cluster(self, k: int) -> range:
-        """The positions that doubles cannot separate well from position k."""
+    def cluster(self, k: int, whole: bool = False) -> range:
+        """The positions that doubles cannot separate well from position k.
+
+        Unless it is to be `whole`, a large cluster is divided at smaller gaps.
+        """
         for edges in self._edges:
             place = bisect.bisect(edges, k)
-            if edges[place] - edges[place - 1] <= _SMALL_CLUSTER:
+            if whole or edges[place] - edges[place - 1] <= _SMALL_CLUSTER:
                 break
         return range(edges[place - 1], edges[place])
 

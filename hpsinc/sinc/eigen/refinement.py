@@ -27,6 +27,10 @@ _PRECISION_STEP, _KEPT_PRECISIONS = 128, 5
 _LARGEST_CLUSTER = 120
 
 
+class StalledError(ConvergenceError):
+    """The corrections in doubles have stopped gaining digits."""
+
+
 @dataclass(frozen=True)
 class Eigenpair:
     """An eigenvalue of the pencil, a bound on its error, and a vector of integers of any scale."""
@@ -90,9 +94,7 @@ class Refinement:
             # The step just taken leaves the vectors better than its own size, by about 30 bits.
             stalls += -size + 30 <= known
             if stalls > 8:
-                raise ConvergenceError(
-                    "the matrix is too ill-conditioned to refine its eigenvalues"
-                )
+                raise StalledError("the matrix is too ill-conditioned to refine its eigenvalues")
             known = max(known + 1, -size + 30)
 
     def ritz_values(self, clusters: list[Array]) -> list[list[Ball]]:

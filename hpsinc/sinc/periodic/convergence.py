@@ -1,32 +1,25 @@
 """Growing a periodic mesh until two of them agree to the digits asked."""
 
-import contextlib
 import math
-from collections.abc import Callable
 from fractions import Fraction
-from functools import partial
-
-from flint import arb
 
 from hpsinc.backends.precision import ball_precision, ball_to_fraction, log2_size
-from hpsinc.backends.protocol import Array, Ball
+from hpsinc.backends.protocol import Array
 from hpsinc.errors import ConvergenceError
+from hpsinc.estimates import Estimate, stated_error, tolerance
 from hpsinc.expressions.evaluation import accurate_constant
 from hpsinc.expressions.tree import Expr, ValueAt, as_expr
 from hpsinc.problem.cell import ends_of
 from hpsinc.problem.equation import Equation
-from hpsinc.sinc.convergence import Level, accuracy_for, finer
-from hpsinc.sinc.eigen.refinement import GUARD_BITS, Eigenpair
-from hpsinc.sinc.periodic.cosine import CosineLevels, UnsuitedError, cosine_terms
+from hpsinc.sinc.convergence import accuracy_for, finer
+from hpsinc.sinc.eigen.refinement import GUARD_BITS
 from hpsinc.sinc.periodic.harmonics import Harmonics
 from hpsinc.sinc.periodic.levels import RingLevels
 from hpsinc.sinc.periodic.matrices import nodes_of, size_for
-from hpsinc.sinc.periodic.ordering import Ordering
 
 _MOST_MESHES = 8
 _GENERIC = Fraction(37, 100)
 _LN2 = math.log(2)
-_Solved = tuple[Ordering, dict[int, Eigenpair]]
 
 
 def origin_of(equation: Equation) -> Expr:
@@ -39,42 +32,18 @@ def origin_of(equation: Equation) -> Expr:
 
 def converge_periodic(
     equation: Equation, indices: list[int], digits: int, walls: Array
-) -> list[Level]:
+) -> list[Estimate]:
     """`walls` leave few features between them."""
     origin = origin_of(equation)
     equation = equation.shifted(origin)
-    if terms := cosine_terms(equation):
-        with contextlib.suppress(UnsuitedError):
-            return _converged(
-                partial(_by_cosine, equation, terms, indices), origin, indices, digits
-            )
     harmonics = Harmonics(equation.pieces[0], walls, indices[-1] + 2)
-    return _converged(partial(_by_meshes, equation, harmonics, indices), origin, indices, digits)
-
-
-def _by_cosine(
-    equation: Equation, terms: list[Expr], indices: list[int], accuracy: float, bits: int
-) -> _Solved:
-    levels = CosineLevels(equation, terms, indices[-1], bits)
-    return levels, levels.pairs(indices, accuracy)
-
-
-def _by_meshes(
-    equation: Equation, harmonics: Harmonics, indices: list[int], accuracy: float, bits: int
-) -> _Solved:
-    sizes = [size_for(equation, harmonics.more_modes(a)) for a in (accuracy, finer(accuracy))]
-    coarse, fine = (nodes_of(equation, size, bits + GUARD_BITS) for size in sizes)
-    levels = RingLevels(fine, indices[-1])
-    return levels, levels.pairs(indices, bits, coarse)
-
-
-def _converged(
-    solved: Callable[[float, int], _Solved], origin: Expr, indices: list[int], digits: int
-) -> list[Level]:
     accuracy = accuracy_for(digits)
     for _ in range(_MOST_MESHES):
         bits, levels, shortfall = int(accuracy / _LN2) + 8, [], 0.0
-        (mesh, pairs), zero = solved(accuracy, bits), accurate_constant(origin, bits + 1024)
+        sizes = [size_for(equation, harmonics.more_modes(a)) for a in (accuracy, finer(accuracy))]
+        coarse, fine = (nodes_of(equation, size, bits + GUARD_BITS) for size in sizes)
+        mesh = RingLevels(fine, indices[-1])
+        pairs, zero = mesh.pairs(indices, bits, coarse), accurate_constant(origin, bits + 1024)
         with ball_precision(bits + 1024):
             for k in indices:
                 # A neighbour that is less accurate may cross the level.
@@ -82,14 +51,8 @@ def _converged(
                 value, gap = (pairs[k].value + zero).mid(), mesh.gap(k)
                 allowed = tolerance(value, error, gap, digits)
                 shortfall = max(shortfall, (log2_size(error) - log2_size(allowed)) * _LN2)
-                levels.append(Level(k, value, error.max(allowed / 1000).upper(), gap, True))
+                levels.append(Estimate(k, value, stated_error(error, allowed), gap, True))
         if shortfall <= 0:
             return levels
         accuracy = finer(accuracy) + min(shortfall, accuracy)
     raise ConvergenceError("the periodic Sinc meshes converge too slowly")
-
-
-def tolerance(value: Ball, error: Ball, gap: float, digits: int) -> Ball:
-    """A level that may be zero is counted against the gap."""
-    size = arb(gap) if (abs(value) + error) * 10**digits < gap else abs(value)
-    return size / 10 ** (digits + 1)

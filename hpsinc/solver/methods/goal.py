@@ -1,0 +1,27 @@
+"""What a request asks of every method."""
+
+from dataclasses import dataclass
+
+from hpsinc.backends.choice import DOUBLE_DIGITS
+from hpsinc.estimates import LEAST_DIGITS
+
+# A proof alone takes nine tenths of the work of digits and proof together, by Taylor steps. So a
+# method that proves nothing is worth its while only if it is this many times cheaper.
+_WITHOUT_PROOF = 10.0
+
+
+@dataclass(frozen=True)
+class Goal:
+    """`digits` is None for what doubles allow. With `proof`, the levels are to be proved next."""
+
+    digits: int | None
+    proof: bool = False
+
+    @property
+    def working_digits(self) -> int:
+        """Those to compute, for a method that does not work in doubles."""
+        return max(self.digits or DOUBLE_DIGITS, LEAST_DIGITS)
+
+    def unproved_cost(self, seconds: float) -> float:
+        """The cost of a method that proves nothing, as it compares with one that does."""
+        return seconds * _WITHOUT_PROOF if self.proof else seconds

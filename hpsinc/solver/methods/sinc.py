@@ -1,0 +1,83 @@
+"""Double-exponential Sinc collocation as a `Method`, with its second opinion."""
+
+import contextlib
+from collections.abc import Iterator
+
+from hpsinc.errors import ConvergenceError
+from hpsinc.estimates import Estimate, Status
+from hpsinc.shooting.opinion import checked, confirmed
+from hpsinc.sinc.convergence import Ascent, accuracy_for
+from hpsinc.sinc.ladder import Ladder
+from hpsinc.solver.methods.collocation import collocation_seconds
+from hpsinc.solver.methods.goal import Goal
+from hpsinc.solver.methods.groundwork import Groundwork
+from hpsinc.solver.search import Known
+
+_MOST_CHEAP_DIGITS = 600  # from here on Taylor steps are always cheaper
+_BORDER_SECONDS = 0.02  # for the long expressions of one border function, on two meshes
+
+
+class Sinc:
+    """The first turn plans a mesh, and so learns the cost. Each later one solves one more mesh."""
+
+    name = "Sinc"
+
+    def __init__(self, groundwork: Groundwork, goal: Goal) -> None:
+        self._groundwork, self._goal = groundwork, goal
+        self._ascent: Ascent | None = None
+
+    def cost(self, indices: list[int], known: Known) -> float:
+        if self._ascent:
+            return self._goal.unproved_cost(self._ascent.forecast)
+        if self._is_worth_planning(indices):
+            return 0.0  # the search for wells that this takes is needed by any method
+        # Unplanned, it still goes before collocation, and after Taylor steps that are cheaper.
+        return collocation_seconds(self._groundwork.equation, indices, self._goal)
+
+    def _is_worth_planning(self, indices: list[int]) -> bool:
+        digits = self._goal.digits
+        return not digits or not (
+            digits > _MOST_CHEAP_DIGITS or self._groundwork.is_cheaper_to_count(indices)
+        )
+
+    def run(self, indices: list[int], known: Known) -> Iterator[Estimate]:
+        if not (ascent := self._ascent):
+            self._ascent = self._planned(indices)
+            return
+        try:
+            yield from self._step(ascent, indices)
+        except ConvergenceError:
+            self._ascent = None  # lower levels may yet be found, on meshes planned for them
+            raise
+
+    @staticmethod
+    def _step(ascent: Ascent, indices: list[int]) -> Iterator[Estimate]:
+        ladder = ascent.ladder
+        try:
+            ascent.step(indices)
+        except ConvergenceError:
+            # Only levels that a count bears out are shown to the user as the best reached.
+            wanted = [level for level in ascent.estimates if level.index in indices]
+            with contextlib.suppress(ConvergenceError):
+                yield from checked(ladder.equation, wanted, ladder.survey.landmarks, Status.ROUGH)
+            raise
+        if ascent.lacking:
+            yield from ascent.estimates
+        else:
+            yield from confirmed(ladder.equation, ascent.estimates, ladder.survey.landmarks)
+
+    def _planned(self, indices: list[int]) -> Ascent:
+        digits = self._goal.digits and self._goal.working_digits
+        ascent = Ascent(self._groundwork.ladder(indices[-1], digits), digits)
+        if digits:  # in doubles nothing is cheaper than the first meshes
+            ascent.forecast = sinc_seconds(ascent.ladder, len(indices), digits)
+        return ascent
+
+
+def sinc_seconds(ladder: Ladder, levels: int, digits: int) -> float:
+    """From the first mesh that is planned: assembling, decomposing, and refining each level."""
+    mesh = ladder.forecast(accuracy_for(digits))
+    per_point = 1e-6 * digits + 2e-5 * levels * (1 + digits / 60)
+    seconds = per_point * mesh.size + 5e-7 * mesh.block_size**2
+    seconds *= 1 + ladder.equation.is_bounded  # then the plan tends to fall short
+    return seconds + _BORDER_SECONDS * sum(len(segment.borders) for segment in mesh.segments)
