@@ -97,10 +97,10 @@ def _workbook(file: io.BytesIO, column: int | str | None) -> Contents:
     )
     contents = Contents()
     for sheet, written in zip(results, formulas, strict=True):
-        rows = zip(sheet.iter_rows(values_only=True), written.iter_rows(), strict=True)
-        text = "\n".join(
-            "\t".join(map(_cell_text, *row)) for row in itertools.islice(rows, MAX_INPUT_LINES + 2)
-        )
+        pairs = zip(_rows(sheet), _rows(written), strict=True)
+        rows = [list(map(_cell_text, *pair)) for pair in pairs]
+        width = max(map(len, rows), default=0)
+        text = "\n".join("\t".join(row + [""] * (width - len(row))) for row in rows)
         _check_size(text)
         found = read_text(text, column, f"sheet {sheet.title!r}, row")
         contents.tables += found.tables
@@ -109,9 +109,14 @@ def _workbook(file: io.BytesIO, column: int | str | None) -> Contents:
     return contents
 
 
+def _rows(sheet: Any) -> Iterator[Any]:
+    sheet.reset_dimensions()  # some programs store a size that is smaller than the sheet
+    return itertools.islice(sheet.iter_rows(), MAX_INPUT_LINES + 2)
+
+
 def _cell_text(result: Any, written: Any) -> str:
-    if result not in (None, ""):
-        return " ".join(str(result).split())
+    if result.value not in (None, ""):
+        return " ".join(str(result.value).split())
     if written.value:  # a formula that was never computed
         return "#N/A"
     # pandas writes NaN as an empty string, here as in a CSV file.

@@ -1,6 +1,8 @@
 import contextlib
 import io
 import itertools
+import re
+import zipfile
 from fractions import Fraction
 
 import mpmath
@@ -12,6 +14,7 @@ import pytest
 import hpsinc
 from hpsinc import InputError
 from hpsinc.auditing.listing import read_listing
+from hpsinc.reading.curves import read_curve
 
 VALUES = [Fraction("-1.5"), Fraction("3.25"), Fraction(15)]
 CLEAN = "-1.5\n3.25\n15.0\n"
@@ -323,3 +326,24 @@ def test_a_nan_that_ends_a_sheet_does_not_vanish():
     pd.DataFrame({"E": [1.5, 3.5, np.nan]}).to_excel(file := io.BytesIO(), index=False)
     with pytest.raises(InputError, match="row 4: a number is missing"):
         read(file.getvalue())
+
+
+def sheet_of_stated_size(rows, size):
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append(row)
+    book.save(saved := io.BytesIO())
+    with zipfile.ZipFile(saved) as old, zipfile.ZipFile(file := io.BytesIO(), "w") as new:
+        for name in old.namelist():
+            new.writestr(name, re.sub(rb'(?<=<dimension ref=")[^"]*', size, old.read(name)))
+    return file.getvalue()
+
+
+@pytest.mark.parametrize("size", [b"A1", b"A1:B3", b"A1:A9", b"B2:B3", b"A1:XFD1048576"])
+def test_a_sheet_is_read_whole_whatever_size_it_states(size):
+    rows = [["Levels"], [], ["n", "E"], [0, 1.5], [1, 3.5], [2, 9.5], [3, 7.5]]
+    assert read(sheet_of_stated_size(rows, size)) == ([1.5, 3.5, 9.5, 7.5], [0, 1, 2, 3])
+    curve = read_curve(sheet_of_stated_size(rows, size), "V", "linear")
+    assert curve == hpsinc.Tabulated([0, 1, 2, 3], [1.5, 3.5, 9.5, 7.5], "linear")
+    with pytest.raises(InputError, match="row 8: a number is missing"):
+        read(sheet_of_stated_size([*rows, [4]], size))
