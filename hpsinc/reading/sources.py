@@ -8,6 +8,7 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -140,6 +141,7 @@ def _from_text(text: str, column: int | str | None) -> Contents:
         text = "[" + re.sub(r"\}(?=\s*[\r\n]\s*\{)", "},", text) + "]"
     document = parse_json(text)
     if isinstance(document, dict) and str(document.get("format")).startswith("hpsinc-"):
-        levels = result_document(document)["eigenvalues"]
-        return Contents(tables_of(levels), asides=["the problem and the request that were saved"])
+        table = tables_of(result_document(document)["eigenvalues"])[0]
+        claimed = tuple(c for c in table.columns if c.name in ("index", "value", ""))
+        return Contents([replace(table, columns=claimed)])
     return Contents(tables_of(document))

@@ -347,3 +347,9 @@ def test_a_sheet_is_read_whole_whatever_size_it_states(size):
     assert curve == hpsinc.Tabulated([0, 1, 2, 3], [1.5, 3.5, 9.5, 7.5], "linear")
     with pytest.raises(InputError, match="row 8: a number is missing"):
         read(sheet_of_stated_size([*rows, [4]], size))
+
+
+def test_nothing_is_left_out_of_a_saved_result():
+    report = hpsinc.audit("x^2", hpsinc.solve("x^2", [0, 1], digits=12, prove=True).export("json"))
+    assert (report.passed, report.left_out) == (True, ())
+    assert len(report.export("csv").splitlines()) == 3
