@@ -75,7 +75,10 @@ _NAMED_STATE = re.compile(
 # Fortran fills a field that overflows with stars, so only a longer run is an ornament; or a pair
 # of runs that frame a title.
 _BANNER = re.compile(r"^ *(\*{3,})(\r?\n.*[A-Za-z]{3}.*\n) *\1 *\r?$", re.MULTILINE)
-_RULE = re.compile(r"[-=_+|:~\s]*[-=_~]{3}[-=_+|:~\s]*|[=+|:\s]+|\s*\*{25,}\s*")
+_RULE = re.compile(r"[-=_+|:~\s]*[-=_~]{3}[-=_+|:~\s]*|[=+|:\s]+|\s*\*{25,}\s*|\+[-+]+\+")
+# One or two dashes stand for a missing number, except right under a header, as in Markdown.
+_UNDERLINE = re.compile(r"[-=_+|:~\s]{2,}")
+_HEADER = re.compile(r"(?!.*(?<![\w^])(?<!\w-)[0-9]).*[^\W\d]")  # words, and no number apart
 _FACTOR = re.compile(r"\s*1(?:\.0*)?e([-+][0-9]+) *\*\s*")
 _COLUMNS = re.compile(r"\s*Columns? ([0-9]+)(?: (?:through|and|to) ([0-9]+))?:?\s*")
 _POSITION = re.compile(r"\s*\[([0-9]+)(,?)\]")
@@ -111,6 +114,9 @@ def plain_lines(text: str, unit: str) -> tuple[list[Line], list[str]]:
             content = pattern.sub(word, content)
         if shown := " ".join(part for part in removed if re.search("[0-9]", part)):
             asides.append(str(Remark(unit, number, shown)))
+        header = lines[-1].text if lines and lines[-1].number == number - 1 else ""
+        if _UNDERLINE.fullmatch(content.strip()) and _HEADER.match(header):
+            continue
         for part in re.split(r"\\\\(?:\[\w*\])?", content) if latex else [content]:
             part = _undressed(part, latex)
             if not re.fullmatch(r'[,;&\s]*|""(?:[,;]"")+', part) and not _RULE.fullmatch(part):

@@ -353,3 +353,12 @@ def test_nothing_is_left_out_of_a_saved_result():
     report = hpsinc.audit("x^2", hpsinc.solve("x^2", [0, 1], digits=12, prove=True).export("json"))
     assert (report.passed, report.left_out) == (True, ())
     assert len(report.export("csv").splitlines()) == 3
+
+
+@pytest.mark.parametrize("rule", ["|:--:|--:|", "|-|-|", "| :-: | -: |", "--|--", "+--+--+"])
+def test_a_short_rule_under_a_header_is_no_row(rule):
+    table = f"| n | E (cm-1) |\n{rule}\n| 0 | 1.5 |\n| 1 | 3.5 |"
+    assert read(table) == ([1.5, 3.5], [0, 1])
+    for spoiled in (f"{table}\n| - | - |", table.replace("0 | 1.5", "- | -")):
+        with pytest.raises(InputError):
+            read(spoiled)
