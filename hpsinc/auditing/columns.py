@@ -1,6 +1,7 @@
 """Which column of a table has the eigenvalues, and which their indices."""
 
-from collections.abc import Callable
+import re
+from fractions import Fraction
 from typing import Any
 
 from hpsinc.auditing import names
@@ -12,10 +13,28 @@ from hpsinc.reading.tables import Column, Table
 # A column called N whose numbers all exceed this holds sizes, not indices.
 _LEAST_SIZE = 20
 _MOST_NAMED = 8
+# In level spacings. A number above this, called an error, may be a value that was flagged as one.
+_LARGEST_ERROR = Fraction(1, 100)
 
 
 def has_numbers(column: Column) -> bool:
     return any(map(is_number, column.cells))
+
+
+def exceeds_errors(column: Column, values: Column) -> bool:
+    """Whether any of its numbers is too large to be the error of a level."""
+    sizes, levels = (
+        [
+            value
+            for cell in c.cells
+            if is_number(cell) and (value := as_number(cell).value) is not None
+        ]
+        for c in (column, values)
+    )
+    if not levels:
+        return False
+    spacing = (max(levels) - min(levels)) / max(len(levels) - 1, 1) or abs(levels[0])
+    return any(abs(size) > _LARGEST_ERROR * spacing for size in sizes)
 
 
 def name_of(table: Table, column: Column) -> str:
@@ -55,9 +74,8 @@ def _is_sizes(table: Table, column: Column) -> bool:
     return names.is_size(column.name) and (large or table.is_lone_row)
 
 
-def _is_setting(table: Table, column: Column) -> bool:
-    constant = len(set(map(str, column.cells))) == 1 and (len(table.rows) > 1 or table.is_lone_row)
-    return constant and names.is_other(column.name)
+def _is_constant(column: Column) -> bool:
+    return len(column.cells) > 1 and len(set(map(str, column.cells))) == 1
 
 
 def named_column(table: Table, column: int | str) -> Column | None:
@@ -70,41 +88,64 @@ def named_column(table: Table, column: int | str) -> Column | None:
 
 
 def value_column(table: Table) -> Column:
+    """The one whose name sounds most like the eigenvalues, unless another could be them too."""
     columns = [c for c in table.columns if not c.labels]
-    columns = [c for c in columns if has_numbers(c) or names.is_values(c.name)] or columns[-1:]
-    indices = [c for c in columns if names.is_index(c.name) and any(map(whole, c.cells))]
-    indices += [c for c in columns if names.is_index(c.name) and _is_run(c)]
-    indices += [c for c in columns[:1] if names.is_index(c.name) and len(columns) > 1]
-    first = columns[0] if len(columns) > 1 and not indices else None
-    if first and first is table.columns[0] and names.is_values(first.name) and _is_run(first):
+    columns = [c for c in columns if _has_decimals(c) or names.is_values(c.name)] or columns[-1:]
+    indices = _indices_among(table, columns)
+    named = {c: name_of(table, c) for c in columns if c not in indices}
+    tests = (names.is_plainly_values, names.is_values, names.is_unknown)
+    found = next(filter(None, ([c for c in named if test(named[c])] for test in tests)), [*named])
+    if len(found) == 1 and not table.is_lone_row:
+        found = [c for c in named if c in found or _is_rival(table, c, found[0])]
+    # The levels may have a name that suits an index too, as SLEPc's k beside their errors does.
+    if all(names.is_error(c.name) for c in found):
+        lone = [c for c in indices if not (_is_bare(c) or _is_run(c) or names.is_other(c.name))]
+        found = lone or found
+    if len(found) != 1:
+        raise _ambiguity(table, found)
+    return found[0]
+
+
+def _has_decimals(column: Column) -> bool:
+    """Numbers, or the remains of them in a column without a name."""
+    return has_numbers(column) or bool(not column.name and re.search(r"\.\d", str(column.cells[0])))
+
+
+def _is_rival(table: Table, column: Column, chosen: Column) -> bool:
+    """Counts, settings and errors are told by their numbers, except beside a reference."""
+    own = name_of(table, chosen)
+    failed = not any(is_number(cell) and as_number(cell).value for cell in column.cells)
+    counts = _is_bare(column) and not _is_bare(chosen)
+    could_be = not counts and (
+        failed or (not _is_constant(column) and exceeds_errors(column, chosen))
+    )
+    return names.is_rival(name_of(table, column), own) and (could_be or names.may_be_reference(own))
+
+
+def _indices_among(table: Table, columns: list[Column]) -> list[Column]:
+    indices = [
+        c for c in columns if names.is_index(c.name) and (any(map(whole, c.cells)) or _is_run(c))
+    ]
+    if len(columns) < 2:
+        return indices
+    first, second, *_ = columns
+    if names.is_index(first.name):
+        indices = [first, *(c for c in indices if c is not first)]
+    elif indices:
+        return indices
+    elif names.is_values(first.name) and first is table.columns[0] and _is_run(first):
         # "Eigenvalue" may head the numbers 0, 1, 2 of the eigenvalues; or they may be wrong values.
         others = [c for c in columns[1:] if not names.is_other(c.name)]
-        if any(names.is_values(c.name) for c in others):
+        if any(names.is_values(name_of(table, c)) for c in others):
             indices = [first]
-        elif others and not all(names.is_reference(c.name) for c in others):
+        elif not all(names.is_reference(c.name) for c in others):
             raise _ambiguity(table, [first, *others])
-    elif first and not names.is_values(first.name) and (_is_bare(first) or _is_run(first)):
-        is_first = not any(c.labels for c in table.columns)
-        indices = [first] * (is_first or bool(first.name) or _is_run(first))
-    if indices == columns[:1] and len(columns) > 2 and not columns[1].name and _is_run(columns[1]):
-        indices.append(columns[1])  # as pandas prints a matrix whose first column is an index
-    candidates = [c for c in columns if c not in indices]
-    tests: tuple[Callable[[str], bool], ...] = (
-        names.is_plainly_values,
-        names.is_values,
-        names.is_unknown,
-        lambda name: True,
-    )
-    for test in tests:
-        found = [c for c in candidates if test(name_of(table, c))]
-        if len(found) == 1:
-            return found[0]
-        if found:
-            raise _ambiguity(table, found)
-    lone = [c for c in columns if not (_is_bare(c) or _is_run(c)) and not names.is_other(c.name)]
-    if len(lone) == 1:  # levels, under a name that suits an index too
-        return lone[0]
-    raise _ambiguity(table, [])
+    elif not names.is_values(first.name):
+        may_be_first = first.name or not any(c.labels for c in table.columns)
+        indices = [first] if _is_run(first) or (_is_bare(first) and may_be_first) else []
+    if indices == [first] and len(columns) > 2 and not second.name and _is_run(second):
+        indices.append(second)  # as pandas prints a matrix whose first column is an index
+    return indices
 
 
 def _ambiguity(table: Table, columns: list[Column]) -> InputError:
@@ -125,7 +166,10 @@ def index_columns(table: Table, values: Column) -> list[Column]:
     named = [c for c in named if _is_mostly_whole(c)] or named
     named = [c for c in named if len(set(map(whole, c.cells))) > 1] or named
     before = [c for c in others[:1] if table.columns.index(c) < table.columns.index(values)]
-    before = [c for c in before if _is_mostly_whole(c) and not _is_setting(table, c)]
+    settings = [
+        c for c in before if names.is_other(c.name) and (_is_constant(c) or table.is_lone_row)
+    ]
+    before = [c for c in before if _is_mostly_whole(c) and c not in settings]
     counted = [c for c in before if _is_bare(c) or len(set(map(str, c.cells))) > 1 or _is_run(c)]
     return (
         named

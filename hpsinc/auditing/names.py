@@ -18,12 +18,14 @@ _INDEX = _any_of("index indices idx level state mode no nr number label [kniv]")
 _IMAGINARY = _any_of("im imag imaginary")
 _COMPUTED = _any_of("num(eric(al)?)? comp(uted)? calc(ulated)? approx(imate)? found mine")
 _REFERENCE = _any_of("exact ref(erence)? analytic(al)? true expected theor(y|etical) literature")
+# These may mark a reference, as in E_th, or the very values that are to be audited.
+_COMPARED = _any_of("th theor? ex an(al?)? exp obs wkb lit")
 # These settle it wherever they stand in a name: an "energy error" is no energy.
 _DERIVED = _any_of(
-    "err(or)?s? resid(ual)?s? diff(erence)?s? deviations? uncertainty tol(erance)? [ar]tol "
+    "(rel|abs)?err(or)?s? resid(ual)?s? diff(erence)?s? deviations? uncertainty tol(erance)? [ar]tol "
     "time elapsed runtime cpu vec(tor)?s eigenvectors? eigvecs? evecs? (eigen|wave)functions? "
     "param(eter)?s? settings? count condition max min cutoff shift gaps? splitting spacing "
-    "sum total"
+    "sum total kin(etic)? pot expectation"
 )
 _QUALIFIER = _any_of("max min total")
 # These settle it as the last word: "Eigenvalues for N = 200".
@@ -37,7 +39,7 @@ _OTHER = _any_of(
 _AGGREGATE = re.compile(r"(?<![a-z])(?<![xr]_)(?:total|sum|max|min)(?![a-z])", re.IGNORECASE)
 _CODE = _any_of("code status stop seed page")
 _ERROR = _any_of("err(or)?s?")
-_OTHER_SYMBOL = _any_of("[NLhHglmV]")
+_OTHER_SYMBOL = _any_of("[NLhHglmTV] [dΔδ][Eλ]")
 _CLAUSE = re.compile(r"\b(?:for|with|at|using|on|in|after|of|when|where|to|from)\b|\((?![^()]*\))")
 _FAILURE = re.compile(
     r"fail|diverg|(?:not?|non|un)[ -]?converg"
@@ -53,24 +55,24 @@ def _words(name: str) -> list[str]:
     return words(re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", name))
 
 
+def _last_word(name: str) -> str:
+    return next((word for word in reversed(_words(name)) if word not in ("is", "was")), "")
+
+
 def _has(pattern: re.Pattern[str], name: str) -> bool:
     return any(pattern.fullmatch(word.lower()) for word in _words(name))
 
 
 def is_other(name: str) -> bool:
     """Whether it is the name of a setting, a timing, an error or the like."""
-    last = [word for word in _words(name) if word not in ("is", "was")][-1:]
-    counts = re.search(r"(?i)\b(?:number|no\.?) of |^n(?:um)?_|measured in ", name)
-    symbol = any(_OTHER_SYMBOL.fullmatch(word) or _OTHER.fullmatch(word.lower()) for word in last)
+    last = _last_word(name)
+    counts = re.search(r"(?i)\b(?:number|no\.?) of |^n(?:um)?_|measured in |[<⟨].+[>⟩]", name)
+    symbol = _OTHER_SYMBOL.fullmatch(last) or _has(_OTHER, last)
+    about_levels = _has(_VALUE, name) and not _CLAUSE.search(name)  # "E_h", but not "E for h"
     # "Error of E" is derived from a level, but "total energy" and "min eigenvalue" are levels.
-    is_level = any(_VALUE.fullmatch(word.lower()) for word in last) and not _CLAUSE.search(name)
+    is_level = about_levels and _has(_VALUE, last)
     derived = _has(_DERIVED, name) and not (is_level and _has(_QUALIFIER, name))
-    return bool(counts or derived or (symbol and not _is_value_with_suffix(name)))
-
-
-def _is_value_with_suffix(name: str) -> bool:
-    """As "E_h" is, and "Eigenvalues for h" is not."""
-    return _has(_VALUE, name) and not _CLAUSE.search(name)
+    return bool(counts or derived or (symbol and not about_levels))
 
 
 def is_aggregate(name: str) -> bool:
@@ -92,6 +94,17 @@ def is_reference(name: str) -> bool:
     return _has(_REFERENCE, name)
 
 
+def may_be_reference(name: str) -> bool:
+    return is_reference(name) or _has(_COMPARED, _last_word(name))
+
+
+def is_rival(name: str, chosen: str) -> bool:
+    """Whether it may name the values, although `chosen` sounds more like them."""
+    if may_be_reference(chosen):
+        return not (is_reference(name) or is_imaginary(name) or _has(_DERIVED, name))
+    return is_unknown(name) and not (may_be_reference(name) and is_plainly_values(chosen))
+
+
 def is_imaginary(name: str) -> bool:
     return any(_IMAGINARY.fullmatch(word.lower()) for word in words(name))
 
@@ -110,19 +123,21 @@ def is_plainly_values(name: str) -> bool:
 
 
 def is_index(name: str) -> bool:
-    found = [word.lower() for word in _words(name)]
-    last = bool(found) and _INDEX.fullmatch(found[-1]) and not is_reference(name)
-    return bool(last and (len(found) == 1 or not _has(_DERIVED, name))) or name.strip() == "#"
+    """As "n" and "level no." are, and "V1", which R gives to any column, is not."""
+    other = (
+        is_reference(name) or _has(_DERIVED, name) or re.search(r"[^\W\d][0-9.]*[0-9]\W*$", name)
+    )
+    return (_has(_INDEX, _last_word(name)) and not other) or name.strip() == "#"
 
 
 def is_size(name: str) -> bool:
     """A capital N may count the levels, but is more often the size of a matrix."""
-    return _words(name)[-1:] == ["N"]
+    return _last_word(name) == "N"
 
 
 def is_coupling(name: str) -> bool:
     """λ is the usual name of an eigenvalue, and of the strength of a perturbation."""
-    return [word.lower() for word in _words(name)][-1:] in (["lambda"], ["λ"], ["lam"])
+    return _last_word(name).lower() in ("lambda", "λ", "lam")
 
 
 def mentions_levels(name: str) -> bool:
@@ -136,11 +151,11 @@ def has_clause(text: str) -> bool:
 
 
 def is_interval(name: str) -> bool:
-    return _words(name)[-1:] in (["on"], ["in"], ["over"])
+    return _last_word(name) in ("on", "in", "over")
 
 
 def is_plural(name: str) -> bool:
-    return any(len(word) > 3 and word.endswith("s") for word in _words(name)[-1:])
+    return len(word := _last_word(name)) > 3 and word.endswith("s")
 
 
 def reports_failure(text: str) -> bool:

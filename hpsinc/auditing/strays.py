@@ -2,17 +2,13 @@
 
 import re
 from collections.abc import Sequence
-from fractions import Fraction
 
 from hpsinc.auditing import names
-from hpsinc.auditing.columns import has_numbers, name_of, whole
+from hpsinc.auditing.columns import exceeds_errors, has_numbers, name_of, whole
 from hpsinc.errors import InputError
 from hpsinc.reading.fields import words
-from hpsinc.reading.numbers import as_number, is_number
 from hpsinc.reading.tables import Column, Contents, Remark, Table
 
-# In level spacings. A number above this, called an error, may be a value that was flagged as one.
-_LARGEST_ERROR = Fraction(1, 100)
 _NAME_WITHOUT_NUMBER = re.compile(r"(\w+) *[=:](?![\s\[({]*[-+]?\.?[0-9])")
 
 
@@ -22,24 +18,11 @@ def check_table(stray: Table, table: Table, values: Column, indices: Sequence[in
     above = stray.rows[-1] < table.rows[0] and (table.headed or not indices or min(indices) == 0)
     apart = table.closed or stray.unit != table.unit or above
     columns = [c for c in stray.columns if not (c.labels and not c.name and len(stray.columns) > 1)]
-    flagged = (stray.is_lone_row or not apart) and _has_large_error(stray, values)
+    errors = [c for c in stray.columns if names.is_error(name_of(stray, c))]
+    flagged = (stray.is_lone_row or not apart) and any(exceeds_errors(c, values) for c in errors)
     failed = not table.closed and (flagged or names.reports_failure(stray.text))
     if failed or not all(_is_harmless(c, stray, table, values, apart) for c in columns):
         raise _refusal(stray, table)
-
-
-def _has_large_error(stray: Table, values: Column) -> bool:
-    errors = [c for c in stray.columns if names.is_error(name_of(stray, c))]
-    levels = _finite(values) if errors else []
-    if not levels:
-        return False
-    spacing = (max(levels) - min(levels)) / max(len(levels) - 1, 1) or abs(levels[0])
-    return any(abs(size) > _LARGEST_ERROR * spacing for c in errors for size in _finite(c))
-
-
-def _finite(column: Column) -> list[Fraction]:
-    found = (as_number(cell).value for cell in column.cells if is_number(cell))
-    return [value for value in found if value is not None]
 
 
 def check_blanks(contents: Contents, table: Table, values: Column) -> None:
@@ -49,7 +32,7 @@ def check_blanks(contents: Contents, table: Table, values: Column) -> None:
             f"{table.place()} has fewer columns than {' '.join(table.heading.split())!r} names, "
             "so the eigenvalues may be missing; if they are not, choose them with --column"
         )
-    if not names.is_reference(name_of(table, values)):
+    if not names.may_be_reference(name_of(table, values)):
         return
     texts = (table.text, *(remark.text for remark in contents.prose))
     bound = [name for text in texts for name in _NAME_WITHOUT_NUMBER.findall(text)]
@@ -60,8 +43,8 @@ def check_blanks(contents: Contents, table: Table, values: Column) -> None:
     for name in blank:
         if name and names.is_unknown(name):
             raise InputError(
-                f"{table.place()}: {name!r} has no numbers, and those beside it are called "
-                "exact; to audit those, choose them with --column"
+                f"{table.place()}: {name!r} has no numbers, and those beside it may be "
+                "references; to audit those, choose them with --column"
             )
 
 
@@ -76,7 +59,7 @@ def _names_more_columns(table: Table) -> bool:
         cells = table.heading.split() or [""]
         symbols = [c for c in cells if names.is_values(c) and (len(c) == 1 or not c.isalpha())]
         starts = names.is_index(cells[0]) or names.is_values(cells[0])
-        rivals = [c for c in cells[1:] if names.is_reference(c)] or symbols[1:]
+        rivals = [c for c in cells[1:] if names.may_be_reference(c)] or symbols[1:]
         is_header = starts and bool(rivals) and not names.has_clause(table.heading)
     return is_header and not table.headed and len(cells) > len(table.columns)
 
@@ -136,9 +119,10 @@ def _is_harmless(column: Column, stray: Table, table: Table, values: Column, apa
     if may_count and not all(str(cell).isdecimal() for cell in values.cells):
         return True
     # An unknown name is trusted only if it is no guess which numbers are the values.
+    is_named = names.is_values(own) and not names.may_be_reference(own)
     if single:
-        return bool(name) and apart and (names.is_values(own) or len(values.cells) > 1 or not own)
-    is_certain = names.is_values(own) and (len(values.cells) > 1 or not stray.text)
+        return bool(name) and apart and (is_named or len(values.cells) > 1 or not own)
+    is_certain = is_named and (len(values.cells) > 1 or not stray.text)
     return bool(name) and apart and stray.closed and is_certain
 
 

@@ -362,3 +362,59 @@ def test_a_short_rule_under_a_header_is_no_row(rule):
     for spoiled in (f"{table}\n| - | - |", table.replace("0 | 1.5", "- | -")):
         with pytest.raises(InputError):
             read(spoiled)
+
+
+@pytest.mark.parametrize("mark", [" ", ","])
+@pytest.mark.parametrize(
+    "header", ["E_th Numerov", "E Numerov", "E E_fd", "E_num shooting", "E_WKB grid", "lambda mu"]
+)
+def test_of_two_columns_that_could_be_the_values_neither_is_guessed(header, mark):
+    for second in ((1.25, 3.25), (0.5, 1.5), (-70.5, 9.5)):
+        text = "n {}\n0 1.0 {}\n1 3.0 {}".format(header, *second).replace(" ", mark)
+        with pytest.raises(InputError, match=f"{header.replace(' ', ', ')} could each.*--column"):
+            read(text)
+        assert read(text, header.split()[1]) == (list(second), [0, 1])
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "n E_th Numerov\n0 1.0 nan\n1 3.0 nan",
+        "n E Numerov\n0 1.0 nan\n1 3.0 nan",
+        "n E_th Numerov\n0 1.0 0\n1 3.0 0",
+        "n E_th Numerov\n0 1.0\n1 3.0",
+        "n,E_th,Numerov\n0,1.0,\n1,3.0,failed",
+        "n=0 E_th=1.0 Numerov=1.2\nn=1 E_th=3.0 Numerov=3.2",
+        "Numerov = 1.2\nE_th = 1.0",
+        {"E_th": [1.0, 3.0], "Numerov": [1.2, 3.2]},
+        {"E_th": [1.0, 3.0], "Numerov": [1.2, 3.2, 5.2]},
+    ],
+)
+def test_a_theory_is_not_audited_in_the_place_of_a_method(source):
+    with pytest.raises(InputError, match=r"--column|might hold an eigenvalue"):
+        read(source)
+
+
+@pytest.mark.parametrize(
+    "other",
+    ["E_th 1.2 3.2", "<x^2> 0.5 1.5", "E_kin 0.5 1.5", "conv 1e-9 2e-9", "its 8 9", "a 0.5 0.5"],
+)
+def test_a_column_that_cannot_be_the_values_raises_no_question(other):
+    assert read("n E {}\n0 1.0 {}\n1 3.0 {}".format(*other.split())) == ([1, 3], [0, 1])
+
+
+@pytest.mark.parametrize(
+    ("text", "labels"),
+    [
+        ("lambda 0 1.0\nlambda 1 3.0", [0, 1]),
+        (",V1\n0,1.0\n1,3.0", [0, 1]),
+        ("   k   ||Ax-kx||/||kx||\n ----- ------\n 1.0  1e-9\n 3.0  2e-9", None),
+    ],
+)
+def test_values_and_indices_do_not_change_places(text, labels):
+    assert read(text) == ([1, 3], labels)
+
+
+def test_indices_are_not_audited_in_the_place_of_damaged_values():
+    with pytest.raises(InputError, match=r"'- 9\.5' is not a number"):
+        read("0 - 9.5\n1 - 7.5")
