@@ -169,4 +169,11 @@ def _likelihood(table: Table) -> tuple[int, ...]:
     numeric = any(columns.has_numbers(c) for c in table.columns if not c.labels)
     is_whole = all(str(c.cells[0]).isdecimal() for c in table.columns)
     is_title = table.is_lone_row and is_whole and bool(words(table.text)) and not named
-    return not is_title, not settings, named, numeric, len(table.rows), not all(found)
+    return (
+        not (is_title or strays.is_title(table)),
+        not settings,
+        named,
+        numeric,
+        len(table.rows),
+        not all(found),
+    )

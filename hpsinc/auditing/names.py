@@ -46,6 +46,8 @@ _FAILURE = re.compile(
     r"|\b(?:n/a|none|null|missing|error(?=[:!]| in\b|$))|\*{3}$|\?",
     re.IGNORECASE,
 )
+# As in "Eigenvalues for a = 2.5", where a plural shows that the number is none of them.
+_CONDITION = re.compile(r"(?<=[a-z]{3}s )(?:for|with|at|when|where) \w+ *= *[-+]?[0-9][-+.0-9e]*")
 _ENDING = _any_of("done end finished completed? success(ful)? exit bye total")
 
 
@@ -144,6 +146,16 @@ def mentions_levels(name: str) -> bool:
     """Whether its number might be an eigenvalue. In "Energies for g = 1" only g is the name."""
     subject = _CLAUSE.split(name)[-1] if name.endswith("=") else name
     return _has(_VALUE, subject) or _has(_STATE, subject)
+
+
+def is_title(text: str) -> bool:
+    """As "Results of run 7" is: each number is whole, and follows a word that names no level."""
+    *before, _ = re.split(r"[0-9]+", _CONDITION.sub("", text))
+    return all(
+        _last_word(part)
+        and not (mentions_levels(_last_word(part)) or re.search(r"(?:[:=≈>]| is| was)\W*$", part))
+        for part in before
+    )
 
 
 def has_clause(text: str) -> bool:

@@ -21,8 +21,13 @@ def check_table(stray: Table, table: Table, values: Column, indices: Sequence[in
     errors = [c for c in stray.columns if names.is_error(name_of(stray, c))]
     flagged = (stray.is_lone_row or not apart) and any(exceeds_errors(c, values) for c in errors)
     failed = not table.closed and (flagged or names.reports_failure(stray.text))
-    if failed or not all(_is_harmless(c, stray, table, values, apart) for c in columns):
+    heads = stray.rows[-1] < table.rows[0] and is_title(stray)
+    if failed or not (heads or all(_is_harmless(c, stray, table, values, apart) for c in columns)):
         raise _refusal(stray, table)
+
+
+def is_title(table: Table) -> bool:
+    return table.is_lone_row and bool(table.text) and names.is_title(table.text)
 
 
 def check_blanks(contents: Contents, table: Table, values: Column) -> None:

@@ -17,7 +17,9 @@ from hpsinc.reading.fields import (
 from hpsinc.reading.numbers import NUMBER
 from hpsinc.reading.tables import Column, Table
 
-_SENTENCE = re.compile(r" (?:and|of|the|for|with|vs|in|are|by|from) |[:=.]\s*$", re.IGNORECASE)
+_SENTENCE = re.compile(
+    r" (?:and|of|the|for|with|vs|in|are|by|from|on|at) |[:=.]\s*$", re.IGNORECASE
+)
 _CAPITALISED = re.compile(r"\s*[A-Z][a-z]{3}")
 _Key = tuple[int, int]
 

@@ -418,3 +418,41 @@ def test_values_and_indices_do_not_change_places(text, labels):
 def test_indices_are_not_audited_in_the_place_of_damaged_values():
     with pytest.raises(InputError, match=r"'- 9\.5' is not a number"):
         read("0 - 9.5\n1 - 7.5")
+
+
+@pytest.mark.parametrize(
+    "title",
+    [
+        "Results of run 7",
+        "=== Results of run #7 ===",
+        "Eigenvalues of problem 2:",
+        "Energy levels (Part 2)",
+        "Run 7 of 10",
+        "Results from 12 March 2024",
+        "Eigenvalues of a 200 by 200 matrix",
+        "Eigenvalues for k = 2.5",
+        "Eigenvalues on [-8, 8]",
+        "Solver v2.1",
+    ],
+)
+@pytest.mark.parametrize("rows", ["1.5\n3.5", "4 1.5\n5 3.5", "n,E\n0,1.5\n1,3.5", "[1.5, 3.5]"])
+def test_a_title_may_have_numbers(title, rows):
+    assert read(f"{title}\n{rows}")[0] == [1.5, 3.5]
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "Ground state 9",
+        "Result: 9",
+        "Energy of the particle is 9",
+        "Energy of the particle: -9",
+        "Result of the first run 9.9",
+        "Eigenvalues of run 7: 9",
+        "Eigenvalues of H = 9.9",
+        "Eigenvalue of run 7 failed",
+    ],
+)
+def test_a_line_that_may_state_a_level_is_no_title(line):
+    with pytest.raises(InputError):
+        read(f"{line}\n1.0\n3.0")
