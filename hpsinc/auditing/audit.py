@@ -32,6 +32,7 @@ _NEIGHBOURS = 3
 BATCH, _LOST = 128, 32
 _ABOVE = WIDEST_OFFSET + 12  # levels past the last claimed, among which a value may belong
 _ROUGH_DIGITS = 12
+_COMPARED = 4  # values that choose between two readings: enough to reach past a close pair
 _LOG = logging.getLogger("hpsinc")
 
 
@@ -118,21 +119,21 @@ def _audit_backend(
 def listing_of(problem: Problem, values: Any, index: Index, column: int | str | None) -> Listing:
     """The values and their indices, by ascending index."""
     listing = read_listing(values, column, labelled=index is None)
-    if listing.zero_place and not isinstance(index, Iterable):
+    if listing.other and not isinstance(index, Iterable):
         first = checked_integer("index", index or 0, 0, MAX_INDEX)
-        if _is_nearest(listing.claims[1], first, problem):
-            listing = listing.without_zero()
+        if _start_at(listing.other.claims[:_COMPARED], first, problem):
+            listing = listing.other
     return listing.indexed(index)
 
 
-def _is_nearest(claim: Number, index: int, problem: Problem) -> bool:
-    """Whether a value is nearer to this level than to the next."""
+def _start_at(claims: list[Number], index: int, problem: Problem) -> bool:
+    """Whether values are nearer to the levels from this one on than to those from the next."""
     references = References(problem, _ROUGH_DIGITS)
-    references.include((index, index + 1))
-    if claim.value is None or not references.levels:
-        return False
-    own, *following = (claim.distance(references.value(k)) for k in sorted(references.levels))
-    return all(2 * own < distance for distance in following)
+    references.include(range(index, index + len(claims) + 1))
+    levels = [references.value(k) for k in sorted(references.levels)]
+    finite = [(k, c) for k, c in enumerate(claims[: len(levels[1:])]) if c.value is not None]
+    own, following = (sum(c.distance(levels[k + step]) for k, c in finite) for step in (0, 1))
+    return len(levels) == 1 or 2 * own < following
 
 
 def audit_listing(problem: Problem, listing: Listing, tolerance: Tolerance, prove: bool) -> Report:

@@ -178,6 +178,18 @@ def index_columns(table: Table, values: Column) -> list[Column]:
     )
 
 
+def claims_indices(table: Table, columns: list[Column]) -> bool:
+    """Whether numbers from 1 are meant as quantum numbers, and so cannot just count the rows."""
+    is_named = table.headed and any(names.is_quantum_number(c.name) for c in columns)
+    return is_named or "excited" in table.written.lower() or not (table.text or table.headed)
+
+
+def counts_rows(table: Table, column: Column) -> bool:
+    """Whether they surely do: by name, as the quoted row names of R, or as Fortran's E(1)."""
+    pattern = r"\w\( *1\) *=" if column.name else '^"1"'
+    return names.is_counter(column.name) or bool(re.search(pattern, table.written))
+
+
 def indices_in(table: Table, columns: list[Column]) -> list[int]:
     """Columns that count from different numbers must still count alike. The last is taken."""
     counts = [[_index(table, column, row) for row in range(len(table.rows))] for column in columns]

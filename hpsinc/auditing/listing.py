@@ -22,28 +22,20 @@ Index = SupportsIndex | Iterable[SupportsIndex] | None
 class Listing:
     """`labels` are the indices that the input gives, if it gives any.
 
-    `zero_place` is set if the first value is a bare 0 above decimals, which is also how pandas
-    heads a column without a name; `as_pandas`, if the rest is just as pandas would write it too.
+    `other` is a second reading, which only the levels can tell from this one. If it has an
+    `objection`, it is too doubtful to audit.
     """
 
     claims: list[Number]
     labels: list[int] | None
     left_out: tuple[str, ...]
-    zero_place: str | None = None
-    as_pandas: bool = False
-
-    def without_zero(self) -> "Listing":
-        zero, remedy = f"{self.zero_place}, '0',", "if it is a value, write 0.0"
-        if not self.as_pandas:
-            raise InputError(
-                f"{zero} may be a spurious value, or the header that pandas writes; {remedy}, "
-                "and if not, put # before it"
-            )
-        note = f"{zero} taken for the header that pandas writes; {remedy}"
-        return Listing(self.claims[1:], None, (note, *self.left_out))
+    other: "Listing | None" = None
+    objection: str | None = None
 
     def indexed(self, index: Index) -> "Listing":
         """With a label for each value, ascending."""
+        if self.objection:
+            raise InputError(self.objection)
         count = len(self.claims)
         if isinstance(index, Integral):
             index = range(int(index), int(index) + count)
@@ -51,8 +43,8 @@ class Listing:
             raise InputError(f"index must be an integer or a list of them, not {index!r}")
         wanted = index if index is not None else self.labels or range(count)
         indices = [checked_integer("index", k, 0, MAX_INDEX) for k in wanted]
-        if self.zero_place and len(indices) == count - 1:
-            return self.without_zero().indexed(indices)
+        if self.other and len(indices) == len(self.other.claims) < count:
+            return self.other.indexed(indices)
         if len(indices) != count:
             raise InputError(f"there are {count} values, but {len(indices)} indices")
         if len(set(indices)) < count:
@@ -78,6 +70,10 @@ def read_listing(source: Any, column: int | str | None = None, labelled: bool = 
     values = values or columns.value_column(table)
     indexing = columns.index_columns(table, values)
     labels = columns.indices_in(table, indexing) if indexing and labelled else None
+    from_one = labels == list(range(1, len(table.rows) + 1))
+    may_count = from_one and not columns.claims_indices(table, indexing)
+    if may_count and columns.counts_rows(table, indexing[-1]):
+        labels = None
     imaginary = [c for c in table.columns if c is not values and names.is_imaginary(c.name)][:1]
     claims = [table.number(values, row) for row in range(len(table.rows))]
     for part in imaginary:
@@ -99,11 +95,24 @@ def read_listing(source: Any, column: int | str | None = None, labelled: bool = 
         *(str(remark) for remark in contents.prose if re.search("[0-9]", remark.text)),
         *contents.asides,
     )
+    if may_count:
+        note = "the numbers from 1, taken to count the rows; if they are indices, give --index 1"
+        counted = Listing(claims, None, (note, *left_out))
+        return Listing(claims, labels, left_out, counted) if labels else counted
     if not _has_zero_on_top(table):
         return Listing(claims, labels, left_out)
     alone = not (left_out or contents.prose) and table.rows[-1] == len(table.rows)
-    as_pandas = alone and table.written == "0" and all(map(_is_repr, values.cells[1:]))
-    return Listing(claims, labels, left_out, table.place(), as_pandas)
+    return Listing(claims, labels, left_out, _under_zero(table, claims[1:], alone))
+
+
+def _under_zero(table: Table, claims: list[Number], alone: bool) -> Listing:
+    """pandas heads a column without a name by a bare 0, but writes nothing else than floats."""
+    zero, remedy = f"{table.place()}, '0',", "if it is a value, write 0.0"
+    header = f"the header that pandas writes; {remedy}"
+    if alone and table.written == "0" and all(map(_is_repr, table.columns[0].cells[1:])):
+        return Listing(claims, None, (f"{zero} taken for {header}",))
+    objection = f"{zero} may be a spurious value, or {header}, and if not, put # before it"
+    return Listing(claims, None, (), objection=objection)
 
 
 def _is_repr(cell: str) -> bool:

@@ -48,6 +48,7 @@ _FAILURE = re.compile(
 )
 # As in "Eigenvalues for a = 2.5", where a plural shows that the number is none of them.
 _CONDITION = re.compile(r"(?<=[a-z]{3}s )(?:for|with|at|when|where) \w+ *= *[-+]?[0-9][-+.0-9e]*")
+_STATES_A_VALUE = re.compile(r"(?:[:=≈>]| is| was)\W*$| [-+]$")
 _ENDING = _any_of("done end finished completed? success(ful)? exit bye total")
 
 
@@ -132,6 +133,14 @@ def is_index(name: str) -> bool:
     return (_has(_INDEX, _last_word(name)) and not other) or name.strip() == "#"
 
 
+def is_quantum_number(name: str) -> bool:
+    return _last_word(name).lower() in ("n", "v", "index", "level", "state")
+
+
+def is_counter(name: str) -> bool:
+    return name.strip(" .").lower() in ("#", "i", "j", "id", "no", "nr", "row")
+
+
 def is_size(name: str) -> bool:
     """A capital N may count the levels, but is more often the size of a matrix."""
     return _last_word(name) == "N"
@@ -151,11 +160,8 @@ def mentions_levels(name: str) -> bool:
 def is_title(text: str) -> bool:
     """As "Results of run 7" is: each number is whole, and follows a word that names no level."""
     *before, _ = re.split(r"[0-9]+", _CONDITION.sub("", text))
-    return all(
-        _last_word(part)
-        and not (mentions_levels(_last_word(part)) or re.search(r"(?:[:=≈>]| is| was)\W*$", part))
-        for part in before
-    )
+    nouns = ["" if _STATES_A_VALUE.search(part) else _last_word(part) for part in before]
+    return all(nouns) and not any(map(mentions_levels, nouns))
 
 
 def has_clause(text: str) -> bool:

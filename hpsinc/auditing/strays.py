@@ -27,7 +27,8 @@ def check_table(stray: Table, table: Table, values: Column, indices: Sequence[in
 
 
 def is_title(table: Table) -> bool:
-    return table.is_lone_row and bool(table.text) and names.is_title(table.text)
+    has_digits = all(re.search("[0-9]", str(column.cells[0])) for column in table.columns)
+    return table.is_lone_row and has_digits and bool(table.text) and names.is_title(table.text)
 
 
 def check_blanks(contents: Contents, table: Table, values: Column) -> None:

@@ -134,7 +134,7 @@ def _header(
         return names if fits and sum(map(bool, names)) > (last > 1) else None
     spaced = re.split(r"\s{2,}|\t", text.strip(' ",;'))
     # A unit in brackets belongs to the name before it.
-    single = re.findall(r"[^\s,]+(?: [(\[][^)\]]*[)\]])?", text)
+    single = re.findall(r'[^\s,"]+(?: [(\[][^)\]]*[)\]])?', text)
     is_sentence = _SENTENCE.search(text) and len(single) > 1
     widths = (len(cells[first]), len(rows[first].fields))
     has_index = any(re.fullmatch(r"[0-9]+\.?0*", field.text) for field in rows[first].fields[:1])
@@ -143,6 +143,6 @@ def _header(
         if len(names) in widths and len(names) > 1:
             return names
         # pandas and R give the labels of the rows no name.
-        if len(names) + 1 in widths and has_index and text[0] == " ":
+        if len(names) + 1 in widths and has_index and text[0] in ' "':
             return ["", *names]
     return None

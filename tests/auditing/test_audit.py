@@ -8,6 +8,7 @@ import mpmath
 import numpy as np
 import pytest
 import scipy.linalg
+import scipy.special
 
 import hpsinc
 from hpsinc import InputError, Problem
@@ -327,3 +328,56 @@ def test_the_float64_backend_audits_itself():
             float(abs(Fraction(sample.value) - truth)), rel=1e-9, abs=0
         )
     assert not hpsinc.audit("x^4", rtol=1e-20).passed
+
+
+ROW_COUNTERS = [
+    '"","x"\n"1",{}\n"2",{}',
+    '"","V1"\n"1",{}\n"2",{}',
+    '"E"\n"1" {}\n"2" {}',
+    "  i   k   ||Ax-kx||/||kx||\n  1  {}  1e-9\n  2  {}  2e-9",
+    "No.,E\n1,{}\n2,{}",
+    "Exercise 2.1\nlambda(1) = {}\nlambda(2) = {}",
+]
+COUNTERS_OR_INDICES = [
+    "1 {}\n2 {}",
+    "E1 = {}\nE2 = {}",
+    "k,E\n1,{}\n2,{}",
+    "Mode 1: {}\nMode 2: {}",
+]
+
+
+@pytest.mark.parametrize("form", ROW_COUNTERS + COUNTERS_OR_INDICES)
+def test_counting_the_rows_from_one_is_no_fault(form):
+    report = hpsinc.audit("x^2", form.format(1.0, 3.0))
+    assert report.passed
+    assert [entry.index for entry in report.entries] == [0, 1]
+    assert "count the rows" in report.left_out[0]
+    assert findings(hpsinc.audit("x^2", form.format(1.0, 5.0)))
+    assert not hpsinc.audit("x^2", form.format(1.0, 3.1))
+
+
+@pytest.mark.parametrize("form", ROW_COUNTERS)
+def test_a_row_counter_does_not_hide_a_missing_ground_state(form):
+    assert findings(hpsinc.audit("x^2", form.format(3.0, 5.0))) == [("skipped", 0)]
+    assert hpsinc.audit("x^2", form.format(3.0, 5.0), index=1)
+
+
+@pytest.mark.parametrize("form", COUNTERS_OR_INDICES)
+def test_numbers_from_one_may_be_indices(form):
+    report = hpsinc.audit("x^2", form.format(3.0, 5.0))
+    assert (report.passed, report.left_out) == (True, ())
+
+
+@pytest.mark.parametrize(
+    "text", ["n,E\n1,1.0\n2,3.0", "First excited state: 1.0\nSecond excited state: 3.0"]
+)
+def test_a_quantum_number_is_no_row_counter(text):
+    assert findings(hpsinc.audit("x^2", text)) == [("counted from 1", None)]
+
+
+def test_rows_are_counted_past_a_close_pair_and_up_to_the_last_level():
+    mathieu = Problem("50cos(2x)", interval=(0, "2pi"), periodic=True)
+    a, b = scipy.special.mathieu_a, scipy.special.mathieu_b
+    assert hpsinc.audit(mathieu, f"1 {a(0, 25):.3f}\n2 {b(1, 25):.3f}\n3 {a(1, 25):.3f}")
+    assert hpsinc.audit("-6sech(x)^2", "1 -4.0\n2 -1.0")
+    assert hpsinc.audit("-2sech(x)^2", "E1 = -1.0")

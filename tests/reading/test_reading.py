@@ -435,7 +435,7 @@ def test_indices_are_not_audited_in_the_place_of_damaged_values():
         "Solver v2.1",
     ],
 )
-@pytest.mark.parametrize("rows", ["1.5\n3.5", "4 1.5\n5 3.5", "n,E\n0,1.5\n1,3.5", "[1.5, 3.5]"])
+@pytest.mark.parametrize("rows", ["1.5\n3.5", "1 1.5\n2 3.5", "n,E\n0,1.5\n1,3.5", "[1.5, 3.5]"])
 def test_a_title_may_have_numbers(title, rows):
     assert read(f"{title}\n{rows}")[0] == [1.5, 3.5]
 
@@ -449,7 +449,9 @@ def test_a_title_may_have_numbers(title, rows):
         "Energy of the particle: -9",
         "Result of the first run 9.9",
         "Eigenvalues of run 7: 9",
-        "Eigenvalues of H = 9.9",
+        "Eigenvalues of A = 9.9",
+        "Energy of hydrogen -1",
+        "Energy of the particle nan",
         "Eigenvalue of run 7 failed",
     ],
 )
