@@ -21,20 +21,16 @@ def has_numbers(column: Column) -> bool:
     return any(map(is_number, column.cells))
 
 
+def _finite(column: Column) -> list[Fraction]:
+    found = (as_number(cell).value for cell in column.cells if is_number(cell))
+    return [value for value in found if value is not None]
+
+
 def exceeds_errors(column: Column, values: Column) -> bool:
     """Whether any of its numbers is too large to be the error of a level."""
-    sizes, levels = (
-        [
-            value
-            for cell in c.cells
-            if is_number(cell) and (value := as_number(cell).value) is not None
-        ]
-        for c in (column, values)
-    )
-    if not levels:
-        return False
+    levels = _finite(values) or [Fraction(0)]
     spacing = (max(levels) - min(levels)) / max(len(levels) - 1, 1) or abs(levels[0])
-    return any(abs(size) > _LARGEST_ERROR * spacing for size in sizes)
+    return any(abs(size) > _LARGEST_ERROR * spacing for size in _finite(column))
 
 
 def name_of(table: Table, column: Column) -> str:
@@ -90,8 +86,10 @@ def named_column(table: Table, column: int | str) -> Column | None:
 def value_column(table: Table) -> Column:
     """The one whose name sounds most like the eigenvalues, unless another could be them too."""
     columns = [c for c in table.columns if not c.labels]
-    columns = [c for c in columns if _has_decimals(c) or names.is_values(c.name)] or columns[-1:]
-    indices = _indices_among(table, columns)
+    damaged = [c for c in columns if not c.name and re.search(r"\.[0-9]", str(c.cells[0]))]
+    found = [c for c in columns if has_numbers(c) or names.is_values(c.name) or c in damaged]
+    columns = found or columns[-1:]
+    indices = _indices_among(table, columns) if columns else []
     named = {c: name_of(table, c) for c in columns if c not in indices}
     tests = (names.is_plainly_values, names.is_values, names.is_unknown)
     found = next(filter(None, ([c for c in named if test(named[c])] for test in tests)), [*named])
@@ -106,45 +104,32 @@ def value_column(table: Table) -> Column:
     return found[0]
 
 
-def _has_decimals(column: Column) -> bool:
-    """Numbers, or the remains of them in a column without a name."""
-    return has_numbers(column) or bool(not column.name and re.search(r"\.\d", str(column.cells[0])))
-
-
 def _is_rival(table: Table, column: Column, chosen: Column) -> bool:
     """Counts, settings and errors are told by their numbers, except beside a reference."""
-    own = name_of(table, chosen)
-    failed = not any(is_number(cell) and as_number(cell).value for cell in column.cells)
-    counts = _is_bare(column) and not _is_bare(chosen)
-    could_be = not counts and (
-        failed or (not _is_constant(column) and exceeds_errors(column, chosen))
-    )
-    return names.is_rival(name_of(table, column), own) and (could_be or names.may_be_reference(own))
+    own, counts = name_of(table, chosen), _is_bare(column) and not _is_bare(chosen)
+    failed = not any(_finite(column))
+    fits = not counts and (failed or (exceeds_errors(column, chosen) and not _is_constant(column)))
+    return names.is_rival(name_of(table, column), own) and (fits or names.may_be_reference(own))
 
 
 def _indices_among(table: Table, columns: list[Column]) -> list[Column]:
+    first, *rest = columns
+    indices = [c for c in columns if names.is_index(c.name)]
     indices = [
-        c for c in columns if names.is_index(c.name) and (any(map(whole, c.cells)) or _is_run(c))
+        c for c in indices if any(map(whole, c.cells)) or _is_run(c) or (rest and c is first)
     ]
-    if len(columns) < 2:
-        return indices
-    first, second, *_ = columns
-    if names.is_index(first.name):
-        indices = [first, *(c for c in indices if c is not first)]
-    elif indices:
-        return indices
-    elif names.is_values(first.name) and first is table.columns[0] and _is_run(first):
+    if rest and not indices and not names.is_values(first.name):
+        may_be_first = first.name or not any(c.labels for c in table.columns)
+        indices = [first] if _is_run(first) or (_is_bare(first) and may_be_first) else []
+    elif not indices and first is table.columns[0] and _is_run(first):
         # "Eigenvalue" may head the numbers 0, 1, 2 of the eigenvalues; or they may be wrong values.
-        others = [c for c in columns[1:] if not names.is_other(c.name)]
+        others = [c for c in rest if not names.is_other(c.name)]
         if any(names.is_values(name_of(table, c)) for c in others):
             indices = [first]
         elif not all(names.is_reference(c.name) for c in others):
             raise _ambiguity(table, [first, *others])
-    elif not names.is_values(first.name):
-        may_be_first = first.name or not any(c.labels for c in table.columns)
-        indices = [first] if _is_run(first) or (_is_bare(first) and may_be_first) else []
-    if indices == [first] and len(columns) > 2 and not second.name and _is_run(second):
-        indices.append(second)  # as pandas prints a matrix whose first column is an index
+    if indices == [first] and len(rest) > 1 and not rest[0].name and _is_run(rest[0]):
+        indices.append(rest[0])  # as pandas prints a matrix whose first column is an index
     return indices
 
 
@@ -159,35 +144,28 @@ def index_columns(table: Table, values: Column) -> list[Column]:
     """Those that say they are; or else the labels of the rows, or whole numbers that come first."""
     others = [c for c in table.columns if c is not values and not _is_sizes(table, c)]
     others = [c for c in others if has_numbers(c) or any(whole(x) is not None for x in c.cells)]
-    named = [
-        c for c in others if names.is_index(c.name) or (c.labels and (c.name or table.is_lone_row))
-    ]
+    labels = [c for c in others if c.labels]
+    keys = [c for c in labels if c.name or table.is_lone_row]
+    named = [c for c in others if names.is_index(c.name) or c in keys]
     # Beside an index, a k that is not whole is a wave number, and a constant is a setting.
     named = [c for c in named if _is_mostly_whole(c)] or named
     named = [c for c in named if len(set(map(whole, c.cells))) > 1] or named
-    before = [c for c in others[:1] if table.columns.index(c) < table.columns.index(values)]
-    settings = [
-        c for c in before if names.is_other(c.name) and (_is_constant(c) or table.is_lone_row)
-    ]
-    before = [c for c in before if _is_mostly_whole(c) and c not in settings]
-    counted = [c for c in before if _is_bare(c) or len(set(map(str, c.cells))) > 1 or _is_run(c)]
-    return (
-        named
-        or [c for c in others if c.labels][:1]
-        or counted * (not table.joined or not table.text)
-    )
+    if named or labels or not others or (table.joined and table.text):
+        return named or labels[:1]
+    first, varies = others[0], len(set(map(str, others[0].cells))) > 1
+    is_setting = names.is_other(first.name) and (_is_constant(first) or table.is_lone_row)
+    counts = _is_mostly_whole(first) and (_is_bare(first) or varies or _is_run(first))
+    is_before = table.columns.index(first) < table.columns.index(values)
+    return [first] if is_before and counts and not is_setting else []
 
 
-def claims_indices(table: Table, columns: list[Column]) -> bool:
-    """Whether numbers from 1 are meant as quantum numbers, and so cannot just count the rows."""
-    is_named = table.headed and any(names.is_quantum_number(c.name) for c in columns)
-    return is_named or "excited" in table.written.lower() or not (table.text or table.headed)
-
-
-def counts_rows(table: Table, column: Column) -> bool:
-    """Whether they surely do: by name, as the quoted row names of R, or as Fortran's E(1)."""
-    pattern = r"\w\( *1\) *=" if column.name else '^"1"'
-    return names.is_counter(column.name) or bool(re.search(pattern, table.written))
+def counts_rows(table: Table, column: Column) -> bool | None:
+    """Whether numbers from 1 count the rows, and are no indices; None if only the levels can tell."""
+    name, text = column.name, table.written
+    if names.is_counter(name) or re.search(r"\w\( *1\) *=" if name else '^"1"', text):
+        return True  # as in Fortran's E(1), and R's quoted names of rows
+    is_claim = names.is_quantum_number(name) if table.headed else not table.text
+    return False if is_claim or "excited" in text.lower() else None
 
 
 def indices_in(table: Table, columns: list[Column]) -> list[int]:

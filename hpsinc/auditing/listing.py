@@ -71,9 +71,7 @@ def read_listing(source: Any, column: int | str | None = None, labelled: bool = 
     indexing = columns.index_columns(table, values)
     labels = columns.indices_in(table, indexing) if indexing and labelled else None
     from_one = labels == list(range(1, len(table.rows) + 1))
-    may_count = from_one and not columns.claims_indices(table, indexing)
-    if may_count and columns.counts_rows(table, indexing[-1]):
-        labels = None
+    counts_rows = from_one and columns.counts_rows(table, indexing[-1])
     imaginary = [c for c in table.columns if c is not values and names.is_imaginary(c.name)][:1]
     claims = [table.number(values, row) for row in range(len(table.rows))]
     for part in imaginary:
@@ -86,7 +84,7 @@ def read_listing(source: Any, column: int | str | None = None, labelled: bool = 
         strays.check_neighbours(table, values, [c for c in unused if c not in indexing])
     for other in others:
         if column is None or not _is_passed_over(other, table, str(column)):
-            strays.check_table(other, table, values, labels)
+            strays.check_table(other, table, values, None if counts_rows else labels)
     for remark in contents.prose:
         strays.check_prose(remark, table)
     left_out = (
@@ -95,10 +93,10 @@ def read_listing(source: Any, column: int | str | None = None, labelled: bool = 
         *(str(remark) for remark in contents.prose if re.search("[0-9]", remark.text)),
         *contents.asides,
     )
-    if may_count:
+    if counts_rows is not False:
         note = "the numbers from 1, taken to count the rows; if they are indices, give --index 1"
         counted = Listing(claims, None, (note, *left_out))
-        return Listing(claims, labels, left_out, counted) if labels else counted
+        return counted if counts_rows else Listing(claims, labels, left_out, counted)
     if not _has_zero_on_top(table):
         return Listing(claims, labels, left_out)
     alone = not (left_out or contents.prose) and table.rows[-1] == len(table.rows)
@@ -177,12 +175,6 @@ def _likelihood(table: Table) -> tuple[int, ...]:
     settings = _is_settings(table) or all(map(names.is_reference, found))
     numeric = any(columns.has_numbers(c) for c in table.columns if not c.labels)
     is_whole = all(str(c.cells[0]).isdecimal() for c in table.columns)
-    is_title = table.is_lone_row and is_whole and bool(words(table.text)) and not named
-    return (
-        not (is_title or strays.is_title(table)),
-        not settings,
-        named,
-        numeric,
-        len(table.rows),
-        not all(found),
-    )
+    is_setting = table.is_lone_row and is_whole and bool(words(table.text)) and not named
+    is_title = is_setting or strays.is_title(table)
+    return not is_title, not settings, named, numeric, len(table.rows), not all(found)

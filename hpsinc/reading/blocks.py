@@ -4,15 +4,7 @@ import itertools
 import re
 from dataclasses import dataclass
 
-from hpsinc.reading.fields import (
-    ELLIPSES,
-    FILLER,
-    HEADING,
-    MISSING,
-    Row,
-    cells_of,
-    words,
-)
+from hpsinc.reading.fields import ELLIPSES, FILLER, HEADING, MISSING, Row, cells_of, words
 from hpsinc.reading.grids import header_cells
 
 
@@ -88,13 +80,12 @@ def _lead_of_failure(
     found = [t.text for t in row.tokens if t.kind == "word" and not FILLER.fullmatch(t.text)]
     if all(MISSING.fullmatch(word) or word in ELLIPSES for word in found):
         return "" if found or text.strip() == '""' else None
-    is_heading = HEADING.fullmatch(text) and any(r.fields and not r.lead for r in below)
+    over_numbers = any(r.fields and not r.lead for r in below)
+    is_heading = HEADING.fullmatch(text) and over_numbers
     if (lead := " ".join(words(re.split("[=:]", text)[0]))) in leads and not is_heading:
         return lead
-    between = bare and bare.rows[-1] is above[0] and any(r.fields and not r.lead for r in below)
-    return (
-        "" if between and not (is_heading or row.line.after_blank or header_cells(text)) else None
-    )
+    between = bare and bare.rows[-1] is above[0] and over_numbers and not row.line.after_blank
+    return "" if between and not (is_heading or header_cells(text)) else None
 
 
 def _setting_apart(block: Block) -> list[Block]:

@@ -16,6 +16,7 @@ from hpsinc.text.files import decode
 
 _COUNTERS = ("", "#", "i", "j", "k", "n", "no", "nr", "id", "idx", "index", "row", "point")
 _SEVERAL_CELLS = r'[\s"]*[-+]?[\d.,]+[\s;",]*[\s;"][-+]?[\d.]'
+_GROUPED = r"[-+]?[1-9]\d{{0,2}}[{0}]\d{{3}}"  # its mark may part the thousands
 _DECIMAL = r"[-+]?\d*(?:[{1}]\d\d\d)*[{0}]\d+(?:[eE][-+]?\d+)?,?"  # with its mark, and the other
 
 
@@ -60,24 +61,21 @@ def _refuse_thousands(text: str) -> None:
         if re.match(_SEVERAL_CELLS, line)
         for cell in re.split(r'[\s;"]+', line.partition("#")[0])
     ]
-    grouped = {
-        mark: [(n, c) for n, c in cells if re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}[{mark}]\d{{3}}", c)]
-        for mark in ",."
-    }
-    is_decimal = {
-        mark: sum(bool(re.fullmatch(_DECIMAL.format(mark, other), c)) for _, c in cells)
-        > len(grouped[mark])
-        for mark, other in (",.", ".,")
-    }
     for mark, other in (",.", ".,"):
-        unusual = is_decimal[other] or (mark == "," and ";" not in text)
-        if grouped[mark] and unusual and not is_decimal[mark]:
-            number, cell = grouped[mark][0]
+        grouped = [(n, cell) for n, cell in cells if re.fullmatch(_GROUPED.format(mark), cell)]
+        unusual = _is_decimal_mark(other, mark, cells) or (mark == "," and ";" not in text)
+        if grouped and unusual and not _is_decimal_mark(mark, other, cells):
+            number, cell = grouped[0]
             raise InputError(
                 f"line {number}: {cell} may be {cell.replace(mark, '')} or "
                 f"{cell.replace(mark, '.')}; save the file with decimal points, and no marks "
                 "between thousands"
             )
+
+
+def _is_decimal_mark(mark: str, other: str, cells: list[tuple[int, str]]) -> bool:
+    decimals = (cell for _, cell in cells if re.fullmatch(_DECIMAL.format(mark, other), cell))
+    return not all(re.fullmatch(_GROUPED.format(mark), cell) for cell in decimals)
 
 
 def _may_be_rows(other: Table, table: Table) -> bool:
@@ -87,13 +85,10 @@ def _may_be_rows(other: Table, table: Table) -> bool:
     if not words(other.text):
         return len(other.columns) > 1 or len(other.rows) > 1 or other.rows[0] > table.rows[0]
     # "about 0.5, 2" is a row, wherever it stands.
-    is_row = len(words(other.text)) == 1 and len(other.rows) * len(other.columns) >= len(
-        table.columns
-    )
-    return (
-        other.unit == table.unit
-        and table.rows[0] - is_row <= other.rows[0] <= table.rows[-1] + is_row
-    )
+    is_full = len(other.rows) * len(other.columns) >= len(table.columns)
+    reach = int(is_full and len(words(other.text)) == 1)
+    is_among = table.rows[0] - reach <= other.rows[0] <= table.rows[-1] + reach
+    return is_among and other.unit == table.unit
 
 
 def _from_first_number(table: Table) -> Table:

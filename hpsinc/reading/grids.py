@@ -11,6 +11,7 @@ from hpsinc.reading.fields import (
     MISSING,
     Field,
     Row,
+    Token,
     cells_of,
     words,
 )
@@ -22,6 +23,7 @@ _SENTENCE = re.compile(
 )
 _CAPITALISED = re.compile(r"\s*[A-Z][a-z]{3}")
 _Key = tuple[int, int]
+_Keyed = dict[_Key, Field]
 
 
 def grid(rows: list[Row], above: list[str], title: str, unit: str) -> Table:
@@ -33,7 +35,7 @@ def grid(rows: list[Row], above: list[str], title: str, unit: str) -> Table:
     # Indices alone, under the names of several columns, have lost their values.
     if any(header_cells(text) and not HEADING.fullmatch(text) for text in above):
         delimited = delimited or all(row.line.text.strip().isdecimal() for row in rows)
-    cells = [_cells(row, delimited) for row in rows]
+    cells = [cells_of(r.line.text) if delimited else [t.text for t in _words(r)] for r in rows]
     header = next(filter(None, (_header(text, rows, cells, delimited) for text in above)), None)
     by_word = bool(header and not delimited and {len(c) for c in cells} == {len(header)})
     by_slot = delimited or by_word
@@ -53,13 +55,11 @@ def grid(rows: list[Row], above: list[str], title: str, unit: str) -> Table:
         columns.append(Column(name, texts, any(field.is_label for field in found)))
     numbers = [row.line.number for row in rows]
     table = Table(title, tuple(columns), unit, numbers, rows[0].line.text, headed=bool(header))
-    return replace(table, flaw=_flaw(table, rows, keyed, cells, by_slot))
+    return replace(table, flaw=_flaw(table, rows, keyed, [len(c) for c in cells if by_slot]))
 
 
-def _cells(row: Row, delimited: bool) -> list[str]:
-    if delimited:
-        return cells_of(row.line.text)
-    return [token.text for token in row.tokens if token.kind in ("number", "word")]
+def _words(row: Row) -> list[Token]:
+    return [token for token in row.tokens if token.kind in ("number", "word")]
 
 
 def _stand_in(cells: list[str], key: _Key, by_slot: bool) -> str:
@@ -69,14 +69,13 @@ def _stand_in(cells: list[str], key: _Key, by_slot: bool) -> str:
     return " ".join(cells)
 
 
-def _keyed(row: Row, delimited: bool, by_word: bool) -> dict[_Key, Field]:
+def _keyed(row: Row, delimited: bool, by_word: bool) -> _Keyed:
     """Each number by its cell, and its order within that."""
-    cells = [i for i, token in enumerate(row.tokens) if token.kind in ("number", "word")]
-    slots = {token: slot for slot, token in enumerate(cells)}
+    slots = {token: slot for slot, token in enumerate(_words(row))}
     seen: Counter[int] = Counter()
     keyed = {}
     for field in row.fields:
-        slot = slots[field.token] if by_word else field.slot * delimited
+        slot = slots[row.tokens[field.token]] if by_word else field.slot * delimited
         keyed[slot, seen[slot]] = field
         seen[slot] += 1
     return keyed
@@ -89,20 +88,15 @@ def _common_name(fields: list[Field]) -> str:
     return names.pop() if len(names) == 1 else last.pop() if len(last) == 1 else ""
 
 
-def _flaw(
-    table: Table,
-    rows: list[Row],
-    keyed: list[dict[_Key, Field]],
-    cells: list[list[str]],
-    by_slot: bool,
-) -> str | None:
+def _flaw(table: Table, rows: list[Row], keyed: list[_Keyed], widths: list[int]) -> str | None:
+    """`widths` has the number of cells in each row, if the cells make the columns."""
     last = max((slot for row in keyed for slot, _ in row), default=0)
     counts = [Counter(slot for slot, _ in row) for row in keyed]
     usual: dict[int, int] = {}
     for position, (row, count) in enumerate(zip(rows, counts, strict=True)):
         if row.is_abbreviated:
             return f"{table.place(position)}: {ABBREVIATED}"
-        short = by_slot and len(cells[position]) <= last
+        short = widths and widths[position] <= last
         if row.fields and (short or any(usual.setdefault(s, n) != n for s, n in count.items())):
             other = next(i for i, c in enumerate(counts) if c and c != count)
             return (

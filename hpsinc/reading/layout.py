@@ -27,11 +27,10 @@ def read_text(text: str, column: int | str | None, unit: str) -> Contents:
     for line in with_plain_numbers(lines, column, unit):
         rows.append(scanned(line, in_list))
         in_list = line.text.endswith(":") or (in_list and line.text.lstrip().startswith("-"))
-    headers = {
-        id(row): row for row, below in itertools.pairwise(rows) if _numbers_columns(row, below)
-    }
-    asides += [f"{unit} {row.line.number}, the numbers of the columns" for row in headers.values()]
-    blocks, prose = blocks_of([row for row in rows if id(row) not in headers])
+    headers = [row for row, below in itertools.pairwise(rows) if _numbers_columns(row, below)]
+    asides += [f"{unit} {row.line.number}, the numbers of the columns" for row in headers]
+    skipped = set(map(id, headers))
+    blocks, prose = blocks_of([row for row in rows if id(row) not in skipped])
     # A header such as "E0,E1" has no numbers but those of its names.
     named = {block.above[0].line.number for block in blocks if _keys_above(block)}
     blocks = [block for block in blocks if block.rows[-1].line.number not in named]

@@ -47,9 +47,8 @@ def _is_indexed(run: list[Field]) -> bool:
 
 
 def _runs(fields: list[Field]) -> list[list[Field]]:
-    starts = itertools.accumulate(bool(field.name) for field in fields)
-    groups = itertools.groupby(zip(starts, fields, strict=True), key=lambda pair: pair[0])
-    return [[field for _, field in group] for _, group in groups]
+    starts = [i for i, field in enumerate(fields) if field.name or not i]
+    return [fields[start:stop] for start, stop in itertools.pairwise([*starts, len(fields)])]
 
 
 def _bracketed(row: Row) -> list[tuple[int, int]]:
@@ -76,12 +75,9 @@ def _bracketed(row: Row) -> list[tuple[int, int]]:
 
 
 def _name_before(row: Row, position: int) -> str:
-    before = itertools.takewhile(
-        lambda token: token.kind != "number", reversed(row.tokens[:position])
-    )
     texts: list[str] = []
-    for token in before:
-        if texts and token.kind in ("delimiter", "open"):
+    for token in reversed(row.tokens[:position]):
+        if token.kind == "number" or (texts and token.kind in ("delimiter", "open")):
             break
         texts += [token.text] * (token.kind == "word")
     lead = row.lead if position and row.fields[0].token < position else ""

@@ -65,9 +65,6 @@ _PLAIN = [
     (r"(?<=[0-9]),? and (?=[-+]?[0-9]+\.[0-9])", ", "),
     (r"\b[Ee]xcited [Ss]tate(?= [0-9])", "state"),
 ]
-_ASIDE_RULES, _LATEX_RULES, _PLAIN_RULES = (
-    [(re.compile(pattern), new) for pattern, new in rules] for rules in (_ASIDES, _LATEX, _PLAIN)
-)
 _NAMED_STATE = re.compile(
     rf"\b({'|'.join(_ORDINALS)})(?:(?<=ground)|[ -]excited)(?:[ -]state)?"
     r"(?: (?:energy|level|eigenvalue))?(?=(?: is| E)? ?[:=,;\t]?\s*[-+]?[0-9])",
@@ -110,9 +107,9 @@ def plain_lines(text: str, unit: str) -> tuple[list[Line], list[str]]:
     for number, raw in _unwrapped(text):
         content, comment = _without_comment(raw)
         removed = [comment]
-        for pattern, word in _ASIDE_RULES:
-            removed += [found[0] for found in pattern.finditer(content)]
-            content = pattern.sub(word, content)
+        for pattern, word in _ASIDES:
+            removed += [found[0] for found in re.finditer(pattern, content)]
+            content = re.sub(pattern, word, content)
         if shown := " ".join(part for part in removed if re.search("[0-9]", part)):
             asides.append(str(Remark(unit, number, shown)))
         header = lines[-1].text if lines and lines[-1].number == number - 1 else ""
@@ -163,11 +160,11 @@ def _without_comment(line: str) -> tuple[str, str]:
 
 
 def _undressed(text: str, latex: bool) -> str:
-    for pattern, new in _LATEX_RULES if latex else ():
-        text = pattern.sub(new, text)
+    for pattern, new in _LATEX if latex else ():
+        text = re.sub(pattern, new, text)
     text = re.sub(r"[^\S\t]", " ", respelled(text))
-    for pattern, new in _PLAIN_RULES:
-        text = pattern.sub(new, text)
+    for pattern, new in _PLAIN:
+        text = re.sub(pattern, new, text)
     return _NAMED_STATE.sub(lambda found: f"state_{_ORDINALS.index(found[1].lower())}", text)
 
 

@@ -8,7 +8,6 @@ from fractions import Fraction
 from numbers import Complex, Rational
 from typing import Any
 
-import mpmath
 import numpy as np
 
 from hpsinc.backends.precision import to_fraction
@@ -60,7 +59,6 @@ _SPELLINGS: list[tuple[str, Any]] = [
     (rf"[.,][0-9]+(?:{_THIN}[0-9]+(?![0-9]*[.,][0-9]))+", ungrouped),
     (rf"(?<![0-9.,])[1-9][0-9]{{0,2}}(?:(?:{_THIN}|['’])[0-9]{{3}})+(?![0-9])", ungrouped),
 ]
-_RESPELLINGS = [(re.compile(pattern), replacement) for pattern, replacement in _SPELLINGS]
 
 
 @dataclass(frozen=True)
@@ -93,8 +91,8 @@ class Number:
 def respelled(text: str) -> str:
     """Text with the numbers of Fortran, Mathematica or a typesetter spelled as `NUMBER` expects."""
     text = text.translate(_CHARACTERS)
-    for pattern, replacement in _RESPELLINGS:
-        text = pattern.sub(replacement, text)
+    for pattern, replacement in _SPELLINGS:
+        text = re.sub(pattern, replacement, text)
     return text
 
 
@@ -118,7 +116,7 @@ def as_number(cell: Any) -> Number:
         return Number(decimals.rounded(exact, DOUBLE_PRINT_DIGITS), exact)
     if not hasattr(cell, "imag"):
         return _from_binary(cell)
-    return _complex(_from_binary(cell.real), _from_binary(cell.imag))
+    return with_imaginary(_from_binary(cell.real), _from_binary(cell.imag))
 
 
 def _match(text: str) -> re.Match[str] | None:
@@ -136,7 +134,7 @@ def _from_text(text: str) -> Number:
         above, below = map(exact_decimal, found["ratio"].split("/"))
         return as_number(above / below)
     if found["pure"]:
-        return _complex(_from_decimal("0"), _from_decimal(found["pure"]))
+        return with_imaginary(_from_decimal("0"), _from_decimal(found["pure"]))
     number = _from_decimal(found["special"] or found["digits"] + (found["exponent"] or ""))
     if number.unit and (found["last"] or found["margin"]):
         margin = exact_decimal(found["margin"] or found["last"])
@@ -145,7 +143,9 @@ def _from_text(text: str) -> Number:
         number = replace(number, text=shown, uncertainty=uncertainty)
     number = replace(number, cut=bool(found["cut"]))
     imaginary = found["imaginary"]
-    return _complex(number, _from_decimal(imaginary.replace(" ", ""))) if imaginary else number
+    return (
+        with_imaginary(number, _from_decimal(imaginary.replace(" ", ""))) if imaginary else number
+    )
 
 
 def _from_decimal(text: str) -> Number:
@@ -158,13 +158,11 @@ def _from_decimal(text: str) -> Number:
 
 
 def _from_binary(value: Any) -> Number:
+    if not abs(value) < math.inf:
+        return Number(str(float(value)), None)
     if hasattr(value, "_mpf_"):
-        if not mpmath.isfinite(value):
-            return Number(str(float(value)), None)
         exact, bits = to_fraction(value), max(value._mpf_[3], DOUBLE_BITS)
     else:
-        if not np.isfinite(value):
-            return Number(str(float(value)), None)
         exact, bits = Fraction(*value.as_integer_ratio()), np.finfo(type(value)).nmant + 1
     # Enough digits to tell neighbours apart: 9 for a float32, and 17 for a double.
     digits = math.ceil(bits * math.log10(2)) + (bits <= DOUBLE_BITS)
@@ -172,15 +170,10 @@ def _from_binary(value: Any) -> Number:
     return Number(decimals.rounded(exact, digits), exact, digits, bits=bits)
 
 
-def _complex(real: Number, imaginary: Number) -> Number:
+def with_imaginary(real: Number, imaginary: Number) -> Number:
     if imaginary.value is None:
         return real if real.value is None else Number(f"{real.text} + {imaginary.text}i", None)
     if not imaginary.value or real.value is None:
         return real
     part = f"{'-' if imaginary.value < 0 else '+'} {decimals.scientific(abs(imaginary.value), 2)}i"
     return replace(real, text=f"{real.text} {part}", imaginary=imaginary.value)
-
-
-def with_imaginary(real: Any, imaginary: Any) -> Number:
-    """A complex number from two cells."""
-    return _complex(as_number(real), as_number(imaginary))

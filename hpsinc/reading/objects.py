@@ -29,9 +29,8 @@ def tables_of(source: Any, name: str = "", depth: int = 0) -> list[Table]:
     if hasattr(source, "rows") and hasattr(source, "tolist"):  # an mpmath matrix
         source = source.tolist()
     # A sequence may hold more digits than the array that it gives NumPy.
-    if isinstance(source, np.ndarray) or (
-        _is_list(source) and hasattr(source, "__array__") and not isinstance(source, Sequence)
-    ):
+    is_array = hasattr(source, "__array__") and not isinstance(source, Sequence)
+    if isinstance(source, np.ndarray) or (is_array and _is_list(source)):
         return _array(source, name, depth)
     items = list(itertools.islice(source, MAX_INPUT_NUMBERS + 1)) if _is_list(source) else [source]
     if len(items) > MAX_INPUT_NUMBERS:
@@ -48,9 +47,8 @@ def _is_list(item: Any) -> bool:
 
 def _is_pair(row: Any) -> bool:
     """A lone row is a list, unless it could be an index and a value."""
-    if not (isinstance(row, Sequence | np.ndarray) and len(row) == 2):
-        return False
-    return bool(re.fullmatch(r"[0-9]+(\.0*)?", str(row[0])))
+    has_two = isinstance(row, Sequence | np.ndarray) and len(row) == 2
+    return has_two and bool(re.fullmatch(r"[0-9]+(\.0*)?", str(row[0])))
 
 
 def _table(name: str, columns: Iterable[Column], length: int, headed: bool = False) -> Table:
@@ -101,9 +99,8 @@ def _rows(items: list[Any], name: str) -> Table:
     for number, row in enumerate(rows, 1):
         if len(row) != len(rows[0]):
             flaw = f"item {number} has {len(row)} columns, but item 1 has {len(rows[0])}"
-            return replace(
-                table, columns=(Column("", [row and row[0] for row in rows]),), flaw=flaw
-            )
+            firsts = Column("", [row and row[0] for row in rows])
+            return replace(table, columns=(firsts,), flaw=flaw)
     return table
 
 

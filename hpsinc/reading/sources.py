@@ -43,9 +43,8 @@ def read(source: Any, column: int | str | None = None) -> Contents:
 
 
 def _names_file(text: str) -> bool:
-    if os.path.isfile(text):
-        return True
-    return len(text) < 4096 and bool(_FILE_NAME.fullmatch(text)) and not is_number(text)
+    could_be = len(text) < 4096 and bool(_FILE_NAME.fullmatch(text)) and not is_number(text)
+    return could_be or os.path.isfile(text)
 
 
 @contextmanager

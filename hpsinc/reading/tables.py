@@ -77,10 +77,9 @@ class Table:
         if not self.text:
             names = [self.title] if self.title else [c.name for c in self.columns if c.name]
             return ", ".join(map(repr, names)) or "an unnamed list"
+        first = Remark(self.unit, self.rows[0], self.written or self.text)
         more = f", and {len(self.rows) - 1} more to {self.place(-1)}"
-        return str(Remark(self.unit, self.rows[0], self.written or self.text)) + more * (
-            self.rows[0] != self.rows[-1]
-        )
+        return f"{first}{more if self.rows[0] != self.rows[-1] else ''}"
 
 
 @dataclass(frozen=True)
