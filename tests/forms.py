@@ -72,6 +72,9 @@ TEXT = {
     "column with settings": rows("{v}", SETTINGS, TIMING),
     "column and an ending": rows("{v}", "Lowest 5 eigenvalues:\n", "\nDone."),
     "column with decimal commas": rows("{v}", "Energie\n", spell=COMMA),
+    "column under a numbered title": rows("{v}", "Results of run 7\n"),
+    "R write.csv": lambda k, v: rows('"{k}",{v}', '"","x"\n')(range(1, len(v) + 1), v),
+    "Fortran from 1": lambda k, v: rows("lambda({k}) = {v}")(range(1, len(v) + 1), v),
     "column with units": rows("{v} Ha"),
     "row": rows("{v}", between=" "),
     "row with commas": rows("{v}", "Eigenvalues: ", TIMING, ", "),
@@ -119,6 +122,7 @@ LABELLED_TEXT = {
         "{k:>5}   {v}   1.0e-09", "level   energy (Ha)   abs error\n" + "-" * 30 + "\n"
     ),
     "Markdown": rows("| {k} | {v} |", "| n | E |\n|---:|:---|\n"),
+    "Markdown with a short rule": rows("| {k} | {v} |", "| n | E |\n|:--:|--:|\n"),
     "frame": rows("│ {k} │ {v} │", "┏━━━┳━━━┓\n┃ n ┃ E ┃\n┡━━━╇━━━┩\n", "\n└───┴───┘"),
     "colon": rows("{k}: {v}"),
     "E0": rows("E{k} = {v}", "lambda = 0.1\n", TIMING),

@@ -49,16 +49,11 @@ def align(
     # Values that are merely inaccurate drift past other levels without fitting them. Once they
     # have left their levels, nothing can be told of skips.
     anchored = next((i for i in range(len(claims) - 1) if _is_adrift(misfits[i:])), len(claims))
-    kept = [(k, i) for k, i in zip(matches[:anchored], indices, strict=False) if k is not None]
-    moved = [
-        m
-        for m, k, i in zip(misfits[:anchored], matches, indices, strict=False)
-        if k not in (None, i)
-    ]
+    kept = [i for i in range(anchored) if matches[i] is not None]
+    moved = [misfits[i] for i in kept if matches[i] != indices[i]]
     if moved and statistics.median(moved) > CONVINCING:
-        anchored, kept = 0, []
-    offset = kept[-1][0] - indices[anchored - 1] if kept else 0
-    offset = offset if any(k != i for k, i in kept) else 0
+        anchored, moved = 0, []
+    offset = (matches[kept[-1]] or 0) - indices[anchored - 1] if moved else 0
     held = (index + offset for index in indices[anchored:])
     return matches[:anchored] + [k if k in references.levels else None for k in held]
 

@@ -215,10 +215,8 @@ def tolerance_digits(claims: list[Number], tolerance: Tolerance) -> int:
 def _reach_highest(references: References, claims: list[Number], indices: list[int]) -> None:
     """Add levels up to the highest value, in case the list skips many."""
     highest = max((claim.value for claim in claims if claim.value is not None), default=-math.inf)
-    limit = indices[-1] + min(len(indices) + 12, _ABOVE)
-    while references.levels and (top := max(references.levels)) < min(
-        limit, references.count - 1, MAX_INDEX
-    ):
+    limit = min(indices[-1] + min(len(indices) + 12, _ABOVE), MAX_INDEX)
+    while references.levels and (top := max(references.levels)) < min(limit, references.count - 1):
         if references.value(top) > highest:
             return
         references.include(range(top + 1, min(limit, top + 4 + len(indices) // 2) + 1))

@@ -160,7 +160,7 @@ def index_columns(table: Table, values: Column) -> list[Column]:
 
 
 def counts_rows(table: Table, column: Column) -> bool | None:
-    """Whether numbers from 1 count the rows, and are no indices; None if only the levels can tell."""
+    """Whether numbers from 1 count rows rather than levels; None if only the values can tell."""
     name, text = column.name, table.written
     if names.is_counter(name) or re.search(r"\w\( *1\) *=" if name else '^"1"', text):
         return True  # as in Fortran's E(1), and R's quoted names of rows

@@ -38,10 +38,10 @@ def convention(claims: list[Number], indices: list[int], references: References)
     plain = statistics.median(misfits(values))
     if plain < _MERELY_INACCURATE:
         return None
-    for sentence, converted in _candidates(values, truths, list(usable), references, plain):
+    for predicate, converted in _candidates(values, truths, list(usable), references, plain):
         fits = misfits(converted)
         if statistics.median(fits) < min(_CLOSE, plain / _CLEARLY_BETTER) and max(fits) < plain / 2:
-            return sentence + caveat
+            return f"the values {predicate}{caveat}"
     return None
 
 
@@ -52,48 +52,33 @@ def _candidates(
     references: References,
     plain: Fraction,
 ) -> Iterator[tuple[str, list[Fraction]]]:
-    """Each explanation, with the values converted back under it."""
-    yield (
-        "the values are half the eigenvalues, a factor of 2 as from H = ½p² + ½q",
-        [2 * v for v in values],
-    )
-    yield (
-        "the values are twice the eigenvalues, a factor of 2 as from dropping the ½ of ½p²",
-        [v / 2 for v in values],
-    )
-    yield "the values have the opposite sign", [-v for v in values]
-    yield "the values are √λ, the square roots of the eigenvalues", [v * abs(v) for v in values]
+    """What the values may be, each time with the values converted back."""
+    yield "are half the eigenvalues, a factor of 2 as from H = ½p² + ½q", [2 * v for v in values]
+    halves = [v / 2 for v in values]
+    yield "are twice the eigenvalues, a factor of 2 as from dropping the ½ of ½p²", halves
+    yield "have the opposite sign", [-v for v in values]
+    yield "are √λ, the square roots of the eigenvalues", [v * abs(v) for v in values]
+    ratios = [v / t for v, t in zip(values, truths, strict=True) if t]
     if all(truths):
-        squares = [v / t for v, t in zip(values, truths, strict=True)]
-        yield "the values are λ², the squares of the eigenvalues", squares
+        yield "are λ², the squares of the eigenvalues", ratios
     if len(values) > 1:
         shifts = [v - t for v, t in zip(values, truths, strict=True)]
         shift = statistics.median(shifts)
-        yield (
-            f"the values are shifted by a constant, {_constant(shifts)}",
-            [v - shift for v in values],
-        )
+        yield f"are shifted by a constant, {_constant(shifts)}", [v - shift for v in values]
     if plain > _CLOSE:
         for factor, words in (("1/2", "half"), ("2", "twice")):
             if others := _with_scaled_p(references.problem, factor, indices):
-                yield (
-                    f"the values belong to a kinetic term {words} as large, a factor of 2 as from "
-                    "½p²; set p to match",
-                    [v - o + t for v, o, t in zip(values, others, truths, strict=True)],
-                )
-    ratios = [v / t for v, t in zip(values, truths, strict=True) if t]
+                cause = f"belong to a kinetic term {words} as large, a factor of 2 as from ½p²"
+                moved = [v - o + t for v, o, t in zip(values, others, truths, strict=True)]
+                yield f"{cause}; set p to match", moved
     if len(ratios) > 1 and (ratio := statistics.median(ratios)):
-        yield (
-            f"the values are the eigenvalues times a constant factor, {_constant(ratios)}",
-            [v / ratio for v in values],
-        )
+        scaled = [v / ratio for v in values]
+        yield f"are the eigenvalues times a constant factor, {_constant(ratios)}", scaled
 
 
 def _with_scaled_p(problem: Problem, factor: str, indices: list[int]) -> list[Fraction] | None:
-    other = References(
-        restated(problem, lambda role, text: f"({text})*{factor}" if role == "p" else text),
-        _ROUGH_DIGITS,
-    )
+    scaled = restated(problem, lambda role, text: f"({text})*{factor}" if role == "p" else text)
+    other = References(scaled, _ROUGH_DIGITS)
     try:
         other.include(indices)
     except HpsincError:

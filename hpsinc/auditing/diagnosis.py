@@ -52,12 +52,11 @@ class Diagnosis:
         self.matches = self._renumbered() or align(claims, indices, references, tolerance)
         offsets = {None if k is None else k - i for k, i in zip(self.matches, indices, strict=True)}
         all_moved_alike = len(offsets) == 1 and offsets != {0}
-        if not (all_moved_alike and all(map(self._is_level, range(len(claims)), self.matches))):
-            sentence = convention(claims, indices, references)
-            if sentence:
-                self.matches = [k if k in references.levels else None for k in indices]
-                self.findings.append(Finding("convention", None, sentence))
-                return
+        explained = all_moved_alike and all(map(self._is_level, range(len(claims)), self.matches))
+        if not explained and (sentence := convention(claims, indices, references)):
+            self.matches = [k if k in references.levels else None for k in indices]
+            self.findings.append(Finding("convention", None, sentence))
+            return
         if offsets == {-1} and (indices[0] == 1 or len(claims) > 1):
             message = "the indices count from 1, but the ground state has index 0"
             self.findings.append(Finding("counted from 1", None, message))
@@ -117,15 +116,10 @@ class Diagnosis:
             position, direction = found
             good = [i for i in range(position) if self._fits(i, levels[i])]
             last = self._indices[good[-1]] if good else None
-            reach = (
-                f"the last before them to meet the tolerance is index {last}"
-                if good
-                else "even the first misses the tolerance"
-            )
-            message = (
-                f"the values drift {direction} from index {self._indices[position]} on; {reach}"
-            )
-            self.findings.append(Finding("drift", last, message))
+            start = f"the values drift {direction} from index {self._indices[position]} on"
+            met = f"the last before them to meet the tolerance is index {last}"
+            reach = met if good else "even the first misses the tolerance"
+            self.findings.append(Finding("drift", last, f"{start}; {reach}"))
 
     def _fits(self, position: int, index: int | None) -> bool:
         claim = self._claims[position]
@@ -166,19 +160,13 @@ class Diagnosis:
         references = self._references
         for position, (claim, index) in enumerate(zip(self._claims, self._indices, strict=True)):
             match = self.matches[position]
-            if (
-                claim.value is None
-                or position in settled
-                or self._is_level(position, match)
-                or self._fits(position, match)
-            ):
+            is_placed = self._is_level(position, match) or self._fits(position, match)
+            if claim.value is None or position in settled or is_placed:
                 continue
             nearest = self._nearest(position)
             if self._is_no_accident(position, nearest):
-                taken = any(
-                    k == nearest and self._is_level(other, k)
-                    for other, k in enumerate(self.matches)
-                )
+                rivals = (i for i, k in enumerate(self.matches) if k == nearest)
+                taken = any(self._is_level(rival, nearest) for rival in rivals)
                 self.matches[position] = nearest
                 if not taken and nearest != index:
                     self._note(position, "wrong index", f"is level {nearest}")
@@ -193,21 +181,18 @@ class Diagnosis:
 
     def _repeats(self) -> None:
         owners: dict[int, int] = {}
-        by_merit = sorted(
-            range(len(self._claims)), key=lambda i: self.matches[i] != self._indices[i]
-        )
-        for position in by_merit:
+        positions = range(len(self._claims))
+        for position in sorted(positions, key=lambda i: self.matches[i] != self._indices[i]):
             k = self.matches[position]
             if k is not None and owners.setdefault(k, position) != position:
                 self._note(position, "duplicate", f"is a duplicate of level {k}")
-        for position in range(1, len(self._claims)):
+        for position in positions[1:]:
             before, k = self.matches[position - 1 : position + 1]
             same = self._claims[position].value == self._claims[position - 1].value
             if before is None or k is None or before == k or not same or self._double(before, k):
                 continue
-            if self._close(before, k) and not (
-                self._fits(position - 1, before) and self._fits(position, k)
-            ):
+            both_fit = self._fits(position - 1, before) and self._fits(position, k)
+            if self._close(before, k) and not both_fit:
                 self._merged(before, k)
 
     def _gaps(self) -> None:

@@ -80,11 +80,8 @@ class BackendReport(tabular.Exportable):
             if self.best_N
             else f"Discretisation still outweighs rounding at N = {self.samples[-1].N}."
         )
-        return [
-            "",
-            limit,
-            f"{'PASSED' if self.passed else 'FAILED'}: the least error is {best:.1e}.",
-        ]
+        verdict = f"{'PASSED' if self.passed else 'FAILED'}: the least error is {best:.1e}."
+        return ["", limit, verdict]
 
 
 def audit_doubles(references: References, index: int, tolerance: Tolerance) -> BackendReport:

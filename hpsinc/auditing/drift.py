@@ -36,9 +36,7 @@ def drift(
         run = fails[start : start + _RUN]
         begins = run[:2] == [True, True] and not (start and fails[start - 1])
         if begins and sum(run) >= _MOST * len(run) and _grows(sizes, start):
-            high = [
-                e > 0 for e, failed in zip(errors[start:], fails[start:], strict=True) if failed
-            ]
+            high = [errors[i] > 0 for i in range(start, len(fails)) if fails[i]]
             direction = ("high" if high[0] else "low") + " at first," * (len(set(high)) > 1)
             return positions[start], direction if high[0] == high[1] else "away"
     return None

@@ -22,10 +22,10 @@ _REFERENCE = _any_of("exact ref(erence)? analytic(al)? true expected theor(y|eti
 _COMPARED = _any_of("th theor? ex an(al?)? exp obs wkb lit")
 # These settle it wherever they stand in a name: an "energy error" is no energy.
 _DERIVED = _any_of(
-    "(rel|abs)?err(or)?s? resid(ual)?s? diff(erence)?s? deviations? uncertainty tol(erance)? [ar]tol "
-    "time elapsed runtime cpu vec(tor)?s eigenvectors? eigvecs? evecs? (eigen|wave)functions? "
-    "param(eter)?s? settings? count condition max min cutoff shift gaps? splitting spacing "
-    "sum total kin(etic)? pot expectation"
+    "(rel|abs)?err(or)?s? resid(ual)?s? diff(erence)?s? deviations? uncertainty tol(erance)? "
+    "[ar]tol time elapsed runtime cpu vec(tor)?s eigenvectors? eigvecs? evecs? count condition "
+    "(eigen|wave)functions? param(eter)?s? settings? max min cutoff shift gaps? splitting "
+    "spacing sum total kin(etic)? pot expectation"
 )
 _QUALIFIER = _any_of("max min total")
 # These settle it as the last word: "Eigenvalues for N = 200".
@@ -127,9 +127,8 @@ def is_plainly_values(name: str) -> bool:
 
 def is_index(name: str) -> bool:
     """As "n" and "level no." are, and "V1", which R gives to any column, is not."""
-    other = (
-        is_reference(name) or _has(_DERIVED, name) or re.search(r"[^\W\d][0-9.]*[0-9]\W*$", name)
-    )
+    numbered = re.search(r"[^\W\d][0-9.]*[0-9]\W*$", name)
+    other = numbered or is_reference(name) or _has(_DERIVED, name)
     return (_has(_INDEX, _last_word(name)) and not other) or name.strip() == "#"
 
 

@@ -78,15 +78,12 @@ class References:
     def spacing(self, index: int) -> Fraction:
         """The mean distance between levels here, which a close pair does not disturb."""
         if index not in self._spacings:
-            self._spacings[index] = self._spacing(index)
+            near = [k for k in range(index - 2, index + 3) if k in self.levels]
+            if len(near) < 2:
+                return abs(self.value(index)) or Fraction(1)
+            mean = (self.value(near[-1]) - self.value(near[0])) / (near[-1] - near[0])
+            self._spacings[index] = max(mean, to_fraction(self.levels[index].error))
         return self._spacings[index]
-
-    def _spacing(self, index: int) -> Fraction:
-        near = [k for k in range(index - 2, index + 3) if k in self.levels]
-        if len(near) < 2:
-            return abs(self.value(index)) or Fraction(1)
-        spread = self.value(near[-1]) - self.value(near[0])
-        return max(spread / (near[-1] - near[0]), to_fraction(self.levels[index].error))
 
 
 @dataclass(frozen=True)

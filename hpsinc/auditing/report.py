@@ -17,10 +17,6 @@ from hpsinc.text import decimals, latex, tabular
 from hpsinc.version import __version__
 
 AUDIT_FORMAT = "hpsinc-audit/1"
-_COLUMNS = (
-    *("index", "level", "value", "marked", "reference", "absolute_error", "relative_error"),
-    *("correct_digits", "ulps", "status"),
-)
 _SHORT = {
     "marked": "value",
     "absolute_error": "abs error",
@@ -105,11 +101,8 @@ def _bounded(claim: Number, index: int, status: str, level: Eigenvalue, error: F
 def _marked(text: str, correct: int) -> str:
     mantissa = re.split("[e ]", text)[0]
     first = re.search("[1-9]", mantissa)
-    places = [
-        i
-        for i, c in enumerate(mantissa)
-        if c.isdigit() and i >= (first.start() if first else len(mantissa) - 1)
-    ]
+    start = first.start() if first else len(mantissa) - 1
+    places = [i for i, c in enumerate(mantissa) if c.isdigit() and i >= start]
     if correct >= len(places):
         return text
     i = places[correct]
@@ -160,7 +153,7 @@ class Report(tabular.Exportable):
 
     def _table(self, compact: bool) -> tuple[list[str], list[list[str]]]:
         records = [_record(e) for e in self.entries if not (compact and e.status == NOT_AUDITED)]
-        names = list(_COLUMNS)
+        names = list(records[0])
         if compact:
             names.remove("value")
             if all(record["level"] == record["index"] for record in records):
@@ -210,16 +203,15 @@ def _record(entry: Entry) -> dict[str, Any]:
     def short(value: Fraction | None) -> str | None:
         return None if value is None else decimals.scientific(value, 2)
 
-    cells = (
-        entry.index,
-        entry.reference and entry.reference.index,
-        entry.value,
-        entry.marked,
-        entry.reference and str(entry.reference),
-        short(entry.absolute_error),
-        short(entry.relative_error),
-        None if entry.status == NOT_AUDITED else entry.correct_digits,
-        None if entry.ulps is None else f"{entry.ulps:.3g}",
-        entry.status,
-    )
-    return dict(zip(_COLUMNS, cells, strict=True))
+    return {
+        "index": entry.index,
+        "level": entry.reference and entry.reference.index,
+        "value": entry.value,
+        "marked": entry.marked,
+        "reference": entry.reference and str(entry.reference),
+        "absolute_error": short(entry.absolute_error),
+        "relative_error": short(entry.relative_error),
+        "correct_digits": None if entry.status == NOT_AUDITED else entry.correct_digits,
+        "ulps": None if entry.ulps is None else f"{entry.ulps:.3g}",
+        "status": entry.status,
+    }

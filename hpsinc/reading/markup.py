@@ -103,7 +103,8 @@ def plain_lines(text: str, unit: str) -> tuple[list[Line], list[str]]:
     text = _BANNER.sub(r"\2", _TERMINAL_CODE.sub("", text))
     text = text.translate({ord(c): _plain_character(c) for c in set(text) if not c.isascii()})
     latex = bool(_IS_LATEX.search(text))
-    lines, asides, above, blank = [], [], "", False
+    lines: list[Line] = []
+    asides, above, blank = [], "", False
     for number, raw in _unwrapped(text):
         content, comment = _without_comment(raw)
         removed = [comment]
