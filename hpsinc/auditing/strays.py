@@ -38,7 +38,8 @@ def check_blanks(contents: Contents, table: Table, values: Column) -> None:
             f"{table.place()} has fewer columns than {' '.join(table.heading.split())!r} names, "
             "so the eigenvalues may be missing; if they are not, choose them with --column"
         )
-    if not names.may_be_reference(name_of(table, values)):
+    is_unnamed = table.headed and table.text and not values.name
+    if not (is_unnamed or names.may_be_reference(name_of(table, values))):
         return
     texts = (table.text, *(remark.text for remark in contents.prose))
     bound = [name for text in texts for name in _NAME_WITHOUT_NUMBER.findall(text)]
@@ -50,7 +51,7 @@ def check_blanks(contents: Contents, table: Table, values: Column) -> None:
         if name and names.is_unknown(name):
             raise InputError(
                 f"{table.place()}: {name!r} has no numbers, and those beside it may be "
-                "references; to audit those, choose them with --column"
+                "references or count the rows; to audit those, choose them with --column"
             )
 
 

@@ -124,7 +124,7 @@ def _header(
     if delimited and DELIMITER.search(text):
         names = cells_of(text)
         last = max((field.slot for row in rows for field in row.fields), default=0)
-        fits = last < len(names) and names[last] and _are_names(names)
+        fits = any(names[last:]) and _are_names(names)
         return names if fits and sum(map(bool, names)) > (last > 1) else None
     spaced = re.split(r"\s{2,}|\t", text.strip(' ",;'))
     # A unit in brackets belongs to the name before it.

@@ -248,6 +248,7 @@ class TestLastLine:
         "# n numerov exact / 0 1.0 / 1 3.0",
         "n E_fd E_num / 0 1.0 / 1 3.0",
         "E exact / 1.0 / 3.0",
+        '"","x" / "1", / "2",',
         "n,numerov,exact / 0,failed,1.0 / 1,,3.0",
         "n=0 E= exact=1.0 / n=1 E= exact=3.0",
         "n=0, E=None, exact=1.0 / n=1, E=None, exact=3.0",
