@@ -126,7 +126,7 @@ def _centroid(node: Expr) -> Expr | None:
     if isinstance(node, Polynomial) and not node.is_constant:
         c, n = node.coefficients, node.coefficients.degree()
         return as_expr(as_fraction(-c[n - 1] / (n * c[n])))
-    if isinstance(node, Sum) and (slope := derivative(node).rational):
+    if isinstance(node, Sum) and not curves_in(node) and (slope := derivative(node).rational):
         return _at_origin(node) / -slope if len(node.terms) < 4 else None
     return None
 
