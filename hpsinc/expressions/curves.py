@@ -34,6 +34,14 @@ class Curve(ABC):
     def _composed(self, knots: Numbers, slope: Fraction, offset: Fraction) -> Expr:
         """`knots` are where slope·x + offset takes the values `self.x`, in that order."""
 
+    @property
+    def is_periodic(self) -> bool:
+        return False
+
+    def goes_on(self, side: int) -> bool:
+        """Whether it has values below its data (`side` -1), or above them (1)."""
+        return False
+
     def of_line(self, slope: Fraction, offset: Fraction) -> Expr:
         """This function of slope·x + offset."""
         return _of_line(self, slope, offset)
@@ -48,9 +56,12 @@ class Curve(ABC):
         """The values at a float or an array, as doubles."""
         if hasattr(x, "through_curve"):
             return x.through_curve(self)
-        points, slack = np.asarray(x, dtype=float), float(self.slack)
-        if (points < float(self.x[0]) - slack).any() or (points > float(self.x[-1]) + slack).any():
-            raise InputError(f"{self!r} is not extrapolated")
+        return self._doubles(np.asarray(x, dtype=float))
+
+    def _doubles(self, points: Any) -> Any:
+        for side, end in ((-1, self.x[0]), (1, self.x[-1])):
+            if not self.goes_on(side) and (side * (points - float(end)) > float(self.slack)).any():
+                raise InputError(f"{self!r} is not extrapolated")
         return float_values(self.of_line(Fraction(1), Fraction(0)), points)[()]
 
     def __eq__(self, other: object) -> bool:

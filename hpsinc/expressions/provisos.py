@@ -13,11 +13,16 @@ from hpsinc.expressions.tree import ZERO, Expr, Polynomial, Power, Product, X, a
 
 @dataclass(frozen=True)
 class Edge:
-    """The place at which the data of a curve end, to the left (`side` -1) or the right (1)."""
+    """The place at which the data of a curve end, to the left (`side` -1) or the right (1).
+
+    The curve may go on past it, and if it does so periodically, that is with this `period` in x.
+    """
 
     name: str
     side: int
     place: Fraction
+    goes_on: bool = False
+    period: Fraction | None = None
 
 
 @dataclass(frozen=True)
@@ -44,9 +49,11 @@ def applied_curve(name: str, curve: Curve, provisos: list[Proviso], *arguments: 
         )
     offset, slope = map(as_fraction, line.coefficients.coeffs())
     ends = sorted((end - offset) / slope for end in (curve.x[0], curve.x[-1]))
+    period = ends[1] - ends[0] if curve.is_periodic else None
     for side, place in zip((-1, 1), ends, strict=True):
         beyond = compare(side * (X - place), ">", as_expr(curve.slack / abs(slope)))
-        provisos.append(Proviso(beyond, Edge(name, side, place)))
+        goes_on = curve.goes_on(side if slope > 0 else -side)
+        provisos.append(Proviso(beyond, Edge(name, side, place, goes_on, period)))
     return curve.of_line(slope, offset)
 
 

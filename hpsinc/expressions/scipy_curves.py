@@ -10,10 +10,13 @@ import numpy as np
 
 from hpsinc.errors import InputError
 from hpsinc.expressions.curves import Curve, Numbers
+from hpsinc.expressions.extended import Extended, Outside
 from hpsinc.expressions.tabulated import PolynomialPieces, Tabulated
+from hpsinc.text.decimals import exact_decimal
 
 _ROUNDING = Fraction(1, 2**49)  # a few ulps in each coefficient
 _CLASSES = ("PPoly", "BPoly", "BSpline", "UnivariateSpline", "interp1d")
+_CONSTANT_MODES = (1, 3)  # of UnivariateSpline's `ext`: zeros, and the boundary values
 
 
 def spline_classes() -> tuple[type, ...]:
@@ -30,7 +33,40 @@ def as_curve(value: object) -> Curve | None:
         return None
     # A subclass with a call of its own, to change the units for one, is another function.
     caller = next(kind for kind in type(value).__mro__ if "__call__" in vars(kind))
-    return _converted(value) if caller.__module__.startswith("scipy.") else None
+    if not caller.__module__.startswith("scipy."):
+        return None
+    curve = _converted(value)
+    below, above = (_outside(value, curve, side) for side in (-1, 1))
+    return curve if below is None and above is None else Extended(curve, below, above)
+
+
+def _outside(spline: Any, curve: Curve, side: int) -> Outside:
+    """What the spline was told to be beyond an end of its data.
+
+    Most classes extrapolate unless they are told not to, and keep no record of whether that was
+    asked for. So `extrapolate=True` and `ext=0` count only where they are not the default.
+    """
+    from scipy import interpolate
+
+    if isinstance(spline, interpolate.interp1d):
+        if spline.bounds_error:
+            return None
+        # A staircase goes on with its last row, which is not the value of its last step.
+        is_step = isinstance(curve, Tabulated) and curve.kind == "step"
+        is_step |= getattr(getattr(spline, "_spline", None), "k", None) == 0
+        if isinstance(spline.fill_value, str) and not is_step:
+            return "extrapolate"
+    elif isinstance(spline, interpolate.UnivariateSpline):
+        if spline.ext not in _CONSTANT_MODES:
+            return None
+    elif spline.extrapolate == "periodic":
+        return "periodic"
+    else:
+        is_told = spline.extrapolate and isinstance(spline, interpolate.Akima1DInterpolator)
+        return "extrapolate" if is_told else None
+    beyond = curve.x[-(side > 0)] + side * (curve.x[-1] - curve.x[0])
+    constant = np.asarray(spline(float(beyond))).item()
+    return exact_decimal(str(constant)) if math.isfinite(constant) else None
 
 
 def _converted(spline: Any) -> Curve:

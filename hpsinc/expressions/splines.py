@@ -1,7 +1,7 @@
 """Interpolants as expressions."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import cache, partial
 
@@ -28,8 +28,8 @@ _GUARD_BITS = 32  # the elimination is diagonally dominant, and loses few
 _END_BITS = 96
 
 
-def piecewise(knots: Sequence[Fraction], pieces: Sequence[Expr]) -> Expr:
-    return Piecewise(_exact(knots), pieces.__getitem__)
+def piecewise(knots: Sequence[Fraction], piece: Callable[[int], Expr]) -> Expr:
+    return Piecewise(_exact(knots), piece)
 
 
 def interpolant(x: Sequence[Fraction], y: Sequence[Fraction], kind: str) -> Expr:

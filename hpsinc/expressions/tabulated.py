@@ -13,6 +13,7 @@ from flint import fmpq, fmpq_poly
 from hpsinc.backends.precision import to_fraction
 from hpsinc.errors import InputError
 from hpsinc.expressions.curves import Curve, Numbers
+from hpsinc.expressions.extended import Extended, Outside
 from hpsinc.expressions.splines import interpolant, piecewise
 from hpsinc.expressions.tree import Expr, Polynomial
 from hpsinc.limits import MAX_DATA_ROWS
@@ -90,7 +91,7 @@ class PolynomialPieces(Curve):
             for start, piece in zip(self.x, self.coefficients, strict=False)
         ]
         order = 1 if slope > 0 else -1
-        return piecewise(knots[::order], pieces[::order])
+        return piecewise(knots[::order], pieces[::order].__getitem__)
 
     @property
     def description(self) -> str:
@@ -99,11 +100,22 @@ class PolynomialPieces(Curve):
 
 def curve_from_record(record: object) -> Curve:
     match record:
+        case {"outside": [below, above], **inner}:
+            return Extended(curve_from_record(inner), _outside(below), _outside(above))
+        case {"outside": _}:
+            raise InputError("stored data must have one rule for each side outside them")
         case {"kind": kind, "x": x, "y": y}:
             return Tabulated(x, y, kind)
         case {"x": x, "coefficients": list(coefficients)}:
             return PolynomialPieces(x, coefficients)
     raise InputError("stored data must have kind, x and y, or x and coefficients")
+
+
+def _outside(rule: Any) -> Outside:
+    if rule not in (None, "extrapolate", "periodic"):
+        return _column("the value", [rule], lambda _: "outside the data")[0]
+    named: Outside = rule
+    return named
 
 
 def _row(position: int) -> str:

@@ -29,7 +29,7 @@ from hpsinc.expressions.tokens import NAME
 from hpsinc.expressions.tracing import Trace, UntraceableError, trace
 from hpsinc.expressions.tree import ZERO, Expr, Opaque, as_expr
 from hpsinc.limits import MAX_BREAKPOINTS
-from hpsinc.problem.coverage import covered_interval, refuse_extrapolation
+from hpsinc.problem.coverage import covered_interval, refuse_extrapolation, with_periods
 from hpsinc.problem.deltas import placed
 from hpsinc.problem.phase import Phase, phase_of
 
@@ -55,6 +55,8 @@ class Parsed:
     ----------
     interval, variable
         As given, or as inferred. The variable is None if it is x or r.
+    data_ends : set of int
+        The sides, -1 and 1, at which the interval ends where the data of a curve do.
     sources : dict
         For p, q and w: the text, its `Trace` if it is a function or a curve, or else `Sampled`.
     deltas : tuple of Delta
@@ -81,7 +83,8 @@ class Parsed:
             else _source(role, value, self._span if fixed else LINE)
             for role in ROLES
         }
-        self._read_coefficients(given["interval"] is None)
+        self.interval_is_given = given["interval"] is not None
+        self._read_coefficients(is_cell=given["phase"] is not None)
         self._separate_deltas(joined=given["phase"] is not None)
         self.left = self._condition("left", given["left"])
         self.right = self._condition("right", given["right"])
@@ -126,9 +129,7 @@ class Parsed:
         scope = self._scope
         if scope.unnamed:
             scope = replace(scope, variables=variables_among(names_in([text]) - {*self.params}, []))
-        expr, provisos = _parsed(role, text, scope)
-        self._check(role, text, provisos)
-        return expr
+        return self._on_interval(role, text, scope, *_parsed(role, text, scope))
 
     def constant(self, role: str, text: str) -> Expr:
         expr, provisos = _parsed(role, text, replace(self._scope, unnamed=False))
@@ -177,19 +178,23 @@ class Parsed:
             isinstance(v, Curve) for v in self.params.values()
         )
 
-    def _read_coefficients(self, choose_interval: bool) -> None:
+    def _read_coefficients(self, is_cell: bool) -> None:
         read = {}
         for role, source in self.sources.items():
             if isinstance(source, Trace):
-                read[role] = (source.text, *_parsed(role, source.text, source.scope))
+                read[role] = (source.text, source.scope, *_parsed(role, source.text, source.scope))
             elif isinstance(source, str):
-                read[role] = (source, *_parsed(role, source, self._scope))
-        if choose_interval:
-            self._place(covered_interval([p for *_, provisos in read.values() for p in provisos]))
-        for role, (text, _, provisos) in read.items():
-            self._check(role, text, provisos)
+                read[role] = (source, self._scope, *_parsed(role, source, self._scope))
+        provisos = [proviso for *_, some in read.values() for proviso in some]
+        if not self.interval_is_given:
+            self._place(covered_interval(provisos, is_cell))
+        ends = {side: end.rational for side, end in ((-1, self.a), (1, self.b)) if end}
+        edges = (proviso.edge for proviso in provisos if proviso.edge)
+        self.data_ends = {edge.side for edge in edges if edge.place == ends.get(edge.side)}
         self._coefficients: dict[str, Any] = {
-            role: replace(source, span=self._span) if isinstance(source, Sampled) else read[role][1]
+            role: replace(source, span=self._span)
+            if isinstance(source, Sampled)
+            else self._on_interval(role, *read[role])
             for role, source in self.sources.items()
         }
 
@@ -203,9 +208,19 @@ class Parsed:
         if isinstance(q, Expr):
             self._coefficients["q"] = without_deltas(q)
 
-    def _check(self, role: str, text: str, provisos: list[Proviso]) -> None:
+    def _on_interval(
+        self, role: str, text: str, scope: Scope, expr: Expr, provisos: list[Proviso]
+    ) -> Expr:
+        """A parsed text as an expression that holds throughout the interval."""
         refuse_extrapolation(role, provisos, self.a, self.b)
+        try:
+            repeated = with_periods(scope, provisos, self.a, self.b)
+        except InputError as error:
+            raise InputError(f"in {role}: {error}") from None
+        if repeated is not scope:
+            expr, provisos = _parsed(role, text, repeated)
         self.doubts += _dropped_parts(role, text, provisos, self.a, self.b)
+        return expr
 
     def _phase(self, given: Mapping[str, Any]) -> Phase:
         if sides := [side for side in ("left", "right") if given[side] != "auto"]:

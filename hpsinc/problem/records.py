@@ -50,7 +50,7 @@ def _restored(value: object) -> Any:
 
 
 def problem_notes(problem: Problem) -> list[str]:
-    """What became of each function and table."""
+    """What became of each function and table, and of the interval if data end it."""
     notes, curves = [], {n: v for n, v in problem.params.items() if isinstance(v, Curve)}
     for role, source in parsed(problem).sources.items():
         if isinstance(source, Sampled):
@@ -59,6 +59,10 @@ def problem_notes(problem: Problem) -> list[str]:
             curves |= {n if n == role else f"{n} in {role}": curve for n, curve in source.curves}
             if not isinstance(getattr(problem, role), Curve):
                 notes.append(f"{role} was traced as {source!r}")
+    if ends := parsed(problem).data_ends:
+        which = {-1: "the left end is", 0: "both ends are", 1: "the right end is"}[sum(ends)]
+        interval = ", ".join(problem.interval)
+        notes.append(f"The interval is ({interval}): {which} where the data end.")
     return notes + [
         f"{name} is {curve.description}; the digits are those of that interpolant."
         for name, curve in curves.items()

@@ -207,7 +207,10 @@ def as_problem(problem: Problem | Coefficient, **keywords: Any) -> Problem:
         return Problem(problem, **keywords)
     if all(isinstance(getattr(problem, role), str | Curve | Trace) for role in ROLES):
         return problem
-    again = quiet_problem(**problem.arguments())
+    given = problem.arguments()
+    if not parsed(problem).interval_is_given:
+        given["interval"] = None  # the data that it was taken from may have changed too
+    again = quiet_problem(**given)
     return problem if parsed(again).sources == parsed(problem).sources else again
 
 

@@ -18,10 +18,28 @@ def differences(stored: dict[str, Any], request: dict[str, Any]) -> list[str]:
     scope = Scope(unknowns, (variable,) if variable else USUAL)
     old, new = (Grid(given["params"]).axes for given in (stored, request))
     same = {name: stored.get(name) == request[name] for name in request}
-    same["problem"] = _same(stored["problem"], request["problem"], scope)
+    same["problem"] = any(
+        _same(stored["problem"], problem, scope) for problem in _serving(request["problem"])
+    )
     same["params"] = set(old) == set(new) and all(_same_axis(old[n], new[n], scope) for n in new)
     same["the order of params"] = not same["params"] or list(old) == list(new)
     return [name for name in same if not same[name]]
+
+
+def _serving(problem: dict[str, Any]) -> list[Any]:
+    """The stored problems whose rows are those of this one.
+
+    Curves that end with their data are not used beyond them. So their rows also hold for curves
+    that go on, unless the interval is left to the data.
+    """
+
+    def ending(value: Any) -> Any:
+        if not isinstance(value, dict):
+            return value
+        is_curve = isinstance(value.get("outside"), list)
+        return {k: ending(v) for k, v in value.items() if not (is_curve and k == "outside")}
+
+    return [problem, ending(problem)] if problem["interval"] or problem.get("phase") else [problem]
 
 
 def _same_axis(old: Axis, new: Axis, scope: Scope) -> bool:

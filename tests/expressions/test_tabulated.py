@@ -12,6 +12,7 @@ from scipy import interpolate
 
 import hpsinc
 from hpsinc import InputError, Problem, Tabulated
+from hpsinc.problem.records import problem_from_record, problem_record
 from hpsinc.proof.results import check_result
 from hpsinc.reading.curves import read_curve
 
@@ -218,3 +219,100 @@ def test_the_command_reads_data(tmp_path):
     document = json.loads(result.stdout)
     assert document["problem"]["params"]["N"]["kind"] == "step"
     assert abs(mpmath.mpf(document["eigenvalues"][0]["value"]) - mpmath.pi**2 / 16) < 1e-29
+
+
+CYCLE = np.r_[Y[:-1], Y[0]]
+TOLD = [
+    interpolate.interp1d(X, Y, bounds_error=False, fill_value=2),
+    interpolate.interp1d(X, Y, "cubic", bounds_error=False, fill_value=(-1, 0.1)),
+    interpolate.interp1d(X, Y, fill_value="extrapolate"),
+    interpolate.interp1d(X, Y, "quadratic", fill_value="extrapolate"),
+    interpolate.interp1d(X, Y, "zero", fill_value="extrapolate"),
+    interpolate.UnivariateSpline(X, Y, s=0, ext="zeros"),
+    interpolate.UnivariateSpline(X, Y, s=0, ext=3),
+    interpolate.Akima1DInterpolator(X, Y, extrapolate=True),
+    interpolate.CubicSpline(X, CYCLE, bc_type="periodic"),
+    interpolate.make_interp_spline(X, CYCLE, bc_type="periodic"),
+    interpolate.PPoly(SPLINE.c, SPLINE.x, extrapolate="periodic"),
+]
+
+
+@pytest.mark.parametrize("spline", TOLD, ids=lambda spline: type(spline).__name__)
+def test_a_spline_that_was_told_how_to_extend_means_that(spline):
+    points, shape = np.linspace(-8.97, 12.93, 41), {"interval": (-9, 13)}
+    for problem, truth in (
+        (Problem(spline, **shape), spline(points)),
+        (Problem("V(1 - 2x)", params={"V": spline}, **shape), spline(1 - 2 * points)),
+        (Problem(lambda x: x + spline(x / 2), **shape), points + spline(points / 2)),
+    ):
+        stored = problem_from_record(json.loads(json.dumps(problem_record(problem))))
+        assert q_of(problem, points) == pytest.approx(truth)
+        assert q_of(stored, points) == pytest.approx(truth)
+    assert pickle.loads(pickle.dumps(Problem(spline, **shape))).q(points) == pytest.approx(
+        spline(points)
+    )
+
+
+@pytest.mark.parametrize(
+    ("spline", "interval"),
+    [
+        (interpolate.interp1d(X, Y, fill_value=2), ("0.5", "4.5")),
+        (interpolate.interp1d(X, Y, bounds_error=False), ("0.5", "4.5")),
+        (interpolate.interp1d(X, Y, bounds_error=False, fill_value=(np.inf, 0)), ("0.5", "inf")),
+        (interpolate.interp1d(X, Y, "previous", fill_value="extrapolate"), ("0.5", "inf")),
+        (interpolate.UnivariateSpline(X, Y, ext="raise"), ("0.5", "4.5")),
+        (interpolate.UnivariateSpline(X, Y, ext="const"), ("-inf", "inf")),
+    ],
+)
+def test_the_interval_ends_only_where_a_spline_has_no_values(spline, interval):
+    assert Problem(spline).interval == interval
+
+
+def test_a_fill_value_puts_no_walls_at_the_ends_of_the_data():
+    flat = interpolate.interp1d([-1, 0, 1], [2, 2, 2], bounds_error=False, fill_value=2)
+    spectrum = hpsinc.solve(lambda x: x**2 + flat(x), digits=12, prove=True)
+    assert_right(spectrum[0], 3)
+    assert "2 below and 2 above its data" in str(spectrum)
+    assert "The interval" not in str(spectrum)
+    assert [verdict.failure for verdict in check_result(spectrum.export("json"))] == [None]
+
+
+def test_an_extrapolated_broken_line_gives_airy_s_zeros():
+    modulus = interpolate.interp1d([-1, 0, 1], [1, 0, 1], fill_value="extrapolate")
+    assert_right(hpsinc.solve(modulus, 1, digits=12)[0], -mpmath.airyaizero(1))
+
+
+def test_a_periodic_spline_repeats_over_a_finite_interval():
+    teeth = interpolate.PPoly([[8, -8], [0, 8]], [0, 1, 2], extrapolate="periodic")
+    (level,) = hpsinc.solve(teeth, interval=(2, 6), digits=12)
+    assert_right(level, hpsinc.solve("8 - 8abs(abs(x) - 1)", interval=(-2, 2), digits=20)[0].value)
+    assert Problem(teeth, periodic=True).interval == ("0", "2")
+    with pytest.raises(InputError, match=r"periodic.*give a finite interval"):
+        Problem(lambda x: x**2 + teeth(x))
+    with pytest.raises(InputError, match="past the limit"):
+        Problem(teeth, interval=(0, 10**9))
+
+
+def test_a_result_shows_an_interval_that_the_data_gave():
+    flat = Tabulated([0, 1], [0, 0])
+    spectrum = hpsinc.solve(flat, digits=8)
+    for shown in (spectrum, pickle.loads(pickle.dumps(spectrum))):
+        assert "The interval is (0, 1): both ends are where the data end." in str(shown)
+    half = hpsinc.solve("V(x) if x < 1 else x - 1", params={"V": flat}, digits=8)
+    assert "The interval is (0, inf): the left end is where the data end." in str(half)
+
+
+def test_an_interval_from_data_follows_the_data_that_a_function_has_when_it_is_solved():
+    curves = [Tabulated([0, 1], [0, 0])]
+    problem = Problem(lambda x: curves[0](x))
+    curves[0] = Tabulated([0, 2], [0, 0])
+    assert_right(hpsinc.solve(problem, digits=8)[0], mpmath.pi**2 / 4)
+
+
+def test_a_table_of_a_spline_s_data_resumes_with_the_spline_that_goes_on(tmp_path):
+    path, options = tmp_path / "t.jsonl", {"digits": 8, "workers": 1, "interval": (0, 1)}
+    ending = interpolate.interp1d([0, 1], [1, 1])
+    going_on = interpolate.interp1d([0, 1], [1, 1], fill_value="extrapolate")
+    whole = list(hpsinc.table("g*V(x)", {"V": ending, "g": [1, 2]}, path, **options))
+    path.write_text("".join(path.read_text().splitlines(keepends=True)[:2]))
+    assert list(hpsinc.table("g*V(x)", {"V": going_on, "g": [1, 2]}, path, **options)) == whole
