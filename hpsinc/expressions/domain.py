@@ -22,7 +22,7 @@ def undefined_point(expr: Expr, a: Expr | None, b: Expr | None) -> float | None:
     The samples are not round numbers, so they miss isolated poles.
     """
     with ball_precision(_BITS):
-        return next((float(x) for x in _samples(a, b) if _is_undefined(expr, x)), None)
+        return next((float(x) for x in _samples(a, b) if is_undefined(expr, x)), None)
 
 
 def _samples(a: Expr | None, b: Expr | None) -> Iterator[Ball]:
@@ -38,7 +38,7 @@ def _samples(a: Expr | None, b: Expr | None) -> Iterator[Ball]:
                 yield x
 
 
-def _is_undefined(expr: Expr, x: Ball) -> bool:
+def is_undefined(expr: Expr, x: Ball) -> bool:
     def is_zero(node: Expr) -> bool:
         return value_at(node, x).is_zero() or (node.is_constant and not decided_sign(node))
 

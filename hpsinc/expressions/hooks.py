@@ -1,95 +1,189 @@
 """Following a stand-in for x where NumPy and SciPy would turn it into a float.
 
-Neither has a hook for that. So while a function is traced, a few of their names are wrapped, to no
-effect on any other argument. SymPy's delta is watched in the same way.
+Neither has a hook for that. So a private copy of the function is traced, in which a few of their
+objects are wrapped, to no effect on any other argument. The libraries themselves are not touched.
 """
 
+import copy
+import inspect
 import itertools
+import math
 import sys
-import threading
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from fractions import Fraction
-from functools import partial, wraps
+from functools import partial
+from types import FrameType, FunctionType, MethodType, SimpleNamespace
 from typing import Any
 
 import numpy as np
 
-from hpsinc.backends.precision import PROCESS_LOCK
+from hpsinc.expressions.copying import Copier
 from hpsinc.expressions.probing import Span, probe_points
 from hpsinc.expressions.scipy_curves import spline_classes
-from hpsinc.expressions.tracer import Shape, Traced
+from hpsinc.expressions.tracer import Shape, Traced, is_nan
 
 _Function = Callable[..., Any]
-_DOUBLES = (float, np.float64, "float", "float64")
 
 
-def libraries_traceable() -> AbstractContextManager[None]:
-    return _wrapping(
-        *((kind, "__call__", _spline) for kind in spline_classes()),
-        (np, "array", partial(_conversion, True)),
-        *((np, name, partial(_conversion, False)) for name in ("asarray", "asanyarray")),
-        *((np, name, partial(_filling, name)) for name in ("zeros", "ones", "empty", "full")),
-    )
+def traceable_copy(function: _Function) -> _Function:
+    private: _Function = Copier(_replacement)(function)
+    return private
 
 
 def calls_sympy_delta(function: _Function, span: Span, cuts: tuple[Fraction, ...]) -> bool:
     """On any stretch between the cuts. Samples would never show it, since they are all 0."""
     if not (delta := getattr(sys.modules.get("sympy"), "DiracDelta", None)):
         return False
-    callers: set[int] = set()
-    watch = delta, "__new__", lambda *_: callers.add(threading.get_ident())
-    with _wrapping(watch), warnings.catch_warnings(action="ignore"):
+    constructor, called = delta.__new__.__code__, False
+
+    def watch(frame: FrameType, event: str, _: object) -> None:
+        nonlocal called
+        if frame.f_code is constructor:
+            names, rest, _, values = inspect.getargvalues(frame)
+            first = [values[name] for name in names] + list(values.get(str(rest), ()))
+            called |= bool(first) and first[0] is delta
+
+    debugger = sys.gettrace()  # like the watch, it belongs to this thread alone
+    with warnings.catch_warnings(action="ignore"):
         for stretch in itertools.pairwise([span[0], *cuts, span[1]]):
             with suppress(Exception):  # that is for a call that needs the value to report
-                function(min(probe_points(stretch, 3), key=abs))
-    return threading.get_ident() in callers
+                x = min(probe_points(stretch, 3), key=abs)
+                sys.settrace(watch)
+                try:
+                    function(x)
+                finally:
+                    sys.settrace(debugger)
+    return called
 
 
-@contextmanager
-def _wrapping(*hooks: tuple[Any, str, _Function]) -> Iterator[None]:
-    with PROCESS_LOCK, ExitStack() as undo:
-        for owner, name, hook in hooks:
-            original = getattr(owner, name)
-            if name in vars(owner):
-                undo.callback(setattr, owner, name, original)
-            else:
-                undo.callback(delattr, owner, name)
-            setattr(owner, name, _hooked(original, hook))
-        yield
+def _replacement(value: Any, copier: Copier) -> Any:
+    if hook := _HOOKS.get(id(value)):
+        return _Wrapped(value, copier, hook)
+    if value is math:
+        return SimpleNamespace(**copier(vars(math)))
+    if isinstance(value, spline_classes()):
+        return _Wrapped(value, copier, partial(_spline, value))
+    if isinstance(value, np.vectorize):
+        return _Wrapped(value, copier, partial(_vectorized, value, copier))
+    if isinstance(value, type):
+        makes_callables = issubclass(value, (np.vectorize, *spline_classes()))
+        return _Wrapped(value, copier) if makes_callables else None
+    if isinstance(value, FunctionType | MethodType):
+        if not str(value.__module__).startswith("scipy.interpolate"):
+            return None
+        if isinstance(value, MethodType) and value.__name__ == "__call__":
+            return copier(value.__self__)
+        return _Wrapped(value, copier, _pchip if value.__name__ == "pchip_interpolate" else None)
+    return None
 
 
-def _hooked(original: _Function, hook: _Function) -> _Function:
-    """The hook gives None for a call that is none of its business."""
+class _Wrapped:
+    """A callable of a library. The hook gives None for a call that is none of its business.
 
-    @wraps(original)
-    def call(*args: Any, **options: Any) -> Any:
-        found = hook(args, options) if args else None
-        return original(*args, **options) if found is None else found
+    What the callable returns is wrapped in its turn, since that may be a spline.
+    """
 
-    return call
+    def __init__(self, original: Any, copier: Copier, hook: _Function | None = None) -> None:
+        self._original, self._copier, self._hook = original, copier, hook
+
+    def __call__(self, *args: Any, **options: Any) -> Any:
+        if self._hook and args and (found := self._hook(*args, **options)) is not None:
+            return found
+        return self._wrapped(self._original(*map(_unwrapped, args), **options))
+
+    def __getattr__(self, name: str) -> Any:
+        return self._wrapped(getattr(self._original, name))
+
+    def __copy__(self) -> Any:
+        return self._wrapped(copy.copy(self._original))
+
+    def __deepcopy__(self, memo: object) -> Any:
+        return self._wrapped(copy.deepcopy(self._original))
+
+    def __instancecheck__(self, value: Any) -> bool:
+        return isinstance(_unwrapped(value), self._original)
+
+    def _wrapped(self, value: Any) -> Any:
+        return self._copier(value) if callable(value) else value
 
 
-def _spline(args: tuple[Any, ...], options: dict[str, Any]) -> Traced | None:
-    spline, x = args[0], args[-1]
-    plain = len(args) == 2 and not options
-    return x.through_curve(spline) if plain and isinstance(x, Traced) else None
+def _unwrapped(value: Any) -> Any:
+    return value._original if isinstance(value, _Wrapped) else value
 
 
-def _conversion(copies: bool, args: tuple[Any, ...], options: dict[str, Any]) -> Traced | None:
-    x, *rest = args
-    if not (isinstance(x, Traced) and all(map(_is_double, [*rest, *options.values()]))):
+def _spline(spline: Any, x: Any, *more: Any, **options: Any) -> Traced | None:
+    return x.through_curve(spline) if isinstance(x, Traced) and not (more or options) else None
+
+
+def _pchip(xi: Any, yi: Any = None, x: Any = None, *more: Any, **options: Any) -> Traced | None:
+    from scipy.interpolate import PchipInterpolator
+
+    is_plain = isinstance(x, Traced) and not (more or options)
+    return x.through_curve(PchipInterpolator(xi, yi)) if is_plain else None
+
+
+def _vectorized(vectorized: Any, copier: Copier, *args: Any, **options: Any) -> Any:
+    """For one x it is the function itself, and then a cast to any `otypes`."""
+    x = next((arg for arg in args if isinstance(arg, Traced)), None)
+    if x is None or vectorized.signature or any(map(np.ndim, [*args, *options.values()])):
         return None
-    return x if x.is_array and not copies else x.array_of(x)
+    value = copier(vectorized.pyfunc)(*args, **options)
+    if not vectorized.otypes or vectorized.otypes[0] == "O":
+        return value
+    (dtype,) = vectorized.otypes
+    return x.array_of(value, dtype)
 
 
-def _filling(name: str, args: tuple[Any, ...], options: dict[str, Any]) -> Any:
-    shape, *rest = args
+def _is_instance(x: Any, kinds: Any) -> bool | None:
+    """A literal run takes the path that a float would."""
+    if not isinstance(x, Traced):
+        return None
+    x.run.met_type_test = True
+    if not x.run.literal:
+        return None
+    number = x.dtype.type(1)
+    like = np.array(number) if x.is_array else number if x.is_numpy else number.item()
+    return isinstance(like, kinds)
+
+
+def _test(ufunc: _Function, x: Any) -> bool | None:
+    """One of math's, which takes the NaN of a literal run too, though that is an array."""
+    return (
+        bool(ufunc(x))
+        if isinstance(x, Traced) or (isinstance(x, np.ndarray) and is_nan(x))
+        else None
+    )
+
+
+def _conversion(copies: bool, x: Any, dtype: Any = None, *more: Any, **options: Any) -> Any:
+    if not isinstance(x, Traced) or more or options or (dtype and np.dtype(dtype) == object):
+        return None
+    is_same = x.is_array and not copies and (dtype is None or np.dtype(dtype) == x.dtype)
+    return x if is_same else x.array_of(x, dtype)
+
+
+def _filling(like: _Function, shape: Any, dtype: Any = float, *more: Any, **options: Any) -> Any:
+    return like(shape.owner, dtype or float, *more, **options) if isinstance(shape, Shape) else None
+
+
+def _full(shape: Any, fill_value: Any, dtype: Any = None, *more: Any, **options: Any) -> Any:
     if not isinstance(shape, Shape):
         return None
-    return getattr(np, f"{name}_like")(shape.owner, *rest, **options)
+    dtype = shape.owner.lift(fill_value).dtype if dtype is None else dtype
+    return np.full_like(shape.owner, fill_value, dtype, *more, **options)
 
 
-def _is_double(option: object) -> bool:
-    return isinstance(option, type | str | np.dtype) and option in _DOUBLES
+_HOOKS: dict[int, _Function] = {
+    id(isinstance): _is_instance,
+    id(math.isnan): partial(_test, np.isnan),
+    id(math.isfinite): partial(_test, np.isfinite),
+    id(np.array): partial(_conversion, True),
+    id(np.asarray): partial(_conversion, False),
+    id(np.asanyarray): partial(_conversion, False),
+    id(np.zeros): partial(_filling, np.zeros_like),
+    id(np.ones): partial(_filling, np.ones_like),
+    id(np.empty): partial(_filling, np.empty_like),
+    id(np.full): _full,
+}

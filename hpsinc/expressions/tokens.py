@@ -40,10 +40,18 @@ class Token:
     qualified: bool = False  # as np.e is, which no parameter can hide
 
 
+class TextError(InputError):
+    """A fault at one place in a text. `cause` is the message without that place."""
+
+    cause = ""
+
+
 def _fail_at(source: str, position: int, cause: str) -> NoReturn:
     start = max(0, position - 60)
     shown = re.sub(r"\s", " ", source[start : position + 30])
-    raise InputError(f"{cause} (column {position + 1})\n  {shown}\n  {' ' * (position - start)}^")
+    error = TextError(f"{cause} (column {position + 1})\n  {shown}\n  {' ' * (position - start)}^")
+    error.cause = cause
+    raise error
 
 
 def tokenize(source: str) -> list[Token]:

@@ -26,11 +26,12 @@ from hpsinc.expressions.probing import LINE, Span
 from hpsinc.expressions.provisos import Proviso
 from hpsinc.expressions.sampled import Sampled
 from hpsinc.expressions.tokens import NAME
-from hpsinc.expressions.tracing import Trace, UntraceableError, trace
+from hpsinc.expressions.tracing import Trace, UntraceableError
 from hpsinc.expressions.tree import ZERO, Expr, Opaque, as_expr
 from hpsinc.limits import MAX_BREAKPOINTS
 from hpsinc.problem.coverage import covered_interval, refuse_extrapolation, with_periods
 from hpsinc.problem.deltas import placed
+from hpsinc.problem.functions import trace
 from hpsinc.problem.phase import Phase, phase_of
 
 ROLES = ("p", "q", "w")
@@ -259,8 +260,8 @@ def _source(role: str, value: Any, span: Span) -> Trace | Sampled:
         return Trace(role, f"{role}(x)", ((role, value),))
     try:
         return trace(value, span)
-    except UntraceableError as reason:
-        if calls_sympy_delta(value, span, reason.cuts):
+    except UntraceableError as error:
+        if calls_sympy_delta(value, span, error.cuts):
             raise InputError(
                 f"{role} calls SymPy's DiracDelta, but a function cannot hold a delta; give q as "
                 "text, or as the SymPy expression itself"
@@ -268,9 +269,9 @@ def _source(role: str, value: Any, span: Span) -> Trace | Sampled:
         if role == "p":
             raise InputError(
                 f"p must be an expression, since the method needs p'', and this callable cannot be "
-                f"traced into one: {reason}. Write it with NumPy's functions, or as text"
+                f"traced into one: {error.reason}. Write it with NumPy's functions, or as text"
             ) from None
-        return Sampled(role, value, str(reason), span, reason.cuts)
+        return Sampled(role, value, error.reason, span, error.cuts)
 
 
 def _outward(end: Expr | None, side: int) -> Fraction | float:

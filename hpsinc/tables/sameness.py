@@ -53,7 +53,8 @@ def _same(old: Any, new: Any, scope: Scope) -> bool:
         return True
     match old, new:
         case {"traced": _}, {"traced": _}:
-            return bool(old | {"callable": ""} == new | {"callable": ""})
+            texts = old["traced"], new["traced"]
+            return old.get("data") == new.get("data") and _same(*texts, Scope())
         case dict(), dict():
             return set(old) == set(new) and all(_same(old[key], new[key], scope) for key in new)
         case list(), list():

@@ -50,7 +50,7 @@ def carefully(x):
 
 def aliased(x):
     v = same = np.zeros_like(x)
-    v += 5 * (abs(x - 17.25) < 2**-10)  # too narrow for the check of the trace to meet
+    v += 5 * (abs(x - 17.25) < 2**-10)
     return same + x
 
 
@@ -290,12 +290,6 @@ def test_a_spline_with_a_call_of_its_own_is_not_taken_for_its_pieces():
 
     problem = Problem(Doubled([0, 1, 2], [0, 1, 4]), interval=(0, 2))
     assert problem.coefficients()[1](1.5) == pytest.approx(4.5)
-
-
-def test_numpy_is_left_as_it_was():
-    before = dict(vars(np))
-    Problem(carefully)
-    assert all(vars(np)[name] is value for name, value in before.items())
 
 
 def test_a_steep_function_of_mpf_is_not_taken_for_a_rounded_one():

@@ -1,0 +1,74 @@
+"""A Python function as an expression: traced, and then checked against the function itself."""
+
+import contextlib
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+from hpsinc.backends.precision import PROCESS_LOCK
+from hpsinc.errors import warn
+from hpsinc.expressions.hooks import traceable_copy
+from hpsinc.expressions.probing import Span, is_pointwise
+from hpsinc.expressions.tracer import CONVERTS, NOT_FINITE
+from hpsinc.expressions.tracing import Findings, Trace, UntraceableError, explore
+from hpsinc.limits import MAX_BREAKPOINTS
+from hpsinc.problem.agreement import check_trace
+from hpsinc.problem.switches import switches_of
+
+_Function = Callable[[Any], Any]
+
+
+def trace(function: _Function, span: Span) -> Trace:
+    """The function as an expression that holds on the span."""
+    if not is_pointwise(function, span):
+        warn(
+            "a function's value at one x depends on the rest of the array, as V - V.min() does; "
+            "it is called with one x at a time"
+        )
+    found = Findings()
+    with PROCESS_LOCK, warnings.catch_warnings(action="ignore"):
+        try:
+            return _by_any_means(function, span, found)
+        except UntraceableError as error:
+            # Sampling could step over a narrow stretch that the comparisons have shown.
+            switches = switches_of(found, span)
+            is_few = not switches.uncounted and len(switches.points) <= MAX_BREAKPOINTS
+            error.cuts = tuple(sorted(found.cuts.union(switches.points if is_few else ())))
+            raise
+
+
+def _by_any_means(function: _Function, span: Span, found: Findings) -> Trace:
+    """If no way succeeds, the failure of the first is the one to report."""
+    try:
+        copy = traceable_copy(function)
+    except Exception:  # such as data that are nested too deeply
+        copy = function
+    try:
+        return _checked(function, copy, span, found, literal=False)
+    except UntraceableError as error:
+        failure = error
+    ways = []
+    if found.raised and copy is not function:  # a library may refuse a copy of the user's class
+        ways.append((function, False))
+    if (found.watched or found.met_domain) and failure.reason not in (CONVERTS, NOT_FINITE):
+        ways.append((copy, True))
+    for followed, literal in ways:
+        try:
+            return _checked(function, followed, span, found, literal)
+        except UntraceableError as error:
+            if error.reason == CONVERTS:  # which decides how it is sampled
+                failure = error
+    raise failure
+
+
+def _checked(
+    function: _Function, followed: _Function, span: Span, found: Findings, literal: bool
+) -> Trace:
+    text = explore(followed, span, found, literal)
+    curves = tuple((name, curve) for curve, name in found.curves.items())
+    if not literal and (found.watched or found.met_type_test):
+        # Behind `(x > 3) is True` there may be comparisons that only a true bool leads to.
+        with contextlib.suppress(UntraceableError):
+            explore(followed, span, found, literal=True)
+    check_trace(function, text, span, found, literal)
+    return Trace(getattr(function, "__name__", "?"), text, curves)
