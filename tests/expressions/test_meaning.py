@@ -283,3 +283,13 @@ def test_no_stand_in_is_left_in_the_user_s_own_objects():
     calls, cached = [], functools.cache(lambda x: calls.append(x) or x * x)
     assert not isinstance(source(lambda x: cached(x)), Sampled)
     assert all(isinstance(x, float | mpmath.mpf) for x in calls)
+
+
+def test_mpmath_is_blamed_by_where_an_error_arose_and_not_by_its_text():
+    def choosy(x):
+        if type(x) is not float:
+            raise TypeError("no mpf, please")
+        return x
+
+    assert source(lambda x: mpmath.exp(x)).reason == "it calls mpmath"
+    assert source(choosy).reason != "it calls mpmath"
