@@ -7,26 +7,31 @@ import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 from numbers import Real
-from typing import Any
+from typing import Any, TypeAlias
 
 import mpmath
 import numpy as np
 
 from hpsinc.backends.choice import DOUBLE_DIGITS
 from hpsinc.backends.precision import mpmath_precision
+from hpsinc.effort import spend
 from hpsinc.errors import InputError
 from hpsinc.expressions.callables import FloatCoefficientError
 from hpsinc.expressions.kinks import find_kinks
 from hpsinc.expressions.names import WALL
 from hpsinc.expressions.probing import ARGUMENTS, LINE, Span, probe_points, unboxed
 from hpsinc.expressions.tracer import CONVERTS, NOT_FINITE
+from hpsinc.expressions.watching import watched
 from hpsinc.limits import MAX_BREAKPOINTS
 
+_Argument: TypeAlias = (
+    Callable[[float], Any] | None
+)  # what x is turned into; None if an mpf will do
 _BITS = 256
 _PROBES, _DENSE_PROBES = 24, 600  # the latter if it is known to use floats, and so is cheap
-_FARTHEST = 32  # from the nearest point of the span to 0; beyond, mpmath may never finish
+_FARTHEST = 32  # from the nearest point of the span to 0; beyond, mpmath may be slow
 # A third difference with the first step shows the rounding of a double, and next to nothing of a
 # smooth function. With the second step, what is smooth falls a billionfold and rounding does not.
 _STEPS = (2.0**-36 * math.pi, 2.0**-46 * math.pi)
@@ -39,6 +44,17 @@ _STEPS_AN_OCTAVE = 2
 _OUTWARD = range(-40 * _STEPS_AN_OCTAVE, 40 * _STEPS_AN_OCTAVE)
 _VANISHING = 1e-30  # a fall, in one doubling of x, that no power of x would make
 _MOST_NAMED = 5
+_SECONDS_PER_CALL = 1.5e-5  # nominal, for a function of a few mpmath operations
+# Distances, as powers of two, at which a function is watched toward an end: 1e-18 to 1e13.
+_WATCHED_OCTAVES = range(-60, 45, 4)
+_BISECTIONS = 16  # between two of those, to place the end of the reach within 0.03%
+# Bits before the point, in the argument of an exponential. At those distances no power of x below
+# the 60th has the first number. A function that has is followed only up to the second, since each
+# of them is one more bit of precision that a call needs; 2^500 is a problem's largest scale.
+_RUNAWAY_BITS, _AFFORDABLE_BITS = 3600, 500
+# Far out, a function may make this many Python calls (some 20 ms of them), and this multiple of
+# what it makes nearby. One that makes more, as a loop up to x does, is not followed there.
+_SPARE_CALLS, _SLOWDOWN = 20_000, 100
 _APART = 1e-9  # relative, down to a nanometre in metres
 
 
@@ -60,7 +76,8 @@ def _real(value: Any) -> float:
 class Sampled:
     """`reason` says why the function is not traced, and `cuts` are where it was seen to branch.
 
-    Calling this takes an mpf, and leaves NumPy's warnings to the caller.
+    Calling this takes an mpf, and leaves NumPy's warnings to the caller. What the function raises
+    is returned, so that no caller need catch it, and with it the end of the allowance of work.
     """
 
     role: str
@@ -70,18 +87,14 @@ class Sampled:
     cuts: tuple[Fraction, ...] = ()
 
     def __call__(self, x: Any) -> Any:
+        value = self._value(x)
         for start, side, level in self._plateaus:
             if side * (float(x) - start) > 0:
-                with contextlib.suppress(OverflowError):
-                    if math.isfinite(value := self._value(self._argument, x)):
-                        return value
-                return level
-        try:
-            return self._value(self._argument, x)
-        except ValueError:
-            if float(x) not in map(float, self.span):
-                raise
+                failed = isinstance(value, Exception) and not isinstance(value, OverflowError)
+                return value if failed or math.isfinite(_real(value)) else level
+        if isinstance(value, ValueError) and float(x) in map(float, self.span):
             return mpmath.nan  # math.log(x), where x is 0 as a double
+        return value
 
     @property
     def breakpoints(self) -> list[Fraction]:
@@ -92,7 +105,15 @@ class Sampled:
         return self._all_kinks if self.reason == CONVERTS or self._is_in_doubles else []
 
     def suspicion(self, unconverged: bool, joints: list[float]) -> str:
-        """What may have made a solve fail, as a sentence; or nothing. `joints` were known to it."""
+        """What may have made a solve fail, in sentences; or nothing. `joints` were known to it."""
+        limits = " or ".join(f"{x:.3g}" for x in self._reach if math.isfinite(x))
+        unreached = limits and (
+            f"{self.role} is not called beyond x = {limits}, where a call might never end, as "
+            "with an exponential of an exponential; text has no such limit"
+        )
+        return ". ".join(filter(None, [self._roughness(unconverged, joints), unreached]))
+
+    def _roughness(self, unconverged: bool, joints: list[float]) -> str:
         if self._is_in_doubles:
             settled = [side for _, side, _ in self._plateaus]
             edges = [x for side in (-1, 1) if side not in settled and (x := self._edge(side))]
@@ -118,7 +139,7 @@ class Sampled:
         """Refuse at once what could only be found out by a long failure."""
         if self.reason == NOT_FINITE:
             for x in self._points(_DENSE_PROBES):
-                if self._tried(self._argument, x) == math.inf:
+                if self._tried(x) == math.inf:
                     raise InputError(f"{self.role} is infinite at x = {x:.3g}: {WALL}")
         if self._is_in_doubles and self._is_noisy:
             raise InputError(
@@ -133,23 +154,79 @@ class Sampled:
                 f"mpmath alone. It could not be traced, since {self.reason}"
             )
 
-    def _value(self, argument: Callable[[float], Any] | None, x: Any) -> Any:
-        return unboxed(self.function(argument(float(x)) if argument else x))
-
-    def _tried(self, argument: Callable[[float], Any] | None, x: Any) -> Any:
+    def _call(self, argument: _Argument, x: Any) -> Any:
         """The value, or the exception."""
-        with _probing():
-            return self._attempt(argument, x)
-
-    def _attempt(self, argument: Callable[[float], Any] | None, x: Any) -> Any:
         try:
-            return self._value(argument, mpmath.mpf(x))
+            return unboxed(self.function(argument(float(x)) if argument else x))
         except Exception as error:
             return error
 
+    def _charge(self) -> None:
+        spend(_SECONDS_PER_CALL * (1 + mpmath.mp.prec / 400) ** 1.5, f"calling {self.role}")
+
+    def _value(self, x: Any) -> Any:
+        """At an mpf. Out of reach, the function is taken to overflow."""
+        lowest, highest = self._reach
+        if not lowest <= float(x) <= highest:
+            return OverflowError()
+        self._charge()
+        return self._call(self._argument, x)
+
+    def _tried(self, x: Any) -> Any:
+        with _probing():
+            return self._value(mpmath.mpf(x))
+
+    def _watched(
+        self, argument: _Argument, x: float, bits: int = _RUNAWAY_BITS, calls: float = math.inf
+    ) -> tuple[Any, float]:
+        with _probing():
+            self._charge()
+            return watched(partial(self._call, argument, mpmath.mpf(x)), bits, calls)
+
     def double(self, x: Any) -> float:
         """NaN where the function has no real value."""
-        return _real(self._tried(self._argument, x))
+        # Any ufunc clears the processor's overflow flag, of which np.vectorize would warn.
+        return float(np.positive(_real(self._tried(x))))
+
+    @cached_property
+    def _reach(self) -> tuple[float, float]:
+        """The range of x in which a call comes to an end, as that of exp(exp(1e13)) would not."""
+        return self._last_in_reach(-1), self._last_in_reach(1)
+
+    def _last_in_reach(self, side: int) -> float:
+        """Go inward from an end to the first value, and bisect if a call was abandoned."""
+        end, most = self.span[side > 0], math.inf
+        if end in LINE:
+            points = [self._anchor + side * 2.0**k for k in reversed(_WATCHED_OCTAVES)]
+            points += [self._anchor - side * 2.0**k for k in _WATCHED_OCTAVES]
+            most = _SPARE_CALLS + _SLOWDOWN * self._usual_calls
+        else:
+            points = [float(end) - side * 2.0**k for k in _WATCHED_OCTAVES]
+            points = sorted({*points, *self._points(_PROBES)}, reverse=side > 0)
+        inner = outer = None
+        for x in (x for x in points if self.span[0] < x < self.span[1]):
+            bits = _RUNAWAY_BITS if outer is None else _AFFORDABLE_BITS
+            value, calls = self._watched(self._argument, x, bits, most)
+            if calls == math.inf:
+                outer = x
+            elif not isinstance(value, Exception):
+                inner = x
+                break
+        if outer is None:
+            return side * math.inf
+        if inner is None:
+            return -side * math.inf
+        for _ in range(_BISECTIONS):
+            middle = (inner + outer) / 2
+            _, calls = self._watched(self._argument, middle, _AFFORDABLE_BITS, most)
+            inner, outer = (inner, middle) if calls == math.inf else (middle, outer)
+        return inner
+
+    @cached_property
+    def _usual_calls(self) -> float:
+        """Finding `_argument` went over the same points, so no call here has a cache to fill."""
+        counts = (self._watched(self._argument, x)[1] for x in self._points(_PROBES))
+        return max(filter(math.isfinite, counts), default=0)
 
     @cached_property
     def _all_kinks(self) -> list[Fraction]:
@@ -163,9 +240,7 @@ class Sampled:
         places = [Fraction(end) for end in (*self.span, *known) if end not in LINE]
         ends = len(places)
         with _probing():
-            found = find_kinks(
-                lambda x: _real(self._attempt(self._argument, x)), (a, b), known, most
-            )
+            found = find_kinks(lambda x: _real(self._value(mpmath.mpf(x))), (a, b), known, most)
         for x in (*self.cuts, *(Fraction(repr(x)) for x in found)):
             if all(abs(x - other) > _APART * max(abs(float(x)), _APART) for other in places):
                 places.append(x)
@@ -204,11 +279,10 @@ class Sampled:
         return points + [x for part in itertools.pairwise(self.cuts) for x in probe_points(part, 1)]
 
     @cached_property
-    def _argument(self) -> Callable[[float], Any] | None:
-        """What x is turned into; None if an mpf will do."""
+    def _argument(self) -> _Argument:
         failures = {}
         for argument in (None, *ARGUMENTS):
-            values = (self._tried(argument, x) for x in self._points(_PROBES))
+            values = (self._watched(argument, x)[0] for x in self._points(_PROBES))
             failures[argument] = sum(
                 isinstance(v, Exception) and not isinstance(v, ArithmeticError) for v in values
             )
@@ -221,7 +295,7 @@ class Sampled:
     def _is_in_doubles(self) -> bool:
         """x**2 + math.exp(x) is an mpf, and only its roughness gives the float away."""
         for x in self._points(_DENSE_PROBES if self.reason == CONVERTS else _PROBES):
-            value = self._tried(self._argument, x)
+            value = self._tried(x)
             if isinstance(value, float | np.floating):
                 return True
             if isinstance(value, mpmath.mpf):
@@ -246,7 +320,7 @@ class Sampled:
 
     def _third_difference(self, x: float, step: float) -> Any:
         with mpmath_precision(_BITS):
-            values = [self._tried(None, x * (1 + k * mpmath.mpf(step))) for k in range(4)]
+            values = [self._tried(x * (1 + k * mpmath.mpf(step))) for k in range(4)]
             if not all(isinstance(value, mpmath.mpf) for value in values):
                 return 0
             return abs(values[3] - 3 * values[2] + 3 * values[1] - values[0])

@@ -23,6 +23,7 @@ _BITS = 160
 _CRITICAL_BITS, _CLOSE_BITS = 4000, 1200
 _PURE_POWER = 1e-12  # two rates that agree this well leave no room for a logarithm
 _EXPONENTIAL = 1e6  # a rate that no power in an equation comes near
+_VAST = 1e300  # a radius that no cancellation among numbers of the problem's scale leaves
 _SLOWEST_SAMPLED_RATE = 2e-3  # any slower cannot be told from a logarithm
 
 
@@ -126,7 +127,7 @@ class Trends:
                 scales = [-side * arb((1, -d)) if finite else side * arb((1, d)) for d in depths]
                 offsets = np.array([scale * m for scale in scales for m in _MANTISSAS])
             (values,), _ = sample_accurately(sample, offsets, bits, [floor], 12 * depths[-1] + 64)
-            if all(value.is_finite() for value in values):
+            if all(map(_is_informative, values)):
                 return depths, values
         raise InputError(f"the coefficients have no finite real values toward x = {self._place}")
 
@@ -176,6 +177,11 @@ class Trends:
             f"could not determine the limit of the coefficients toward x = {self._place}: their "
             "samples neither settle nor grow steadily, and may be oscillating or drifting slowly"
         )
+
+
+def _is_informative(value: Ball) -> bool:
+    """Far out, exp(exp(x)) is a vast ball around zero, which must not pass for a limit of zero."""
+    return bool(value.is_finite() and not (value.contains(0) and value.rad() > _VAST))
 
 
 def _closes_in(near: Expr, far: Expr, limit: Fraction) -> bool:

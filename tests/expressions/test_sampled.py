@@ -1,0 +1,112 @@
+"""Functions that are only sampled: how far they are called, and at whose cost."""
+
+import math
+import sys
+
+import mpmath
+import pytest
+from mpmath import cosh, exp
+
+import hpsinc
+from hpsinc import InputError, Problem
+from hpsinc.expressions import sampled as module
+from hpsinc.problem.equation import analyse
+from hpsinc.problem.statement import parsed
+
+from support import UNIT, assert_right, sampled
+
+
+def in_doubles(function, **keywords):
+    return Problem(function, **keywords).coefficients()[1]
+
+
+@pytest.mark.parametrize(
+    ("function", "near", "far"),
+    [
+        (lambda x: -exp(exp(x)), 6, 1e10),
+        (lambda x: x * x + exp(-exp(x)), 300, 1e10),
+        (lambda x: x * x - 1 / cosh(cosh(x)), -300, -1e10),
+        (lambda x: 1 + 3 ** -exp(x), 300, 1e10),
+        (lambda x: mpmath.sin(exp(x)), 300, 1e10),
+        (lambda x: mpmath.besselk(0.5, exp(x)), 10, 1e10),
+        (lambda x: 1 / mpmath.gamma(exp(x)), 10, 1e10),
+        (lambda x: 1 + exp(-exp(exp(x))), 5, 25),
+        (lambda x: 1 + exp(-exp(1000 - x)), 700, -1e10),
+        (lambda x: math.sin(x) + exp(-exp(x)), 300, 1e10),
+    ],
+)
+def test_a_double_exponential_is_called_only_where_the_call_ends(function, near, far):
+    q = in_doubles(function)
+    assert math.isfinite(q(near)) and math.isnan(q(far))
+
+
+def test_a_double_exponential_toward_a_finite_end():
+    q = in_doubles(lambda x: 1 + exp(-exp(1 / x)), interval=UNIT)
+    assert q(0.01) == 1 and math.isnan(q(1e-10))
+
+
+def test_a_single_exponential_is_called_everywhere():
+    assert in_doubles(lambda x: 1 + exp(-(x**30)))(1e100) == 1
+    assert in_doubles(lambda x: 1 + exp(-(x**-30)), interval=UNIT)(1e-100) == 1
+
+
+def test_a_loop_up_to_x_is_not_followed_far():
+    def sawtooth(x):
+        while x > 1:
+            x -= 1
+        return x
+
+    q = in_doubles(sampled(sawtooth), interval=(0, "inf"))
+    assert q(100.25) == 0.25 and math.isnan(q(1e12))
+
+
+def test_levels_between_doubly_exponential_walls():
+    """q = W² - W′ + 1 has the ground state exp(-∫W), at 1. Here W = sinh(sinh x)."""
+
+    def q(x):
+        return mpmath.sinh(mpmath.sinh(x)) ** 2 - cosh(mpmath.sinh(x)) * cosh(x) + 1
+
+    assert_right(hpsinc.solve(q, digits=12)[0], 1, 12)
+
+
+def test_a_failure_says_how_far_the_function_was_called():
+    with pytest.raises(InputError, match=r"not called beyond x = 5\.85"):
+        hpsinc.solve(lambda x: x * x + exp(-exp(exp(x))))
+
+
+def test_a_debugger_keeps_its_hook():
+    def hook(frame, event, argument):
+        return None
+
+    before = sys.gettrace()
+    sys.settrace(hook)
+    try:
+        assert math.isnan(in_doubles(lambda x: exp(-exp(x)))(1e10))
+        assert sys.gettrace() is hook
+    finally:
+        sys.settrace(before)
+
+
+@pytest.mark.parametrize("base", [Exception, BaseException])
+@pytest.mark.parametrize("paid", [0, 30, 100, 300, 1000, 2500])
+def test_each_call_is_charged_first_and_a_refusal_gets_out(monkeypatch, base, paid):
+    class Refusal(base):
+        pass
+
+    calls, charges = [], []
+
+    def spend(seconds, work):
+        assert len(calls) <= len(charges)
+        if len(charges) == paid:
+            charges.append(seconds)
+            raise Refusal  # once only, so that it cannot be swallowed unseen
+        charges.append(seconds)
+
+    problem = Problem(lambda x: calls.append(x) or math.pow(x, 2))
+    calls.clear()
+    monkeypatch.setattr(module, "spend", spend)
+    with pytest.raises(Refusal):
+        analyse(problem, allow_float=True)
+        (function,) = parsed(problem).sampled
+        for _ in range(paid):
+            function(mpmath.mpf(1))
