@@ -6,6 +6,7 @@ import operator
 import re
 from collections.abc import Callable
 from decimal import Decimal
+from fractions import Fraction
 from typing import Any
 
 import mpmath
@@ -22,90 +23,180 @@ _DEFAULT_PRECISION = 6  # as for a float
 _Operator = Callable[[Any, Any], Any]
 
 
+def _operand(number: Any) -> Any:
+    """A level's value, or the Python number in a NumPy scalar, whose own type would prevail."""
+    if isinstance(number, ActsAsNumber):
+        return number.value
+    if isinstance(number, np.generic) or (isinstance(number, np.ndarray) and not number.ndim):
+        return number.item()
+    return number
+
+
+def _bits_of(number: Any) -> int:
+    """The precision at which arithmetic loses none of its digits."""
+    if isinstance(number, WideMpf):
+        return number.bits
+    if isinstance(number, ActsAsNumber):
+        return max(bits_for(number.digits or DOUBLE_DIGITS) + _GUARD_BITS, _bits_of(number.value))
+    return int(number._mpf_[3]) + _GUARD_BITS if hasattr(number, "_mpf_") else 0
+
+
 def _arithmetic(function: _Operator, reflected: bool = False) -> _Operator:
-    def method(self: "ActsAsNumber", other: Any) -> Any:
-        mine, theirs = self.value, other.value if isinstance(other, ActsAsNumber) else other
-        if not isinstance(theirs, numbers.Number | np.ndarray):
+    def method(self: Any, other: Any) -> Any:
+        mine, theirs = _operand(self), _operand(other)
+        if isinstance(theirs, np.ndarray):
+            if theirs.dtype == object:
+                return np.frompyfunc(lambda entry: method(self, entry), 1, 1)(theirs)
+            mine = float(self)
+        elif not isinstance(theirs, numbers.Number):
             return NotImplemented
-        operands = [float(self) if isinstance(theirs, np.ndarray) else mine, theirs]
-        lengths = [value._mpf_[3] for value in operands if hasattr(value, "_mpf_")]
-        with mpmath_precision(max(mpmath.mp.prec, self._bits, *lengths) + _GUARD_BITS):
-            if lengths:
-                operands = [mpmath.mpmathify(value) for value in operands]
-            return function(*(operands[::-1] if reflected else operands))
+        if not (hasattr(mine, "_mpf_") or hasattr(theirs, "_mpf_")):
+            theirs = float(theirs) if isinstance(theirs, Decimal) else theirs
+            return function(theirs, mine) if reflected else function(mine, theirs)
+        bits = max(mpmath.mp.prec + _GUARD_BITS, _bits_of(self), _bits_of(other))
+        with mpmath_precision(bits):
+            mine, theirs = _plain(mine), _plain(theirs)
+            result = function(theirs, mine) if reflected else function(mine, theirs)
+        return _widened(result, bits)
 
     return method
 
 
+def _plain(number: Any) -> Any:
+    """An ordinary mpf or mpc."""
+    if hasattr(number, "_mpf_"):
+        return mpmath.mp.make_mpf(number._mpf_)
+    return mpmath.mpmathify(number)
+
+
+def _widened(number: Any, bits: int) -> Any:
+    """The same number; if it is an mpf, one that keeps so many bits in arithmetic."""
+    if not hasattr(number, "_mpf_"):
+        return number
+    wide: Any = object.__new__(WideMpf)
+    wide._mpf_, wide.bits = number._mpf_, bits
+    return wide
+
+
 def _comparison(function: _Operator) -> _Operator:
-    def method(self: "ActsAsNumber", other: Any) -> Any:
-        theirs = other.value if isinstance(other, ActsAsNumber) else other
+    def method(self: Any, other: Any) -> Any:
+        mine, theirs = _operand(self), _operand(other)
         if isinstance(theirs, np.ndarray):
             return function(float(self), theirs)
         if not isinstance(theirs, numbers.Real | Decimal):
             return NotImplemented
-        if not isinstance(theirs, numbers.Rational | Decimal) and mpmath.isfinite(theirs):
-            theirs = to_fraction(theirs if hasattr(theirs, "_mpf_") else float(theirs))
-        return function(to_fraction(self.value), theirs)
+        # The precision is for a constant such as mpmath.pi; every other number is taken exactly.
+        with mpmath_precision(max(mpmath.mp.prec, _bits_of(self))):
+            if isinstance(theirs, Decimal) and not theirs.is_finite():
+                theirs = math.nan if theirs.is_nan() else float(theirs)
+            if not isinstance(theirs, numbers.Rational | Decimal):
+                return function(_plain(mine), _plain(theirs))
+            if not mpmath.isfinite(mine):
+                return function(float(mine), 0)
+            return function(to_fraction(mine), theirs)
 
     return method
 
 
-class ActsAsNumber:
-    """Arithmetic keeps every digit of `value`, whatever mpmath's precision; NumPy gets a double.
+class _Operators:
+    """Arithmetic that keeps every digit whatever mpmath's precision, and exact comparisons."""
 
-    `str` must give the digits that are known.
-    """
-
-    value: Real
-    digits: int | None
-    imag = 0
     __array_priority__ = 1.0  # or a NumPy scalar on the left would round the value to a double
 
     __add__ = __radd__ = _arithmetic(operator.add)
     __mul__ = __rmul__ = _arithmetic(operator.mul)
     __sub__, __rsub__ = _arithmetic(operator.sub), _arithmetic(operator.sub, True)
     __truediv__, __rtruediv__ = _arithmetic(operator.truediv), _arithmetic(operator.truediv, True)
+    __mod__, __rmod__ = _arithmetic(operator.mod), _arithmetic(operator.mod, True)
     __pow__, __rpow__ = _arithmetic(operator.pow), _arithmetic(operator.pow, True)
     __lt__, __le__ = _comparison(operator.lt), _comparison(operator.le)
     __gt__, __ge__ = _comparison(operator.gt), _comparison(operator.ge)
-    _equals = _comparison(operator.eq)
-
-    @property
-    def _bits(self) -> int:
-        return bits_for(self.digits or DOUBLE_DIGITS)
-
-    @property
-    def real(self) -> Real:
-        return self.value
-
-    def __pos__(self) -> Real:
-        return self.value
 
     def __neg__(self) -> Real:
         return self * -1
 
     def __abs__(self) -> Real:
-        return -self if self.value < 0 else self.value
+        return self * (-1 if self < 0 else 1)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        """A double, which SciPy's root finders and minimisers need."""
+        return np.array(float(_operand(self)), dtype=dtype)
+
+
+class WideMpf(_Operators, mpmath.mpf):  # type: ignore[misc]
+    """An mpf that was computed from levels, and works at `bits` or more in further arithmetic."""
+
+    bits: int
+
+    def __new__(cls, *args: Any, **keywords: Any) -> Any:
+        """For code that converts a number with `type(x)(number)`."""
+        return mpmath.mpf(*args, **keywords)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpickled, (*map(int, self._mpf_), self.bits)
+
+
+def _unpickled(negative: int, mantissa: int, exponent: int, length: int, bits: int) -> Any:
+    parts = negative, mpmath.libmp.MPZ(mantissa), exponent, length
+    return _widened(mpmath.mp.make_mpf(parts), bits)
+
+
+class ActsAsNumber(_Operators):
+    """A `value` within `error` of the truth. `str` must give the digits that are known."""
+
+    value: Real
+    error: Real
+    digits: int | None
+    imag = 0
+    _equals = _comparison(operator.eq)
+
+    @property
+    def real(self) -> Real:
+        return +self
+
+    def __pos__(self) -> Real:
+        return _widened(self.value, _bits_of(self))
 
     def __float__(self) -> float:
         return float(to_fraction(self.value))
 
     def __int__(self) -> int:
-        return math.trunc(decimals.exact(str(self)))
+        return self._whole(math.trunc)
 
     __trunc__ = __int__
+
+    def __floor__(self) -> int:
+        return self._whole(math.floor)
+
+    def __ceil__(self) -> int:
+        return self._whole(math.ceil)
+
+    def _whole(self, function: Callable[[Fraction], int]) -> int:
+        """A level that cannot be told from a whole number is taken to be that number."""
+        value, error = to_fraction(self.value), to_fraction(self.error)
+        lower, upper = function(value - error), function(value + error)
+        return lower if lower == upper else int(self._rounded(0))
+
+    def _rounded(self, places: int) -> Fraction:
+        """To so many decimal places, or to as many as are known."""
+        value, error = to_fraction(self.value), to_fraction(self.error)
+        shown = -int(Decimal(str(self)).as_tuple().exponent)
+        if error:
+            places = min(places, max(shown, -decimals.decade(error)))
+        while places > shown and round(value - error, places) != round(value + error, places):
+            places -= 1
+        return round(value, places)
 
     def __round__(self, places: int | None = None) -> Any:
         """A float if that holds all the digits, so that it equals the same literal."""
         if places is None:
-            return round(to_fraction(self.value))
-        rounded = round(to_fraction(self.value), places)
+            return int(self._rounded(0))
+        rounded = self._rounded(operator.index(places))
         short = decimals.exact(decimals.rounded(rounded, DOUBLE_DIGITS)) == rounded
         if short or isinstance(self.value, float):
             return float(rounded)
-        with mpmath_precision(max(mpmath.mp.prec, self._bits + _GUARD_BITS)):
-            return mpmath.mpf(rounded.numerator) / rounded.denominator
+        with mpmath_precision(bits := max(mpmath.mp.prec, _bits_of(self))):
+            return _widened(mpmath.mpf(rounded.numerator) / rounded.denominator, bits)
 
     def __format__(self, spec: str) -> str:
         """As for a float, but it stops at the last digit that is known."""
@@ -117,19 +208,29 @@ class ActsAsNumber:
         # The place of the last digit, if the precision were 0.
         origin = {"f": 0, "%": -2, "e": shown.adjusted()}.get(kind.lower(), shown.adjusted() + 1)
         known = origin - int(shown.as_tuple().exponent)
-        precision = max(min(int(found["precision"] or _DEFAULT_PRECISION), known), 0)
+        if known < 0:
+            return _with_exponent(shown, layout, kind)
+        precision = min(int(found["precision"] or _DEFAULT_PRECISION), known)
         place = origin - (precision if kind.lower() in ("f", "%", "e") else max(precision, 1))
         rounded = round(to_fraction(self.value), -place)
         short = shown.adjusted() - place < DOUBLE_DIGITS
         number = float(rounded) if short else Decimal(decimals.exact_text(rounded))
         return format(number, f"{layout}.{precision}{kind}")
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
-        return np.array(float(self), dtype=dtype)
-
     def _mpmath_(self, bits: int, rounding: str) -> Real:
         """mpmath's hook for converting a foreign number."""
         return mpmath.mpmathify(self.value)
+
+
+def _with_exponent(shown: Decimal, layout: str, kind: str) -> str:
+    """In place of a fixed point, where the known digits end before the point."""
+    layout = layout.replace("#", "").replace("_", "")  # Decimal lacks these, and they do nothing
+    if kind != "%":
+        return format(shown, layout + ("E" if kind == "F" else "e"))
+    sign, digits, exponent = shown.as_tuple()
+    narrower = re.sub(r"[1-9]\d*(?=,?$)", lambda width: str(int(width[0]) - 1 or ""), layout)
+    text = format(Decimal((sign, digits, int(exponent) + 2)), narrower + "e")
+    return re.sub(r"e[-+]\d+", r"\g<0>%", text)
 
 
 numbers.Real.register(ActsAsNumber)
