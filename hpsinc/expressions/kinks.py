@@ -4,9 +4,14 @@ import itertools
 import math
 import statistics
 from collections.abc import Callable
+from fractions import Fraction
+from numbers import Real
+from typing import Any
 
+import mpmath
 import numpy as np
 
+from hpsinc.backends.precision import mpmath_precision, to_fraction
 from hpsinc.expressions.probing import Span, probe_points
 
 _CELLS, _FARTHEST = 200, 1e4  # cells widen as asinh does, toward an infinite end
@@ -18,6 +23,10 @@ _CONTRAST = 100  # of a kink's roughness with that beside it; noise has none
 _OUT_OF_REACH = 1e8  # times the typical size, where no eigenfunction goes
 _MOST_PARTS = 2500
 _SPLIT, _OVERLAP = 0.4871, 0.625  # the first keeps round numbers off the walls
+_BRACKET = 2.0**-36  # relative half-width, around a jump that was placed in doubles
+# Bits of that bracket's halvings, of a denominator, and of the arithmetic. A ratio then lies in the
+# last bracket by chance once in 2^70; a sum of doubles such as 1 + 0.1 is such a ratio.
+_HALVINGS, _DENOMINATOR_BITS, _BISECTION_BITS = 256, 110, 384
 
 
 def find_kinks(
@@ -55,6 +64,37 @@ def find_kinks(
         elif rough > _CONTRAST * max(roughness(a - width, a), roughness(b, b + width)):
             found.append(_pinned(roughness, a, b))
     return sorted(x for x in set(found) if span[0] < x < span[1])
+
+
+def exact_jump(function: Callable[[Any], Any], near: Fraction) -> Fraction | None:
+    """The rational place of a jump that doubles put at `near`, in a function of an mpf.
+
+    None for a kink, or a jump elsewhere: a breakpoint that misses would spoil the last digits.
+    """
+    with mpmath_precision(_BISECTION_BITS):
+        centre = mpmath.mpmathify(near)
+        radius = _BRACKET * (abs(centre) or _BRACKET)
+        a, b = centre - radius, centre + radius * _OVERLAP  # so that no middle is the jump itself
+        left, right = function(a), function(b)
+        if not (_is_real(left) and _is_real(right) and left != right):
+            return None
+        height = abs(right - left)
+        for _ in range(_HALVINGS):
+            middle = a + (b - a) / 2
+            if not _is_real(value := function(middle)):
+                return None
+            if abs(value - left) < abs(value - right):
+                a, left = middle, value
+            else:
+                b, right = middle, value
+            if not 4 * abs(right - left) > height:
+                return None
+    place = to_fraction(a).limit_denominator(2**_DENOMINATOR_BITS)
+    return place if to_fraction(a) <= place <= to_fraction(b) else None
+
+
+def _is_real(value: Any) -> bool:
+    return isinstance(value, Real)
 
 
 def _cells(span: Span) -> list[tuple[float, float]]:

@@ -19,7 +19,8 @@ from hpsinc.backends.precision import mpmath_precision
 from hpsinc.effort import spend
 from hpsinc.errors import InputError
 from hpsinc.expressions.callables import FloatCoefficientError
-from hpsinc.expressions.kinks import find_kinks
+from hpsinc.expressions.fingerprints import CallLog, Fingerprint
+from hpsinc.expressions.kinks import exact_jump, find_kinks
 from hpsinc.expressions.names import WALL
 from hpsinc.expressions.probing import ARGUMENTS, LINE, Span, probe_points, unboxed
 from hpsinc.expressions.tracer import CONVERTS, NOT_FINITE
@@ -29,6 +30,7 @@ from hpsinc.limits import MAX_BREAKPOINTS
 _Argument: TypeAlias = (
     Callable[[float], Any] | None
 )  # what x is turned into; None if an mpf will do
+_WAYS = (None, *ARGUMENTS)
 _BITS = 256
 _PROBES, _DENSE_PROBES = 24, 600  # the latter if it is known to use floats, and so is cheap
 _FARTHEST = 32  # from the nearest point of the span to 0; beyond, mpmath may be slow
@@ -72,7 +74,37 @@ def _real(value: Any) -> float:
     return float(value) if isinstance(value, Real | mpmath.mpf) else math.nan
 
 
-@dataclass(frozen=True)
+def _charge(role: str) -> None:
+    spend(_SECONDS_PER_CALL * (1 + mpmath.mp.prec / 400) ** 1.5, f"calling {role}")
+
+
+def _call(function: Callable[[Any], Any], argument: _Argument, x: Any) -> Any:
+    """The value, or the exception."""
+    try:
+        return unboxed(function(argument(float(x)) if argument else x))
+    except Exception as error:
+        return error
+
+
+def require_unchanged(role: str, function: Any, fingerprint: Fingerprint) -> None:
+    """Refuse a function that no longer gives the values of its fingerprint."""
+
+    def value(x: Any) -> Any:
+        _charge(role)
+        return _call(function, _WAYS[fingerprint.argument], x)
+
+    with _probing():
+        x = fingerprint.first_change(value)
+    if x is not None:
+        raise InputError(
+            f"{role} has changed since this level was solved: it gives another value at x = "
+            f"{mpmath.nstr(x, 6)}. It is sampled, so it reads its variables at each call. Bind "
+            "them, as in `lambda x, g=g: ...`, or solve again"
+        )
+
+
+# No two are equal, so each solve finds out afresh what a function does, which may have changed.
+@dataclass(frozen=True, eq=False)
 class Sampled:
     """`reason` says why the function is not traced, and `cuts` are where it was seen to branch.
 
@@ -98,11 +130,12 @@ class Sampled:
 
     @property
     def breakpoints(self) -> list[Fraction]:
-        """Kinks and jumps, if the function places them no better than they can be found.
+        """Kinks and jumps, if they can be found as exactly as the function places them.
 
         The values of `0 if math.fabs(x) < 1 else 10` are exact, but its jumps are not.
         """
-        return self._all_kinks if self.reason == CONVERTS or self._is_in_doubles else []
+        in_doubles = self.reason == CONVERTS or self._is_in_doubles
+        return self._all_kinks if in_doubles else self._exact_jumps
 
     def suspicion(self, unconverged: bool, joints: list[float]) -> str:
         """What may have made a solve fail, in sentences; or nothing. `joints` were known to it."""
@@ -124,7 +157,8 @@ class Sampled:
             )
         if not unconverged:
             return ""
-        kinks = self.breakpoints if self.reason == CONVERTS else self._kinks(joints, _MOST_NAMED)
+        known = joints or [float(x) for x in self.breakpoints]
+        kinks = self.breakpoints if self.reason == CONVERTS else self._kinks(known, _MOST_NAMED)
         if not (places := ", ".join(f"{float(x):.12g}" for x in kinks[:_MOST_NAMED])):
             return ""
         remedy = (
@@ -154,23 +188,24 @@ class Sampled:
                 f"mpmath alone. It could not be traced, since {self.reason}"
             )
 
-    def _call(self, argument: _Argument, x: Any) -> Any:
-        """The value, or the exception."""
-        try:
-            return unboxed(self.function(argument(float(x)) if argument else x))
-        except Exception as error:
-            return error
+    def fingerprint(self) -> Fingerprint:
+        """Of the calls so far."""
+        in_doubles = self._is_in_doubles  # which makes some calls, if there were none
+        return self.log.fingerprint(_WAYS.index(self._argument), in_doubles)
 
-    def _charge(self) -> None:
-        spend(_SECONDS_PER_CALL * (1 + mpmath.mp.prec / 400) ** 1.5, f"calling {self.role}")
+    @cached_property
+    def log(self) -> CallLog:
+        return CallLog()
 
     def _value(self, x: Any) -> Any:
         """At an mpf. Out of reach, the function is taken to overflow."""
         lowest, highest = self._reach
         if not lowest <= float(x) <= highest:
             return OverflowError()
-        self._charge()
-        return self._call(self._argument, x)
+        _charge(self.role)
+        value = _call(self.function, self._argument, x)
+        self.log.add(x, value)
+        return value
 
     def _tried(self, x: Any) -> Any:
         with _probing():
@@ -180,8 +215,8 @@ class Sampled:
         self, argument: _Argument, x: float, bits: int = _RUNAWAY_BITS, calls: float = math.inf
     ) -> tuple[Any, float]:
         with _probing():
-            self._charge()
-            return watched(partial(self._call, argument, mpmath.mpf(x)), bits, calls)
+            _charge(self.role)
+            return watched(partial(_call, self.function, argument, mpmath.mpf(x)), bits, calls)
 
     def double(self, x: Any) -> float:
         """NaN where the function has no real value."""
@@ -232,6 +267,12 @@ class Sampled:
     def _all_kinks(self) -> list[Fraction]:
         return self._kinks([], MAX_BREAKPOINTS)
 
+    @cached_property
+    def _exact_jumps(self) -> list[Fraction]:
+        with _probing():
+            places = {exact_jump(self._value, near) for near in self._all_kinks}
+        return sorted(x for x in places if x is not None and self.span[0] < x < self.span[1])
+
     def _kinks(self, known: list[float], most: int) -> list[Fraction]:
         a, b = self.span
         if not self._is_in_doubles and math.inf in (-a, b):
@@ -281,7 +322,7 @@ class Sampled:
     @cached_property
     def _argument(self) -> _Argument:
         failures = {}
-        for argument in (None, *ARGUMENTS):
+        for argument in _WAYS:
             values = (self._watched(argument, x)[0] for x in self._points(_PROBES))
             failures[argument] = sum(
                 isinstance(v, Exception) and not isinstance(v, ArithmeticError) for v in values

@@ -15,7 +15,7 @@ from hpsinc.expressions.typesetting import typeset, typeset_name
 from hpsinc.plots import frame
 from hpsinc.plots.scale import best_scale, clusters
 from hpsinc.solver.request import answer
-from hpsinc.solver.results import Eigenvalue, Spectrum
+from hpsinc.solver.results import Eigenvalue, Spectrum, require_unchanged
 from hpsinc.text import decimals
 
 _POINTS, _POINTS_PER_ZERO = 1200, 30
@@ -37,6 +37,7 @@ def plot_spectrum(spectrum: Spectrum, ax: Any = None) -> Any:
     """
     if not (isinstance(spectrum, Spectrum) and spectrum):
         raise InputError("plot_spectrum needs a spectrum from hpsinc.solve")
+    require_unchanged(spectrum)
     ax, problem = frame.axes(ax), spectrum.problem
     levels = sorted(spectrum, key=lambda level: level.index)
     energies, top = np.array([float(level) for level in levels]), levels[-1].index

@@ -1,7 +1,8 @@
 """What `solve` returns."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, fields
 from fractions import Fraction
 from functools import cached_property
@@ -17,12 +18,13 @@ from hpsinc.backends.protocol import Array, Ball, Real
 from hpsinc.eigenfunctions.integrals import matrix_element
 from hpsinc.eigenfunctions.periodic.values import PeriodicEigenfunction
 from hpsinc.eigenfunctions.values import ARRAY_DIGITS, Eigenfunction
-from hpsinc.errors import InputError
+from hpsinc.errors import HpsincError, InputError
 from hpsinc.limits import checked_integer
 from hpsinc.problem.records import problem_notes, problem_record
 from hpsinc.problem.statement import Problem
 from hpsinc.solver.eigenfunctions import periodic_eigenfunction
 from hpsinc.solver.numeric import ActsAsNumber
+from hpsinc.solver.origin import Origin, calls_so_far
 from hpsinc.text import decimals, tabular
 from hpsinc.text.files import RESULT_FORMAT
 from hpsinc.version import __version__
@@ -57,6 +59,10 @@ class Eigenvalue(PicklesExactly, ActsAsNumber):
     problem: Problem
     digits: int | None
 
+    def __post_init__(self) -> None:
+        self._origin: Origin
+        vars(self)["_origin"] = Origin.of(self.problem)
+
     def eigenfunction(self, x: Any, derivative: SupportsIndex = 0) -> Any:
         """u(x), or u'(x) if `derivative` is 1, with ∫w·u² = 1 and u > 0 just inside the left end.
 
@@ -69,11 +75,13 @@ class Eigenvalue(PicklesExactly, ActsAsNumber):
         """
         order = checked_integer("derivative", derivative, 0, 1)
         if not isinstance(x, np.ndarray | list | tuple):
-            return self._number(self._function.at(x, order))
+            with self._as_solved():
+                return self._number(self._function.at(x, order))
         points = np.asarray(x)
         if points.dtype.kind not in "iuf":
             raise InputError("an array of x must hold real doubles; pass other numbers one by one")
-        return self._function.on_array(points.astype(float), order)
+        with self._as_solved():
+            return self._function.on_array(points.astype(float), order)
 
     def expectation(self, operator: str) -> Real:
         """∫ w·f·|u|² dx for an expression f, with an absolute error below 10^-digits up to 1e30."""
@@ -83,12 +91,40 @@ class Eigenvalue(PicklesExactly, ActsAsNumber):
         """∫ w·conj(u)·f·v dx, where v is the eigenfunction of another level of the same problem."""
         if not (isinstance(other, Eigenvalue) and other.problem == self.problem):
             raise InputError("a matrix element needs two levels of the same problem")
+        if other._origin.traces != self._origin.traces:
+            raise InputError(
+                "a matrix element needs two levels of the same problem, but a function has "
+                "changed between their solves"
+            )
+        require_unchanged([self, other])
         if self.problem.periodic:
             function = self._function
             assert isinstance(function, PeriodicEigenfunction)
             return self._number(function.matrix_element(operator, other.index))
         indices = [self.index, other.index]
         return self._number(matrix_element(self.problem, indices, operator, self._function_digits))
+
+    @contextmanager
+    def _as_solved(self) -> Iterator[None]:
+        """Around a use of `_function`. A kept one is checked only if it calls a function again."""
+        if "_function" not in vars(self):
+            require_unchanged([self])
+            yield
+            return
+        calls = calls_so_far(self.problem)
+        try:
+            yield
+        except HpsincError:
+            self._recheck(calls)
+            raise
+        self._recheck(calls)
+
+    def _recheck(self, calls: int) -> None:
+        if calls_so_far(self.problem) != calls:
+            function = vars(self).pop("_function", None)  # it may now hold another's values
+            require_unchanged([self])
+            if function:
+                vars(self)["_function"] = function
 
     @property
     def _function_digits(self) -> int:
@@ -118,6 +154,13 @@ class Eigenvalue(PicklesExactly, ActsAsNumber):
     def __getstate__(self) -> dict[str, Any]:
         return {name: v for name, v in super().__getstate__().items() if name != "_function"}
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "_origin" in state:
+            vars(self)["problem"] = self._origin.restored(self.problem)
+        else:  # version 0.1 kept none, so its functions are taken as they are now
+            self.__post_init__()
+
     def __str__(self) -> str:
         value, error = to_fraction(self.value), to_fraction(self.error)
         return decimals.known_digits(value, error, self.digits or DOUBLE_DIGITS)
@@ -136,6 +179,13 @@ class Eigenvalue(PicklesExactly, ActsAsNumber):
 
     def __hash__(self) -> int:
         return hash(to_fraction(self.value))
+
+
+def require_unchanged(levels: Iterable[Eigenvalue]) -> None:
+    """For whatever goes back to the problem of some levels: its functions must be as they were."""
+    # The levels of one solve share their fingerprints, which need one check.
+    for level in {tuple(level._origin.fingerprints.values()): level for level in levels}.values():
+        level._origin.require_unchanged(level.problem)
 
 
 def level_record(level: Eigenvalue) -> dict[str, Any]:
@@ -178,6 +228,11 @@ class Spectrum(tabular.Exportable, Sequence[Eigenvalue]):
         if isinstance(position, slice):
             return Spectrum(self.problem, self._levels[position], self.digits, self.backend)
         return self._levels[position]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if self._levels:  # they know what its functions were
+            vars(self)["problem"] = self._levels[0].problem
 
     def __len__(self) -> int:
         return len(self._levels)

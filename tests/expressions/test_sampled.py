@@ -2,6 +2,7 @@
 
 import math
 import sys
+from fractions import Fraction
 
 import mpmath
 import pytest
@@ -110,3 +111,30 @@ def test_each_call_is_charged_first_and_a_refusal_gets_out(monkeypatch, base, pa
         (function,) = parsed(problem).sampled
         for _ in range(paid):
             function(mpmath.mpf(1))
+
+
+@pytest.mark.parametrize(
+    ("function", "jumps"),
+    [
+        (lambda x: 7 if 0.1 < x % 1 < 0.7 else 0, [Fraction(0.1), Fraction(0.7)]),
+        (lambda x: exp(x) + mpmath.floor(3 * x), [Fraction(1, 3), Fraction(2, 3)]),
+        (lambda x: mpmath.floor(x * mpmath.sqrt(2)), []),
+        (lambda x: mpmath.fabs(x - 0.5), []),
+    ],
+)
+def test_only_a_jump_that_is_placed_exactly_becomes_a_breakpoint(function, jumps):
+    found = parsed(Problem(function, interval=UNIT)).breakpoints
+    assert [x.rational for x in found] == jumps
+
+
+def test_a_barrier_in_a_function_that_is_exact_but_not_traced():
+    def at_the_right_end(energy):
+        u, slope = 0, 1
+        for height, width in ((0, 64), (512, 1), (0, 63)):
+            k = mpmath.sqrt(energy - height)
+            c, s = mpmath.cos(k * width / 128), mpmath.sin(k * width / 128)
+            u, slope = c * u + s * slope / k, c * slope - k * s * u
+        return u.real
+
+    (level,) = hpsinc.solve(lambda x: 512 if 0.5 < x % 1 < 65 / 128 else 0, interval=UNIT)
+    assert_right(level, mpmath.findroot(at_the_right_end, 16.5))

@@ -1,0 +1,38 @@
+"""What a problem's functions were when it was solved, for whatever solves it again."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from hpsinc.expressions.fingerprints import Fingerprint
+from hpsinc.expressions.sampled import require_unchanged
+from hpsinc.expressions.tracing import Trace
+from hpsinc.problem.statement import Problem, parsed, quiet_problem
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """Both are by role, as "q"."""
+
+    traces: Mapping[str, Trace]
+    fingerprints: Mapping[str, Fingerprint]
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Origin":
+        given = parsed(problem)
+        traces = {role: s for role, s in given.sources.items() if isinstance(s, Trace)}
+        return cls(traces, {function.role: function.fingerprint() for function in given.sampled})
+
+    def restored(self, problem: Problem) -> Problem:
+        """Unpickling traces each function anew; where that gives another, the old trace holds."""
+        sources = parsed(problem).sources
+        changed = {role: trace for role, trace in self.traces.items() if sources[role] != trace}
+        return quiet_problem(**problem.arguments() | changed) if changed else problem
+
+    def require_unchanged(self, problem: Problem) -> None:
+        """Raise an `InputError` if a sampled function no longer gives what it gave."""
+        for role, fingerprint in self.fingerprints.items():
+            require_unchanged(role, getattr(problem, role), fingerprint)
+
+
+def calls_so_far(problem: Problem) -> int:
+    return sum(function.log.count for function in parsed(problem).sampled)
