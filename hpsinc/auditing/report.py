@@ -9,7 +9,7 @@ from typing import Any
 from hpsinc.auditing.diagnosis import Finding
 from hpsinc.auditing.references import References, Tolerance, all_digits_hold, last_place
 from hpsinc.backends.precision import to_fraction
-from hpsinc.problem.records import problem_record
+from hpsinc.problem.records import problem_notes, problem_record
 from hpsinc.problem.statement import Problem
 from hpsinc.reading.numbers import DOUBLE_BITS, DOUBLE_PRINT_DIGITS, Number
 from hpsinc.solver.results import Eigenvalue
@@ -184,7 +184,7 @@ class Report(tabular.Exportable):
     def _notes(self) -> list[str]:
         good = sum(entry.passed for entry in self.entries)
         rest = [entry.index for entry in self.entries if entry.status == NOT_AUDITED]
-        notes = [f"left out: {part}" for part in self.left_out]
+        notes = [*problem_notes(self.problem), *(f"left out: {part}" for part in self.left_out)]
         if rest:
             notes.append(
                 f"{NOT_AUDITED}: the {len(rest)} values from index {rest[0]} on, since those "

@@ -36,7 +36,6 @@ class CallableOnBalls:
     name: str
     function: Callable[[Any], Any]
     allow_float: bool
-    anchors: object = None  # not read: the function knows its own reach
 
     def __call__(self, x: Any) -> Any:
         """At a ball or an array of them. Each radius is the change under more precision."""

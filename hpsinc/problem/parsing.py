@@ -110,13 +110,11 @@ class Parsed:
 
     def coefficients(self, allow_float: bool) -> list[Expr]:
         """p, q without its `deltas`, and w."""
-        a, b = self.a, self.b
-        anchors = (None if a else b or ZERO, None if b else a or ZERO)
         found = []
         for role, value in self._coefficients.items():
             if isinstance(value, Sampled):
                 value.require_digits(allow_float)
-                value = Opaque(CallableOnBalls(role, value, allow_float, anchors))
+                value = Opaque(CallableOnBalls(role, value, allow_float))
             found.append(value)
         return found
 

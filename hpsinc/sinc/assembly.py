@@ -79,7 +79,10 @@ def sample_segment(
     values, failed = sample_accurately(lambda j: sample(nodes(segment, j)), points, bits, floors)
     if failed.any():
         place = float(nodes(segment, points[failed][0]).x)
-        raise ConvergenceError(f"the coefficients have no finite real value near x = {place:.6g}")
+        raise ConvergenceError(
+            f"near x = {place:.6g} the coefficients have no finite real value, or "
+            "none that more precision settles"
+        )
     return values
 
 

@@ -181,7 +181,8 @@ def _resume(file: IO[bytes], path: Path, request: dict[str, Any]) -> storage.Con
     line = storage.encode(header)
     file.seek(0)
     start = file.read(len(line))
-    if start != line and line.startswith(start):  # empty, or torn inside the header
+    # Empty; or torn inside the header, which another version may have written.
+    if b"\n" not in start and _unversioned(line).startswith(_unversioned(start)):
         file.truncate(0)
         storage.append(file, header)
     contents = storage.Contents(file, path)
@@ -192,6 +193,10 @@ def _resume(file: IO[bytes], path: Path, request: dict[str, Any]) -> storage.Con
         )
     storage.cut_torn_line(file, contents.end)
     return contents
+
+
+def _unversioned(header: bytes) -> bytes:
+    return re.sub(rb'("version": ")[^"]*', rb"\1", header, count=1)
 
 
 def _command(request: dict[str, Any]) -> str:
