@@ -9,7 +9,7 @@ from hpsinc.backends.precision import ball_precision, bits_for, log2_size
 from hpsinc.backends.protocol import Ball
 from hpsinc.effort import spent
 from hpsinc.errors import ConvergenceError
-from hpsinc.estimates import LEAST_DIGITS, SAFETY, Estimate, stated_error, tolerance
+from hpsinc.estimates import LEAST_DIGITS, SAFETY, Estimate, counted_size, stated_error, tolerance
 from hpsinc.expressions.evaluation import accurate_constant
 from hpsinc.limits import MAX_BLOCK_SIZE, MAX_DIGITS
 from hpsinc.problem.equation import Equation
@@ -21,6 +21,7 @@ _DOUBLE_SAFETY = 10  # in place of SAFETY: in doubles the difference of two mesh
 _DOUBLE_ACCURACY = 38.0  # e^-38 is a little below the rounding of a double
 # With their smaller safety, meshes in doubles must be further apart not to agree by chance.
 _DOUBLE_LEAD = 8.0
+_USUAL_NOISE = 0.05  # the part of its bound that the rounding of a level in doubles seldom passes
 _MOST_RUNGS = 14
 # How far past the size limit a forecast may be, after one, two and more comparisons. The first
 # meshes may not show the final rate.
@@ -66,6 +67,8 @@ def ordered_error(coarse: Rung, fine: Rung, index: int, energy: float, safety: i
 class Ascent:
     """A climb up a `Ladder`, one rung at a time, toward `digits`; or in doubles if that is None.
 
+    In doubles it ends when two meshes agree within their rounding; or later, if a closer agreement
+    may yet give the digits that it has as its `aim`.
     A step that runs out of work can be taken again, and keeps the meshes that it has solved.
 
     Attributes
@@ -78,7 +81,8 @@ class Ascent:
         The nominal work that the meshes still to come should take.
     """
 
-    def __init__(self, ladder: Ladder, digits: int | None) -> None:
+    def __init__(self, ladder: Ladder, digits: int | None, aim: int | None = None) -> None:
+        self._aim = aim
         self.ladder, self._digits = ladder, digits and max(digits, LEAST_DIGITS)
         self.estimates: list[Estimate] = []
         self.lacking, self.forecast = math.inf, 0.0
@@ -103,7 +107,7 @@ class Ascent:
         start = spent()
         self._fine = self._fine or ladder.rung(self._accuracy, self._bits, self._coarse)
         self.estimates, shortfall, depth = _compare(
-            ladder, self._coarse, self._fine, indices, self._digits
+            ladder, self._coarse, self._fine, indices, self._digits, self._aim
         )
         self.lacking = max(shortfall, 0.0) / self._coarse_accuracy
         if self.lacking:
@@ -136,7 +140,12 @@ def converge(equation: Equation, indices: list[int], digits: int | None) -> list
 
 
 def _compare(
-    ladder: Ladder, coarse: Rung, fine: Rung, indices: list[int], digits: int | None
+    ladder: Ladder,
+    coarse: Rung,
+    fine: Rung,
+    indices: list[int],
+    digits: int | None,
+    aim: int | None,
 ) -> tuple[list[Estimate], float, float]:
     """The levels; the log of the worst error over its tolerance; and -log of that tolerance."""
     both = list(zip(indices, coarse.pairs(indices), fine.pairs(indices), strict=True))
@@ -157,12 +166,16 @@ def _compare(
                 miss, error = error, stated_error(error, allowed)
             else:
                 miss, allowed = abs(rough.value - pair.value), rough.error + pair.error
+                if aim:
+                    size = counted_size(value, error, fine.rough_gap(index), aim)
+                    room = (size / 10**aim - 2 * pair.error) / safety
+                    allowed = allowed.min(room) if room > _USUAL_NOISE * pair.error else allowed
             if not ladder.survey.ceiling > pair.value + error:
                 miss = miss.max(2 * allowed)
             gap = fine.rough_gap(index)
-            room = min(gap, ladder.survey.ceiling - float(pair.value))
+            nearest = min(gap, ladder.survey.ceiling - float(pair.value))
             levels.append(
-                Estimate(index, value.mid(), error.upper(), room, gap < _CROWDED * fine.scale)
+                Estimate(index, value.mid(), error.upper(), nearest, gap < _CROWDED * fine.scale)
             )
             over = (log2_size(miss) - log2_size(allowed)) * _LN2
             if over > shortfall:

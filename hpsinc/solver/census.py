@@ -13,6 +13,7 @@ from hpsinc.problem.equation import Equation
 from hpsinc.shooting.location import counts_below_zero
 from hpsinc.sinc.auxiliary import auxiliary
 from hpsinc.sinc.convergence import converge
+from hpsinc.solver.methods.goal import Goal
 from hpsinc.solver.solver import Solver
 
 _CONFIRMING_SECONDS = 1.5  # nominal; the levels that exist may still have to be solved
@@ -81,7 +82,7 @@ class Census:
         for digits, seconds in _RESONANCE_TRIALS:
             try:
                 with allowance(seconds):
-                    levels = Solver(equation).levels(list(range(least, most)), digits)
+                    levels = Solver(equation).levels(list(range(least, most)), Goal(digits))
             except ConvergenceError:
                 break
             count = least + sum(bool(level.value < -level.error) for level in levels)

@@ -2,9 +2,11 @@
 
 from hpsinc.backends.choice import DOUBLE_DIGITS
 from hpsinc.eigenfunctions.periodic.values import PeriodicEigenfunction, as_equation
+from hpsinc.estimates import Estimate
 from hpsinc.expressions.callables import FloatCoefficientError
 from hpsinc.problem.statement import Problem
 from hpsinc.shooting.rows.tabulation import analysed
+from hpsinc.solver.methods.goal import Goal
 from hpsinc.solver.solver import Solver
 
 
@@ -17,5 +19,9 @@ def periodic_eigenfunction(problem: Problem, index: int, digits: int) -> Periodi
         if digits > DOUBLE_DIGITS:
             raise
         cell, rounded = analysed(problem, allow_float=True), True
-    solve = Solver(cell, problem).levels
+    solver = Solver(cell, problem)
+
+    def solve(indices: list[int], digits: int | None) -> list[Estimate]:
+        return solver.levels(indices, Goal(digits, doubles=not digits))
+
     return PeriodicEigenfunction(problem, as_equation(cell, digits), index, digits, solve, rounded)

@@ -30,6 +30,7 @@ from hpsinc.shooting.rows.tabulation import Tabulation, analysed
 from hpsinc.sinc.rung import parity_of
 from hpsinc.sinc.split import PARITY_NAMES
 from hpsinc.solver.census import Census
+from hpsinc.solver.methods.goal import Goal
 from hpsinc.solver.results import Eigenvalue, Spectrum
 from hpsinc.solver.solver import Solver, as_double, extra_work
 from hpsinc.text import decimals
@@ -105,8 +106,8 @@ class _Request:
     def __init__(
         self, problem: Problem, digits: int | None, backend: str, doubles: bool, prove: bool
     ) -> None:
-        self._problem, self._digits, self._backend = problem, digits, backend
-        self._doubles, self._prove = doubles, prove
+        self._problem, self._backend = problem, backend
+        self._goal = Goal(digits, doubles, prove)
         straight = straightened(problem, allow_float=doubles)
         equation = straight.equation if straight else analysed(problem, allow_float=doubles)
         self._census: Census | None = None
@@ -135,17 +136,18 @@ class _Request:
             overrun.best = self._reached()
             raise
         spectrum = self._spectrum(levels)
-        if self._doubles and self._digits:
-            _check_double_digits(levels, spectrum, self._digits)
+        if self._goal.doubles and self._goal.digits:
+            _check_double_digits(levels, spectrum, self._goal.digits)
         return spectrum
 
     def _levels(self, indices: list[int]) -> list[Estimate]:
-        digits = None if self._doubles else self._digits
-        levels = self.solver.levels(indices, digits, self._prove)
-        ties = [level.index for level in levels if digits and _near_tie(level, digits)]
-        if digits and ties:
+        levels, digits = self.solver.levels(indices, self._goal), self._goal.digits
+        if self._goal.doubles or not digits:
+            return levels
+        if ties := [level.index for level in levels if _near_tie(level, digits)]:
+            sharper = replace(self._goal, digits=digits + _TIE_BREAKING_DIGITS)
             with contextlib.suppress(ConvergenceError), extra_work():  # or one more digit is shown
-                levels += self.solver.levels(ties, digits + _TIE_BREAKING_DIGITS, self._prove)
+                levels += self.solver.levels(ties, sharper)
         return list({level.index: level for level in levels}.values())
 
     def _existing(self, indices: list[int]) -> Spectrum | None:
@@ -156,18 +158,20 @@ class _Request:
 
     def _reached(self) -> Spectrum | None:
         levels = [level for _, level in sorted(self.solver.reached.items())]
-        return self._spectrum(map(as_double, levels) if self._doubles else levels) or None
+        return self._spectrum(map(as_double, levels) if self._goal.doubles else levels) or None
 
     def _spectrum(self, levels: Iterable[Estimate]) -> Spectrum:
         eigenvalues = tuple(map(self._eigenvalue, levels))
-        return Spectrum(self._problem, eigenvalues, self._digits, self._backend)
+        return Spectrum(self._problem, eigenvalues, self._goal.digits, self._backend)
 
     def _eigenvalue(self, level: Estimate) -> Eigenvalue:
         convert = float if self._backend == "float64" else ball_to_mpf
         parity = PARITY_NAMES.get(parity_of(level.index, self._symmetric))
         value, error = convert(level.value), convert(level.error)
-        found = Eigenvalue(level.index, value, error, parity, None, self._problem, self._digits)
-        return _enclosed(found) if self._prove and level.status is Status.PROVED else found
+        found = Eigenvalue(
+            level.index, value, error, parity, None, self._problem, self._goal.digits
+        )
+        return _enclosed(found) if self._goal.proof and level.status is Status.PROVED else found
 
 
 def _near_tie(level: Estimate, digits: int) -> bool:

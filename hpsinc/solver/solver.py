@@ -67,12 +67,9 @@ class Solver:
             return Prover(outline_of(self._problem, self._subject)) if self._problem else None
         return None
 
-    def levels(self, indices: list[int], digits: int | None, proof: bool = False) -> list[Estimate]:
-        """Those at ascending indices, to `digits`, or for doubles if that is None.
-
-        If a `proof` is to follow, a method that gives one is preferred.
-        """
-        search = Search(self._methods(Goal(digits, proof)))
+    def levels(self, indices: list[int], goal: Goal) -> list[Estimate]:
+        """Those at ascending indices; or `ConvergenceError`, with each method's cause."""
+        search = Search(self._methods(goal))
         try:
             found = {level.index: level for level in search.levels(indices)}
         except ConvergenceError:
@@ -81,7 +78,7 @@ class Solver:
             raise
         finally:
             self.reached = {k: f for k, f in search.known.items() if f.status >= Status.ROUGH}
-        if digits:
+        if not goal.doubles:
             return list(found.values())
         if poor := [k for k, level in found.items() if _is_poor(level)]:
             with contextlib.suppress(ConvergenceError), extra_work():

@@ -180,3 +180,11 @@ def test_a_level_at_zero_has_its_digits_in_doubles_too(q):
 def test_a_term_with_the_factor_zero_is_dropped_with_a_warning():
     with pytest.warns(hpsinc.HpsincWarning, match="complex"):
         assert_right(hpsinc.solve("x^2 + g*sqrt(x)", params={"g": 0})[0], 1)
+
+
+def test_a_function_of_floats_gives_twelve_digits_when_they_are_asked():
+    levels = hpsinc.solve(lambda x: -6 / math.cosh(x) ** 2, [0, 1], digits=12)
+    for level, truth in zip(levels, (-4, -1), strict=True):
+        assert_right(level, truth)
+    with pytest.raises(ConvergenceError, match="doubles give"):
+        hpsinc.solve(lambda x: -6 / math.cosh(x) ** 2, digits=15)

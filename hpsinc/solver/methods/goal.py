@@ -12,15 +12,19 @@ _WITHOUT_PROOF = 10.0
 
 @dataclass(frozen=True)
 class Goal:
-    """`digits` is None for what doubles allow. With `proof`, the levels are to be proved next."""
+    """With `doubles`, levels are found to what doubles allow, and `digits` may be None.
+
+    With `proof`, they are to be proved next.
+    """
 
     digits: int | None
+    doubles: bool = False
     proof: bool = False
 
     @property
     def working_digits(self) -> int:
         """Those to compute, for a method that does not work in doubles."""
-        return max(self.digits or DOUBLE_DIGITS, LEAST_DIGITS)
+        return DOUBLE_DIGITS if self.doubles else max(self.digits or 0, LEAST_DIGITS)
 
     def unproved_cost(self, seconds: float) -> float:
         """The cost of a method that proves nothing, as it compares with one that does."""

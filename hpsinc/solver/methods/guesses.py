@@ -43,7 +43,7 @@ class SeparatedGuesses:
         index = indices[-1]
         if self._meshed is None:
             # In doubles, and wherever a level is known, the meshes have had their turn.
-            self._meshed = {} if known or not self._goal.digits else self._from_meshes(indices)
+            self._meshed = {} if known or self._goal.doubles else self._from_meshes(indices)
         guess = known.get(index) or self._meshed.get(index)
         if guess and _is_good(guess):
             yield guess

@@ -92,7 +92,7 @@ class Panels:
 
     @cached_property
     def _noise(self) -> float:
-        return noise_of(self._cell.equation, doubles=not self._cell.goal.digits)
+        return noise_of(self._cell.equation, doubles=self._cell.goal.doubles)
 
     def cost(self, indices: list[int], known: Known) -> float:
         return _PANEL_COST * self._cell.taylor_seconds(indices)

@@ -35,9 +35,9 @@ class Sinc:
         return collocation_seconds(self._groundwork.equation, indices, self._goal)
 
     def _is_worth_planning(self, indices: list[int]) -> bool:
-        digits = self._goal.digits
-        return not digits or not (
-            digits > _MOST_CHEAP_DIGITS or self._groundwork.is_cheaper_to_count(indices)
+        return self._goal.doubles or not (
+            self._goal.working_digits > _MOST_CHEAP_DIGITS
+            or self._groundwork.is_cheaper_to_count(indices)
         )
 
     def run(self, indices: list[int], known: Known) -> Iterator[Estimate]:
@@ -67,10 +67,11 @@ class Sinc:
             yield from confirmed(ladder.equation, ascent.estimates, ladder.survey.landmarks)
 
     def _planned(self, indices: list[int]) -> Ascent:
-        digits = self._goal.digits and self._goal.working_digits
+        if self._goal.doubles:  # then nothing is cheaper than the first meshes
+            return Ascent(self._groundwork.ladder(indices[-1], None), None, self._goal.digits)
+        digits = self._goal.working_digits
         ascent = Ascent(self._groundwork.ladder(indices[-1], digits), digits)
-        if digits:  # in doubles nothing is cheaper than the first meshes
-            ascent.forecast = sinc_seconds(ascent.ladder, len(indices), digits)
+        ascent.forecast = sinc_seconds(ascent.ladder, len(indices), digits)
         return ascent
 
 
