@@ -2,6 +2,9 @@
 
 A ball's midpoint and radius are too loose for wide ranges, so an interval here is a pair of thin
 balls, one around each bound. An unbounded or complex result has bounds that are not finite.
+
+Rounding can make either ball wide, so the interval is all that lies from the least point of `lower`
+to the greatest of `upper`. Proofs rest on that; `drift`, `strain` and `ripple` are only heuristics.
 """
 
 import math
@@ -16,6 +19,7 @@ from hpsinc.backends.protocol import Ball
 from hpsinc.backends.roots import real_roots
 
 _SHARP_BITS = 16
+_UNDER_PI = 3  # radians; a shorter range holds at most one extremum of a sine
 
 
 class Interval:
@@ -109,7 +113,7 @@ class Intervals:
             self._note(math.inf)
             return Interval(arb.nan(), arb.nan())
         if function in ("sin", "cos"):
-            self._note_ripple(float(upper - lower) / 3)
+            self._note_ripple(float((upper - lower).abs_upper()) / 3)
             return _wave(function, argument)
         values = [getattr(lower, function)(), getattr(upper, function)()]
         if function == "log":
@@ -144,14 +148,15 @@ class Intervals:
 
 
 def _wave(function: str, argument: Interval) -> Interval:
-    if not argument.upper - argument.lower < 6:
-        return Interval(arb(-1), arb(1))
-    values = [getattr(end, function)() for end in (argument.lower, argument.upper)]
-    offset = 0.5 if function == "sin" else 0.0
-    first = (argument.lower / arb.pi() - offset).lower().floor().unique_fmpz()
-    if first is None:
-        return Interval(arb(-1), arb(1))
-    for n in range(int(first), int(first) + 4):
-        if argument.meets((arb(n) + offset) * arb.pi()):
-            values.append(arb(-1 if n % 2 else 1))
-    return _hull(values)
+    """sin or cos: its values at the ends, and each of ±1 that Arb's enclosure cannot exclude.
+
+    That enclosure alone is good to 30 bits of its width, which would lose a bound near zero.
+    """
+    lower, upper = argument.lower, argument.upper
+    ends, order = (lower.sin_cos(), upper.sin_cos()), 1 if function == "sin" else -1
+    values, slopes = zip(*(pair[::order] for pair in ends), strict=True)
+    hull = _hull(list(values))
+    if upper - lower < _UNDER_PI and slopes[0] * slopes[1] > 0:  # monotonic
+        return hull
+    whole = getattr(lower.union(upper), function)()
+    return Interval(hull.lower if whole > -1 else arb(-1), hull.upper if whole < 1 else arb(1))

@@ -183,11 +183,9 @@ def size_beyond(expr: Expr, start: Ball, side: int) -> Ball:
 
 def _rising(function: str, bound: Ball) -> Ball:
     """An increasing function at a bound that may be infinite."""
-    if bound.is_finite():
-        return getattr(bound, function)()
-    if function in ("tanh", "erf", "atan"):
-        return (arb.pi() / 2 if function == "atan" else arb(1)) * (1 if bound > 0 else -1)
-    return arb(0) if function == "exp" and bound < 0 else bound
+    if function == "erf" and not bound.is_finite():  # the one limit that Arb does not know
+        return arb(1 if bound > 0 else -1)
+    return getattr(bound, function)()
 
 
 def _checked(interval: Interval) -> Interval:
