@@ -14,6 +14,7 @@ from hpsinc.proof.shots import Shooting, Shot
 from hpsinc.shooting.decisions import UndecidedError
 from hpsinc.shooting.taylor.coefficients import Rational
 from hpsinc.shooting.taylor.steps import Window, log2_of
+from hpsinc.text.decimals import rounded
 
 _GUARD_BITS = 16  # between the shift that steps may cause and the accuracy that is wanted
 _FEW_BITS = 128  # of a shot, up to which that guard is enough
@@ -72,7 +73,7 @@ class Prover:
                     index, energy, True
                 ):
                     return above
-        raise ProofError(f"the count of levels below {float(energy):.6g} stays undecided")
+        raise ProofError(f"the count of levels below {rounded(energy, 6)} stays undecided")
 
     def extent(self, energy: Fraction, decay: float) -> tuple[Rational, Rational]:
         """Where solutions at an energy, which must exceed a level, have decayed by e^-decay."""

@@ -16,7 +16,7 @@ from hpsinc.text.decimals import decade
 
 # Rounding outward, to three digits of its width, widens an enclosure by up to this much a side.
 _OUTWARD = Fraction(1, 100)
-_DIGITS_LOST_TO_TIES = 2  # in doubles, whose error may span a unit of the last digit asked for
+_TEN = Fraction(10)
 _STRIDES, _STRIDE = 12, 16  # of the search for the next level
 
 
@@ -37,19 +37,42 @@ def check_digits(
     """Every digit shown must be right, and the enclosure must give as many as are claimed."""
     number, width = Decimal(shown), upper - lower
     value, place = Fraction(number), int(number.as_tuple().exponent)
-    if max(value - lower, upper - value) > Fraction(10) ** place / 2 + _OUTWARD * width:
+    if not _lies_within(prover, index, lower, upper, value, _TEN**place / 2):
         raise ProofError("the enclosure does not fix the last digit of the stated value")
     if digits is None:
         return None
-    error, size = width / 2 / (1 + 2 * _OUTWARD), max(abs(lower), abs(upper))
-    if error * 10**digits <= size:
-        if not value or decade(value) - place + 1 < digits - _DIGITS_LOST_TO_TIES:
+    middle, size = (lower + upper) / 2, max(abs(lower), abs(upper))
+    if width / 2 / (1 + 2 * _OUTWARD) * 10**digits <= size:
+        # A digit may be left out only at a tie, where the enclosure holds two roundings of it.
+        units = (_TEN**n for n in range(decade(value or size) - digits + 1, place))
+        if not value or any(round(lower / unit) == round(upper / unit) for unit in units):
             raise ProofError(f"the stated value has fewer than the {digits} digits claimed")
-        return None
+        all_shown = decade(value) - place + 1 >= digits
+        if all_shown or _lies_within(prover, index, lower, upper, middle, abs(middle) / 10**digits):
+            return None
+        raise ProofError(f"the enclosure is too wide for the {digits} digits claimed")
     # Only a level below 10^-digits of its gap may have fewer. One that may be zero is let be.
     if size > 2 * width and _has_neighbour(prover, index, upper, size, size * 10**digits):
         raise ProofError(f"the enclosure is too wide for the {digits} digits claimed")
     return "the digits, which for a level so near zero count against the gap to the next"
+
+
+def _lies_within(
+    prover: Prover, index: int, lower: Fraction, upper: Fraction, centre: Fraction, radius: Fraction
+) -> bool:
+    """Whether a level with these proved bounds is surely within the radius of the centre.
+
+    Bounds that were rounded outward may overshoot a little. That part is excluded by a new proof.
+    """
+    least, most = max(lower, centre - radius), min(upper, centre + radius)
+    if max(least - lower, upper - most) > _OUTWARD * (upper - lower):
+        return False
+    try:
+        if (least, most) != (lower, upper):
+            prover.prove(index, least, most)
+    except ProofError:
+        return False
+    return True
 
 
 def _has_neighbour(

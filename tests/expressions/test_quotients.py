@@ -36,6 +36,14 @@ def test_values_are_kept(text):
         assert_same(divided(expr, parse(other, {})), function(PLACE) / OfMpf(other)(PLACE))
 
 
+@pytest.mark.parametrize("text", ["sqrt(log(x)**2)", "(log(x)**(-2))**(3/2)", "(log(x)**4)**(1/4)"])
+def test_a_root_of_an_even_power_stays_positive(text):
+    expr, size, base = parse(text, {}), OfMpf(text)(PLACE), mpmath.log(PLACE)
+    assert_same(merged(expr), size)
+    assert_same(merged(expr * parse("log(x)", {})), size * base)
+    assert_same(divided(expr, parse("log(x)", {})), size / base)
+
+
 def test_exponentials_cancel_exactly():
     p = parse("exp(x)^(1/2)/exp(3x)", {})
     assert log_slope(p).rational == -2.5

@@ -52,6 +52,22 @@ def test_a_denominator_that_cancels_to_a_small_constant_hides_no_error():
         prove_enclosure(oscillator, 2, 5 - Fraction(1, 10**10), 5 - Fraction(1, 10**22))
 
 
+def test_a_well_is_not_overlooked_for_its_huge_phase():
+    """The level is that of the same well with its phase reduced by mpmath."""
+    q = "x^2 + (1e4*(x - 24)*(28 - x)*sin(x + {}) if 24 < x < 28 else 0)"
+    with pytest.raises(ProofError):
+        prove_enclosure(Problem(q.format("6e38")), 0, 1 - 1000 * TINY, 1 + 1000 * TINY)
+    reduced = mpmath.nstr(mpmath.mpf(6 * 10**38) % (2 * mpmath.pi), 25)
+    for phase in (reduced, "6e38"):
+        assert_right(hpsinc.solve(q.format(phase), digits=10, prove=True)[0], "-38099.59795794")
+
+
+def test_a_singular_right_end_of_a_cell_is_crossed_toward_the_end():
+    """The cells are mirror images. The level is from mpmath's sums of series in √x."""
+    for q in ("1/sqrt(1 - x)", "1/sqrt(x)"):
+        prove_near(Problem(q, interval=(0, 1), periodic=True), 0, "1.97820039377806374")
+
+
 def disturbed(work, name, value, stride):
     """What `work` returns when FLINT's setting changes at each stride-th call within it."""
     for moment in range(0, 10**9, stride):
@@ -219,6 +235,57 @@ def test_false_digits_of_the_value_fail():
     document = saved("x^4", digits=15)
     assert "last digit" in verdict_on(document, value="1.06036209048499", error="1").failure
     assert "fewer than" in verdict_on(document, value="1.06", error="1").failure
+
+
+def verdict_on_claim(level, value, enclosure, error="1", digits=None):
+    """About an oscillator whose ground state is exactly `level`."""
+    document = json.loads((Path(__file__).parents[1] / "data" / "result-1.json").read_text())
+    document["problem"]["q"] = f"x^2 - 1 + {level}"
+    return verdict_on(document, value=value, error=error, enclosure=enclosure, digits=digits)
+
+
+@pytest.mark.parametrize(
+    ("level", "value", "enclosure", "right"),
+    [
+        ("1.0504", "1.0", ["0.96", "1.0505"], False),
+        ("1.0496", "1.0", ["0.96", "1.0505"], True),
+        ("0.9496", "1.0", ["0.9495", "1.04"], False),
+        ("0.9504", "1.0", ["0.9495", "1.04"], True),
+        ("-1.0504", "-1.0", ["-1.0505", "-0.96"], False),
+        ("1050.4", "1.0e3", ["960", "1050.5"], False),
+        ("1.05", "1.0", ["0.96", "1.0505"], False),
+        ("0.5004", "0", ["-0.4", "0.5005"], False),
+    ],
+)
+@pytest.mark.parametrize("digits", [None, 1])
+def test_a_value_must_be_the_rounding_of_the_level(level, value, enclosure, right, digits):
+    """Each enclosure passes a tie by no more than outward rounding could explain."""
+    verdict = verdict_on_claim(level, value, enclosure, error="100", digits=digits)
+    assert (verdict.failure is None) == right
+
+
+@pytest.mark.parametrize(("error", "right"), [("0.04", True), ("0.03999999", False), ("-1", False)])
+def test_an_error_must_cover_the_enclosure(error, right):
+    verdict = verdict_on_claim("1.03999999", "1.0", ["1.03", "1.04"], error)
+    assert (verdict.failure is None) == right
+
+
+@pytest.mark.parametrize(
+    ("level", "value", "enclosure", "digits", "right"),
+    [
+        ("1.2341", "1.234", ["1.23409", "1.23411"], 4, True),
+        ("1.2341", "1.23", ["1.23409", "1.23411"], 4, False),  # no tie excuses the missing digit
+        ("1.2345", "1.23", ["1.23449", "1.23451"], 4, True),
+        ("1.2345", "1.2", ["1.23449", "1.23451"], 4, False),
+        ("1.2345", "1.23", ["1.234499", "1.234501"], 5, False),
+        # 1.2345·(1 ± 1e-4) is 1.23437655 to 1.23462345.
+        ("1.234623", "1.23", ["1.234375", "1.234625"], 4, True),
+        ("1.234624", "1.23", ["1.234375", "1.234625"], 4, False),
+    ],
+)
+def test_digits_are_missing_only_at_a_tie(level, value, enclosure, digits, right):
+    verdict = verdict_on_claim(level, value, enclosure, digits=digits)
+    assert (verdict.failure is None) == right
 
 
 @pytest.mark.parametrize(
