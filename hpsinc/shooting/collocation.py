@@ -19,7 +19,7 @@ from hpsinc.effort import spend
 from hpsinc.errors import ConvergenceError
 from hpsinc.expressions.evaluation import constant_value, evaluate
 from hpsinc.problem.pieces import Piece
-from hpsinc.shooting.sampling import without_residues
+from hpsinc.shooting.sampling import refuse_blurred, without_residues
 
 _SPARE_BITS = 2000
 _WORK = "shooting at this precision"
@@ -87,10 +87,12 @@ class Step:
 
         depth = chart.bits_at(max(abs(y) for y in (0, start, stop) if math.isfinite(y)))
         spend(1e-5 * len(rule.nodes), _WORK)
-        values, _ = sample_accurately(sample, rule.nodes, bits, [0.0] * 3, _SPARE_BITS + depth)
+        values, failed = sample_accurately(sample, rule.nodes, bits, [0.0] * 3, _SPARE_BITS + depth)
         if not (all(values[0] > 0) and all(v.is_finite() for row in values for v in row)):
             place = float(x_at(start))
             raise ConvergenceError(f"the coefficients have no finite value near x = {place:.6g}")
+        if failed.any():
+            refuse_blurred(piece, values, bits)
         self._r, self._q, self._w = (each(_settled, row) for row in values)
 
     def coefficient_errors(self) -> Array:

@@ -18,6 +18,7 @@ from hpsinc.backends.precision import ball_precision, log2_size
 from hpsinc.backends.protocol import Array
 from hpsinc.backends.rounded import ROUNDED, Rounded
 from hpsinc.effort import spend
+from hpsinc.errors import ConvergenceError
 from hpsinc.expressions.evaluation import evaluate
 from hpsinc.expressions.tree import is_opaque
 from hpsinc.problem.pieces import Piece
@@ -28,6 +29,7 @@ _BITS = 38  # a hundred times finer than the tightest comparison
 _CONSTANT_BITS = 128
 _SECONDS_PER_BALL = 1.5e-5
 _RESIDUE = 1e-40  # in q/w; a ball any wider has only lost its bits
+_LEAST_WEIGHT = 1e-300  # of a step, in place of a size for a w that cancels to zero on it
 _SPARE_BITS, _CANCELLED_BITS = 2000, 200
 
 
@@ -104,6 +106,23 @@ def _in_balls(piece: Piece, y: Array) -> Array:
                 table[:, j] = float(one), _log(weight), *logs, sign
     table[:, ~np.isfinite(table[LOG_R])] = np.nan
     return table
+
+
+def refuse_blurred(piece: Piece, samples: list[Array], bits: int) -> None:
+    """Raise unless the midpoints of a step's samples of 1/p, q and w are good to `bits`.
+
+    Each is scaled by the step's length, so that r·q is a pure number. A sampled function is
+    exempt, since its solver allows for its rounding.
+    """
+    r, q, w = samples[:3]
+    for values, floor in ((r, arb(0)), (q, 1 / abs(r[0].mid())), (w, arb(_LEAST_WEIGHT))):
+        size = max(floor.mid(), *(abs(value.mid()) for value in values))
+        blur = max(value.rad() for value in values)
+        if blur > size * arb((1, -bits)) and not is_opaque(*piece.functions):
+            raise ConvergenceError(
+                "a coefficient loses too many digits to rounding to be evaluated; write it without "
+                "huge arguments, and without large terms that cancel"
+            )
 
 
 def without_residues(q: Any, w: Any, bits: int, small: float = 0.0) -> Any:

@@ -24,6 +24,7 @@ from hpsinc.expressions.tree import Expr, is_opaque
 from hpsinc.problem.cell import ends_of, feature_walls, shares
 from hpsinc.problem.equation import Equation
 from hpsinc.problem.pieces import Piece
+from hpsinc.shooting.sampling import refuse_blurred
 from hpsinc.shooting.stepping import taylor_terms
 from hpsinc.shooting.taylor.coefficients import Expansion
 from hpsinc.shooting.taylor.recurrence import Factor
@@ -169,9 +170,13 @@ class Panelling:
         spend(4e-5 * self._count * (1 + self._bits / 500) ** 2, _WORK)
         most = _SPARE_BITS + 4 * (stop - start).denominator.bit_length()
         tiny = 1e-300  # for a sample that happens to be zero
-        samples, _ = sample_accurately(sample, self._nodes, self._bits + 8, [0, tiny] * 2, most)
+        samples, failed = sample_accurately(
+            sample, self._nodes, self._bits + 8, [0, tiny] * 2, most
+        )
         if not all(value.is_finite() for values in samples for value in values):
             raise _too_singular(piece, start)
+        if failed.any():
+            refuse_blurred(piece, samples, self._bits)
         samples = [ball_array(value.mid() for value in values) for values in samples]
         return _Fit(piece, start, stop, samples, [abs(values).max() for values in samples])
 
