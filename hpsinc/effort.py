@@ -9,6 +9,7 @@ and only there becomes an ordinary error. Code inside the block therefore cannot
 work for a failure of its own and carry on.
 """
 
+import itertools
 import math
 import time
 from collections.abc import Iterator
@@ -39,15 +40,14 @@ class _Meter:
     deadline: float | None = None
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class _Allowance:
-    """`start` and `limit` are readings of the meter; `nearest` is the least limit in force."""
+    """`start` and `limit` are readings of the meter."""
 
     meter: _Meter
     outer: "_Allowance | None"
     start: float
     limit: float
-    nearest: float
 
 
 class Overrun(BaseException):
@@ -78,10 +78,10 @@ def spend(seconds: float, work: str) -> None:
         return
     meter = current.meter
     total = meter.spent + seconds
-    if total > current.nearest:
-        while total <= current.limit and current.outer:
-            current = current.outer
-        raise Overrun(current, work, seconds, meter.spent - current.start)
+    while current:
+        if total > current.limit:
+            raise Overrun(current, work, seconds, meter.spent - current.start)
+        current = current.outer
     if meter.deadline is not None and time.monotonic() + _FAST_MACHINE * seconds > meter.deadline:
         raise Overrun(None, work, seconds, meter.spent)
     meter.spent = total
@@ -94,23 +94,54 @@ def spent() -> float:
 
 
 def remaining() -> float:
+    return min((each.limit for each in _in_force()), default=math.inf) - spent()
+
+
+def _in_force() -> Iterator[_Allowance]:
+    """From the innermost outward."""
     current = _CURRENT.get()
-    return current.nearest - current.meter.spent if current else math.inf
+    while current:
+        yield current
+        current = current.outer
+
+
+@contextmanager
+def _within(current: _Allowance | None) -> Iterator[None]:
+    token = _CURRENT.set(current)
+    try:
+        yield
+    finally:
+        _CURRENT.reset(token)
 
 
 @contextmanager
 def _granted(seconds: float) -> Iterator[_Allowance]:
     outer = _CURRENT.get()
     meter = outer.meter if outer else _Meter()
-    limit = meter.spent + seconds
-    own = _Allowance(
-        meter, outer, meter.spent, limit, min(limit, outer.nearest if outer else limit)
-    )
-    token = _CURRENT.set(own)
-    try:
+    with _within(own := _Allowance(meter, outer, meter.spent, meter.spent + seconds)):
         yield own
-    finally:
-        _CURRENT.reset(token)
+
+
+class CommonAccount:
+    """For work whose result is kept and shared, so that stopping it halfway would only waste it.
+
+    Such work is charged to the allowances in force when this is made, and not to later ones.
+    """
+
+    def __init__(self) -> None:
+        self._owner = _CURRENT.get()
+
+    @contextmanager
+    def charged(self) -> Iterator[None]:
+        later = list(itertools.takewhile(lambda each: each is not self._owner, _in_force()))
+        before = spent()
+        try:
+            with _within(self._owner):
+                yield
+        finally:
+            for each in later:
+                each.start += spent() - before
+                each.limit += spent() - before
 
 
 @contextmanager

@@ -10,6 +10,10 @@ import numpy as np
 from mpmath import pi
 
 from hpsinc import Problem
+from hpsinc.sinc.ladder import exists
+from hpsinc.solver.methods.collocation import Collocation
+from hpsinc.solver.methods.goal import Goal
+from hpsinc.solver.methods.groundwork import Groundwork
 
 HALF_LINE = (0, "inf")
 
@@ -105,6 +109,12 @@ def assert_right(level, truth, digits=None):
 def sampled(function):
     """The same function of an mpf, but one that cannot be traced."""
     return lambda x: function(mpmath.mpmathify(x))
+
+
+def shot(equation, index, digits):
+    """A level by collocation steps alone."""
+    (level,) = Collocation(Groundwork(equation, exists), Goal(digits)).run([index], {})
+    return level
 
 
 def array(matrix):

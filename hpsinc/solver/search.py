@@ -18,6 +18,10 @@ _LEAST_TURN, _OVERRUN = 1.5, 2.5
 Known = Mapping[int, Estimate]
 
 
+class InapplicableError(ConvergenceError):
+    """A method has found that it is not meant for this problem. The user is not told."""
+
+
 class Method(Protocol):
     """A way to find the levels of one problem, to the digits of one request.
 
@@ -113,10 +117,11 @@ class Search:
 
     def _causes(self, first_bare: bool) -> list[str]:
         """In the order of the methods, since the first one's says the most about the problem."""
-        failed = [m for m in self._methods if m in self._failures]
-        names = {str(self._failures[m][1]): m.name for m in reversed(failed)}
-        causes = dict.fromkeys(str(self._failures[m][1]) for m in failed)
+        names: dict[str, str] = {}
+        for method in filter(self._failures.__contains__, self._methods):
+            if not isinstance(error := self._failures[method][1], InapplicableError):
+                names.setdefault(str(error), method.name)
         return [
-            cause if first_bare and not n else f"{names[cause]} failed too: {cause}"
-            for n, cause in enumerate(causes)
+            cause if first_bare and not n else f"{name} failed too: {cause}"
+            for n, (cause, name) in enumerate(names.items())
         ]

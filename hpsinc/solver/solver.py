@@ -22,7 +22,7 @@ from hpsinc.solver.methods.goal import Goal
 from hpsinc.solver.methods.groundwork import Groundwork
 from hpsinc.solver.methods.guesses import SeparatedGuesses, TableGuesses
 from hpsinc.solver.methods.periodic import Cell, Panels, PeriodicSinc
-from hpsinc.solver.methods.sinc import Sinc
+from hpsinc.solver.methods.sinc import Sinc, SincWithJoints
 from hpsinc.solver.methods.taylor import TaylorSteps, taylor_forecast
 from hpsinc.solver.search import Method, Search
 
@@ -105,7 +105,7 @@ class Solver:
             forecast = taylor_forecast(subject, digits)
             guesses = SeparatedGuesses(groundwork, goal, forecast)
             methods.append(TaylorSteps(self.prover, guesses, forecast, digits))
-        return methods
+        return [*methods, SincWithJoints(groundwork, goal)]
 
 
 def extra_work() -> contextlib.AbstractContextManager[None]:

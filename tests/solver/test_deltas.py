@@ -28,9 +28,8 @@ from hpsinc.proof.outline import outline_of
 from hpsinc.proof.results import check_result
 from hpsinc.shooting.opinion import doubted
 from hpsinc.sinc.convergence import converge
-from hpsinc.solver.shot import Shooter
 
-from support import assert_right, sampled
+from support import assert_right, sampled, shot
 
 DIGITS = 12
 BOX = (-2, 2)
@@ -65,9 +64,9 @@ def double_well(strength, distance, parity):
 def test_each_method_by_itself_crosses_the_deltas(deltas):
     problem = Problem("+".join(f"({s})*delta(x - ({c}))" for c, s in deltas), interval=BOX)
     equation = analyse(problem)
-    found = converge(equation, [0, 1], DIGITS, lambda _: None)
-    assert not doubted(equation, found.levels, found.ladder.survey.landmarks)
-    for level in (*found.levels, *(Shooter(equation).level(k, DIGITS) for k in (0, 1))):
+    meshed = converge(equation, [0, 1], DIGITS)
+    assert not doubted(equation, meshed, [])
+    for level in (*meshed, *(shot(equation, k, DIGITS) for k in (0, 1))):
         lower, upper = (ball_to_mpf(level.value) + s * ball_to_mpf(level.error) for s in (-1, 1))
         assert box_mismatch(deltas, lower) * box_mismatch(deltas, upper) < 0
         prove_enclosure(problem, level.index, to_fraction(lower), to_fraction(upper))

@@ -148,3 +148,13 @@ def test_a_hopeless_request_ends(monkeypatch):
     monkeypatch.setattr(request, "_seconds_allowed", lambda *_: 0.2)
     with pytest.raises(TimeoutError):
         hpsinc.solve("sin(1/x)", interval=UNIT)
+
+
+def test_common_work_is_charged_to_the_allowance_that_shares_it():
+    with pytest.raises(TooMuchWorkError, match="resting"), allowance(10):
+        account = effort.CommonAccount()
+        with allowance(2):
+            with account.charged():
+                spend(7, "surveying")
+            spend(2, "walking")
+        spend(2, "resting")

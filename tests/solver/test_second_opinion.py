@@ -12,18 +12,15 @@ from mpmath import mpf, pi
 import hpsinc
 from hpsinc import ConvergenceError, Problem
 from hpsinc.backends.precision import ball_precision, ball_to_mpf, to_ball
-from hpsinc.effort import spend
+from hpsinc.effort import allowance, spend
 from hpsinc.estimates import Estimate
 from hpsinc.problem.equation import analyse
 from hpsinc.shooting.opinion import doubted
 from hpsinc.shooting.polishing import _root
 from hpsinc.sinc import convergence
-from hpsinc.sinc.ladder import exists
 from hpsinc.solver.methods import collocation, taylor
-from hpsinc.solver.methods.goal import Goal
-from hpsinc.solver.methods.groundwork import Groundwork
 
-from support import CLOSED_FORMS, FREE, assert_right, number, sampled
+from support import CLOSED_FORMS, FREE, assert_right, number, sampled, shot
 
 STEEP = Problem(0, p="exp(-98x)", w="exp(-98x)", interval=(0, 1), **FREE)
 KNOWN = CLOSED_FORMS | {
@@ -39,12 +36,6 @@ KNOWN = CLOSED_FORMS | {
         lambda k: k,
     ),
 }
-
-
-def shot(equation, index, digits):
-    """A level by collocation steps alone."""
-    (level,) = collocation.Collocation(Groundwork(equation, exists), Goal(digits)).run([index], {})
-    return level
 
 
 def claim(index, value):
@@ -85,7 +76,7 @@ def spoil_level_1(monkeypatch, shift):
 
     def spoilt(*arguments):
         levels, *rest = compare(*arguments)
-        return [replace(f, value=f.value + arb(shift) * (f.index == 1)) for f in levels], *rest
+        return [replace(f, value=f.value + shift) if f.index == 1 else f for f in levels], *rest
 
     monkeypatch.setattr(convergence, "_compare", spoilt)
 
@@ -147,7 +138,8 @@ def test_both_methods_see_a_callable_s_second_well(place):
 )
 def test_a_well_that_no_mesh_can_reach_is_not_dropped(problem, about):
     try:
-        levels = hpsinc.solve(problem, digits=12)
+        with allowance(2):
+            levels = hpsinc.solve(problem, digits=12)
     except ConvergenceError as error:
         levels = error.best or []
     assert [float(level) for level in levels] in ([], [pytest.approx(about, rel=1e-9)])

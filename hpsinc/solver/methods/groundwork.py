@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from hpsinc.effort import CommonAccount
 from hpsinc.errors import ConvergenceError
 from hpsinc.expressions.evaluation import accurate_constant
 from hpsinc.expressions.tree import ZERO, Expr
@@ -21,12 +22,16 @@ class Groundwork:
     """
 
     def __init__(self, equation: Equation, require: Callable[[int], None]) -> None:
-        self.equation, self._require = equation, require
+        self.equation, self._check, self._account = equation, require, CommonAccount()
         self._ladder: Ladder | None = None
         self._survey: Survey | None = None
         self._origin: Expr = ZERO  # from which the survey's energies are counted
         self._locator: Locator | None = None
         self._located: Location | None = None
+
+    def require(self, index: int) -> None:
+        with self._account.charged():
+            self._check(index)
 
     def is_cheaper_to_count(self, indices: list[int]) -> bool:
         """Whether counts would locate these levels sooner than a mesh could be planned."""
@@ -35,7 +40,8 @@ class Groundwork:
     def ladder(self, top: int, digits: int | None) -> Ladder:
         """Meshes that hold the levels up to `top`. Making them searches for wells."""
         if not (self._ladder and self._ladder.top == top):
-            self._ladder = Ladder(self.equation, top, accuracy_for(digits), self._require)
+            with self._account.charged():
+                self._ladder = Ladder(self.equation, top, accuracy_for(digits), self.require)
         return self._ladder
 
     @property
@@ -55,7 +61,7 @@ class Groundwork:
             try:
                 self._located = self.locator.locate(index)
             except ConvergenceError:
-                self._require(index)
+                self.require(index)
                 raise
         return self._located
 

@@ -8,12 +8,14 @@ from hpsinc.estimates import Estimate, Status
 from hpsinc.shooting.opinion import checked, confirmed
 from hpsinc.sinc.convergence import Ascent, accuracy_for
 from hpsinc.sinc.ladder import Ladder
+from hpsinc.sinc.planning.joints import with_joints_at_features
 from hpsinc.solver.methods.collocation import collocation_seconds
 from hpsinc.solver.methods.goal import Goal
 from hpsinc.solver.methods.groundwork import Groundwork
-from hpsinc.solver.search import Known
+from hpsinc.solver.search import InapplicableError, Known
 
 _MOST_CHEAP_DIGITS = 600  # from here on Taylor steps are always cheaper
+_LAST_RESORT = 4.0  # joints are tried once the other methods cost this many times collocation
 _BORDER_SECONDS = 0.02  # for the long expressions of one border function, on two meshes
 
 
@@ -73,6 +75,30 @@ class Sinc:
         ascent = Ascent(self._groundwork.ladder(indices[-1], digits), digits)
         ascent.forecast = sinc_seconds(ascent.ladder, len(indices), digits)
         return ascent
+
+
+class SincWithJoints:
+    """The same, with joints added at the narrowest features, toward which the points crowd.
+
+    It is a last resort, as for a faint well far from the origin: a joint costs hundreds of points.
+    """
+
+    name = "Sinc with joints"
+
+    def __init__(self, groundwork: Groundwork, goal: Goal) -> None:
+        self._groundwork, self._goal = groundwork, goal
+        self._sinc: Sinc | None = None
+
+    def cost(self, indices: list[int], known: Known) -> float:
+        least = _LAST_RESORT * collocation_seconds(self._groundwork.equation, indices, self._goal)
+        return max(least, self._sinc.cost(indices, known)) if self._sinc else least
+
+    def run(self, indices: list[int], known: Known) -> Iterator[Estimate]:
+        if not self._sinc:
+            if not (equation := with_joints_at_features(self._groundwork.equation)):
+                raise InapplicableError("there is no feature to put a joint at")
+            self._sinc = Sinc(Groundwork(equation, self._groundwork.require), self._goal)
+        return self._sinc.run(indices, known)
 
 
 def sinc_seconds(ladder: Ladder, levels: int, digits: int) -> float:
