@@ -132,7 +132,11 @@ class Calculus:
         terms = 2 * self.length + 2  # every other coefficient may vanish
         with series_length(terms):
             series = REAL_SERIES.apply(function, arb_series([arb(centre.factor), 1]))
-        return self._series([_simplest(series[n]) for n in range(terms)], small)
+        coefficients = [_simplest(series[n]) for n in range(terms)]
+        if all(map(is_zero, coefficients)):
+            # No primitive is flat, so the precision is too low for the centre, as in exp(-e^9999).
+            raise UndecidedLimitError
+        return self._series(coefficients, small)
 
     def _of_large(self, function: str, argument: Expansion) -> Expansion:
         if function in ("sin", "cos"):

@@ -12,7 +12,7 @@ from hpsinc.errors import InputError
 from hpsinc.expressions.deltas import Delta
 from hpsinc.expressions.evaluation import accurate_constant, compared, describe_constant
 from hpsinc.expressions.splines import as_branches, curves_in, knots_within, rational_bound
-from hpsinc.expressions.tree import ONE, ZERO, Expr, Polynomial, ValueAt, is_opaque
+from hpsinc.expressions.tree import ONE, ZERO, Call, Expr, Polynomial, ValueAt, is_opaque, walk
 from hpsinc.limits import MAX_BREAKPOINTS
 from hpsinc.problem.chart import Chart
 from hpsinc.problem.ends import End, OscillatoryEndError, analyse_end
@@ -226,8 +226,12 @@ def _recentred(whole: Piece) -> Piece:
     varied = [f for f in whole.functions if not isinstance(f, Polynomial)]
     if not (varied and (origin := common_origin(whole)) and origin.rational):
         return whole
-    finite = all(accurate_constant(ValueAt(f, ZERO), 8).is_finite() for f in varied)
-    return whole if finite else replace(whole, chart=Chart(None, None, origin))
+    # One that is too small is finite, and may hide in a sum, but its ball reaches past zero.
+    exponentials = (f for f in walk(*varied) if isinstance(f, Call) and f.function == "exp")
+    held = all(accurate_constant(ValueAt(f, ZERO), 8).is_finite() for f in varied) and all(
+        accurate_constant(ValueAt(f, ZERO), 8) > 0 for f in exponentials
+    )
+    return whole if held else replace(whole, chart=Chart(None, None, origin))
 
 
 def cut_at(pieces: list[Piece], points: list[Expr]) -> list[Piece]:

@@ -5,6 +5,7 @@ import math
 import mpmath
 import pytest
 
+from hpsinc import solve
 from hpsinc.backends.precision import ball_to_mpf
 from hpsinc.expressions.evaluation import accurate_constant
 from hpsinc.expressions.limits import Approach, Asymptotics, leading_term
@@ -84,3 +85,19 @@ def test_the_horizon_is_past_the_last_feature_but_not_far_past(text, last_featur
 
 def test_an_endless_wave_has_no_settled_horizon():
     assert not Asymptotics(UP).horizon(parse("x^2 + sin(x)", {})).settled
+
+
+@pytest.mark.parametrize("text", ["exp(-sinh(23400 + x))", "exp(-exp(23400 + x))/x"])
+def test_a_value_too_small_for_the_precision_is_not_taken_for_zero(text):
+    found = leading_term(parse(text, {}), TO_ZERO)
+    assert found is None or found.limit is not ZERO
+
+
+@pytest.mark.parametrize(("origin", "shift"), [(23400, 0), (-23400, 0), (2340, 3)])
+def test_a_doubly_exponential_wall_far_from_zero(origin, shift):
+    """Morse's levels -(a - k)², in the variable sinh(origin - x/10)."""
+    t = f"({origin} - x/10)"
+    q = f"(72400^2*exp(-2sinh{t}) - 72400*(2*9.82 + 1)*exp(-sinh{t}) + {shift})*cosh{t}/10"
+    (level,) = solve(q, 9, p=f"10/cosh{t}", w=f"cosh{t}/10")
+    with mpmath.workdps(50):
+        assert abs(level.value - shift + mpmath.mpf("0.82") ** 2) <= level.error
