@@ -59,7 +59,7 @@ def leap(leg: Leg, aim: Aim, point: Point, length: Ball) -> tuple[Step, Point] |
         return None
     watched = arb(_CHECKPOINT * 2 ** min(radius, 0))
     # u is an exponential, so its logarithm needs the bits before the point as well.
-    whole_bits = max(0, int(log2_size(rate + abs(d[0]))))
+    whole_bits = int(max(0, log2_size(rate + abs(d[0]))))
     bits = aim.working_bits + whole_bits
     size = (abs(ratio) + m[0] * aim.gap / rate).min(arb(1))
     with series_length(term_count(aim.bits + whole_bits)):

@@ -109,7 +109,7 @@ class _Green:
 
 def simple_wave(panels: list[Panel], phase: Phase, energy: Ball, gap: Ball, bits: int) -> Wave:
     """Rayleigh's quotient moves the energy to the level of the panels, to 2^-bits of the gap."""
-    working = bits + _GUARD_BITS + max(0, int(log2_size(energy / gap) if energy else 0))
+    working = bits + _GUARD_BITS + int(max(0, log2_size(energy / gap)))
     start = energy
     with ball_precision(working):
         for _ in range(_MOST_NEWTON_STEPS):
