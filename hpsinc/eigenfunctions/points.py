@@ -82,10 +82,12 @@ def value_from(source: Shots | States, point: Expr, order: int, digits: int) -> 
     if chart.a is not None and chart.b is not None:
         length = length.min(accurate_constant(chart.b - chart.a, 32))
     inward = -side * as_expr(ball_to_fraction(length))
-    first, tries = digits + 4, 1
+    scale = state.steepness if order else state.height
+    # The tolerance is absolute, so a large function must be followed nearer.
+    first, tries = digits + 4 + int(max(0, log2_size(scale.min(arb(HUGE))) * math.log10(2))), 1
     if isinstance(source, Shots):
         first, tries = max(first, int(equation.reach / math.log(10))), _MOST_APPROACHES
-    size = (state.steepness if order else state.height).min(arb(1))
+    size = scale.min(arb(1))
     previous = arb.pos_inf()
     for decades in (first * 2**n for n in range(tries)):
         nearer, near = (inside(point + inward / 10**n) for n in (decades + 4, decades))
@@ -116,9 +118,8 @@ def _by_shooting(shots: Shots, i: int, point: Expr, order: int, digits: int) -> 
 
     def read(coarse: list[Solution], fine: list[Solution], bits: int) -> Reading:
         def sample(_: Array) -> list[Ball]:
-            x = constant_value(point)
-            p = value_at(piece.p, x) if order else 1
-            return [solution.at(x, order) / p for solution in (*coarse, *fine)]
+            p = value_at(piece.p, constant_value(point)) if order else 1
+            return [solution.at_point(point, order) / p for solution in (*coarse, *fine)]
 
         floors = [float(size.min(arb(1)))] * 2
         (rough, sharp), _ = sample_accurately(

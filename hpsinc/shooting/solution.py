@@ -13,7 +13,7 @@ from flint import arb
 from hpsinc.backends.precision import ball_precision
 from hpsinc.backends.protocol import Ball
 from hpsinc.errors import ConvergenceError
-from hpsinc.expressions.evaluation import accurate_constant, constant_sign, constant_value
+from hpsinc.expressions.evaluation import accurate_constant, compared, constant_sign, constant_value
 from hpsinc.expressions.tree import ZERO, Expr
 from hpsinc.problem.equation import Equation
 from hpsinc.problem.statement import Condition
@@ -70,6 +70,17 @@ class Course:
             self._cuts[bits] = [accurate_constant(j, max(bits, 256)).mid() for j in self._joints]
         return bisect.bisect(self._cuts[bits], x.mid())
 
+    def place(self, point: Expr) -> tuple[int, Expr, bool]:
+        """The leg of an exact point, the point that stands for it, and whether that is its image.
+
+        No rounding decides the side of a joint, where p·u' may jump. A joint belongs to its right.
+        """
+        mirrored = False
+        if self.centre and compared(point, self.centre) >= 0:
+            point, mirrored = 2 * self.centre - point, True
+        search = bisect.bisect_left if mirrored else bisect.bisect_right
+        return search(self._joints, 0, key=lambda joint: compared(joint, point)), point, mirrored
+
     def outer(self, side: int) -> int:
         return 0 if side < 0 else len(self.legs) - 1
 
@@ -99,7 +110,14 @@ class Solution:
     def at(self, x: Ball, order: int = 0) -> Ball:
         """u, or p·u' if `order` is 1. The radius shows only what x's own radius does."""
         x, mirrored = self.course.folded(x)
-        i = self.course.locate(x)
+        return self._on_leg(self.course.locate(x), x, mirrored, order)
+
+    def at_point(self, point: Expr, order: int) -> Ball:
+        """The same at an exact point, which may be on a joint or very near one."""
+        i, point, mirrored = self.course.place(point)
+        return self._on_leg(i, constant_value(point), mirrored, order)
+
+    def _on_leg(self, i: int, x: Ball, mirrored: bool, order: int) -> Ball:
         leg = self.course.legs[i]
         y = leg.coordinate(x)
         if not y.is_finite():

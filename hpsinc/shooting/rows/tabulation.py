@@ -76,7 +76,7 @@ class Band:
         return self._parts
 
     def pieces(self, bits: int) -> list[Piece]:
-        """Each sliver is given to a neighbour."""
+        """Each sliver goes to the piece on its right, to which a joint within it belongs."""
         parts = self.parts(bits)
         if self._pieces[0] is not parts:
             self._pieces = parts, self._as_pieces(parts)
@@ -86,11 +86,11 @@ class Band:
         start, stop = (accurate_constant(end) for end in (self.start, self.stop))
         with ball_precision(2 * FIRST_BITS):
             kept = [
-                (part.lower, part.functions)
+                (part.upper, part.functions)
                 for part in parts
                 if part.functions and arb(part.upper) > start and arb(part.lower) < stop
             ]
-        ends = [self.start, *(as_expr(as_fraction(lower)) for lower, _ in kept[1:]), self.stop]
+        ends = [self.start, *(as_expr(as_fraction(upper)) for upper, _ in kept[:-1]), self.stop]
         return [
             Piece(Chart(*pair), *functions, is_row=True)
             for pair, (_, functions) in zip(itertools.pairwise(ends), kept, strict=True)
