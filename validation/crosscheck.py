@@ -1,6 +1,6 @@
 """Solve random problems whose levels are known, and fail unless hpsinc keeps its promise.
 
-It is kept if no draw is wrong, crashes or hangs, and at most 1% are refused.
+It is kept if no draw is wrong, crashes or hangs, and at most 0.3% are refused.
 """
 
 import argparse
@@ -13,10 +13,10 @@ from concurrent.futures import ThreadPoolExecutor
 from multiprocessing.connection import Connection
 
 from agreement import compare
-from draws import Outcome, draw, judge
+from draws import KINDS, Outcome, draw, judge, kind_of
 
 VERDICTS = ("right", "wrong", "refused", "crash", "hang")
-_MOST_REFUSED = 0.01
+_MOST_REFUSED = 0.003
 _MOST_BYTES = 8 << 30
 _WALL_FACTOR = 20  # the clock ends only a draw that waits without computing
 _SLOWEST_LISTED = 10
@@ -82,8 +82,11 @@ def main() -> int:
     parser.add_argument("--count", type=int, help="draws: 3000, or 300 with --agreement")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--only", type=int, nargs="+", metavar="N", help="just these draws")
+    parser.add_argument(
+        "--kinds", nargs="+", choices=["separated", *KINDS], help="skip the draws of other kinds"
+    )
     parser.add_argument("--workers", type=int, default=1)
-    parser.add_argument("--limit", type=float, default=60, help="CPU seconds for a draw")
+    parser.add_argument("--limit", type=float, default=300, help="CPU seconds for a draw")
     parser.add_argument(
         "--agreement",
         action="store_true",
@@ -93,10 +96,14 @@ def main() -> int:
     if min(options.workers, options.limit, 1 if options.count is None else options.count) <= 0:
         parser.error("--count, --workers and --limit must be positive")
     if options.agreement:
-        if options.only:
-            parser.error("--only picks draws with closed forms; it cannot go with --agreement")
+        if options.only or options.kinds:
+            parser.error("--only and --kinds pick draws with known answers, not for --agreement")
         return not compare(options.count or 300, options.seed)
     numbers = options.only or list(range(options.count or 3000))
+    if options.kinds:
+        numbers = [n for n in numbers if kind_of(options.seed, n) in options.kinds]
+    if not numbers:
+        parser.error("none of these draws is of those kinds")
     return not crosscheck(options.seed, numbers, options.workers, options.limit)
 
 

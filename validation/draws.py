@@ -1,9 +1,11 @@
 """One request with a known answer, drawn from a seed and a number, and the verdict on it."""
 
-import re
+import inspect
 import signal
 import time
 import traceback
+import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cache
 from random import Random
@@ -13,14 +15,32 @@ import mpmath
 from mpmath import mpf
 
 import hpsinc
+from hpsinc.expressions.evaluation import accurate_constant
+from hpsinc.problem.equation import Equation
+from hpsinc.shooting.rows.tabulation import analysed
 
+import lattices
+import media
+import orthogonal
+import traced
 from disguises import affine, curved, in_units
 from families import GROUPS, Known, OfMpf
+from questions import Question, questions
 from roots import WORKING_DIGITS
 
 _MOST_COUNTED = 100  # levels, for a request at or past the last one
 _FAR_OFF = 1e-6  # of the level or its gap, for a value that carries no promise
-_THRESHOLD = re.compile(r"starts at (-?[\d.]+(?:e[-+]?\d+)?)")
+
+# Besides "separated", which is the families of GROUPS in their disguises.
+KINDS = {
+    "periodic": (lattices.rotor, lattices.mathieu, media.crystal, media.crystal),
+    "delta": (media.deltas, media.deltas, media.mirrored_deltas),
+    "tabulated": (media.table,),
+    "traced": (traced.stairs, traced.stairs, traced.ramps, traced.spline, traced.smooth),
+    "eigenfunction": (orthogonal.oscillator, orthogonal.hydrogen, orthogonal.jacobi_polynomials),
+}
+_SEPARATED_SHARE = 0.6
+_ASKED_SHARE = 0.4  # of the other kinds' draws, whose eigenfunctions are compared too
 
 
 @dataclass(frozen=True)
@@ -38,11 +58,14 @@ class Draw:
 
     def __str__(self) -> str:
         try:
-            problem = repr(self.problem())
+            with warnings.catch_warnings(action="ignore", category=hpsinc.HpsincWarning):
+                problem = repr(self.problem())
         except hpsinc.InputError:
             problem = f"Problem(**{self.arguments})"
         options = "".join(f", {name}={value!r}" for name, value in self.options.items())
-        return f"solve({problem}, {self.indices}{options})"
+        q = self.arguments["q"]
+        source = f", where q = {q.__doc__}" if inspect.isfunction(q) else ""
+        return f"solve({problem}, {self.indices}{options}){source}"
 
 
 @dataclass(frozen=True)
@@ -55,8 +78,42 @@ class Outcome:
     far_off: list[str] = field(default_factory=list)
 
 
+def kind_of(seed: int, number: int) -> str:
+    rng = Random(f"{seed}/{number}/kind")
+    return "separated" if rng.random() < _SEPARATED_SHARE else rng.choice(list(KINDS))
+
+
 def draw(seed: int, number: int) -> Draw:
-    rng = Random(f"{seed}/{number}")
+    rng, kind = Random(f"{seed}/{number}"), kind_of(seed, number)
+    if kind == "separated":
+        return _disguised(rng)
+    family = rng.choice(KINDS[kind])
+    return of_family(rng, family, kind == "eigenfunction" or rng.random() < _ASKED_SHARE)
+
+
+def of_family(rng: Random, family: Callable[[Random], Known], with_functions: bool) -> Draw:
+    with mpmath.workdps(WORKING_DIGITS):
+        known = family(rng)
+    if not with_functions or known.most_digits:
+        known = replace(known, functions=None)
+    most = known.most_digits or 40
+    exact = [{"digits": rng.randrange(6, most + 1)}] + [{}] * (not known.most_digits)
+    options = rng.choice([{"backend": "float64"}, rng.choice(exact)])
+    index = rng.choice([0, 0, 0, 1, 1, 2, 3, 5, rng.randrange(4, 13)])
+    if known.count is not None:
+        index = known.count if rng.random() < 0.1 else min(index, max(known.count - 1, 0))
+    indices = list(range(max(index - rng.choice([0, 0, 1, 2]), 0), index + 1))
+    name = family.__name__ + ", with functions" * bool(known.functions)
+    known = replace(known, level=cache(known.level))
+    return Draw(name, known, _arguments(known), indices, options)
+
+
+def _arguments(known: Known) -> dict[str, Any]:
+    names = ("q", "p", "w", "interval", "left", "right")
+    return {name: getattr(known, name) for name in names} | known.arguments
+
+
+def _disguised(rng: Random) -> Draw:
     family, as_callable = rng.choice(rng.choice(GROUPS)), rng.random() < 0.06
     names = [family.__name__]
     with mpmath.workdps(WORKING_DIGITS):
@@ -71,9 +128,7 @@ def draw(seed: int, number: int) -> Draw:
         if rng.random() < 0.3:
             known = in_units(rng, known)
             names.append("units")
-    arguments = {
-        name: getattr(known, name) for name in ("q", "p", "w", "interval", "left", "right")
-    }
+    arguments = _arguments(known)
     if as_callable:
         names.append("callable")
         arguments |= {name: OfMpf(arguments[name]) for name in rng.choice(["q", "w", "qw"])}
@@ -95,12 +150,16 @@ def _indices(rng: Random, count: int | None) -> list[int]:
 def judge(case: Draw, limit: float = 0) -> Outcome:
     """Solve, and compare with what is known.
 
-    A solve that takes `limit` seconds of CPU time ends this process, even in a call into C.
+    If hpsinc takes `limit` seconds of CPU time, this process ends, even in a call into C.
     """
+    with mpmath.workdps(WORKING_DIGITS):
+        asked = questions(case.known, case.indices, case.options)
     signal.setitimer(signal.ITIMER_PROF, limit)
-    start, answer = time.process_time(), None
+    start, replies, refusal = time.process_time(), [], ""
     try:
-        answer = hpsinc.solve(case.problem(), case.indices, **case.options)
+        with warnings.catch_warnings(action="ignore", category=hpsinc.HpsincWarning):
+            answer = hpsinc.solve(case.problem(), case.indices, **case.options)
+            replies, refusal = _replies(asked, answer)
     except hpsinc.HpsincError as error:
         answer = error
     except Exception:
@@ -117,19 +176,43 @@ def judge(case: Draw, limit: float = 0) -> Outcome:
                 return Outcome("refused", f"{type(answer).__name__}: {answer}", seconds, far_off)
             fault = _fault_in_count(case, answer)
         else:
-            fault = _fault_in_levels(case, answer)
-    return Outcome("wrong" if fault else "right", fault, seconds, far_off)
+            faults = (question.fault(reply) for question, reply in replies)
+            fault = _fault_in_levels(case, answer) or next(filter(None, faults), "")
+    verdict = "wrong" if fault else "refused" if refusal else "right"
+    return Outcome(verdict, fault or refusal, seconds, far_off)
+
+
+def _replies(
+    asked: list[Question], spectrum: hpsinc.Spectrum
+) -> tuple[list[tuple[Question, Any]], str]:
+    """Those up to the first refusal, which hides no wrong value before it; and that refusal."""
+    replies = []
+    for question in asked:
+        try:
+            replies.append((question, question.ask(spectrum)))
+        except hpsinc.HpsincError as error:
+            return replies, f"{question}: {type(error).__name__}: {error}"
+    return replies, ""
 
 
 def _fault_in_count(case: Draw, error: hpsinc.NoSuchEigenvalueError) -> str:
     known = case.known
     if error.count != known.count or case.indices[-1] < error.count:
         return f"there are {'endless' if known.count is None else known.count} levels, but: {error}"
-    if stated := _THRESHOLD.search(str(error)):
+    if (stated := _decided_threshold(case.problem())) is not None:
         scale = abs(known.threshold) or (abs(known.level(0)) if known.count else 0)
-        if abs(mpf(stated[1]) - known.threshold) > 1e-9 * scale:
+        if abs(stated - known.threshold) > 1e-9 * scale:
             return f"the continuum starts at {mpmath.nstr(known.threshold, 12)}, but: {error}"
     return ""
+
+
+def _decided_threshold(problem: hpsinc.Problem) -> float | None:
+    """The start of the continuum that hpsinc states, unless it is only a guess from samples."""
+    found = analysed(problem, allow_float=True)
+    if isinstance(found, Equation) and not (found.ends[0][0].decided and found.ends[-1][1].decided):
+        return None
+    threshold = accurate_constant(found.threshold, 64)
+    return 0.0 if threshold.contains(0) else float(threshold)
 
 
 def _fault_in_levels(case: Draw, spectrum: hpsinc.Spectrum) -> str:

@@ -7,15 +7,17 @@ import itertools
 import math
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import lru_cache
 from random import Random
+from typing import Any
 
 import mpmath
 from mpmath import mpf
 
 from roots import Layer, Medium, bessel_level
+from waves import Functions
 
 Condition = str | tuple[str, str]
 HALF_LINE = ("0", "inf")
@@ -24,7 +26,11 @@ _NUMBER = re.compile(r"(?<![\w.])\d+\.?\d*(?:e[-+]?\d+)?", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class Known:
-    """A problem and its levels. With a `count`, only that many lie below the `threshold`."""
+    """A problem and its levels. With a `count`, only that many lie below the `threshold`.
+
+    `arguments` are those of `Problem` that are not text. A function that hpsinc may only be able to
+    sample gives floats, and is not asked for more than `most_digits`.
+    """
 
     q: str
     level: Callable[[int], mpf]
@@ -36,6 +42,9 @@ class Known:
     joints: tuple[str, ...] = ()
     count: int | None = None
     threshold: mpf | None = None
+    arguments: dict[str, Any] = field(default_factory=dict)
+    functions: Functions | None = None
+    most_digits: int | None = None
 
 
 class OfMpf:
@@ -78,7 +87,7 @@ def signed(rng: Random, lowest: float, highest: float) -> str:
     return f"({rng.choice(['', '-'])}{size(rng, lowest, highest)})"
 
 
-def _regular_end(rng: Random, unit: str) -> tuple[Condition, mpf | None]:
+def regular_end(rng: Random, unit: str) -> tuple[Condition, mpf | None]:
     """A condition, and its ratio in a unit of p over length."""
     ratio = signed(rng, *rng.choice([(-1, 1.5), (-8, 8)]))
     robin = (f"{ratio}*{unit}", "1"), value(ratio)
@@ -88,7 +97,7 @@ def _regular_end(rng: Random, unit: str) -> tuple[Condition, mpf | None]:
 
 def _drifting(rng: Random, rate: str, length: str, growth: str, **problem: object) -> Known:
     """-(e^(2ct)·u')' = λ·e^(2ct)·u over a length of t, in which p grows by `growth`."""
-    (left, start), (right, stop) = (_regular_end(rng, f"{p}/{length}") for p in ("1", growth))
+    (left, start), (right, stop) = (regular_end(rng, f"{p}/{length}") for p in ("1", growth))
     c, span = value(rate), value(length)
     # v = e^(ct)·u solves -v'' + c²v = λv.
     ratios = (None if ratio is None else ratio / span - c for ratio in (start, stop))
@@ -131,7 +140,7 @@ def bessel(rng: Random) -> Known:
     order, left = (abs(shift) if m is None else value(m)) / power, "auto"
     if m is None and shift > 0 and order < 0.999:  # the end is regular, if only weakly
         order, left = rng.choice([(order, "auto"), (order, "dirichlet"), (-order, "neumann")])
-    right, ratio = _regular_end(rng, f"{length}**({a} - 1)")
+    right, ratio = regular_end(rng, f"{length}**({a} - 1)")
     ratio = None if ratio is None else (ratio + shift) / power + order
     return Known(
         q,
@@ -311,12 +320,15 @@ def trigonometric_rosen_morse(rng: Random) -> Known:
     return Known(q, lambda k: (s + k) ** 2 - (value(b) / (s + k)) ** 2, interval=("0", "pi"))
 
 
-def _steps(values: Sequence[str], joints: Sequence[str]) -> str:
+def staircase(values: Sequence[str], joints: Sequence[str]) -> str:
     """Split in halves, since a chain of many layers would nest too deeply."""
     if len(set(values)) == 1:
         return values[0]
     half = len(values) // 2
-    below, above = _steps(values[:half], joints[: half - 1]), _steps(values[half:], joints[half:])
+    below, above = (
+        staircase(values[:half], joints[: half - 1]),
+        staircase(values[half:], joints[half:]),
+    )
     return f"({below} if x < {joints[half - 1]} else {above})"
 
 
@@ -332,7 +344,7 @@ def layers(rng: Random) -> Known:
     q = [signed(rng, -1, height) if height else "0" for _ in range(number)]
     lengths = map(Decimal, column(rng.choice([0.3, 1, 3])))
     points = ["0", *map(str, itertools.accumulate(lengths))]
-    (left, start), (right, stop) = (_regular_end(rng, p[end]) for end in (0, -1))
+    (left, start), (right, stop) = (regular_end(rng, p[end]) for end in (0, -1))
     if rng.random() < 0.35:
         points[-1], right, q[-1] = "inf", "auto", size(rng, -1, 4)
         if rng.random() < 0.6:
@@ -345,10 +357,10 @@ def layers(rng: Random) -> Known:
     )
     joints, threshold = tuple(points[1:-1]), medium.threshold
     return Known(
-        _steps(q, joints),
+        staircase(q, joints),
         medium.level,
-        _steps(p, joints),
-        _steps(w, joints),
+        staircase(p, joints),
+        staircase(w, joints),
         (points[0], points[-1]),
         left,
         right,

@@ -4,6 +4,7 @@ An end is a ratio h, for h·u + p·u' = 0, or None for u = 0.
 """
 
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import NamedTuple
 
 import mpmath
@@ -26,6 +27,35 @@ def bisect(is_above: Callable[[mpf], bool], lower: mpf | None, upper: mpf | None
     while upper - lower > max(_RELATIVE * abs(upper), _FLOOR):
         middle = (lower + upper) / 2
         lower, upper = (lower, middle) if is_above(middle) else (middle, upper)
+    return (lower + upper) / 2
+
+
+def isolated_root(
+    shot: Callable[[mpf], tuple[int, mpf]], index: int, start: mpf, unit: mpf, top: mpf | None
+) -> mpf:
+    """A level, from the count of those below an energy and a mismatch that vanishes at each.
+
+    The search begins within a `unit` of `start`, and stays below `top`. Counts halve the bracket
+    until it holds one level, which a double level never does. Then Ridders' points speed it up.
+    """
+    shot = cache(shot)
+    lower, upper, reach = start - unit / 3, start + unit if top is None else top, unit
+    while shot(lower)[0] > index:
+        lower, upper, reach = lower - reach, lower, 4 * reach
+    while top is None and shot(upper)[0] <= index:
+        lower, upper, reach = upper, upper + reach, 4 * reach
+    previous = mpmath.inf
+    while upper - lower > (width := _RELATIVE * max(abs(upper), unit)):
+        trials = [middle := (lower + upper) / 2]
+        (below, a), (_, m), (above, b) = map(shot, (lower, middle, upper))
+        if (below, above) == (index, index + 1) and a * b < 0:
+            guess = middle + (middle - lower) * mpmath.sign(a) * m / mpmath.sqrt(m * m - a * b)
+            settled = abs(guess - previous) < width
+            trials += [guess - width / 3, guess + width / 3] if settled else [guess]
+            previous = guess
+        for trial in trials:
+            if lower < trial < upper:
+                lower, upper = (lower, trial) if shot(trial)[0] > index else (trial, upper)
     return (lower + upper) / 2
 
 
