@@ -8,6 +8,8 @@ import mpmath
 
 import hpsinc
 
+from published import is_refuted
+
 
 def size(rng: random.Random, lowest: float, highest: float) -> str:
     return f"{10 ** rng.uniform(lowest, highest):.2g}"
@@ -71,7 +73,8 @@ def outcomes(problem: hpsinc.Problem, index: int, digits: int) -> list[str]:
         try:
             (other,) = hpsinc.solve(problem, index, **options)
         except hpsinc.HpsincError as error:
-            verdict = "DISAGREES" if "is false" in str(error) else "refused"
+            unproved = error.best if isinstance(error, hpsinc.ProofError) else None
+            verdict = "DISAGREES" if unproved and is_refuted(unproved[0]) else "refused"
             found.append(f"{name} {verdict}: {error}")
         else:
             agrees = abs(other.value - level.value) <= other.error + level.error

@@ -5,7 +5,9 @@ python validation/published.py FILE [--prove] [--backend float64] [--only TEXT]
 
 import argparse
 import ast
+import contextlib
 import json
+import math
 import operator
 import statistics
 import sys
@@ -18,7 +20,8 @@ import mpmath
 
 import hpsinc
 from hpsinc.backends.precision import to_fraction
-from hpsinc.proof.bracket import prove_enclosure
+from hpsinc.proof.bracket import Prover, prove_enclosure
+from hpsinc.proof.outline import outline_of
 
 CLOSED_FORM_INDICES = (0, 1, 2, 9, 24)
 OPERATORS = {
@@ -81,13 +84,25 @@ def count_verdict(problem: hpsinc.Problem, count: int) -> str:
     return "wrong"
 
 
+def is_refuted(level: hpsinc.Eigenvalue) -> bool:
+    """Whether a proved count puts the eigenvalue outside the level's value ± error."""
+    value, error = to_fraction(level.value), to_fraction(level.error)
+    accuracy = math.log2(error.numerator) - math.log2(error.denominator)
+    for side in (-1, 1):
+        with contextlib.suppress(hpsinc.HpsincError):
+            prover = Prover(outline_of(level.problem))
+            if prover.exceeds(level.index, value + side * error, accuracy) == (side < 0):
+                return True
+    return False
+
+
 def proof_verdict(problem: hpsinc.Problem, level: hpsinc.Eigenvalue) -> str:
     """Whether the level's own value ± error is a proved enclosure."""
     value, error = to_fraction(level.value), to_fraction(level.error)
     try:
         prove_enclosure(problem, level.index, value - error, value + error)
     except hpsinc.ProofError as failure:
-        return "MISSES its enclosure" if "is false" in str(failure) else f"unproved: {failure}"
+        return "MISSES its enclosure" if is_refuted(level) else f"unproved: {failure}"
     return "proved"
 
 
