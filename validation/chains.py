@@ -8,7 +8,7 @@ import bisect
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import mpmath
@@ -66,9 +66,9 @@ class _Constant:
         reach = s / stiffness if stiffness else length / self.link.p
         return c, reach, (-s if self._waves else s) * stiffness, c
 
-    def at(self, x: mpf, start: State, stop: State | None) -> State:
-        """From the upper end if `stop` is given: a barrier is crossed the way the shot went."""
-        return _times(self._over(x - (self.upper if stop else self.lower)), stop or start)
+    def at(self, x: mpf, order: int, start: State, stop: State | None) -> Any:
+        """u or p·u'. From `stop` if that is given, to cross a barrier the way the shot went."""
+        return _times(self._over(x - (self.upper if stop else self.lower)), stop or start)[order]
 
     def marks(self) -> list[mpf]:
         phase = self._rate * (self.upper - self.lower)
@@ -100,27 +100,27 @@ class _Series:
                 for j in range(len(g) - 2, i - 1, -1):
                     g[j] += g[j + 1] * (lower - link.lower)
         fixed = [int(mpmath.ldexp(c * length ** (n + 2), _BITS)) for n, c in enumerate(g)]
-        self._terms = [_solution(fixed, first) for first in ([1 << _BITS, 0], [0, 1 << _BITS])]
-        self._slopes = [[n * c for n, c in enumerate(terms)][1:] for terms in self._terms]
-        self.matrix = self._matrix([sum(terms) for terms in self._terms + self._slopes])
+        terms = [_solution(fixed, first) for first in ([1 << _BITS, 0], [0, 1 << _BITS])]
+        self._series = terms, [[n * c for n, c in enumerate(one)][1:] for one in terms]
+        self._reach = length / link.p
+        a, b, c, d = (mpf((sum(one), -_BITS)) for pair in self._series for one in pair)
+        self.matrix = a, b * self._reach, c / self._reach, d
 
-    def _matrix(self, sums: list[int]) -> Matrix:
-        a, b, c, d = (mpf((total, -_BITS)) for total in sums)
-        reach = (self.upper - self.lower) / self.link.p
-        return a, b * reach, c / reach, d
-
-    def at(self, x: mpf, start: State, stop: State | None) -> State:
+    def at(self, x: mpf, order: int, start: State, stop: State | None) -> Any:
         t = int(mpmath.ldexp((x - self.lower) / (self.upper - self.lower), _BITS))
-        sums = []
-        for terms in self._terms + self._slopes:
-            total = 0
-            for c in reversed(terms):
-                total = (total * t >> _BITS) + c
-            sums.append(total)
-        return _times(self._matrix(sums), start)
+        one, other = (_horner(terms, t) for terms in self._series[order])
+        total = one * start[0] + other * self._reach * start[1]
+        return total / self._reach if order else total
 
     def marks(self) -> list[mpf]:
         return [self.lower, self.upper]
+
+
+def _horner(terms: list[int], t: int) -> mpf:
+    total = 0
+    for c in reversed(terms):
+        total = (total * t >> _BITS) + c
+    return mpf((total, -_BITS))
 
 
 def _solution(g: list[int], terms: list[int]) -> list[int]:
@@ -219,6 +219,9 @@ class Chain:
             if link not in self._finite:
                 marks |= {wall + side * depth / link.rate(energy) for depth in _depths()}
 
+        stops = [(u, f - _jump(step) * u) for step, (u, f) in zip(steps, states[1:], strict=True)]
+
+        @cache
         def at(x: mpf, order: int) -> Any:
             j = bisect.bisect(walls, x) - 1
             if j < 0 or (j == len(steps) and last.upper == mpmath.inf):
@@ -226,9 +229,8 @@ class Chain:
                 j = max(j, 0)
                 return states[j][0] * mpmath.exp(rate * (x - walls[j])) * rate**order
             step = steps[j := min(j, len(steps) - 1)]
-            u, f = states[j + 1]
-            stop = (u, f - _jump(step) * u) if j >= match else None
-            return step.at(x, states[j], stop)[order] / step.link.p**order
+            found = step.at(x, order, states[j], stops[j] if j >= match else None)
+            return found / step.link.p if order else found
 
         rough = Wave(at, sorted(marks))
         norm = mpmath.sqrt(element(rough, self.weight, rough).real)

@@ -18,7 +18,8 @@ from draws import KINDS, Outcome, draw, judge, kind_of
 VERDICTS = ("right", "wrong", "refused", "crash", "hang")
 _MOST_REFUSED = 0.003
 _MOST_BYTES = 8 << 30
-_WALL_FACTOR = 20  # the clock ends only a draw that waits without computing
+# The clock ends only a draw that waits without computing. It also covers imports and the answer.
+_WALL_FACTOR, _WALL_SECONDS = 20, 300
 _SLOWEST_LISTED = 10
 _PROCESSES = multiprocessing.get_context("forkserver")
 
@@ -39,7 +40,7 @@ def isolated(seed: int, number: int, limit: float) -> tuple[str, Outcome]:
     received, died = [], False
     with ours:
         try:
-            while len(received) < 2 and ours.poll(_WALL_FACTOR * limit):
+            while len(received) < 2 and ours.poll(_WALL_SECONDS + _WALL_FACTOR * limit):
                 received.append(ours.recv())
         except EOFError:
             died = True

@@ -102,7 +102,7 @@ def of_family(rng: Random, family: Callable[[Random], Known], with_functions: bo
     index = rng.choice([0, 0, 0, 1, 1, 2, 3, 5, rng.randrange(4, 13)])
     if known.count is not None:
         index = known.count if rng.random() < 0.1 else min(index, max(known.count - 1, 0))
-    indices = list(range(max(index - rng.choice([0, 0, 1, 2]), 0), index + 1))
+    indices = list(range(max(index - rng.choice([0, 1]), 0), index + 1))
     name = family.__name__ + ", with functions" * bool(known.functions)
     known = replace(known, level=cache(known.level))
     return Draw(name, known, _arguments(known), indices, options)

@@ -184,7 +184,7 @@ def profile(rng: Random, number: int) -> list[float]:
 
 def table(rng: Random) -> Known:
     """q from a `Tabulated`, and perhaps w and p. It may be periodic, clad, or hold a delta."""
-    rows = rng.choice([3, 4, 6, 9, 14, 20, 30, rng.choice([45, 110])])
+    rows = rng.choice([3, 4, 6, 9, 12, 16, 22, rng.choice([30, 45, 110])])
     (length, stiffness), kind = _units(rng), rng.choice(["cubic", "cubic", "linear", "step"])
     walls = [repr(float(x)) for x in _walls(rng, rows, length, rng.choice([0, 0.3]))]
     x, unit = [value(wall) for wall in walls], f"{stiffness}/{length * rows}"

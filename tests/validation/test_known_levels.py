@@ -78,6 +78,6 @@ def test_verdicts(index, changes, verdict):
 
 
 def test_a_draw_stands_alone_and_is_ended_at_its_limit():
-    text, outcome = isolated(0, 68, 0.1)
+    text, outcome = isolated(0, 68, 1e-6)
     assert text.endswith(str(draw(0, 68)))
     assert outcome.verdict == "hang"
