@@ -54,7 +54,7 @@ _UNTRACED_STAIRS = [
 _RAMPS = [
     "return np.interp(x, cuts, y)",
     "return interpolate.interp1d(cuts, y, bounds_error=False, fill_value=(y[0], y[-1]))(x)",
-    "return interpolate.interp1d(cuts, y)(np.clip(x, cuts[0], cuts[-1]))",
+    "return y[0] if x < cuts[0] else y[-1] if x > cuts[-1] else interpolate.interp1d(cuts, y)(x)",
     "return y[0] + sum((v - u) * np.clip((x - a) / (b - a), 0, 1) "
     "for a, b, u, v in zip(cuts, cuts[1:], y, y[1:]))",
     "return y[0] + sum((v - u) * (abs(x - a) - abs(x - b) + b - a) / (2 * (b - a)) "
