@@ -142,12 +142,8 @@ def requests(published: Path | None) -> Requests:
     for name, (problem, operator, x) in INTEGRALS.items():
         yield f"integrals {name}", partial(integrals, problem, operator, x, 20)
     for number in range(DRAWS):
-        yield f"draw {number}", partial(_drawn, number)
-
-
-def _drawn(number: int) -> Answer:
-    case = draw(SEED, number)
-    return levels(case.problem, case.indices, **case.options)
+        case = draw(SEED, number)
+        yield f"draw {number}", partial(levels, case.problem, case.indices, **case.options)
 
 
 class _Route(logging.Handler):
