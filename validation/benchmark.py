@@ -240,7 +240,7 @@ def stages() -> None:
         "planning the meshes": ("hpsinc.sinc.ladder", "plan_mesh"),
         "sampling in ball arithmetic": ("hpsinc.sinc.rung", "assemble"),
         "LAPACK's eigensolver": ("hpsinc.sinc.rung", "decompose"),
-        "the second opinion": ("hpsinc.shooting.opinion", "doubted"),
+        "the second opinion": ("hpsinc.shooting.counting.opinion", "doubted"),
     }
     columns = []
     for problem in ("x^4", hpsinc.Problem(COFFEY_EVANS, interval=("-pi/2", "pi/2"))):

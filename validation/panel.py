@@ -66,7 +66,7 @@ for line in sys.stdin:
 """
 OPINION = """
 from hpsinc.problem.equation import analyse
-from hpsinc.shooting.opinion import doubted
+from hpsinc.shooting.counting.opinion import doubted
 from hpsinc.sinc.convergence import converge
 equation = analyse(hpsinc.Problem(**{!r}))
 levels = converge(equation, [0], 30)

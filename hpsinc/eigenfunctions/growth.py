@@ -35,8 +35,8 @@ from hpsinc.expressions.tree import (
 )
 from hpsinc.problem.chart import scan_bits
 from hpsinc.problem.equation import Equation
-from hpsinc.shooting.legs import Leg, exact_sum, half_line, legs, short
-from hpsinc.shooting.tails import excess, sampled
+from hpsinc.shooting.solutions.legs import Leg, exact_sum, half_line, legs, short
+from hpsinc.shooting.solutions.tails import excess, sampled
 
 _MOST_ENVELOPES = 81
 _MOST_SAMPLES = 5000

@@ -21,8 +21,8 @@ from hpsinc.expressions.tree import Polynomial
 from hpsinc.problem.equation import Equation, analyse_unless_rows
 from hpsinc.problem.pieces import NeedsRowsError
 from hpsinc.problem.statement import Problem, number_text, parsed
-from hpsinc.shooting.legs import Leg
 from hpsinc.shooting.rows.tabulation import Tabulation, analysed
+from hpsinc.shooting.solutions.legs import Leg
 
 
 def matrix_element(problem: Problem, indices: list[int], operator: Any, digits: int) -> Ball:

@@ -25,7 +25,7 @@ from hpsinc.expressions.evaluation import (
 from hpsinc.expressions.tree import Expr, as_expr
 from hpsinc.problem.equation import Equation
 from hpsinc.problem.pieces import describe_interval
-from hpsinc.shooting.solution import Solution
+from hpsinc.shooting.solutions.solution import Solution
 
 _MOST_MULTIPLICITY = 32  # of a zero of p at an end
 _MOST_APPROACHES = 5  # each squares the distance to the end

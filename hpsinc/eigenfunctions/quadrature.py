@@ -21,8 +21,8 @@ from hpsinc.eigenfunctions.states import Reading
 from hpsinc.errors import ConvergenceError
 from hpsinc.expressions.evaluation import bounds, constant_value, evaluate, value_at
 from hpsinc.expressions.tree import Expr
-from hpsinc.shooting.legs import Leg, exact_sum, short
-from hpsinc.shooting.solution import Solution
+from hpsinc.shooting.solutions.legs import Leg, exact_sum, short
+from hpsinc.shooting.solutions.solution import Solution
 
 _NODES_PER_BIT = (0.25, 0.32)  # the first rule just resolves the square of one Taylor step
 _ROW_NODES_PER_BIT = (0.08, 0.1)  # most rows of a table are far shorter than such a step

@@ -26,9 +26,9 @@ from hpsinc.problem.pieces import NeedsRowsError
 from hpsinc.problem.statement import Parsed
 from hpsinc.proof.finding import Bracket, Finder
 from hpsinc.proof.narrowing import narrowed
-from hpsinc.shooting.dense import Aim
 from hpsinc.shooting.rows.tabulation import Tabulation
-from hpsinc.shooting.solution import Course, Layout, Solution
+from hpsinc.shooting.solutions.dense import Aim
+from hpsinc.shooting.solutions.solution import Course, Layout, Solution
 from hpsinc.shooting.taylor.steps import log2_of
 
 _SPARE_BITS = 40  # those that shots add to the digits, so that the rows are stepped only once

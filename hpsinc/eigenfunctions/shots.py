@@ -11,9 +11,9 @@ from hpsinc.eigenfunctions.states import Reading, Sketch, State, States, toleran
 from hpsinc.errors import ConvergenceError
 from hpsinc.estimates import SAFETY
 from hpsinc.problem.equation import Equation
-from hpsinc.shooting.dense import Aim
-from hpsinc.shooting.legs import exact_sum
-from hpsinc.shooting.solution import Course, Layout, Solution
+from hpsinc.shooting.solutions.dense import Aim
+from hpsinc.shooting.solutions.legs import exact_sum
+from hpsinc.shooting.solutions.solution import Course, Layout, Solution
 
 # A mesh has a level to over twice the digits of its function. Up to here, that is cheaper than a
 # step of Newton's method.

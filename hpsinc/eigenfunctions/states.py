@@ -20,7 +20,7 @@ from hpsinc.estimates import SAFETY
 from hpsinc.expressions.evaluation import accurate_constant, evaluate
 from hpsinc.problem.chart import Chart
 from hpsinc.problem.equation import Equation
-from hpsinc.shooting.legs import exact_sum
+from hpsinc.shooting.solutions.legs import exact_sum
 from hpsinc.sinc.assembly import Nodes, nodes, sample_segment
 from hpsinc.sinc.convergence import accuracy_for, finer
 from hpsinc.sinc.expansion import Expansion

@@ -19,10 +19,10 @@ from hpsinc.backends.protocol import Ball
 from hpsinc.effort import spend
 from hpsinc.expressions.tree import Expr
 from hpsinc.proof.cuts import THIN, Stretch, stretches
-from hpsinc.shooting.gaps import Gap
 from hpsinc.shooting.rows.parts import Part, hull
 from hpsinc.shooting.rows.tabulation import Band
 from hpsinc.shooting.taylor.coefficients import Rational
+from hpsinc.shooting.taylor.gaps import Gap
 from hpsinc.shooting.taylor.stepper import ONE_ZERO, Coefficients, Stepper
 from hpsinc.shooting.taylor.steps import Step, Window
 

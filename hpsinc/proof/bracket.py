@@ -11,8 +11,8 @@ from hpsinc.problem.statement import Problem
 from hpsinc.proof.outline import Outline, outline_of
 from hpsinc.proof.periodic import PeriodicShooting
 from hpsinc.proof.shots import Shooting, Shot
-from hpsinc.shooting.decisions import UndecidedError
 from hpsinc.shooting.taylor.coefficients import Rational
+from hpsinc.shooting.taylor.decisions import UndecidedError
 from hpsinc.shooting.taylor.steps import Window, log2_of
 from hpsinc.text.decimals import rounded
 

@@ -26,12 +26,12 @@ from hpsinc.proof.walls import (
     point_at_infinity,
     seems_regular_singular,
 )
-from hpsinc.shooting.decisions import UndecidedError
-from hpsinc.shooting.gaps import Gap, gap_on, jump_steps
-from hpsinc.shooting.gauge import Gauge
-from hpsinc.shooting.signs import linear_root, on_one_branch, sign_on
-from hpsinc.shooting.starts import Data, NoSeriesError, SingularPoint
-from hpsinc.shooting.stepping import State
+from hpsinc.shooting.frobenius.starts import Data, NoSeriesError, SingularPoint
+from hpsinc.shooting.taylor.decisions import UndecidedError
+from hpsinc.shooting.taylor.gaps import Gap, gap_on, jump_steps
+from hpsinc.shooting.taylor.gauge import Gauge
+from hpsinc.shooting.taylor.signs import linear_root, on_one_branch, sign_on
+from hpsinc.shooting.taylor.stepping import State
 from hpsinc.shooting.taylor.steps import Step, Window, carry
 
 _GAP_BITS = 24

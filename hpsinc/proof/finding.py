@@ -11,7 +11,7 @@ from hpsinc.expressions.evaluation import accurate_constant
 from hpsinc.problem.continuum import no_such_level, threshold_text
 from hpsinc.proof.bracket import Prover
 from hpsinc.proof.outline import outline_by_rows
-from hpsinc.shooting.rows.guess import Guess, guesses
+from hpsinc.shooting.counting.guess import Guess, guesses
 from hpsinc.shooting.rows.tabulation import Tabulation
 from hpsinc.shooting.taylor.steps import log2_of
 

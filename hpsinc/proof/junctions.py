@@ -12,10 +12,10 @@ from hpsinc.backends.series import NotAnalyticError
 from hpsinc.errors import ProofError
 from hpsinc.expressions.evaluation import constant_value, describe_constant, value_at
 from hpsinc.expressions.tree import Computed, Expr, Root
-from hpsinc.shooting.decisions import UndecidedError
-from hpsinc.shooting.expansions import SHORT_SPAN, Expansions, Vicinity, deeper
-from hpsinc.shooting.signs import chosen
-from hpsinc.shooting.starts import Data, SingularPoint
+from hpsinc.shooting.frobenius.expansions import SHORT_SPAN, Expansions, Vicinity, deeper
+from hpsinc.shooting.frobenius.starts import Data, SingularPoint
+from hpsinc.shooting.taylor.decisions import UndecidedError
+from hpsinc.shooting.taylor.signs import chosen
 from hpsinc.shooting.taylor.steps import Step, Window
 
 _BASIS: list[Data] = [(arb(1), arb(0)), (arb(0), arb(1))]

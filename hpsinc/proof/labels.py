@@ -10,7 +10,7 @@ from fractions import Fraction
 from hpsinc.errors import ProofError
 from hpsinc.proof.bracket import Prover
 from hpsinc.proof.outline import Outline
-from hpsinc.shooting.decisions import UndecidedError
+from hpsinc.shooting.taylor.decisions import UndecidedError
 from hpsinc.shooting.taylor.steps import log2_of
 from hpsinc.text.decimals import decade
 

@@ -9,7 +9,7 @@ from hpsinc.backends.precision import ball_precision, ball_to_fraction, fraction
 from hpsinc.errors import ProofError
 from hpsinc.proof.bracket import Prover
 from hpsinc.proof.shots import Meeting, Shot
-from hpsinc.shooting.decisions import UndecidedError
+from hpsinc.shooting.taylor.decisions import UndecidedError
 
 Enclosure = tuple[Fraction, Fraction]
 

@@ -16,9 +16,9 @@ from hpsinc.expressions.evaluation import accurate_constant, constant_value
 from hpsinc.problem.phase import Phase
 from hpsinc.proof.course import NOT_ANALYTIC, refusing
 from hpsinc.proof.shots import Meeting, Shooting, Shot
-from hpsinc.shooting.decisions import UndecidedError, sure_sign
-from hpsinc.shooting.stepping import State
+from hpsinc.shooting.taylor.decisions import UndecidedError, sure_sign
 from hpsinc.shooting.taylor.stepper import Stepper
+from hpsinc.shooting.taylor.stepping import State
 from hpsinc.shooting.taylor.steps import Step, Window, carry
 
 _MOST_STEPS = 200_000

@@ -17,10 +17,10 @@ from hpsinc.proof.course import NOT_ANALYTIC, Course, Start
 from hpsinc.proof.cuts import Cuts, Run, Stretch, stretches
 from hpsinc.proof.junctions import Junction
 from hpsinc.proof.outline import Outline
-from hpsinc.shooting.decisions import UndecidedError, sure_sign
-from hpsinc.shooting.stepping import State
 from hpsinc.shooting.taylor.coefficients import Rational, power_of_two
+from hpsinc.shooting.taylor.decisions import UndecidedError, sure_sign
 from hpsinc.shooting.taylor.stepper import Coefficients, Stepper
+from hpsinc.shooting.taylor.stepping import State
 from hpsinc.shooting.taylor.steps import Step, Window, carry
 
 _MOST_STEPS = 200_000

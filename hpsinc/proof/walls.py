@@ -14,9 +14,9 @@ from hpsinc.errors import ProofError
 from hpsinc.expressions.evaluation import value_at
 from hpsinc.expressions.tree import Call, Expr, Polynomial, Power, X, as_fraction, walk
 from hpsinc.proof.junctions import Flank
-from hpsinc.shooting.expansions import SHORT_SPAN, Expansions, Vicinity
-from hpsinc.shooting.signs import settles_beyond
-from hpsinc.shooting.starts import SingularPoint
+from hpsinc.shooting.frobenius.expansions import SHORT_SPAN, Expansions, Vicinity
+from hpsinc.shooting.frobenius.starts import SingularPoint
+from hpsinc.shooting.taylor.signs import settles_beyond
 
 # Growth is sampled at x = 2^_FAR and its square. It only chooses a method.
 _FAR = 128

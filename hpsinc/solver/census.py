@@ -10,7 +10,7 @@ from hpsinc.estimates import LEAST_DIGITS
 from hpsinc.problem.continuum import no_such_level, threshold_text
 from hpsinc.problem.ends import OscillatoryEndError
 from hpsinc.problem.equation import Equation
-from hpsinc.shooting.location import counts_below_zero
+from hpsinc.shooting.counting.location import counts_below_zero
 from hpsinc.sinc.auxiliary import auxiliary
 from hpsinc.sinc.convergence import converge
 from hpsinc.solver.methods.goal import Goal

@@ -31,11 +31,11 @@ from hpsinc.expressions.evaluation import bounds, evaluate, value_at
 from hpsinc.expressions.functions import PRIMITIVES
 from hpsinc.expressions.parser import parse
 from hpsinc.expressions.splines import interpolant
-from hpsinc.shooting.asymptotics import sign_beyond, size_beyond
-from hpsinc.shooting.gaps import gap_on
 from hpsinc.shooting.rows.parts import hull
-from hpsinc.shooting.signs import sign_between
+from hpsinc.shooting.taylor.asymptotics import sign_beyond, size_beyond
 from hpsinc.shooting.taylor.discs import DISCS, Disc
+from hpsinc.shooting.taylor.gaps import gap_on
+from hpsinc.shooting.taylor.signs import sign_between
 
 from support import number
 
@@ -324,7 +324,9 @@ def test_a_formula_on_a_range(formula, drawn):
 def test_a_sign_on_a_range(formula, drawn):
     (text, function), (bits, lower, upper, _) = formula, drawn
     with ball_precision(bits), pytest.MonkeyPatch.context() as patch:
-        patch.setattr("hpsinc.shooting.signs._MOST_CELLS", 0)  # running out must give no sign
+        patch.setattr(
+            "hpsinc.shooting.taylor.signs._MOST_CELLS", 0
+        )  # running out must give no sign
         sign = sign_between(parse(text, {}), to_ball(lower), to_ball(upper))
     for truth in true_values(function, points(lower, upper) if sign else ()):
         assert mpmath.sign(truth) == sign

@@ -15,7 +15,7 @@ from hpsinc.expressions.evaluation import evaluate
 from hpsinc.expressions.parser import parse
 from hpsinc.proof.bracket import prove_enclosure
 from hpsinc.proof.results import check_result
-from hpsinc.shooting.asymptotics import sign_beyond
+from hpsinc.shooting.taylor.asymptotics import sign_beyond
 from hpsinc.testing import anharmonic_potentials, regular_problems, solvable_problems
 
 from support import HALF_LINE, PAPER_POTENTIALS, number

@@ -22,9 +22,9 @@ from hpsinc.problem.ends import End
 from hpsinc.problem.statement import parsed
 from hpsinc.proof.bracket import prove_enclosure
 from hpsinc.proof.results import check_result
-from hpsinc.shooting.decisions import UndecidedError
-from hpsinc.shooting.expansions import Vicinity
-from hpsinc.shooting.starts import SingularPoint
+from hpsinc.shooting.frobenius.expansions import Vicinity
+from hpsinc.shooting.frobenius.starts import SingularPoint
+from hpsinc.shooting.taylor.decisions import UndecidedError
 
 from support import HALF_LINE, assert_right, command
 

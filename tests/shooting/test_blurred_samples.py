@@ -7,8 +7,8 @@ from flint import arb
 
 from hpsinc import ConvergenceError, Problem
 from hpsinc.backends.precision import ball_precision
-from hpsinc.shooting.collocation import Step, gauss_rule
-from hpsinc.shooting.periodic.panels import Panelling
+from hpsinc.shooting.collocation.gauss import Step, gauss_rule
+from hpsinc.shooting.collocation.panels import Panelling
 from hpsinc.shooting.rows.tabulation import analysed
 
 BLURRED = ["sin(1e2000)*x", "x + 1e-6*sin(1e2000)", "(sin(1 + 1e-2000) - sin(1))*1e2000*x"]

@@ -15,14 +15,14 @@ from hpsinc.expressions.evaluation import value_at
 from hpsinc.expressions.parser import parse
 from hpsinc.expressions.tree import ONE, ZERO
 from hpsinc.expressions.vanishing import vanishes
-from hpsinc.shooting.asymptotics import sign_beyond
-from hpsinc.shooting.decisions import UndecidedError
-from hpsinc.shooting.expansions import Expansions, Vicinity
-from hpsinc.shooting.frobenius import Quotient, System
-from hpsinc.shooting.gaps import gap_on
-from hpsinc.shooting.germs import Germ, monomial
-from hpsinc.shooting.leading import Leading
-from hpsinc.shooting.starts import NoSeriesError, SingularPoint
+from hpsinc.shooting.frobenius.expansions import Expansions, Vicinity
+from hpsinc.shooting.frobenius.germs import Germ, monomial
+from hpsinc.shooting.frobenius.leading import Leading
+from hpsinc.shooting.frobenius.series import Quotient, System
+from hpsinc.shooting.frobenius.starts import NoSeriesError, SingularPoint
+from hpsinc.shooting.taylor.asymptotics import sign_beyond
+from hpsinc.shooting.taylor.decisions import UndecidedError
+from hpsinc.shooting.taylor.gaps import gap_on
 
 AT_ZERO, AT_INFINITY = Vicinity(ZERO, 1), Vicinity(None, -1)
 NOTHING = Germ(())

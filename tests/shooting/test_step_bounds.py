@@ -18,11 +18,11 @@ from hpsinc.proof import bracket
 from hpsinc.proof.cuts import stretches
 from hpsinc.proof.narrowing import narrowed
 from hpsinc.proof.outline import outline_of
-from hpsinc.shooting.stepping import State
 from hpsinc.shooting.taylor import recurrence, stepper
 from hpsinc.shooting.taylor.coefficients import Analytic, Expansion, Reach, Segment, family_of
 from hpsinc.shooting.taylor.discs import DISCS, Disc
 from hpsinc.shooting.taylor.recurrence import Factor, Recurrence, System
+from hpsinc.shooting.taylor.stepping import State
 from hpsinc.shooting.taylor.steps import Frame, Step, Window, carry, taylor_step, tiny_step
 
 SEGMENT, UNSCALED = Segment(fmpq(1), fmpq(1, 8)), [fmpq(1)]

@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 
 from hpsinc.backends.precision import ball_precision, fraction_to_ball
 from hpsinc.expressions.parser import parse
-from hpsinc.shooting.decisions import UndecidedError
-from hpsinc.shooting.stepping import State
 from hpsinc.shooting.taylor import coefficients
+from hpsinc.shooting.taylor.decisions import UndecidedError
 from hpsinc.shooting.taylor.stepper import Coefficients, Stepper
+from hpsinc.shooting.taylor.stepping import State
 from hpsinc.shooting.taylor.steps import Window, carry
 
 

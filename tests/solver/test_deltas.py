@@ -26,7 +26,7 @@ from hpsinc.problem.equation import analyse
 from hpsinc.proof.bracket import Prover, prove_enclosure
 from hpsinc.proof.outline import outline_of
 from hpsinc.proof.results import check_result
-from hpsinc.shooting.opinion import doubted
+from hpsinc.shooting.counting.opinion import doubted
 from hpsinc.sinc.convergence import converge
 
 from support import assert_right, sampled, shot

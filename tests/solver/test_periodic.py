@@ -21,9 +21,9 @@ from hpsinc.problem.cell import plain_walls, shares
 from hpsinc.problem.equation import analyse
 from hpsinc.proof.bracket import prove_enclosure
 from hpsinc.proof.results import check_result
-from hpsinc.shooting.opinion import doubted
-from hpsinc.shooting.periodic.counts import PeriodicCounter
-from hpsinc.shooting.transfer import Trials
+from hpsinc.shooting.counting.bloch import PeriodicCounter
+from hpsinc.shooting.counting.opinion import doubted
+from hpsinc.shooting.counting.transfer import Trials
 from hpsinc.sinc.periodic.levels import RingLevels
 from hpsinc.sinc.periodic.matrices import nodes_of, size_for
 from hpsinc.solver.methods import periodic, taylor

@@ -13,7 +13,7 @@ from hpsinc import InputError, NoSuchEigenvalueError, Problem, ProofError, Tabul
 from hpsinc.effort import allowance
 from hpsinc.proof.bracket import prove_enclosure
 from hpsinc.proof.results import check_result
-from hpsinc.shooting.rows.guess import guesses
+from hpsinc.shooting.counting.guess import guesses
 from hpsinc.shooting.rows.tabulation import analysed
 
 from support import FREE, HALF_LINE, assert_right

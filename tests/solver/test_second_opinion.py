@@ -15,8 +15,8 @@ from hpsinc.backends.precision import ball_precision, ball_to_mpf, to_ball
 from hpsinc.effort import allowance, spend
 from hpsinc.estimates import Estimate
 from hpsinc.problem.equation import analyse
-from hpsinc.shooting.opinion import doubted
-from hpsinc.shooting.polishing import _root
+from hpsinc.shooting.collocation.polishing import _root
+from hpsinc.shooting.counting.opinion import doubted
 from hpsinc.sinc import convergence
 from hpsinc.solver.methods import collocation, taylor
 

@@ -11,7 +11,7 @@ from hpsinc import ConvergenceError, HpsincError, InputError, NoSuchEigenvalueEr
 from hpsinc.problem.equation import analyse
 from hpsinc.proof.course import Course
 from hpsinc.proof.outline import outline_of
-from hpsinc.shooting.location import Locator
+from hpsinc.shooting.counting.location import Locator
 from hpsinc.solver.methods import taylor
 from hpsinc.solver.methods.guesses import guess_at
 

@@ -14,7 +14,7 @@ from hpsinc.eigenfunctions.states import Reading, tolerance
 from hpsinc.errors import ConvergenceError
 from hpsinc.estimates import SAFETY, Estimate
 from hpsinc.problem.equation import Equation
-from hpsinc.shooting.periodic.panels import SPLITS, Panelling
+from hpsinc.shooting.collocation.panels import SPLITS, Panelling
 
 # Levels at ascending indices, to some digits, or in doubles for None.
 Solver = Callable[[list[int], int | None], list[Estimate]]

@@ -27,7 +27,7 @@ from hpsinc.problem.cell import ends_of
 from hpsinc.problem.equation import Equation
 from hpsinc.problem.pieces import describe_interval
 from hpsinc.problem.statement import Problem, number_text, parsed
-from hpsinc.shooting.periodic.panels import Panel, noise_of
+from hpsinc.shooting.collocation.panels import Panel, noise_of
 from hpsinc.shooting.rows.tabulation import Tabulation, analysed
 
 

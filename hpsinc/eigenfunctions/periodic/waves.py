@@ -15,7 +15,7 @@ from hpsinc.backends.protocol import Ball
 from hpsinc.errors import ConvergenceError
 from hpsinc.expressions.evaluation import accurate_constant
 from hpsinc.problem.phase import Phase
-from hpsinc.shooting.periodic.panels import Panel
+from hpsinc.shooting.collocation.panels import Panel
 
 _MOST_NEWTON_STEPS = 12
 _GUARD_BITS = 64

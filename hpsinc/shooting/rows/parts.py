@@ -23,8 +23,8 @@ from hpsinc.expressions.tree import (
     as_expr,
     as_fraction,
 )
-from hpsinc.shooting.signs import chosen
 from hpsinc.shooting.taylor.coefficients import Rational, power_of_two
+from hpsinc.shooting.taylor.signs import chosen
 
 _MOST_ORDER = 4  # of a zero at a knot; a monotone spline's is 2
 _MOST_CELLS_PER_BIT = 16  # a bisection takes two, and a row holds few zeros

@@ -18,8 +18,8 @@ from hpsinc.backends.series import NotAnalyticError, series_length
 from hpsinc.effort import spend
 from hpsinc.expressions.evaluation import bounds, evaluate
 from hpsinc.expressions.tree import Expr, Polynomial, Power, Product, Sum
-from hpsinc.shooting.decisions import UndecidedError
-from hpsinc.shooting.denominators import cleared, product_of
+from hpsinc.shooting.taylor.decisions import UndecidedError
+from hpsinc.shooting.taylor.denominators import cleared, product_of
 from hpsinc.shooting.taylor.discs import DISCS, Disc
 from hpsinc.shooting.taylor.recurrence import Factor, twos
 

@@ -10,10 +10,10 @@ from flint import arb, arb_poly, fmpz_poly
 
 from hpsinc.backends.precision import ball_precision, fraction_to_ball
 from hpsinc.backends.protocol import Ball
-from hpsinc.shooting.decisions import sure_sign
-from hpsinc.shooting.stepping import State
 from hpsinc.shooting.taylor.coefficients import Expansion, Rational
+from hpsinc.shooting.taylor.decisions import sure_sign
 from hpsinc.shooting.taylor.recurrence import Recurrence, System, values_of
+from hpsinc.shooting.taylor.stepping import State
 
 
 def log2_of(value: Fraction | Rational) -> float:

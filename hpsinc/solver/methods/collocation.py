@@ -13,9 +13,9 @@ from hpsinc.errors import ConvergenceError
 from hpsinc.estimates import SAFETY, Estimate, Status, counted_size, stated_error, tolerance
 from hpsinc.expressions.evaluation import accurate_constant
 from hpsinc.problem.equation import Equation
-from hpsinc.shooting.location import Location, Locator
-from hpsinc.shooting.opinion import doubted
-from hpsinc.shooting.polishing import polished, seconds_per_step
+from hpsinc.shooting.collocation.polishing import polished, seconds_per_step
+from hpsinc.shooting.counting.location import Location, Locator
+from hpsinc.shooting.counting.opinion import doubted
 from hpsinc.sinc.convergence import accuracy_for
 from hpsinc.solver.methods.goal import Goal
 from hpsinc.solver.methods.groundwork import Groundwork

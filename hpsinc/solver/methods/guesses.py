@@ -12,7 +12,7 @@ from hpsinc.errors import ConvergenceError
 from hpsinc.estimates import LEAST_DIGITS, Estimate, Status
 from hpsinc.expressions.evaluation import accurate_constant
 from hpsinc.proof.finding import Bracket, Finder
-from hpsinc.shooting.location import Location
+from hpsinc.shooting.counting.location import Location
 from hpsinc.sinc.convergence import Ascent
 from hpsinc.solver.methods.goal import Goal
 from hpsinc.solver.methods.groundwork import Groundwork

@@ -15,10 +15,10 @@ from hpsinc.problem.equation import Equation
 from hpsinc.proof.bracket import Prover
 from hpsinc.proof.periodic import PeriodicShot
 from hpsinc.proof.shots import Shot
-from hpsinc.shooting.gaps import jump_steps
-from hpsinc.shooting.opinion import confirmed
-from hpsinc.shooting.periodic.location import Bracket, brackets
-from hpsinc.shooting.periodic.panels import SPLITS, Panel, Panelling, noise_of
+from hpsinc.shooting.collocation.panels import SPLITS, Panel, Panelling, noise_of
+from hpsinc.shooting.counting.bloch_location import Bracket, brackets
+from hpsinc.shooting.counting.opinion import confirmed
+from hpsinc.shooting.taylor.gaps import jump_steps
 from hpsinc.shooting.taylor.steps import Window
 from hpsinc.sinc.convergence import accuracy_for
 from hpsinc.sinc.periodic.convergence import converge_periodic

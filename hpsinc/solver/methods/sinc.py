@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from hpsinc.errors import ConvergenceError
 from hpsinc.estimates import Estimate, Status
-from hpsinc.shooting.opinion import checked, confirmed
+from hpsinc.shooting.counting.opinion import checked, confirmed
 from hpsinc.sinc.convergence import Ascent, accuracy_for
 from hpsinc.sinc.ladder import Ladder
 from hpsinc.sinc.planning.joints import with_joints_at_features

@@ -26,9 +26,17 @@ from hpsinc.expressions.tree import (
     X,
     as_fraction,
 )
-from hpsinc.shooting.asymptotics import sign_beyond, size_beyond
-from hpsinc.shooting.germs import UNIT, Function, Germ, collected, composed, monomial, taylor_terms
-from hpsinc.shooting.leading import Leading
+from hpsinc.shooting.frobenius.germs import (
+    UNIT,
+    Function,
+    Germ,
+    collected,
+    composed,
+    monomial,
+    taylor_terms,
+)
+from hpsinc.shooting.frobenius.leading import Leading
+from hpsinc.shooting.taylor.asymptotics import sign_beyond, size_beyond
 
 SHORT_SPAN = 6  # enough for signs, and to find where a series converges
 _WIDEST_SPAN = 32

@@ -9,9 +9,9 @@ from hpsinc.backends.protocol import Array
 from hpsinc.errors import ConvergenceError
 from hpsinc.expressions.tree import as_expr
 from hpsinc.problem.equation import Equation
-from hpsinc.shooting.opinion import SLACK
-from hpsinc.shooting.periodic.counts import PeriodicCounter
-from hpsinc.shooting.transfer import Trials
+from hpsinc.shooting.counting.bloch import PeriodicCounter
+from hpsinc.shooting.counting.opinion import SLACK
+from hpsinc.shooting.counting.transfer import Trials
 
 _STRIDES = 4.0 ** np.arange(8)
 _WIDEST = 1e150

@@ -9,9 +9,9 @@ from flint import arb
 from hpsinc.backends.precision import ball_precision
 from hpsinc.backends.protocol import Ball
 from hpsinc.errors import ConvergenceError
-from hpsinc.shooting.collocation import matrix_seconds
-from hpsinc.shooting.layout import Layout, Place, Run
-from hpsinc.shooting.location import Location
+from hpsinc.shooting.collocation.gauss import matrix_seconds
+from hpsinc.shooting.collocation.layout import Layout, Place, Run
+from hpsinc.shooting.counting.location import Location
 
 _NODES_PER_ACCURACY = 0.27  # the order is then 1.25 times the digits
 _MOST_NODES = 120

@@ -14,7 +14,7 @@ from hpsinc.backends.precision import log2_size
 from hpsinc.backends.protocol import Ball
 from hpsinc.backends.series import REAL_SERIES, series_length
 from hpsinc.expressions.evaluation import evaluate, value_at
-from hpsinc.shooting.dense import (
+from hpsinc.shooting.solutions.dense import (
     Aim,
     ImpreciseError,
     Point,
@@ -25,7 +25,7 @@ from hpsinc.shooting.dense import (
     stops,
     term_count,
 )
-from hpsinc.shooting.legs import Leg
+from hpsinc.shooting.solutions.legs import Leg
 
 _TRIAL_TERMS = 9
 _NEARLY = 16  # Z must be within this part of its first WKB value, for a leap to be tried

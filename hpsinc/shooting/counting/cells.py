@@ -13,7 +13,7 @@ from hpsinc.expressions.evaluation import value_at
 from hpsinc.expressions.tree import ONE, is_opaque
 from hpsinc.problem.chart import FARTHEST
 from hpsinc.problem.pieces import Piece
-from hpsinc.shooting.sampling import LOG_K, LOG_M, LOG_R, LOG_V, SIGN, Samples
+from hpsinc.shooting.counting.sampling import LOG_K, LOG_M, LOG_R, LOG_V, SIGN, Samples
 
 # Walls start at _CORE·sinh(j/_DENSITY) in the scanning coordinate: 1/4 apart, then 25% apart.
 _CORE, _DENSITY = 1.0, 4

@@ -8,9 +8,9 @@ import numpy as np
 from hpsinc.backends.protocol import Array
 from hpsinc.expressions.evaluation import accurate_constant
 from hpsinc.problem.equation import Equation
-from hpsinc.shooting.counts import Counter
-from hpsinc.shooting.sampling import LOG_M
-from hpsinc.shooting.transfer import Route, Trials, joined
+from hpsinc.shooting.counting.counts import Counter
+from hpsinc.shooting.counting.sampling import LOG_M
+from hpsinc.shooting.counting.transfer import Route, Trials, joined
 
 _NEAR_IDENTITY = 3.0  # diagonal entries up to here lose nothing in a determinant
 _LARGEST_LOG = 300.0

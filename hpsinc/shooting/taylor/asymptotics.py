@@ -12,7 +12,7 @@ from hpsinc.backends.precision import ball_to_fraction, fraction_to_ball
 from hpsinc.backends.protocol import Ball
 from hpsinc.expressions.evaluation import evaluate
 from hpsinc.expressions.tree import Call, Expr, Product, multiply
-from hpsinc.shooting.decisions import UndecidedError
+from hpsinc.shooting.taylor.decisions import UndecidedError
 
 # Rational coefficients stay `fmpq`, so that equal rates cancel exactly; the others are balls.
 Coefficients: TypeAlias = tuple[Any, ...]

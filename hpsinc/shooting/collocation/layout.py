@@ -20,9 +20,9 @@ from hpsinc.expressions.calculus import derivative
 from hpsinc.expressions.evaluation import accurate_constant, evaluate
 from hpsinc.expressions.tree import ZERO, is_opaque
 from hpsinc.problem.features import Features
-from hpsinc.shooting.cells import Cells
-from hpsinc.shooting.collocation import Step, gauss_rule
-from hpsinc.shooting.location import Location
+from hpsinc.shooting.collocation.gauss import Step, gauss_rule
+from hpsinc.shooting.counting.cells import Cells
+from hpsinc.shooting.counting.location import Location
 
 _PHASE_PER_NODE = 0.25  # n nodes err by (e·z/4n)^2n across a phase z
 _RISE_AS_PHASE = 0.75  # beside a regular end the integrand w·u² goes as r²·w

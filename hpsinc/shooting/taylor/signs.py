@@ -11,8 +11,8 @@ from hpsinc.errors import ProofError
 from hpsinc.expressions.calculus import derivative
 from hpsinc.expressions.evaluation import bounds, value_at
 from hpsinc.expressions.tree import Branch, Expr, Polynomial, rebuild
-from hpsinc.shooting.asymptotics import sign_beyond
-from hpsinc.shooting.decisions import UndecidedError, sure_sign
+from hpsinc.shooting.taylor.asymptotics import sign_beyond
+from hpsinc.shooting.taylor.decisions import UndecidedError, sure_sign
 
 _MOST_CELLS = 20_000
 _MOST_DOUBLINGS = 400

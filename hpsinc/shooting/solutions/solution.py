@@ -17,10 +17,10 @@ from hpsinc.expressions.evaluation import accurate_constant, compared, constant_
 from hpsinc.expressions.tree import ZERO, Expr
 from hpsinc.problem.equation import Equation
 from hpsinc.problem.statement import Condition
-from hpsinc.shooting.dense import Aim, Point, Step
-from hpsinc.shooting.legs import Leg, exact_sum, legs, outermost, short
-from hpsinc.shooting.marching import March
-from hpsinc.shooting.tails import gap_start, principal_flux, principal_start
+from hpsinc.shooting.solutions.dense import Aim, Point, Step
+from hpsinc.shooting.solutions.legs import Leg, exact_sum, legs, outermost, short
+from hpsinc.shooting.solutions.marching import March
+from hpsinc.shooting.solutions.tails import gap_start, principal_flux, principal_start
 
 _MOST_STEPS = 1500  # along one leg, besides those that the zeros take
 

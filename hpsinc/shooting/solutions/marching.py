@@ -7,9 +7,9 @@ from hpsinc.backends.precision import ball_precision, log2_size
 from hpsinc.backends.protocol import Ball
 from hpsinc.backends.series import NotAnalyticError
 from hpsinc.errors import ConvergenceError
-from hpsinc.shooting.dense import Aim, ImpreciseError, Point, Step, taylor_step
-from hpsinc.shooting.leaps import leap
-from hpsinc.shooting.legs import Leg, exact_sum, short
+from hpsinc.shooting.solutions.dense import Aim, ImpreciseError, Point, Step, taylor_step
+from hpsinc.shooting.solutions.leaps import leap
+from hpsinc.shooting.solutions.legs import Leg, exact_sum, short
 
 _MOST_ATTEMPTS = 400
 _MOST_EXTRA_BITS = 100_000

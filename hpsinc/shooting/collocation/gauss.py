@@ -19,7 +19,7 @@ from hpsinc.effort import spend
 from hpsinc.errors import ConvergenceError
 from hpsinc.expressions.evaluation import constant_value, evaluate
 from hpsinc.problem.pieces import Piece
-from hpsinc.shooting.sampling import refuse_blurred, without_residues
+from hpsinc.shooting.counting.sampling import refuse_blurred, without_residues
 
 _SPARE_BITS = 2000
 _WORK = "shooting at this precision"

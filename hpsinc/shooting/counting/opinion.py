@@ -17,9 +17,9 @@ from hpsinc.errors import ConvergenceError
 from hpsinc.estimates import Estimate, Status
 from hpsinc.expressions.tree import as_expr
 from hpsinc.problem.equation import Equation
-from hpsinc.shooting.counts import Counter
-from hpsinc.shooting.periodic.counts import PeriodicCounter
-from hpsinc.shooting.transfer import Trials
+from hpsinc.shooting.counting.bloch import PeriodicCounter
+from hpsinc.shooting.counting.counts import Counter
+from hpsinc.shooting.counting.transfer import Trials
 
 SLACK = 1e-6
 _TIGHT_SLACK = 1e-9  # for a level whose neighbours the usual slack would take in

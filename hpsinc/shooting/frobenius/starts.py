@@ -24,11 +24,11 @@ from hpsinc.expressions.tree import (
     walk,
 )
 from hpsinc.expressions.vanishing import vanishes
-from hpsinc.shooting.decisions import UndecidedError
-from hpsinc.shooting.denominators import cleared, product_of
-from hpsinc.shooting.expansions import SHORT_SPAN, Expansions, Vicinity, deeper
-from hpsinc.shooting.frobenius import Quotient, System
-from hpsinc.shooting.germs import Germ
+from hpsinc.shooting.frobenius.expansions import SHORT_SPAN, Expansions, Vicinity, deeper
+from hpsinc.shooting.frobenius.germs import Germ
+from hpsinc.shooting.frobenius.series import Quotient, System
+from hpsinc.shooting.taylor.decisions import UndecidedError
+from hpsinc.shooting.taylor.denominators import cleared, product_of
 
 _GUARD_BITS = 24
 _CLEARANCE = 4  # halvings of the distance to a point, that a series keeps clear of its gap

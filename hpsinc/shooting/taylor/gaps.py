@@ -12,8 +12,8 @@ from hpsinc.backends.precision import fraction_to_ball
 from hpsinc.backends.protocol import Ball
 from hpsinc.expressions.evaluation import accurate_constant, value_at
 from hpsinc.expressions.tree import Branch, Call, Expr, Polynomial, Power, Product, Sum
-from hpsinc.shooting.decisions import UndecidedError
-from hpsinc.shooting.stepping import State
+from hpsinc.shooting.taylor.decisions import UndecidedError
+from hpsinc.shooting.taylor.stepping import State
 from hpsinc.shooting.taylor.steps import Step, carry, tiny_step
 
 

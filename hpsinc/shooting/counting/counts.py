@@ -9,8 +9,8 @@ from hpsinc.backends.protocol import Array
 from hpsinc.effort import spend
 from hpsinc.expressions.evaluation import accurate_constant
 from hpsinc.problem.equation import Equation
-from hpsinc.shooting.cells import Cells
-from hpsinc.shooting.transfer import Route, Trials
+from hpsinc.shooting.counting.cells import Cells
+from hpsinc.shooting.counting.transfer import Route, Trials
 
 _SETTLED = 25.0  # powers of e by which an end's corrections have fallen where shooting starts
 _LEAST_RATE = 1e-9  # samples may show none; cells then go as deep as they can

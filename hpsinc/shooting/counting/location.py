@@ -13,9 +13,9 @@ from hpsinc.expressions.tree import ZERO, Expr, as_expr
 from hpsinc.problem.equation import Equation
 from hpsinc.problem.features import Features
 from hpsinc.problem.pieces import Piece
-from hpsinc.shooting.counts import Counter
-from hpsinc.shooting.opinion import MOST_HALVINGS, SLACK
-from hpsinc.shooting.transfer import Trials
+from hpsinc.shooting.counting.counts import Counter
+from hpsinc.shooting.counting.opinion import MOST_HALVINGS, SLACK
+from hpsinc.shooting.counting.transfer import Trials
 
 _WIDEST = 1e150
 _SECTIONS, _FEWER_SECTIONS = 8, 3

@@ -23,7 +23,13 @@ from hpsinc.backends.precision import fraction_to_ball
 from hpsinc.backends.protocol import Ball
 from hpsinc.backends.series import NotAnalyticError
 from hpsinc.effort import spend
-from hpsinc.shooting.germs import Germ, Term, negative_size, seconds_per_product, total_size
+from hpsinc.shooting.frobenius.germs import (
+    Germ,
+    Term,
+    negative_size,
+    seconds_per_product,
+    total_size,
+)
 
 _PRODUCTS_PER_TERM = 20  # beside those of the convolution
 

@@ -16,8 +16,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpsinc.backends.protocol import Array, Ball
-from hpsinc.shooting.cells import Cells
-from hpsinc.shooting.sampling import LOG_R, SIGN
+from hpsinc.shooting.counting.cells import Cells
+from hpsinc.shooting.counting.sampling import LOG_R, SIGN
 
 # From the samples at a cell's start, middle and end to the constants on its two halves.
 MAGNUS = np.array([[3, 4, -1], [-1, 4, 3]]) / 6

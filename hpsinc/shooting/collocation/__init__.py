@@ -1,0 +1,1 @@
+"""Shooting at any precision, from samples of the coefficients."""

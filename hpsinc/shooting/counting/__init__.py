@@ -1,0 +1,1 @@
+"""Counts of levels, by shooting in doubles."""

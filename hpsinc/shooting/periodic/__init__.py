@@ -1,1 +1,0 @@
-"""Shooting round a cell whose ends are joined."""

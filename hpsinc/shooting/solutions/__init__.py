@@ -1,0 +1,1 @@
+"""Eigenfunctions by shooting."""
