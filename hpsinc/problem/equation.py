@@ -17,6 +17,7 @@ from hpsinc.limits import MAX_BREAKPOINTS
 from hpsinc.problem.chart import Chart
 from hpsinc.problem.ends import End, OscillatoryEndError, analyse_end
 from hpsinc.problem.horizon import reach_of_numbers
+from hpsinc.problem.path import Bloch, Path, Separated, path_through
 from hpsinc.problem.phase import Phase
 from hpsinc.problem.pieces import NeedsRowsError, Piece, analytic_pieces, describe_interval
 from hpsinc.problem.statement import Condition, Parsed, Problem, parsed
@@ -69,6 +70,12 @@ class Equation:
                 )
             found[i] = strength
         return found
+
+    @cached_property
+    def path(self) -> Path:
+        places = [*(piece.chart.a for piece in self.pieces), self.pieces[-1].chart.b]
+        closure = Bloch(self.phase) if self.phase else Separated(self.left, self.right)
+        return path_through(places, self.jumps, closure, self.centre)
 
     def half_jump(self, piece: int, side: int) -> Expr:
         """Half the strength of a delta at an end of a piece, which shares it with its neighbour."""
