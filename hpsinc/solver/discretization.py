@@ -21,12 +21,12 @@ from hpsinc.sinc import split
 from hpsinc.sinc.assembly import assemble
 from hpsinc.sinc.eigen.dense import dense_block, shift_below
 from hpsinc.sinc.eigen.refinement import GUARD_BITS
+from hpsinc.sinc.fourier.levels import RingLevels
+from hpsinc.sinc.fourier.matrices import assemble_ring, size_for, skew_matrix
 from hpsinc.sinc.ladder import Ladder
 from hpsinc.sinc.mesh import Mesh
 from hpsinc.sinc.paper import paper_segment, polynomial_decay
 from hpsinc.sinc.pencil import StructuredMatrix
-from hpsinc.sinc.periodic.levels import RingLevels
-from hpsinc.sinc.periodic.matrices import assemble_ring, size_for, skew_matrix
 from hpsinc.sinc.planning.plan import plan_mesh_of_size
 from hpsinc.sinc.rung import Rung
 from hpsinc.sinc.split import PARITY_NAMES

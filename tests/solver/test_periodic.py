@@ -24,8 +24,8 @@ from hpsinc.proof.results import check_result
 from hpsinc.shooting.counting.bloch import PeriodicCounter
 from hpsinc.shooting.counting.opinion import doubted
 from hpsinc.shooting.counting.transfer import Trials
-from hpsinc.sinc.periodic.levels import RingLevels
-from hpsinc.sinc.periodic.matrices import nodes_of, size_for
+from hpsinc.sinc.fourier.levels import RingLevels
+from hpsinc.sinc.fourier.matrices import nodes_of, size_for
 from hpsinc.solver.methods import periodic, taylor
 from hpsinc.testing import periodic_problems, solvable_problems
 

@@ -21,7 +21,7 @@ from hpsinc.shooting.counting.opinion import confirmed
 from hpsinc.shooting.taylor.gaps import jump_steps
 from hpsinc.shooting.taylor.steps import Window
 from hpsinc.sinc.convergence import accuracy_for
-from hpsinc.sinc.periodic.convergence import converge_periodic
+from hpsinc.sinc.fourier.convergence import converge_periodic
 from hpsinc.solver.methods.goal import Goal
 from hpsinc.solver.methods.taylor import sharpened, taylor_forecast
 from hpsinc.solver.search import Known

@@ -12,7 +12,7 @@ from hpsinc.errors import ConvergenceError
 from hpsinc.limits import MAX_BLOCK_SIZE
 from hpsinc.problem.cell import shares
 from hpsinc.problem.pieces import Piece
-from hpsinc.sinc.periodic.matrices import cell_samples
+from hpsinc.sinc.fourier.matrices import cell_samples
 
 _LEAST_SAMPLES, _SAMPLES_PER_FEATURE = 32, 4
 _MARGIN = 4.0  # in powers of e, for the terms that an estimate by the largest leaves out

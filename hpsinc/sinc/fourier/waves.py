@@ -13,7 +13,7 @@ from flint import arb, fmpz, fmpz_poly
 from hpsinc.backends.precision import ball_precision
 from hpsinc.backends.protocol import Array
 from hpsinc.sinc.eigen import fixed
-from hpsinc.sinc.periodic.matrices import Nodes
+from hpsinc.sinc.fourier.matrices import Nodes
 from hpsinc.sinc.split import EVEN, ODD
 
 _SPARE_BITS = 32  # over twice the bits of the largest size

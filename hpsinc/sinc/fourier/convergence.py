@@ -13,9 +13,9 @@ from hpsinc.problem.cell import ends_of
 from hpsinc.problem.equation import Equation
 from hpsinc.sinc.convergence import accuracy_for, finer
 from hpsinc.sinc.eigen.refinement import GUARD_BITS
-from hpsinc.sinc.periodic.harmonics import Harmonics
-from hpsinc.sinc.periodic.levels import RingLevels
-from hpsinc.sinc.periodic.matrices import nodes_of, size_for
+from hpsinc.sinc.fourier.harmonics import Harmonics
+from hpsinc.sinc.fourier.levels import RingLevels
+from hpsinc.sinc.fourier.matrices import nodes_of, size_for
 
 _MOST_MESHES = 8
 _GENERIC = Fraction(37, 100)

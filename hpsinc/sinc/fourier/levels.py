@@ -10,11 +10,11 @@ from hpsinc.effort import spend
 from hpsinc.errors import ConvergenceError
 from hpsinc.sinc.convergence import estimated_error
 from hpsinc.sinc.eigen.dense import decompose
+from hpsinc.sinc.eigen.hermitian import decompose_doubled
 from hpsinc.sinc.eigen.refinement import Eigenpair, Refinement
-from hpsinc.sinc.periodic.hermitian import decompose_doubled
-from hpsinc.sinc.periodic.matrices import Nodes
-from hpsinc.sinc.periodic.ordering import Ordering
-from hpsinc.sinc.periodic.waves import Block, BlockMatrix, WaveMatrix, blocks_of, transformed
+from hpsinc.sinc.fourier.matrices import Nodes
+from hpsinc.sinc.fourier.ordering import Ordering
+from hpsinc.sinc.fourier.waves import Block, BlockMatrix, WaveMatrix, blocks_of, transformed
 
 _BATCH = 16  # clusters in one iteration; more would only take memory
 
