@@ -31,8 +31,7 @@ from hpsinc.shooting.taylor.decisions import UndecidedError
 from hpsinc.shooting.taylor.gaps import Gap, gap_on, jump_steps
 from hpsinc.shooting.taylor.gauge import Gauge
 from hpsinc.shooting.taylor.signs import linear_root, on_one_branch, sign_on
-from hpsinc.shooting.taylor.stepping import State
-from hpsinc.shooting.taylor.steps import Step, Window, carry
+from hpsinc.shooting.taylor.steps import State, Step, Window, carry
 
 _GAP_BITS = 24
 _SECONDS_PER_PIECE = 3e-4

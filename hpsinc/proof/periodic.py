@@ -18,8 +18,7 @@ from hpsinc.proof.course import NOT_ANALYTIC, refusing
 from hpsinc.proof.shots import Meeting, Shooting, Shot
 from hpsinc.shooting.taylor.decisions import UndecidedError, sure_sign
 from hpsinc.shooting.taylor.stepper import Stepper
-from hpsinc.shooting.taylor.stepping import State
-from hpsinc.shooting.taylor.steps import Step, Window, carry
+from hpsinc.shooting.taylor.steps import State, Step, Window, carry
 
 _MOST_STEPS = 200_000
 _STEP_SECONDS = 3e-5

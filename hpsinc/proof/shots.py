@@ -13,15 +13,15 @@ from hpsinc.backends.protocol import Ball
 from hpsinc.backends.series import NotAnalyticError
 from hpsinc.effort import spend
 from hpsinc.errors import ProofError
+from hpsinc.proof.barriers import Stretch, stretches
 from hpsinc.proof.course import NOT_ANALYTIC, Course, Start
-from hpsinc.proof.cuts import Cuts, Run, Stretch, stretches
+from hpsinc.proof.cuts import Cuts, Run
 from hpsinc.proof.junctions import Junction
 from hpsinc.proof.outline import Outline
 from hpsinc.shooting.taylor.coefficients import Rational, power_of_two
 from hpsinc.shooting.taylor.decisions import UndecidedError, sure_sign
 from hpsinc.shooting.taylor.stepper import Coefficients, Stepper
-from hpsinc.shooting.taylor.stepping import State
-from hpsinc.shooting.taylor.steps import Step, Window, carry
+from hpsinc.shooting.taylor.steps import State, Step, Window, carry
 
 _MOST_STEPS = 200_000
 _SURVEY_BITS = 512

@@ -15,15 +15,14 @@ from hpsinc.expressions.evaluation import evaluate, value_at
 from hpsinc.expressions.parser import parse
 from hpsinc.expressions.tree import ONE
 from hpsinc.proof import bracket
-from hpsinc.proof.cuts import stretches
+from hpsinc.proof.barriers import stretches
 from hpsinc.proof.narrowing import narrowed
 from hpsinc.proof.outline import outline_of
 from hpsinc.shooting.taylor import recurrence, stepper
 from hpsinc.shooting.taylor.coefficients import Analytic, Expansion, Reach, Segment, family_of
 from hpsinc.shooting.taylor.discs import DISCS, Disc
 from hpsinc.shooting.taylor.recurrence import Factor, Recurrence, System
-from hpsinc.shooting.taylor.stepping import State
-from hpsinc.shooting.taylor.steps import Frame, Step, Window, carry, taylor_step, tiny_step
+from hpsinc.shooting.taylor.steps import Frame, State, Step, Window, carry, taylor_step, tiny_step
 
 SEGMENT, UNSCALED = Segment(fmpq(1), fmpq(1, 8)), [fmpq(1)]
 POINTS = [fmpq(n, 2) for n in range(-2, 3)]

@@ -14,8 +14,7 @@ from hpsinc.expressions.parser import parse
 from hpsinc.shooting.taylor import coefficients
 from hpsinc.shooting.taylor.decisions import UndecidedError
 from hpsinc.shooting.taylor.stepper import Coefficients, Stepper
-from hpsinc.shooting.taylor.stepping import State
-from hpsinc.shooting.taylor.steps import Window, carry
+from hpsinc.shooting.taylor.steps import State, Window, carry
 
 
 def steps_of(p, q, w, window, bits, start, stop):

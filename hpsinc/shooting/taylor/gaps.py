@@ -13,8 +13,7 @@ from hpsinc.backends.protocol import Ball
 from hpsinc.expressions.evaluation import accurate_constant, value_at
 from hpsinc.expressions.tree import Branch, Call, Expr, Polynomial, Power, Product, Sum
 from hpsinc.shooting.taylor.decisions import UndecidedError
-from hpsinc.shooting.taylor.stepping import State
-from hpsinc.shooting.taylor.steps import Step, carry, tiny_step
+from hpsinc.shooting.taylor.steps import State, Step, carry, tiny_step
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,4 @@
-"""A solution of u' = f/p, f' = g·u in balls: its state and its series."""
-
-from dataclasses import dataclass
+"""A solution of u' = f/p, f' = g·u as a Taylor series in balls, with no bound on the rest."""
 
 import numpy as np
 from flint import arb, arb_poly
@@ -8,17 +6,6 @@ from flint import arb, arb_poly
 from hpsinc.backends.protocol import Ball
 
 _BLOCK = 24
-
-
-@dataclass(frozen=True)
-class State:
-    """u and f = p·u' at x; the sign of u there, and how often it has changed."""
-
-    x: Ball
-    u: Ball
-    f: Ball
-    sign: int
-    zeros: int = 0
 
 
 def taylor_terms(

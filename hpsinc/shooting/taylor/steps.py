@@ -13,7 +13,6 @@ from hpsinc.backends.protocol import Ball
 from hpsinc.shooting.taylor.coefficients import Expansion, Rational
 from hpsinc.shooting.taylor.decisions import sure_sign
 from hpsinc.shooting.taylor.recurrence import Recurrence, System, values_of
-from hpsinc.shooting.taylor.stepping import State
 
 
 def log2_of(value: Fraction | Rational) -> float:
@@ -65,6 +64,17 @@ class Step(NamedTuple):
     b: Any
     c: Any
     d: Any
+
+
+@dataclass(frozen=True)
+class State:
+    """u and f = p·u' at x; the sign of u there, and how often it has changed."""
+
+    x: Ball
+    u: Ball
+    f: Ball
+    sign: int
+    zeros: int = 0
 
 
 def carry(state: State, steps: list[Step], offset: Ball, x: Ball) -> State:
