@@ -98,6 +98,11 @@ def log2_size(ball: Ball) -> float:
     return math.log2(abs(int(mantissa))) + max(-(10**300), min(10**300, int(exponent)))
 
 
+def log_size(ball: Ball) -> float:
+    """The natural logarithm of the midpoint's magnitude, as `log2_size` is the binary one."""
+    return log2_size(ball) * math.log(2)
+
+
 class PicklesExactly:
     """For classes with mpf attributes, which mpmath may round to `mp.dps` when it unpickles."""
 

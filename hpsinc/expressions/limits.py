@@ -246,7 +246,7 @@ def _contest(terms: list[Term]) -> list[_Ratio]:
     return [
         _Ratio(
             scales.product(term.scale, scales.raised(terms[0].scale, -1)),
-            scales.log_size(term.factor) - scales.log_size(terms[0].factor),
+            scales.log_bound(term.factor) - scales.log_bound(terms[0].factor),
             term.sign != terms[0].sign,
         )
         for term in terms[1:]
@@ -257,7 +257,7 @@ def _against_one(argument: Expansion) -> list[_Ratio]:
     """A function changes its ways where the varying part of its argument passes 1."""
     for term in argument:
         if trend := scales.growth(term.scale):
-            size = math.log(_DOMINANT) - trend * scales.log_size(term.factor)
+            size = math.log(_DOMINANT) - trend * scales.log_bound(term.factor)
             return [_Ratio(scales.raised(term.scale, -trend), size)]
     return []
 

@@ -8,7 +8,16 @@ from hpsinc.errors import InputError
 from hpsinc.expressions.conditions import compare, select
 from hpsinc.expressions.curves import Curve
 from hpsinc.expressions.functions import raise_to
-from hpsinc.expressions.tree import ZERO, Expr, Polynomial, Power, Product, X, as_expr, as_fraction
+from hpsinc.expressions.tree import (
+    ZERO,
+    Expr,
+    Polynomial,
+    Power,
+    X,
+    as_expr,
+    as_fraction,
+    factors_of,
+)
 
 
 @dataclass(frozen=True)
@@ -67,8 +76,7 @@ def lost_parts(make: Callable[..., Expr], operands: tuple[object, ...], result: 
     elif make is raise_to and (parts[1].rational or 0) < 0:
         inverted = parts[0]
     if inverted:
-        factors = inverted.factors if isinstance(inverted, Product) else (inverted,)
-        lost += [f for f in factors if isinstance(f, Power) and f.exponent < 0]
+        lost += [f for f in factors_of(inverted) if isinstance(f, Power) and f.exponent < 0]
     if result.rational is not None:
         lost += [part**-1 if part is inverted else part for part in parts]
     return [part for part in lost if part.children]

@@ -19,6 +19,7 @@ from hpsinc.expressions.tree import (
     add,
     as_expr,
     as_fraction,
+    factors_of,
     multiply,
 )
 from hpsinc.limits import MAX_EXPONENT
@@ -52,8 +53,7 @@ def quotient(numerator: Expr, denominator: Expr) -> Expr | None:
 
 def merged(expr: Expr) -> Expr:
     """A product, with the powers of each base as one."""
-    factors = expr.factors if isinstance(expr, Product) else (expr,)
-    bases = [f.base if isinstance(f, Power) else f for f in factors]
+    bases = [f.base if isinstance(f, Power) else f for f in factors_of(expr)]
     if len(set(bases)) == len(bases) and not any(isinstance(base, Power) for base in bases):
         return expr
     return _product(_powers(expr)) or expr
@@ -70,7 +70,7 @@ def log_slope(expr: Expr) -> Expr:
 
 def _with_one_exponential(expr: Expr) -> Expr:
     """The series of several would cancel in hundreds of digits."""
-    factors = expr.factors if isinstance(expr, Product) else (expr,)
+    factors = factors_of(expr)
     exponents = [exponent for factor in factors if (exponent := _exponent(factor))]
     if not exponents:
         return expr
@@ -97,7 +97,7 @@ def _product(powers: dict[Expr, Fraction]) -> Expr | None:
 def _powers(expr: Expr) -> defaultdict[Expr, Fraction]:
     """The exponent of each factor."""
     found: defaultdict[Expr, Fraction] = defaultdict(Fraction)
-    for factor in expr.factors if isinstance(expr, Product) else (expr,):
+    for factor in factors_of(expr):
         match factor:
             case Power(Power(base, inner), outer) if inner.denominator > 1:
                 found[base] += inner * outer

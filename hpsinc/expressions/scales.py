@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from flint import arb, fmpq
 
-from hpsinc.backends.precision import log2_size
+from hpsinc.backends.precision import log_size
 from hpsinc.backends.protocol import Array
 
 Constant: TypeAlias = Any  # flint.fmpq while it is known to be rational, else a ball
@@ -30,9 +30,9 @@ def is_zero(value: Constant) -> bool:
     return bool(value.contains(0) if isinstance(value, arb) else value == 0)
 
 
-def log_size(value: Constant) -> float:
+def log_bound(value: Constant) -> float:
     """The natural logarithm of the largest magnitude in a constant."""
-    return log2_size(arb(value).abs_upper()) * math.log(2)
+    return log_size(arb(value).abs_upper())
 
 
 def t_to_the(power: int) -> Scale:
@@ -101,7 +101,7 @@ class Bases:
         if scale.keys() == {LOG_T}:
             return float(scale[LOG_T]) * y
         # Summed as logarithms, since a base may be far outside the range of doubles.
-        sizes = np.array([log_size(c) + self._log_base(rank, y) for rank, c in scale.items()])
+        sizes = np.array([log_bound(c) + self._log_base(rank, y) for rank, c in scale.items()])
         signs = np.array([(1 if c > 0 else -1) * np.sign(y if r == LOG_T else y * y)
                           for r, c in scale.items()])  # fmt: skip
         largest = sizes.max(axis=0)

@@ -131,7 +131,7 @@ def as_branches(expr: Expr, lower: fmpq | None = None, upper: fmpq | None = None
             return tree(node, first, len(node.knots) - 2 if upper is None else node.place(upper))
         return rebuild(node, changed)
 
-    return changed(expr)
+    return changed(expr) if curves_in(expr) else expr
 
 
 def _exact(numbers: Sequence[Fraction]) -> tuple[fmpq, ...]:

@@ -235,6 +235,11 @@ PI = Pi()
 ZERO, ONE = as_expr(0), as_expr(1)
 
 
+def factors_of(expr: Expr) -> tuple[Expr, ...]:
+    """Those of a product; anything else is its own one factor."""
+    return expr.factors if isinstance(expr, Product) else (expr,)
+
+
 def add(*terms: Expr) -> Expr:
     polynomial = cast(Polynomial, ZERO)
     others = []
@@ -255,7 +260,7 @@ def multiply(*factors: Expr) -> Expr:
     polynomial = cast(Polynomial, ONE)
     others: list[Expr] = []
     for factor in factors:
-        for part in factor.factors if isinstance(factor, Product) else (factor,):
+        for part in factors_of(factor):
             if isinstance(part, Polynomial) and (product := _expanded(polynomial, part)):
                 polynomial = product
             else:

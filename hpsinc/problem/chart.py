@@ -10,10 +10,11 @@ import numpy as np
 from flint import arb
 
 from hpsinc.backends.balls import BALLS
-from hpsinc.backends.precision import ball_to_fraction, log2_size
+from hpsinc.backends.precision import ball_to_fraction, log_size
 from hpsinc.backends.protocol import Array, Ball
 from hpsinc.expressions.evaluation import (
     accurate_constant,
+    compared,
     constant_value,
     describe_constant,
     value_at,
@@ -37,6 +38,11 @@ class Chart:
     @property
     def is_line(self) -> bool:
         return self.a is None and self.b is None
+
+    def contains(self, point: Expr) -> bool:
+        """Whether a constant lies strictly between the ends."""
+        a, b = self.a, self.b
+        return (a is None or compared(point, a) > 0) and (b is None or compared(b, point) > 0)
 
     @cached_property
     def odds(self) -> Expr:
@@ -137,7 +143,7 @@ class Chart:
             return depth + math.log(2) if depth > 30 else math.asinh(math.exp(depth))
         if self.a is None or self.b is None:
             return depth
-        return max(0.0, depth + log2_size(accurate_constant(self.b - self.a, 32)) * math.log(2))
+        return max(0.0, depth + log_size(accurate_constant(self.b - self.a, 32)))
 
     def bits_at(self, y: float) -> int:
         """Precision that survives the cancellations at one place, as far as can be afforded."""

@@ -13,9 +13,9 @@ from flint import arb
 from hpsinc.backends.balls import BALLS
 from hpsinc.backends.precision import ball_precision
 from hpsinc.errors import InputError
-from hpsinc.expressions.evaluation import accurate_constant, constant_sign, constant_value, evaluate
+from hpsinc.expressions.evaluation import accurate_constant, compared, constant_value, evaluate
 from hpsinc.expressions.functions import log
-from hpsinc.expressions.tree import ZERO, Expr, Polynomial, X, add, is_opaque
+from hpsinc.expressions.tree import ZERO, Expr, Polynomial, X, add, as_expr, is_opaque
 from hpsinc.problem.pieces import Piece
 from hpsinc.problem.statement import Condition
 from hpsinc.problem.trends import Trends
@@ -165,7 +165,7 @@ def _heavy_end(
 
 
 def _is_below(limit: Expr | float, bound: Fraction | int) -> bool:
-    return constant_sign(limit - bound) < 0 if isinstance(limit, Expr) else limit < bound
+    return compared(limit, as_expr(bound)) < 0 if isinstance(limit, Expr) else limit < bound
 
 
 def _is(trends: Trends) -> str:

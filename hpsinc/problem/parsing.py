@@ -18,7 +18,7 @@ from hpsinc.expressions.constants import decided_sign, has_extreme_part
 from hpsinc.expressions.curves import Curve
 from hpsinc.expressions.deltas import deltas_in, without_deltas
 from hpsinc.expressions.domain import undefined_point
-from hpsinc.expressions.evaluation import accurate_constant, constant_sign, float_values
+from hpsinc.expressions.evaluation import accurate_constant, compared, float_values
 from hpsinc.expressions.hooks import calls_sympy_delta
 from hpsinc.expressions.names import RESERVED, USUAL, WALL, Scope, names_in, variables_among
 from hpsinc.expressions.parser import parse_with_provisos
@@ -323,4 +323,4 @@ def _unused(given: Mapping[str, Any]) -> list[str]:
 
 
 def _ascending(a: Expr | None, b: Expr | None) -> bool:
-    return a is None or b is None or constant_sign(b - a) > 0
+    return a is None or b is None or compared(b, a) > 0

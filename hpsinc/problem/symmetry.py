@@ -10,7 +10,7 @@ from flint import arb, fmpq, fmpq_poly
 from hpsinc.backends.precision import ball_precision, fraction_to_ball
 from hpsinc.expressions.calculus import derivative
 from hpsinc.expressions.deltas import Delta
-from hpsinc.expressions.evaluation import constant_sign, constant_value, value_at
+from hpsinc.expressions.evaluation import compared, constant_value, value_at
 from hpsinc.expressions.normal_form import Normalizer, TooLargeError, plus, scaled
 from hpsinc.expressions.splines import curves_in
 from hpsinc.expressions.tree import (
@@ -107,7 +107,7 @@ def _candidate_centres(
     centroids: list[Expr] = []
     for node in walk(whole.p, whole.q, whole.w):
         centroid = _centroid(node) if len(centroids) < _MOST_CANDIDATES else None
-        if centroid and all(constant_sign(centroid - other) for other in [ZERO, *centroids]):
+        if centroid and all(compared(centroid, other) for other in [ZERO, *centroids]):
             centroids.append(centroid)
             yield centroid
     if len(centroids) > 1:

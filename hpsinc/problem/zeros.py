@@ -39,14 +39,7 @@ def zeros(expr: Expr, chart: Chart, reach: float) -> list[Expr]:
         return []
     with ball_precision(scan_bits(reach)):
         found = _candidates(expr, chart, reach)
-    return distinct(
-        [
-            point
-            for point in found
-            if (chart.a is None or compared(point, chart.a) > 0)
-            and (chart.b is None or compared(chart.b, point) > 0)
-        ]
-    )
+    return distinct([point for point in found if chart.contains(point)])
 
 
 def distinct(points: list[Expr]) -> list[Expr]:
@@ -128,7 +121,7 @@ def _exact_zero(expr: Expr, near: Ball) -> Expr | None:
 def _zero_between(expr: Expr, lower: Ball, upper: Ball) -> Expr:
     root = Root(expr, ball_to_fraction(lower), ball_to_fraction(upper))
     exact = _exact_zero(expr, value_at(root, None))
-    return exact if exact and not constant_sign(exact - root) else root
+    return exact if exact and not compared(exact, root) else root
 
 
 def _multiple_zero(expr: Expr, slope: Expr, lower: Ball, upper: Ball) -> Expr:
