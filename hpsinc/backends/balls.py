@@ -17,7 +17,7 @@ def ball_array(values: Iterable[Any]) -> Array:
     return np.array([arb(value) for value in values], dtype=object)
 
 
-def each(function: Callable[[Ball], Any], values: Any) -> Any:
+def each(function: Callable[[Any], Any], values: Any) -> Any:
     if isinstance(values, arb):
         return function(values)
     return np.frompyfunc(function, 1, 1)(values)

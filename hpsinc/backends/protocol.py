@@ -4,11 +4,12 @@ from contextlib import AbstractContextManager
 from fractions import Fraction
 from typing import Any, Protocol, TypeAlias
 
+from flint import arb
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
 Real: TypeAlias = Any  # float or mpmath.mpf, by backend
-Ball: TypeAlias = Any  # flint.arb
+Ball: TypeAlias = arb  # real, as a midpoint and a radius; a complex ball is a flint.acb
 Matrix: TypeAlias = Any  # numpy.ndarray or mpmath.matrix, by backend
 
 

@@ -139,7 +139,8 @@ def _by_pieces(curve: Piecewise, arithmetic: Arithmetic, x: Any) -> Any:
         return range(curve.place(lower.lower().fmpq()), curve.place(upper.upper().fmpq()) + 1)
 
     def on_ball(ball: Ball) -> Ball:
-        return reduce(arb.union, (value_at(curve.piece(i), ball) for i in met(ball, ball)))
+        values: list[Ball] = [value_at(curve.piece(i), ball) for i in met(ball, ball)]
+        return reduce(arb.union, values)
 
     if isinstance(arithmetic, Intervals):
         places = met(x.lower, x.upper)
@@ -173,7 +174,8 @@ def constant_value(expr: Expr) -> Ball:
         return expr.value()
     if isinstance(expr, Polynomial) and expr.is_constant:
         return arb(expr.coefficients[0])
-    return value_at(expr, None)
+    value: Ball = value_at(expr, None)
+    return value
 
 
 def bounds(expr: Expr, lower: Ball, upper: Ball) -> Interval:

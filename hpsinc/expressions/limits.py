@@ -7,7 +7,7 @@ import contextlib
 import math
 from dataclasses import dataclass
 from functools import reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from flint import arb, arb_poly, fmpq, fmpq_poly
@@ -137,7 +137,7 @@ class Asymptotics:
 
         def value() -> Ball:
             if current_bits() <= lead.factor.rel_accuracy_bits():
-                return lead.factor
+                return arb(lead.factor)
             with ball_precision(current_bits() + _BITS):
                 return arb(_Expander(approach, length).expand(expr)[0].factor)
 
@@ -228,10 +228,10 @@ class _Expander:
                     return self.expand(above if decider and decider[0].sign > 0 else below)
         raise UndecidedLimitError
 
-    def _polynomial(self, coefficients: object) -> list[Term]:
+    def _polynomial(self, coefficients: fmpq_poly) -> list[Term]:
         approach = self._approach
         anchor, inward = _number(approach.anchor), -1 if approach.finite else 1
-        kind = fmpq_poly if isinstance(anchor, fmpq) else arb_poly
+        kind: Any = fmpq_poly if isinstance(anchor, fmpq) else arb_poly
         moved = kind(coefficients)(kind([anchor, inward * approach.side])).coeffs()
         terms = [Term(scales.t_to_the(inward * n), c) for n, c in enumerate(moved)]
         return [term for term in terms[::-inward] if not scales.is_zero(term.factor)]

@@ -100,8 +100,10 @@ def knots_within(exprs: list[Expr], a: Expr | None, b: Expr | None) -> list[fmpq
 
 def rational_bound(end: Expr | None, side: int) -> fmpq | None:
     """An end itself if it is rational, and else a number just to one side of it."""
-    if end is None or isinstance(end, Polynomial):
-        return end and end.coefficients[0]
+    if end is None:
+        return None
+    if isinstance(end, Polynomial):
+        return fmpq(end.coefficients[0])
     ball = accurate_constant(end, _END_BITS)
     with ball_precision(_END_BITS):
         return (ball.upper() if side > 0 else ball.lower()).fmpq()

@@ -12,7 +12,7 @@ from functools import cached_property
 from typing import Any, ClassVar, TypeAlias, cast
 from weakref import WeakValueDictionary
 
-from flint import fmpq, fmpq_poly
+from flint import arb, fmpq, fmpq_poly
 
 from hpsinc.effort import spend
 from hpsinc.errors import InputError
@@ -174,7 +174,7 @@ class Root(Expr):
     function: Expr
     lower: Fraction
     upper: Fraction
-    enclosures: dict[int, Any] = field(default_factory=dict)  # those found so far, by precision
+    enclosures: dict[int, arb] = field(default_factory=dict)  # those found so far, by precision
 
 
 @dataclass(frozen=True, eq=False)
@@ -189,7 +189,7 @@ class ValueAt(Expr):
 class Computed(Expr):
     """A constant that `value` encloses at the current precision, such as a limit."""
 
-    value: Callable[[], Any]
+    value: Callable[[], arb]
 
 
 @dataclass(frozen=True, eq=False)

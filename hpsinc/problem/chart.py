@@ -130,7 +130,8 @@ class Chart:
 
     def x(self, level: float) -> Ball:
         """The point at a value of the scanning coordinate."""
-        return self.place(arb(float(self.from_scan(level))))[0]
+        x: Ball = self.place(arb(float(self.from_scan(level))))[0]
+        return x
 
     def approach(self, side: int) -> Approach:
         """The way to the left (side -1) or the right (side 1) end."""
