@@ -15,10 +15,10 @@ from hpsinc.backends.precision import ball_precision, log2_size
 from hpsinc.backends.protocol import Ball
 from hpsinc.eigenfunctions.states import Sketch
 from hpsinc.errors import ConvergenceError, InputError
+from hpsinc.expressions.asymptotics.limits import Approach, Asymptotics, leading_term
 from hpsinc.expressions.calculus import derivative
 from hpsinc.expressions.evaluation import accurate_constant, constant_sign
 from hpsinc.expressions.functions import HALF, log
-from hpsinc.expressions.limits import Approach, Asymptotics, leading_term
 from hpsinc.expressions.quotients import log_slope
 from hpsinc.expressions.tree import (
     ONE,

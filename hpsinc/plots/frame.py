@@ -7,10 +7,10 @@ from typing import Any, TypeVar
 import numpy as np
 
 from hpsinc.expressions.curves import Curve
-from hpsinc.expressions.names import names_in
-from hpsinc.expressions.sampled import Sampled
+from hpsinc.expressions.sampled.function import Sampled
+from hpsinc.expressions.syntax.names import names_in
+from hpsinc.expressions.syntax.typesetting import typeset, typeset_name
 from hpsinc.expressions.tracing import Trace
-from hpsinc.expressions.typesetting import typeset, typeset_name
 from hpsinc.extras import require_extra
 from hpsinc.problem.statement import Problem, parsed
 

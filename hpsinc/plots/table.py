@@ -6,7 +6,7 @@ from typing import Any
 
 from hpsinc.errors import InputError
 from hpsinc.expressions.evaluation import float_values
-from hpsinc.expressions.typesetting import typeset, typeset_name
+from hpsinc.expressions.syntax.typesetting import typeset, typeset_name
 from hpsinc.plots import frame
 from hpsinc.problem.statement import Problem, parsed, quiet_problem
 from hpsinc.tables.table import Table, read_table

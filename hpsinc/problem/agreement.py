@@ -19,11 +19,11 @@ from hpsinc.backends.protocol import Ball
 from hpsinc.errors import InputError
 from hpsinc.expressions.domain import is_undefined
 from hpsinc.expressions.evaluation import value_at
-from hpsinc.expressions.parser import parse_with_provisos
 from hpsinc.expressions.probing import ARGUMENTS, Span, probe_points, unboxed
-from hpsinc.expressions.provisos import Proviso
-from hpsinc.expressions.tokens import TextError
-from hpsinc.expressions.tracing import BITS, Findings, UntraceableError
+from hpsinc.expressions.syntax.parser import parse_with_provisos
+from hpsinc.expressions.syntax.provisos import Proviso
+from hpsinc.expressions.syntax.tokens import TextError
+from hpsinc.expressions.tracing.exploration import BITS, Findings, UntraceableError
 from hpsinc.expressions.tree import Call, Expr, walk
 from hpsinc.problem.coverage import with_periods
 from hpsinc.problem.switches import ends_of, switches_of

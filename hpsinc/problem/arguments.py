@@ -14,8 +14,8 @@ import numpy as np
 from hpsinc.backends.precision import to_fraction
 from hpsinc.errors import InputError
 from hpsinc.expressions.curves import Curve
-from hpsinc.expressions.scipy_curves import as_curve
-from hpsinc.expressions.symbolic import is_symbolic, symbolic_text
+from hpsinc.expressions.syntax.symbolic import is_symbolic, symbolic_text
+from hpsinc.expressions.tabulated.scipy_curves import as_curve
 from hpsinc.expressions.tracing import Trace
 from hpsinc.text.decimals import ratio_text
 

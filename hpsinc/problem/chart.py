@@ -12,6 +12,7 @@ from flint import arb
 from hpsinc.backends.balls import BALLS
 from hpsinc.backends.precision import ball_to_fraction, log_size
 from hpsinc.backends.protocol import Array, Ball
+from hpsinc.expressions.asymptotics.limits import Approach
 from hpsinc.expressions.evaluation import (
     accurate_constant,
     compared,
@@ -19,7 +20,6 @@ from hpsinc.expressions.evaluation import (
     describe_constant,
     value_at,
 )
-from hpsinc.expressions.limits import Approach
 from hpsinc.expressions.tree import ONE, ZERO, Expr, X
 
 _DEEPEST_EXACT = 1e4

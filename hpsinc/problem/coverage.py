@@ -5,10 +5,10 @@ from dataclasses import replace
 from fractions import Fraction
 
 from hpsinc.errors import InputError
-from hpsinc.expressions.extended import Extended
-from hpsinc.expressions.names import Scope
-from hpsinc.expressions.provisos import Edge, Proviso
 from hpsinc.expressions.splines import rational_bound
+from hpsinc.expressions.syntax.names import Scope
+from hpsinc.expressions.syntax.provisos import Edge, Proviso
+from hpsinc.expressions.tabulated.extended import Extended
 from hpsinc.expressions.tree import ONE, ZERO, Expr, as_fraction
 from hpsinc.limits import MAX_DATA_ROWS
 from hpsinc.problem.chart import Chart

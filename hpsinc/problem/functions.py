@@ -7,10 +7,11 @@ from typing import Any
 
 from hpsinc.backends.precision import PROCESS_LOCK
 from hpsinc.errors import warn
-from hpsinc.expressions.hooks import traceable_copy
 from hpsinc.expressions.probing import Span, is_pointwise
-from hpsinc.expressions.tracer import CONVERTS, NOT_FINITE
-from hpsinc.expressions.tracing import Findings, Trace, UntraceableError, explore
+from hpsinc.expressions.tracing import Trace
+from hpsinc.expressions.tracing.exploration import Findings, UntraceableError, explore
+from hpsinc.expressions.tracing.hooks import traceable_copy
+from hpsinc.expressions.tracing.tracer import CONVERTS, NOT_FINITE
 from hpsinc.limits import MAX_BREAKPOINTS
 from hpsinc.problem.agreement import check_trace
 from hpsinc.problem.switches import switches_of

@@ -9,8 +9,8 @@ from hpsinc.backends.balls import BALLS
 from hpsinc.backends.intervals import Interval, Intervals
 from hpsinc.backends.precision import ball_precision, log2_size
 from hpsinc.errors import ConvergenceError
+from hpsinc.expressions.asymptotics.limits import Asymptotics, Horizon
 from hpsinc.expressions.evaluation import accurate_constant, constant_value, evaluate
-from hpsinc.expressions.limits import Asymptotics, Horizon
 from hpsinc.expressions.tree import Expr, Polynomial, is_opaque, walk
 from hpsinc.problem.chart import FARTHEST, Chart, scan_bits
 

@@ -13,20 +13,21 @@ import numpy as np
 
 from hpsinc.backends.precision import ball_to_fraction
 from hpsinc.errors import InputError
-from hpsinc.expressions.callables import CallableOnBalls
 from hpsinc.expressions.constants import decided_sign, has_extreme_part
 from hpsinc.expressions.curves import Curve
 from hpsinc.expressions.deltas import deltas_in, without_deltas
 from hpsinc.expressions.domain import undefined_point
 from hpsinc.expressions.evaluation import accurate_constant, compared, float_values
-from hpsinc.expressions.hooks import calls_sympy_delta
-from hpsinc.expressions.names import RESERVED, USUAL, WALL, Scope, names_in, variables_among
-from hpsinc.expressions.parser import parse_with_provisos
 from hpsinc.expressions.probing import LINE, Span
-from hpsinc.expressions.provisos import Proviso
-from hpsinc.expressions.sampled import Sampled
-from hpsinc.expressions.tokens import NAME
-from hpsinc.expressions.tracing import Trace, UntraceableError
+from hpsinc.expressions.sampled.callables import CallableOnBalls
+from hpsinc.expressions.sampled.function import Sampled
+from hpsinc.expressions.syntax.names import RESERVED, USUAL, WALL, Scope, names_in, variables_among
+from hpsinc.expressions.syntax.parser import parse_with_provisos
+from hpsinc.expressions.syntax.provisos import Proviso
+from hpsinc.expressions.syntax.tokens import NAME
+from hpsinc.expressions.tracing import Trace
+from hpsinc.expressions.tracing.exploration import UntraceableError
+from hpsinc.expressions.tracing.hooks import calls_sympy_delta
 from hpsinc.expressions.tree import ZERO, Expr, Opaque, as_expr
 from hpsinc.limits import MAX_BREAKPOINTS
 from hpsinc.problem.coverage import covered_interval, refuse_extrapolation, with_periods

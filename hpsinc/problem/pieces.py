@@ -6,6 +6,7 @@ from functools import cache, cached_property, partial
 
 from hpsinc.backends.precision import ball_precision
 from hpsinc.errors import InputError
+from hpsinc.expressions.asymptotics.limits import Horizon
 from hpsinc.expressions.calculus import derivative
 from hpsinc.expressions.evaluation import (
     accurate_constant,
@@ -13,7 +14,6 @@ from hpsinc.expressions.evaluation import (
     constant_sign,
     describe_constant,
 )
-from hpsinc.expressions.limits import Horizon
 from hpsinc.expressions.quotients import divided, log_slope, merged
 from hpsinc.expressions.stable import without_cancellation
 from hpsinc.expressions.tree import (

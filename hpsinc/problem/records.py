@@ -4,8 +4,8 @@ from typing import Any
 
 from hpsinc.errors import InputError
 from hpsinc.expressions.curves import Curve
-from hpsinc.expressions.sampled import Sampled
-from hpsinc.expressions.tabulated import curve_from_record
+from hpsinc.expressions.sampled.function import Sampled
+from hpsinc.expressions.tabulated.rows import curve_from_record
 from hpsinc.expressions.tracing import Trace
 from hpsinc.problem.parsing import ROLES
 from hpsinc.problem.statement import DEFAULTS, Problem, parsed, quiet_problem

@@ -16,12 +16,12 @@ from hpsinc.backends.precision import ball_precision, fraction_to_ball
 from hpsinc.errors import HpsincError, InputError
 from hpsinc.expressions.domain import is_undefined
 from hpsinc.expressions.evaluation import accurate_constant, bounds, compared
-from hpsinc.expressions.names import Scope
-from hpsinc.expressions.parser import parse_with_provisos
 from hpsinc.expressions.probing import Span
 from hpsinc.expressions.splines import knots_within, past, rational_bound
-from hpsinc.expressions.terms import Term
-from hpsinc.expressions.tracing import Findings
+from hpsinc.expressions.syntax.names import Scope
+from hpsinc.expressions.syntax.parser import parse_with_provisos
+from hpsinc.expressions.tracing.exploration import Findings
+from hpsinc.expressions.tracing.terms import Term
 from hpsinc.expressions.tree import (
     ONE,
     ZERO,

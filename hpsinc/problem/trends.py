@@ -11,8 +11,8 @@ from hpsinc.backends.balls import current_bits, sample_accurately
 from hpsinc.backends.precision import ball_precision, ball_to_fraction, log2_size
 from hpsinc.backends.protocol import Array, Ball
 from hpsinc.errors import InputError
+from hpsinc.expressions.asymptotics.limits import Approach, Asymptotics
 from hpsinc.expressions.evaluation import accurate_constant, constant_value, value_at
-from hpsinc.expressions.limits import Approach, Asymptotics
 from hpsinc.expressions.tree import ZERO, Computed, Expr, ValueAt, add, as_expr, is_opaque
 
 # Depths, as powers of two. There are two samples at each, so that an oscillation is not mistaken

@@ -7,7 +7,7 @@ from fractions import Fraction
 from typing import Any
 
 from hpsinc.errors import InputError
-from hpsinc.expressions.tabulated import Tabulated, direction
+from hpsinc.expressions.tabulated.rows import Tabulated, direction
 from hpsinc.reading.fields import words
 from hpsinc.reading.numbers import is_number
 from hpsinc.reading.sources import read

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from hpsinc.expressions.fingerprints import Fingerprint
-from hpsinc.expressions.sampled import require_unchanged
+from hpsinc.expressions.sampled.fingerprints import Fingerprint
+from hpsinc.expressions.sampled.function import require_unchanged
 from hpsinc.expressions.tracing import Trace
 from hpsinc.problem.statement import Problem, parsed, quiet_problem
 

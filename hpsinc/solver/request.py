@@ -20,7 +20,7 @@ from hpsinc.backends.precision import (
 from hpsinc.effort import Overrun, allowance, default_allowance, remaining
 from hpsinc.errors import ConvergenceError, InputError, NoSuchEigenvalueError, ProofError
 from hpsinc.estimates import Estimate, Status, counted_size
-from hpsinc.expressions.callables import FloatCoefficientError
+from hpsinc.expressions.sampled.callables import FloatCoefficientError
 from hpsinc.expressions.splines import curves_in
 from hpsinc.problem.statement import Problem, parsed
 from hpsinc.problem.straightening import straightened

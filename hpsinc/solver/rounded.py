@@ -8,7 +8,7 @@ from hpsinc.backends.choice import DEFAULT_DIGITS, DOUBLE_DIGITS
 from hpsinc.backends.precision import to_fraction
 from hpsinc.effort import allowance
 from hpsinc.errors import ConvergenceError, HpsincError, InputError, warn
-from hpsinc.expressions.rounding import as_meant
+from hpsinc.expressions.syntax.rounding import as_meant
 from hpsinc.problem.statement import Problem, parsed, restated
 from hpsinc.solver.request import answer
 from hpsinc.solver.results import Eigenvalue

@@ -7,7 +7,7 @@ from fractions import Fraction
 from typing import Any
 
 from hpsinc.errors import InputError
-from hpsinc.expressions.parser import parse
+from hpsinc.expressions.syntax.parser import parse
 from hpsinc.limits import MAX_TABLE_POINTS
 from hpsinc.problem.arguments import number_text
 from hpsinc.text import decimals

@@ -14,9 +14,9 @@ from hpsinc.backends.choice import BackendName, checked_digits
 from hpsinc.effort import checked_timeout, time_limit
 from hpsinc.errors import HpsincError, InputError
 from hpsinc.expressions.curves import Curve
-from hpsinc.expressions.rounding import as_meant
-from hpsinc.expressions.sampled import Sampled
-from hpsinc.expressions.scipy_curves import as_curve
+from hpsinc.expressions.sampled.function import Sampled
+from hpsinc.expressions.syntax.rounding import as_meant
+from hpsinc.expressions.tabulated.scipy_curves import as_curve
 from hpsinc.limits import checked_integer
 from hpsinc.problem.arguments import Coefficient, Shape, name_text
 from hpsinc.problem.parsing import ROLES

@@ -4,9 +4,9 @@ from collections.abc import Hashable
 from typing import Any
 
 from hpsinc.errors import InputError
-from hpsinc.expressions.names import USUAL, Scope
-from hpsinc.expressions.parser import parse_with_provisos
-from hpsinc.expressions.tokens import tokenize
+from hpsinc.expressions.syntax.names import USUAL, Scope
+from hpsinc.expressions.syntax.parser import parse_with_provisos
+from hpsinc.expressions.syntax.tokens import tokenize
 from hpsinc.expressions.tree import Branch, Call, Expr, Opaque, Power, Product, Sum, walk
 from hpsinc.tables.grid import Axis, Grid
 

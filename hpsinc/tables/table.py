@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from hpsinc.errors import InputError
-from hpsinc.expressions.typesetting import typeset, typeset_name
+from hpsinc.expressions.syntax.typesetting import typeset, typeset_name
 from hpsinc.solver.results import COLUMNS, record_cells
 from hpsinc.tables.storage import MISSING, Contents, opened
 from hpsinc.text import latex, tabular

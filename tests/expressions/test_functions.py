@@ -14,7 +14,7 @@ import sympy
 
 import hpsinc
 from hpsinc import HpsincError, InputError, Problem
-from hpsinc.expressions.sampled import Sampled
+from hpsinc.expressions.sampled.function import Sampled
 from hpsinc.problem.statement import parsed
 from hpsinc.proof.results import check_result
 

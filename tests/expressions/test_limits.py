@@ -7,9 +7,9 @@ import pytest
 
 from hpsinc import solve
 from hpsinc.backends.precision import ball_to_mpf
+from hpsinc.expressions.asymptotics.limits import Approach, Asymptotics, leading_term
 from hpsinc.expressions.evaluation import accurate_constant
-from hpsinc.expressions.limits import Approach, Asymptotics, leading_term
-from hpsinc.expressions.parser import parse
+from hpsinc.expressions.syntax.parser import parse
 from hpsinc.expressions.tree import PI, ZERO
 
 UP, DOWN, TO_ZERO = Approach(ZERO, 1, False), Approach(ZERO, -1, False), Approach(ZERO, -1, True)

@@ -8,7 +8,7 @@ from hpsinc.backends.precision import ball_precision
 from hpsinc.backends.series import REAL_SERIES, series_length
 from hpsinc.expressions.evaluation import evaluate
 from hpsinc.expressions.functions import PRIMITIVES
-from hpsinc.expressions.parser import parse
+from hpsinc.expressions.syntax.parser import parse
 
 
 @pytest.mark.parametrize("count", [10, 33, 64])

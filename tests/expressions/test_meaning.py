@@ -16,7 +16,7 @@ from scipy import interpolate
 
 import hpsinc
 from hpsinc import Problem, Tabulated
-from hpsinc.expressions.sampled import Sampled
+from hpsinc.expressions.sampled.function import Sampled
 from hpsinc.problem.statement import parsed
 
 from support import assert_right

@@ -5,8 +5,8 @@ import pytest
 
 from hpsinc.backends.precision import ball_precision, ball_to_mpf, to_ball
 from hpsinc.expressions.evaluation import value_at
-from hpsinc.expressions.parser import parse
 from hpsinc.expressions.quotients import divided, log_slope, merged
+from hpsinc.expressions.syntax.parser import parse
 from hpsinc.expressions.tree import ONE
 
 from families import OfMpf

@@ -13,7 +13,7 @@ import sympy
 import hpsinc
 from hpsinc import HpsincWarning, InputError, Problem
 from hpsinc.expressions.functions import BORROWED
-from hpsinc.expressions.rounding import stands_for
+from hpsinc.expressions.syntax.rounding import stands_for
 from hpsinc.proof.results import check_result
 
 from support import assert_right, command

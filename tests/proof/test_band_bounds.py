@@ -9,7 +9,7 @@ from flint import acb, arb, arb_mat, fmpq
 from hpsinc import Problem, Tabulated
 from hpsinc.backends.precision import ball_precision, fraction_to_ball
 from hpsinc.expressions.evaluation import value_at
-from hpsinc.expressions.parser import parse
+from hpsinc.expressions.syntax.parser import parse
 from hpsinc.proof import bands
 from hpsinc.proof.outline import outline_of
 from hpsinc.shooting.rows.parts import parts_of

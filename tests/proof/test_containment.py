@@ -29,8 +29,8 @@ from hpsinc.backends.series import (
 )
 from hpsinc.expressions.evaluation import bounds, evaluate, value_at
 from hpsinc.expressions.functions import PRIMITIVES
-from hpsinc.expressions.parser import parse
 from hpsinc.expressions.splines import interpolant
+from hpsinc.expressions.syntax.parser import parse
 from hpsinc.shooting.rows.parts import hull
 from hpsinc.shooting.taylor.asymptotics import sign_beyond, size_beyond
 from hpsinc.shooting.taylor.discs import DISCS, Disc

@@ -12,7 +12,7 @@ from hpsinc import InputError, Problem, ProofError
 from hpsinc.backends.precision import to_fraction
 from hpsinc.backends.series import COMPLEX_SERIES, NotAnalyticError, box
 from hpsinc.expressions.evaluation import evaluate
-from hpsinc.expressions.parser import parse
+from hpsinc.expressions.syntax.parser import parse
 from hpsinc.proof.bracket import prove_enclosure
 from hpsinc.proof.results import check_result
 from hpsinc.shooting.taylor.asymptotics import sign_beyond

@@ -16,7 +16,7 @@ from hpsinc import InputError, Problem, ProofError
 from hpsinc.backends.precision import ball_precision, to_fraction
 from hpsinc.backends.series import NotAnalyticError
 from hpsinc.expressions.constants import decided_sign
-from hpsinc.expressions.parser import parse
+from hpsinc.expressions.syntax.parser import parse
 from hpsinc.expressions.tree import ZERO
 from hpsinc.problem.ends import End
 from hpsinc.problem.statement import parsed

@@ -12,7 +12,7 @@ from hpsinc.backends.precision import ball_precision, fraction_to_ball
 from hpsinc.backends.series import NotAnalyticError
 from hpsinc.expressions.calculus import derivative
 from hpsinc.expressions.evaluation import value_at
-from hpsinc.expressions.parser import parse
+from hpsinc.expressions.syntax.parser import parse
 from hpsinc.expressions.tree import ONE, ZERO
 from hpsinc.expressions.vanishing import vanishes
 from hpsinc.shooting.frobenius.expansions import Expansions, Vicinity

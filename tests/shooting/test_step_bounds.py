@@ -12,7 +12,7 @@ from hpsinc import Problem, ProofError
 from hpsinc.backends.precision import ball_precision
 from hpsinc.backends.series import COMPLEX_SERIES, REAL_SERIES, NotAnalyticError, series_length
 from hpsinc.expressions.evaluation import evaluate, value_at
-from hpsinc.expressions.parser import parse
+from hpsinc.expressions.syntax.parser import parse
 from hpsinc.expressions.tree import ONE
 from hpsinc.proof import bracket
 from hpsinc.proof.barriers import stretches

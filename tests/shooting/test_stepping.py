@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hpsinc.backends.precision import ball_precision, fraction_to_ball
-from hpsinc.expressions.parser import parse
+from hpsinc.expressions.syntax.parser import parse
 from hpsinc.shooting.taylor import coefficients
 from hpsinc.shooting.taylor.decisions import UndecidedError
 from hpsinc.shooting.taylor.stepper import Coefficients, Stepper

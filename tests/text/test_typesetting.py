@@ -7,7 +7,7 @@ import pytest
 from matplotlib.mathtext import MathTextParser
 
 import hpsinc
-from hpsinc.expressions.typesetting import typeset
+from hpsinc.expressions.syntax.typesetting import typeset
 from hpsinc.text import latex
 
 

@@ -19,10 +19,10 @@ from typing import Any
 
 import numpy as np
 
-from hpsinc.expressions.copying import Copier
 from hpsinc.expressions.probing import Span, probe_points
-from hpsinc.expressions.scipy_curves import spline_classes
-from hpsinc.expressions.tracer import Shape, Traced, is_nan
+from hpsinc.expressions.tabulated.scipy_curves import spline_classes
+from hpsinc.expressions.tracing.copying import Copier
+from hpsinc.expressions.tracing.tracer import Shape, Traced, is_nan
 
 _Function = Callable[..., Any]
 

@@ -15,8 +15,8 @@ from typing import Any, NoReturn, Protocol
 import mpmath
 import numpy as np
 
-from hpsinc.expressions import terms
-from hpsinc.expressions.terms import BOOL, FLOAT, INT, Term, is_finite
+from hpsinc.expressions.tracing import terms
+from hpsinc.expressions.tracing.terms import BOOL, FLOAT, INT, Term, is_finite
 from hpsinc.limits import MAX_EXPRESSION_LENGTH
 
 CONVERTS = "it turns x into a float, as the functions of math and many of SciPy do"

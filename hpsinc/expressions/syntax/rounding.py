@@ -7,7 +7,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from hpsinc.expressions.tokens import tokenize
+from hpsinc.expressions.syntax.tokens import tokenize
 from hpsinc.text import decimals
 
 _FULL_DIGITS = range(15, 18)  # of a double printed in full

@@ -18,13 +18,13 @@ from hpsinc.backends.choice import DOUBLE_DIGITS
 from hpsinc.backends.precision import mpmath_precision
 from hpsinc.effort import spend
 from hpsinc.errors import InputError
-from hpsinc.expressions.callables import FloatCoefficientError
-from hpsinc.expressions.fingerprints import CallLog, Fingerprint
-from hpsinc.expressions.kinks import exact_jump, find_kinks
-from hpsinc.expressions.names import WALL
 from hpsinc.expressions.probing import ARGUMENTS, LINE, Span, probe_points, unboxed
-from hpsinc.expressions.tracer import CONVERTS, NOT_FINITE
-from hpsinc.expressions.watching import watched
+from hpsinc.expressions.sampled.callables import FloatCoefficientError
+from hpsinc.expressions.sampled.fingerprints import CallLog, Fingerprint
+from hpsinc.expressions.sampled.kinks import exact_jump, find_kinks
+from hpsinc.expressions.sampled.watching import watched
+from hpsinc.expressions.syntax.names import WALL
+from hpsinc.expressions.tracing.tracer import CONVERTS, NOT_FINITE
 from hpsinc.limits import MAX_BREAKPOINTS
 
 _Argument: TypeAlias = (

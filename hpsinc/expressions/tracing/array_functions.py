@@ -10,8 +10,8 @@ import mpmath
 import numpy as np
 
 from hpsinc.expressions.tabulated import Tabulated
-from hpsinc.expressions.terms import Term, is_finite
-from hpsinc.expressions.tracer import Traced, boxed, is_nan
+from hpsinc.expressions.tracing.terms import Term, is_finite
+from hpsinc.expressions.tracing.tracer import Traced, boxed, is_nan
 
 _Function = Callable[..., Any]
 

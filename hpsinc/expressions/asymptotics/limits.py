@@ -16,10 +16,9 @@ from hpsinc.backends.balls import current_bits
 from hpsinc.backends.precision import ball_precision
 from hpsinc.backends.protocol import Array, Ball
 from hpsinc.backends.series import NotAnalyticError
-from hpsinc.expressions import scales
-from hpsinc.expressions.evaluation import constant_value
-from hpsinc.expressions.scales import LOG_T, Constant, Scale, UndecidedLimitError
-from hpsinc.expressions.transseries import (
+from hpsinc.expressions.asymptotics import scales
+from hpsinc.expressions.asymptotics.scales import LOG_T, Constant, Scale, UndecidedLimitError
+from hpsinc.expressions.asymptotics.transseries import (
     Calculus,
     Expansion,
     Term,
@@ -28,6 +27,7 @@ from hpsinc.expressions.transseries import (
     times,
     truncated,
 )
+from hpsinc.expressions.evaluation import constant_value
 from hpsinc.expressions.tree import (
     ZERO,
     Branch,

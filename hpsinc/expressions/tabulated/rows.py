@@ -13,8 +13,8 @@ from flint import fmpq, fmpq_poly
 from hpsinc.backends.precision import to_fraction
 from hpsinc.errors import InputError
 from hpsinc.expressions.curves import Curve, Numbers
-from hpsinc.expressions.extended import Extended, Outside
 from hpsinc.expressions.splines import interpolant, piecewise
+from hpsinc.expressions.tabulated.extended import Extended, Outside
 from hpsinc.expressions.tree import Expr, Polynomial
 from hpsinc.limits import MAX_DATA_ROWS
 from hpsinc.text.decimals import exact_decimal, exact_text

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from hpsinc.errors import InputError
 from hpsinc.expressions.curves import Curve
 from hpsinc.expressions.functions import BORROWED, CONSTANTS, UNARY, VARIADIC
-from hpsinc.expressions.tokens import KEYWORDS, tokenize
+from hpsinc.expressions.syntax.tokens import KEYWORDS, tokenize
 from hpsinc.expressions.tree import Expr
 
 USUAL = ("x", "r")

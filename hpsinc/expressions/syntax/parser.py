@@ -10,9 +10,9 @@ from hpsinc.expressions.curves import Curve
 from hpsinc.expressions.deltas import DELTA_NAMES, ONLY_A_TERM, delta_of, has_delta
 from hpsinc.expressions.evaluation import accurate_constant
 from hpsinc.expressions.functions import CONSTANTS, UNARY, function_named, raise_to
-from hpsinc.expressions.names import Scope
-from hpsinc.expressions.provisos import Proviso, applied_curve, lost_parts
-from hpsinc.expressions.tokens import BRACKETS, COMPARISONS, Cursor, Token
+from hpsinc.expressions.syntax.names import Scope
+from hpsinc.expressions.syntax.provisos import Proviso, applied_curve, lost_parts
+from hpsinc.expressions.syntax.tokens import BRACKETS, COMPARISONS, Cursor, Token
 from hpsinc.expressions.tree import PI, Expr, X, add, as_expr
 from hpsinc.limits import MAX_EXPRESSION_DEPTH, MAX_NUMBER_DIGITS
 from hpsinc.text.decimals import exact_decimal

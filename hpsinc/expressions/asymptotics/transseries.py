@@ -10,7 +10,7 @@ from flint import arb, arb_series, fmpq
 from hpsinc.backends.intervals import Interval, Intervals
 from hpsinc.backends.series import REAL_SERIES, series_length
 from hpsinc.effort import spend
-from hpsinc.expressions.scales import (
+from hpsinc.expressions.asymptotics.scales import (
     Bases,
     Constant,
     Scale,

@@ -5,7 +5,7 @@ from typing import Any
 
 from hpsinc.errors import InputError
 from hpsinc.expressions.functions import function_named
-from hpsinc.expressions.tokens import NAME
+from hpsinc.expressions.syntax.tokens import NAME
 
 _ATOMS = {"Pi": "pi", "Exp1": "exp(1)", "Infinity": "inf", "NegativeInfinity": "-inf"}
 _ATOMS |= {"GoldenRatio": "(1 + sqrt(5))/2", "ImaginaryUnit": "sympy.I"}

@@ -10,21 +10,20 @@ from typing import Any, NoReturn
 
 from hpsinc.backends.precision import bits_for, mpmath_precision
 from hpsinc.errors import InputError
-from hpsinc.expressions.array_functions import follow
 from hpsinc.expressions.curves import Curve
-from hpsinc.expressions.names import Scope
-from hpsinc.expressions.parser import parse
 from hpsinc.expressions.probing import Span
-from hpsinc.expressions.scipy_curves import as_curve
-from hpsinc.expressions.terms import Term
-from hpsinc.expressions.tracer import Traced, is_nan
+from hpsinc.expressions.syntax.names import Scope
+from hpsinc.expressions.syntax.parser import parse
+from hpsinc.expressions.tabulated.scipy_curves import as_curve
+from hpsinc.expressions.tracing.array_functions import follow
+from hpsinc.expressions.tracing.terms import Term
+from hpsinc.expressions.tracing.tracer import Traced, is_nan
 from hpsinc.expressions.tree import Polynomial, as_fraction
 from hpsinc.limits import MAX_BREAKPOINTS, MAX_DIGITS
 
 _MOST_PATHS = 2 * MAX_BREAKPOINTS
 _MOST_DECISIONS = MAX_BREAKPOINTS + 1  # on one path
 BITS = 192  # mpmath's precision while a function is traced, and while it is checked
-_SHOWN_LENGTH = 200
 
 
 class UntraceableError(Exception):
@@ -34,22 +33,6 @@ class UntraceableError(Exception):
         super().__init__(reason)
         self.reason = reason
         self.cuts: tuple[Fraction, ...] = ()
-
-
-@dataclass(frozen=True)
-class Trace:
-    """What the function `name` computes: text in x, which may apply the named curves."""
-
-    name: str
-    text: str
-    curves: tuple[tuple[str, Curve], ...] = ()
-
-    @property
-    def scope(self) -> Scope:
-        return Scope(dict(self.curves))
-
-    def __repr__(self) -> str:
-        return self.text if len(self.text) <= _SHOWN_LENGTH else self.text[:_SHOWN_LENGTH] + "…"
 
 
 @dataclass

@@ -10,8 +10,8 @@ import numpy as np
 
 from hpsinc.errors import InputError
 from hpsinc.expressions.curves import Curve, Numbers
-from hpsinc.expressions.extended import Extended, Outside
-from hpsinc.expressions.tabulated import PolynomialPieces, Tabulated
+from hpsinc.expressions.tabulated.extended import Extended, Outside
+from hpsinc.expressions.tabulated.rows import PolynomialPieces, Tabulated
 from hpsinc.text.decimals import exact_decimal
 
 _ROUNDING = Fraction(1, 2**49)  # a few ulps in each coefficient

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from hpsinc.expressions.curves import Curve
 from hpsinc.expressions.deltas import DELTA_NAMES
 from hpsinc.expressions.functions import function_named
-from hpsinc.expressions.tokens import BRACKETS, KEYWORDS, Cursor
+from hpsinc.expressions.syntax.tokens import BRACKETS, KEYWORDS, Cursor
 from hpsinc.text.symbols import GREEK, in_ascii, in_mathematics, script_mark
 
 _SIGNS = {"<=": r"\leq ", ">=": r"\geq ", "!=": r"\neq ", "==": "=", "~": r"\neg ", ",": r",\,"}
