@@ -16,8 +16,8 @@ from hpsinc.errors import InputError
 from hpsinc.expressions.evaluation import accurate_constant, compared, constant_value, evaluate
 from hpsinc.expressions.functions import log
 from hpsinc.expressions.tree import ZERO, Expr, Polynomial, X, add, as_expr, is_opaque
+from hpsinc.problem.conditions import Condition
 from hpsinc.problem.pieces import Piece
-from hpsinc.problem.statement import Condition
 from hpsinc.problem.trends import Trends
 
 _BITS = 160

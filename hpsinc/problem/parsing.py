@@ -5,7 +5,7 @@ import inspect
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -30,24 +30,13 @@ from hpsinc.expressions.tracing.exploration import UntraceableError
 from hpsinc.expressions.tracing.hooks import calls_sympy_delta
 from hpsinc.expressions.tree import ZERO, Expr, Opaque, as_expr
 from hpsinc.limits import MAX_BREAKPOINTS
+from hpsinc.problem.conditions import Condition
 from hpsinc.problem.coverage import covered_interval, refuse_extrapolation, with_periods
 from hpsinc.problem.deltas import placed
 from hpsinc.problem.functions import trace
 from hpsinc.problem.phase import Phase, phase_of
 
 ROLES = ("p", "q", "w")
-
-
-@dataclass(frozen=True)
-class Condition:
-    """`kind` is "auto", "dirichlet" or "robin"; Robin is ratio·u + p·u' = 0.
-
-    It is `presumed` to be Dirichlet if B could be neither told from zero nor shown to be zero.
-    """
-
-    kind: str
-    ratio: Expr = ZERO
-    presumed: bool = False
 
 
 class Parsed:

@@ -10,7 +10,7 @@ from typing import TypeVar
 
 from hpsinc.backends.protocol import Array
 from hpsinc.expressions.tree import ZERO, Expr
-from hpsinc.problem.parsing import Condition
+from hpsinc.problem.conditions import Condition
 from hpsinc.problem.phase import Phase
 
 _Index = TypeVar("_Index", int, Array)

@@ -13,7 +13,8 @@ from hpsinc.expressions.evaluation import accurate_constant, float_ends
 from hpsinc.expressions.tracing import Trace
 from hpsinc.problem import arguments
 from hpsinc.problem.arguments import Coefficient, Number, number_text
-from hpsinc.problem.parsing import ROLES, Condition, Parsed
+from hpsinc.problem.conditions import Condition
+from hpsinc.problem.parsing import ROLES, Parsed
 
 __all__ = ["Coefficient", "Condition", "Parsed", "Problem", "number_text", "parsed"]
 

@@ -1,17 +1,19 @@
-"""Exact detection of mirror symmetry. A symmetry that is missed costs only time."""
+"""Looking for a centre of mirror symmetry, which `reflection` then tests exactly.
+
+A symmetry that is missed costs only time.
+"""
 
 import itertools
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from functools import cache
 
-from flint import arb, fmpq, fmpq_poly
+from flint import arb
 
-from hpsinc.backends.precision import ball_precision, fraction_to_ball
+from hpsinc.backends.precision import ball_precision
 from hpsinc.expressions.calculus import derivative
 from hpsinc.expressions.deltas import Delta
-from hpsinc.expressions.evaluation import compared, constant_value, value_at
-from hpsinc.expressions.normal_form import Normalizer, TooLargeError, plus, scaled
+from hpsinc.expressions.evaluation import compared, value_at
 from hpsinc.expressions.splines import curves_in
 from hpsinc.expressions.tree import (
     ZERO,
@@ -28,7 +30,8 @@ from hpsinc.expressions.tree import (
     walk,
 )
 from hpsinc.problem.pieces import Piece
-from hpsinc.problem.statement import Condition
+from hpsinc.problem.reflection import are_images, is_mirrored, mirrored_deltas
+from hpsinc.problem.reflection import mirrored_conditions as mirrored_conditions
 
 _MOST_CANDIDATES = 12
 _OFFSET, _BITS = Fraction(3, 71), 128
@@ -39,20 +42,19 @@ def mirror_centre(whole: Piece, pieces: list[Piece], deltas: Sequence[Delta]) ->
     if is_opaque(whole.q, whole.w):
         return None
     for centre in _candidate_centres(whole, pieces, deltas):
-        try:
-            if not all(
-                _sum_is(one.place, image.place, centre)
-                and _equal(one.strength, image.strength, ZERO)
-                for one, image in zip(deltas, reversed(deltas), strict=True)
-            ):
-                continue
-            if _mirrored(whole, whole, centre) or (
-                len(pieces) > 1
-                and all(map(_mirrored, pieces, reversed(pieces), [centre] * len(pieces)))
-            ):
-                return centre
-        except TooLargeError:
-            continue
+        ends, functions = (whole.chart.a, whole.chart.b), whole.functions[:3]
+        if is_mirrored(*ends, functions, deltas, centre):
+            return centre
+        # Branches that are written unlike each other may still settle into mirrored pieces.
+        if (
+            len(pieces) > 1
+            and mirrored_deltas(deltas, centre)
+            and all(
+                _are_images(one, other, centre)
+                for one, other in zip(pieces, reversed(pieces), strict=True)
+            )
+        ):
+            return centre
     return None
 
 
@@ -80,13 +82,6 @@ def is_mirrored_with_curves(whole: Piece, deltas: Sequence[Delta]) -> bool:
 
     plain = Piece(whole.chart, *map(replaced, whole.functions[:3]))
     return mirror_centre(plain, [plain], deltas) is not None
-
-
-def mirrored_conditions(left: Condition, right: Condition) -> bool:
-    """ "auto" and "dirichlet" agree wherever the second is allowed at all."""
-    if "robin" not in (left.kind, right.kind):
-        return True
-    return left.kind == right.kind and _equal(left.ratio, -right.ratio, ZERO)
 
 
 def _candidate_centres(
@@ -137,31 +132,6 @@ def _at_origin(node: Expr) -> Expr:
     return rebuild(node, _at_origin)
 
 
-def _mirrored(one: Piece, other: Piece, centre: Expr) -> bool:
-    for end, image in ((one.chart.a, other.chart.b), (one.chart.b, other.chart.a)):
-        if (end is None) != (image is None) or (end and image and not _sum_is(end, image, centre)):
-            return False
-    return all(
-        _equal(f, g, centre) for f, g in zip(one.functions[:3], other.functions, strict=False)
-    )
-
-
-def _sum_is(end: Expr, image: Expr, centre: Expr) -> bool:
-    return _equal(end + image, 2 * centre, ZERO)
-
-
-def _equal(f: Expr, g: Expr, centre: Expr) -> bool:
-    """Whether f(centre + t) = g(centre - t)."""
-    if f is g and f.is_constant:
-        return True
-    if isinstance(f, Polynomial) and isinstance(g, Polynomial) and centre.rational is not None:
-        reflection = fmpq_poly([2 * fmpq(*centre.rational.as_integer_ratio()), -1])
-        return bool(f.coefficients == g.coefficients(reflection))
-    with ball_precision(_BITS):
-        point, offset = constant_value(centre), fraction_to_ball(_OFFSET)
-        difference = value_at(f, point + offset) - value_at(g, point - offset)
-    if abs(difference) > 0:  # settles most cases far sooner than a normal form would
-        return False
-    forms = Normalizer()
-    middle, t = forms.form(centre, {}), forms.form(X, forms.variable)
-    return forms.form(f, plus(middle, t)) == forms.form(g, plus(middle, scaled(t, -1)))
+def _are_images(one: Piece, other: Piece, centre: Expr) -> bool:
+    ends = [(one.chart.a, other.chart.b), (one.chart.b, other.chart.a)]
+    return are_images(ends, zip(one.functions[:3], other.functions[:3], strict=True), centre)
