@@ -21,8 +21,8 @@ from hpsinc.expressions.evaluation import accurate_constant, evaluate
 from hpsinc.problem.chart import Chart
 from hpsinc.problem.equation import Equation
 from hpsinc.shooting.solutions.legs import exact_sum
+from hpsinc.sinc.ascent import accuracy_for, finer
 from hpsinc.sinc.assembly import Nodes, nodes, sample_segment
-from hpsinc.sinc.convergence import accuracy_for, finer
 from hpsinc.sinc.expansion import Expansion
 from hpsinc.sinc.ladder import Ladder
 from hpsinc.sinc.rung import Rung

@@ -53,7 +53,10 @@ def nodes(segment: Segment, j: Any) -> Nodes:
 
 
 def assemble(mesh: Mesh, bits: int) -> SincPencil:
-    """The pencil, as balls accurate to `bits`."""
+    """The pencil, as balls accurate to `bits`.
+
+    The Sinc functions are collocated at the points, and the borders get Galerkin rows.
+    """
     spans = mesh.layout()
     diagonals = np.full((2, mesh.size), arb(0), dtype=object)
     couplings: tuple[list[Coupling], list[Coupling]] = ([], [])

@@ -13,7 +13,7 @@ from hpsinc.sinc.stretch import SINH
 
 
 @dataclass(frozen=True)
-class Decay:
+class DecayRate:
     """|v(t)| ≲ exp(-beta·e^(gamma·|t|)), in a strip of half-width `strip`."""
 
     beta: Ball
@@ -21,12 +21,12 @@ class Decay:
     strip: Ball
 
 
-def lambert_mesh_size(decay: Decay, n: int) -> Ball:
+def lambert_mesh_size(decay: DecayRate, n: int) -> Ball:
     """Step that balances truncation against discretisation error: W(π d γ n / β) / (γ n)."""
     return (arb.pi() * decay.strip * decay.gamma * n / decay.beta).lambertw() / (decay.gamma * n)
 
 
-def polynomial_decay(piece: Piece) -> Decay | None:
+def polynomial_decay(piece: Piece) -> DecayRate | None:
     """The decay under the sinh map when q = c·x^(2m) + … on the line, with constant p and w."""
     q = piece.q
     if not (piece.chart.is_line and isinstance(q, Polynomial)):
@@ -36,8 +36,8 @@ def polynomial_decay(piece: Piece) -> Decay | None:
     degree = q.coefficients.degree()
     leading = arb(q.coefficients[degree]) / constant_value(piece.p)
     gamma = arb(degree // 2 + 1)
-    return Decay(leading.sqrt() / (2**gamma * gamma), gamma, arb.pi() / (2 * gamma))
+    return DecayRate(leading.sqrt() / (2**gamma * gamma), gamma, arb.pi() / (2 * gamma))
 
 
-def paper_segment(piece: Piece, decay: Decay, n: int) -> Segment:
+def paper_segment(piece: Piece, decay: DecayRate, n: int) -> Segment:
     return Segment(piece, SINH, lambert_mesh_size(decay, n).mid(), -n, n)

@@ -28,9 +28,9 @@ from hpsinc.sinc.mesh import Mesh
 from hpsinc.sinc.split import EVEN, ODD
 
 _LOG = logging.getLogger("hpsinc")
-_TINY_GAP = 1e-9
+_TINY_GAP = 1e-9  # of the scale; doubles know a smaller gap to few digits, or not at all
 _SECONDS_PER_CUBE, _SECONDS_PER_ENTRY = 2e-10, 1.5e-7  # of a block's decomposition
-_THREADED_SIZE = 1200
+_THREADED_SIZE = 1200  # below this size of block, BLAS threads cost more than they gain
 
 
 def parity_of(index: int, symmetric: bool) -> int:
@@ -39,7 +39,11 @@ def parity_of(index: int, symmetric: bool) -> int:
 
 
 class Rung:
-    """The eigenpairs of a mesh's pencil, to `bits`, or in doubles if `bits` is None."""
+    """The eigenpairs of a mesh's pencil, to `bits`, or in doubles if `bits` is None.
+
+    Each block is decomposed, and each level refined, when it is first asked for. `energy` is a
+    guess at the highest level wanted, and `spread` at its distance from the lowest.
+    """
 
     def __init__(self, mesh: Mesh, bits: int | None, energy: float, spread: float) -> None:
         if mesh.block_size > MAX_BLOCK_SIZE:
@@ -75,6 +79,7 @@ class Rung:
         return next(iter(self._blocks.values()), None) or self._locate(0)[0]
 
     def pairs(self, indices: list[int]) -> list[Eigenpair]:
+        """By the index of the level, across both blocks."""
         if not self._pairs.keys() >= set(indices):
             with self._threads():
                 self._solve(indices)

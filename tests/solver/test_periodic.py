@@ -25,7 +25,7 @@ from hpsinc.shooting.counting.bloch import PeriodicCounter
 from hpsinc.shooting.counting.opinion import doubted
 from hpsinc.shooting.counting.transfer import Trials
 from hpsinc.sinc.fourier.levels import RingLevels
-from hpsinc.sinc.fourier.matrices import nodes_of, size_for
+from hpsinc.sinc.fourier.matrices import sampled_cell, size_for
 from hpsinc.solver.methods import periodic, taylor
 from hpsinc.testing import periodic_problems, solvable_problems
 
@@ -255,7 +255,7 @@ def test_a_coarser_pencil_shows_what_a_mesh_lacks(term, size, angle, phase):
     equation = analyse(Problem(f"10cos({angle}) + {term}", phase=phase, **CELL))
 
     def nodes(modes):
-        return nodes_of(equation, size_for(equation, modes), 264)
+        return sampled_cell(equation, size_for(equation, modes), 264)
 
     indices = list(range(5))
     pairs = RingLevels(nodes(size), 4).pairs(indices, 200, nodes(size - 2))

@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 
 import hpsinc
 from hpsinc import Problem
-from hpsinc.sinc.convergence import estimated_error, ordered_error
+from hpsinc.sinc.ascent import estimated_error
+from hpsinc.sinc.convergence import ordered_error
 from hpsinc.sinc.eigen.refinement import Eigenpair
 from hpsinc.testing import (
     anharmonic_potentials,

@@ -17,7 +17,7 @@ from hpsinc.estimates import Estimate
 from hpsinc.problem.equation import analyse
 from hpsinc.shooting.collocation.polishing import _root
 from hpsinc.shooting.counting.opinion import doubted
-from hpsinc.sinc import convergence
+from hpsinc.sinc import ascent, convergence
 from hpsinc.solver.methods import collocation, taylor
 
 from support import CLOSED_FORMS, FREE, assert_right, number, sampled, shot
@@ -72,13 +72,14 @@ def test_shooting_alone_gives_the_closed_forms(name):
 
 def spoil_level_1(monkeypatch, shift):
     """Every two meshes now agree, to all the digits, on a level 1 that is off by `shift`."""
-    compare = convergence._compare
+    agreement = convergence.SincMeshes._agreement
 
     def spoilt(*arguments):
-        levels, *rest = compare(*arguments)
-        return [replace(f, value=f.value + shift) if f.index == 1 else f for f in levels], *rest
+        found = agreement(*arguments)
+        moved = replace(found.estimate, value=found.estimate.value + shift)
+        return found._replace(estimate=moved) if moved.index == 1 else found
 
-    monkeypatch.setattr(convergence, "_compare", spoilt)
+    monkeypatch.setattr(convergence.SincMeshes, "_agreement", spoilt)
 
 
 @pytest.mark.parametrize("backend", ["float64", "mpmath"])
@@ -166,6 +167,6 @@ def test_meshes_resume_if_the_shot_that_seemed_cheaper_never_ends(monkeypatch):
     monkeypatch.setattr(taylor, "_GUESS_SECONDS", 0)
     monkeypatch.setattr(taylor, "sharpened", lambda *_: shots.append(1) or spend(1e9, "shooting"))
     monkeypatch.delattr(collocation.Collocation, "run")
-    monkeypatch.setattr(convergence, "accuracy_for", lambda digits: 1.5 * digits)  # too coarse
+    monkeypatch.setattr(ascent, "accuracy_for", lambda digits: 1.5 * digits)  # too coarse
     assert_right(hpsinc.solve("x^2")[0], 1)
     assert shots

@@ -15,7 +15,9 @@ from hpsinc.sinc import split
 from hpsinc.sinc.pencil import StructuredMatrix
 
 _ROOT2 = math.sqrt(2)
-# A finer division makes each step of refinement gain less, and is for clusters that are large.
+# The gaps, against the largest inverse, below which inverses form a cluster: as a rule the first.
+# A cluster of more than _SMALL_CLUSTER levels is divided by the later ones, though each step of
+# refinement then gains fewer digits.
 _INSEPARABLE, _SMALL_CLUSTER = (1e-9, 1e-11, 1e-13), 8
 
 

@@ -21,10 +21,11 @@ from hpsinc.sinc.eigen import fixed
 from hpsinc.sinc.eigen.dense import Decomposition
 from hpsinc.sinc.pencil import SincPencil
 
-GUARD_BITS = 64
-_LOOKAHEAD_BITS = 128
+GUARD_BITS = 64  # of the matrices, beyond those wanted in an eigenvalue
+_LOOKAHEAD_BITS = 128  # of a step's arithmetic, beyond those that the vectors already have
+# The matrices are rounded to multiples of so many bits, and so many roundings are kept.
 _PRECISION_STEP, _KEPT_PRECISIONS = 128, 5
-_LARGEST_CLUSTER = 120
+_LARGEST_CLUSTER = 120  # levels; their Ritz problem is solved in mpmath at every step
 
 
 class StalledError(ConvergenceError):

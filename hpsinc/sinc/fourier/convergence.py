@@ -1,58 +1,67 @@
-"""Growing a periodic mesh until two of them agree to the digits asked."""
+"""The error estimate on a periodic problem: a mesh's eigenvectors, tried on a coarser one."""
 
-import math
 from fractions import Fraction
 
-from hpsinc.backends.precision import ball_precision, ball_to_fraction, log2_size
+from hpsinc.backends.precision import ball_precision, ball_to_fraction
 from hpsinc.backends.protocol import Array
-from hpsinc.errors import ConvergenceError
 from hpsinc.estimates import Estimate, stated_error, tolerance
 from hpsinc.expressions.evaluation import accurate_constant
 from hpsinc.expressions.tree import Expr, ValueAt, as_expr
 from hpsinc.problem.cell import ends_of
 from hpsinc.problem.equation import Equation
-from hpsinc.sinc.convergence import accuracy_for, finer
+from hpsinc.sinc.ascent import Agreement, Ascent, Comparison
 from hpsinc.sinc.eigen.refinement import GUARD_BITS
 from hpsinc.sinc.fourier.harmonics import Harmonics
 from hpsinc.sinc.fourier.levels import RingLevels
-from hpsinc.sinc.fourier.matrices import nodes_of, size_for
+from hpsinc.sinc.fourier.matrices import sampled_cell, size_for
 
-_MOST_MESHES = 8
-_GENERIC = Fraction(37, 100)
-_LN2 = math.log(2)
-
-
-def origin_of(equation: Equation) -> Expr:
-    """A value of q/w. Counted from it, a large constant in q costs doubles nothing."""
-    piece = equation.pieces[0]
-    a, b = ends_of(piece)
-    value = accurate_constant(ValueAt(piece.q / piece.w, a + (b - a) * _GENERIC))
-    return as_expr(ball_to_fraction(value) if value.is_finite() else 0)
+_GENERIC = Fraction(37, 100)  # of the way across the cell, where q/w is unlikely to be special
+_ORIGIN_BITS = 1024  # more than the levels have, since the origin may be any double's size
 
 
 def converge_periodic(
     equation: Equation, indices: list[int], digits: int, walls: Array
 ) -> list[Estimate]:
-    """`walls` leave few features between them."""
-    origin = origin_of(equation)
-    equation = equation.shifted(origin)
-    harmonics = Harmonics(equation.pieces[0], walls, indices[-1] + 2)
-    accuracy = accuracy_for(digits)
-    for _ in range(_MOST_MESHES):
-        bits, levels, shortfall = int(accuracy / _LN2) + 8, [], 0.0
-        sizes = [size_for(equation, harmonics.more_modes(a)) for a in (accuracy, finer(accuracy))]
-        coarse, fine = (nodes_of(equation, size, bits + GUARD_BITS) for size in sizes)
-        mesh = RingLevels(fine, indices[-1])
-        pairs, zero = mesh.pairs(indices, bits, coarse), accurate_constant(origin, bits + 1024)
-        with ball_precision(bits + 1024):
+    """The levels at ascending indices, by meshes alone and without a second opinion."""
+    return Ascent(FourierMeshes(equation, indices[-1], digits, walls)).finish(indices)
+
+
+class FourierMeshes:
+    """Equally spaced points round the cell as `ascent.Meshes`, for the levels up to `top`.
+
+    `walls` are places in the cell's chart with few features between them.
+    """
+
+    def __init__(self, equation: Equation, top: int, digits: int, walls: Array) -> None:
+        self.digits: int | None = digits
+        self._origin = _origin_of(equation)
+        self._equation = equation.shifted(self._origin)
+        self._harmonics = Harmonics(self._equation.pieces[0], walls, top + 2)
+
+    def compare(
+        self, indices: list[int], coarse: float, fine: float, bits: int | None
+    ) -> Comparison:
+        assert bits and self.digits
+        equation, levels = self._equation, []
+        sizes = [size_for(equation, self._harmonics.more_modes(a)) for a in (coarse, fine)]
+        rough, sharp = (sampled_cell(equation, size, bits + GUARD_BITS) for size in sizes)
+        mesh = RingLevels(sharp, indices[-1])
+        pairs = mesh.pairs(indices, bits, rough)
+        origin = accurate_constant(self._origin, bits + _ORIGIN_BITS)
+        with ball_precision(bits + _ORIGIN_BITS):
             for k in indices:
                 # A neighbour that is less accurate may cross the level.
                 error = max(pairs[j].error for j in mesh.group(k))
-                value, gap = (pairs[k].value + zero).mid(), mesh.gap(k)
-                allowed = tolerance(value, error, gap, digits)
-                shortfall = max(shortfall, (log2_size(error) - log2_size(allowed)) * _LN2)
-                levels.append(Estimate(k, value, stated_error(error, allowed), gap, True))
-        if shortfall <= 0:
-            return levels
-        accuracy = finer(accuracy) + min(shortfall, accuracy)
-    raise ConvergenceError("the periodic Sinc meshes converge too slowly")
+                value, gap = (pairs[k].value + origin).mid(), mesh.gap(k)
+                allowed = tolerance(value, error, gap, self.digits)
+                estimate = Estimate(k, value, stated_error(error, allowed), gap, crowded=True)
+                levels.append(Agreement(estimate, error, allowed))
+        return Comparison(levels, mesh.scale(indices[-1]), sizes[-1])
+
+
+def _origin_of(equation: Equation) -> Expr:
+    """A value of q/w. Counted from it, a large constant in q costs doubles nothing."""
+    piece = equation.pieces[0]
+    a, b = ends_of(piece)
+    value = accurate_constant(ValueAt(piece.q / piece.w, a + (b - a) * _GENERIC))
+    return as_expr(ball_to_fraction(value) if value.is_finite() else 0)

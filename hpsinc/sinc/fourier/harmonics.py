@@ -14,13 +14,15 @@ from hpsinc.problem.cell import shares
 from hpsinc.problem.pieces import Piece
 from hpsinc.sinc.fourier.matrices import cell_samples
 
-_LEAST_SAMPLES, _SAMPLES_PER_FEATURE = 32, 4
+_LEAST_SAMPLES, _SAMPLES_PER_FEATURE = 32, 4  # of the coefficients, round the cell
 _MARGIN = 4.0  # in powers of e, for the terms that an estimate by the largest leaves out
-_SLOWEST, _RATES = 1e-4, 300  # a few per cent apart
+# The rates at which waves may fall off, for each wave, are tried on a geometric grid: from this
+# slowest one, and so many that they are a few per cent apart.
+_SLOWEST, _RATES = 1e-4, 300
 _RATE_SHARES = np.linspace(0, 1, _RATES)
-_TRIALS = np.linspace(0, 1, 33)  # five bisections at once
-_LEAST_GROWTH = 1.06
-_TELLING_SAMPLES = 256  # from here on, the fall of the harmonics is extrapolated
+_TRIALS = np.linspace(0, 1, 33)  # divide a range of energies as five bisections would
+_LEAST_GROWTH = 1.06  # in the number of waves, from one mesh to the next
+_TREND_SAMPLES = 256  # from so many on, the fall of the harmonics is extrapolated
 _LN2 = math.log(2)
 _TOO_MANY = "a periodic Sinc mesh cannot hold so many harmonics, or so deep a well"
 
@@ -98,9 +100,7 @@ class Harmonics:
             if excess < 0:
                 self._accuracy = depth
                 return
-            if count >= _TELLING_SAMPLES and excess * count > 2 * MAX_BLOCK_SIZE * (
-                before - excess
-            ):
+            if count >= _TREND_SAMPLES and excess * count > 2 * MAX_BLOCK_SIZE * (before - excess):
                 break
             self._count, before = 2 * count, excess
         raise ConvergenceError(_TOO_MANY)

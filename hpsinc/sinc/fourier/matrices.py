@@ -24,7 +24,7 @@ _SPARE_BITS = 4000
 
 
 @dataclass(frozen=True)
-class Nodes:
+class SampledCell:
     """What defines the pencil: `cell_samples` to `bits`, and the angle per step, if any."""
 
     potential: Array
@@ -40,7 +40,7 @@ class Nodes:
 
 
 @dataclass(frozen=True)
-class Ring(Nodes):
+class Ring(SampledCell):
     """With h² times the pencil. `skew` has the imaginary parts of the bands below the diagonal."""
 
     real: SincPencil
@@ -73,33 +73,33 @@ def cell_samples(piece: Piece, size: int, bits: int, mirrored: bool = False) -> 
     return [np.concatenate([v, v[: size - len(v)][::-1]]) for v in values]
 
 
-def nodes_of(equation: Equation, size: int, bits: int) -> Nodes:
+def sampled_cell(equation: Equation, size: int, bits: int) -> SampledCell:
     (piece,), phase = equation.pieces, equation.phase
     assert phase
     mirrored = equation.centre is not None
     potential, weight = cell_samples(piece, size, bits, mirrored)
     with ball_precision(bits + 16):
         turn = None if phase.is_real else accurate_constant(phase.angle, bits + 16) / size
-    return Nodes(potential, weight, turn, mirrored, bits)
+    return SampledCell(potential, weight, turn, mirrored, bits)
 
 
 def assemble_ring(equation: Equation, size: int, bits: int) -> Ring:
-    nodes = nodes_of(equation, size, bits)
+    cell = sampled_cell(equation, size, bits)
     with ball_precision(bits + 16):
         j, rate = ball_array(range(1, size)), arb.pi() / size
         sine, cosine = (BALLS.apply(name, j * rate) for name in ("sin", "cos"))
         slopes = rate / sine
         slopes[::2] *= -1
         bands, skew = 2 * rate * slopes * cosine / sine, None
-        diagonal = nodes.potential + rate * rate * (size * size - 1) / 3
-        if (turn := nodes.turn) is not None:
+        diagonal = cell.potential + rate * rate * (size * size - 1) / 3
+        if (turn := cell.turn) is not None:
             sine, cosine = (BALLS.apply(name, j * turn) for name in ("sin", "cos"))
             drift = 2 * turn * slopes
             bands, skew = bands * cosine + drift * sine, bands * sine - drift * cosine
             diagonal = diagonal + turn * turn
     stiffness = StructuredMatrix(diagonal, (), (slice(0, size),), bands)
-    real = SincPencil(stiffness, StructuredMatrix(nodes.weight), nodes.symmetric)
-    return Ring(**vars(nodes), real=real, skew=skew)
+    real = SincPencil(stiffness, StructuredMatrix(cell.weight), cell.symmetric)
+    return Ring(**vars(cell), real=real, skew=skew)
 
 
 def skew_matrix(bands: Array) -> Array:

@@ -13,14 +13,14 @@ from flint import arb, fmpz, fmpz_poly
 from hpsinc.backends.precision import ball_precision
 from hpsinc.backends.protocol import Array
 from hpsinc.sinc.eigen import fixed
-from hpsinc.sinc.fourier.matrices import Nodes
+from hpsinc.sinc.fourier.matrices import SampledCell
 from hpsinc.sinc.split import EVEN, ODD
 
 _SPARE_BITS = 32  # over twice the bits of the largest size
 
 
 @dataclass(frozen=True)
-class Block:
+class WaveBlock:
     """Real unknowns for `size` amplitudes: their real parts, and perhaps their imaginary parts.
 
     A part with a parity is a series of cosines or sines, and only its upper half is kept.
@@ -58,13 +58,13 @@ class Block:
         return np.vstack([part[0 if parity else cut : -cut] for parity, part in parts])
 
 
-def blocks_of(nodes: Nodes) -> list[Block]:
+def blocks_of(cell: SampledCell) -> list[WaveBlock]:
     """Mirrored samples have real harmonics, and at a real phase the functions may be real."""
-    if nodes.turn is not None:
-        kinds: list[tuple[int, ...]] = [(0,) if nodes.mirrored else (0, 0)]
+    if cell.turn is not None:
+        kinds: list[tuple[int, ...]] = [(0,) if cell.mirrored else (0, 0)]
     else:
-        kinds = [(EVEN,), (ODD,)] if nodes.symmetric else [(EVEN, ODD)]
-    return [Block(len(nodes.weight), parities) for parities in kinds]
+        kinds = [(EVEN,), (ODD,)] if cell.symmetric else [(EVEN, ODD)]
+    return [WaveBlock(len(cell.weight), parities) for parities in kinds]
 
 
 @dataclass(frozen=True)
@@ -85,16 +85,16 @@ class WaveMatrix:
         return WaveMatrix(fixed.shifted(self.diagonal, bits - self.bits), harmonics, bits)
 
 
-def transformed(nodes: Nodes, scale: int) -> tuple[WaveMatrix, WaveMatrix]:
+def transformed(cell: SampledCell, scale: int) -> tuple[WaveMatrix, WaveMatrix]:
     """The stiffness, and the mass, which is taken to `scale` more bits."""
-    size, bits, finer = len(nodes.weight), nodes.bits, nodes.bits + _SPARE_BITS
+    size, bits, finer = len(cell.weight), cell.bits, cell.bits + _SPARE_BITS
     with ball_precision(finer):
-        angles = np.array([arb.pi() / size, arb(0) if nodes.turn is None else nodes.turn])
+        angles = np.array([arb.pi() / size, arb(0) if cell.turn is None else cell.turn])
     step, turn = fixed.from_balls(angles, finer)
     waves = np.arange(1 - size, size, 2).astype(object) * step + turn
     return (
-        _with_samples(waves * waves >> finer, nodes.potential, bits, nodes.mirrored),
-        _with_samples(np.zeros(size, object), nodes.weight, bits + scale, nodes.mirrored),
+        _with_samples(waves * waves >> finer, cell.potential, bits, cell.mirrored),
+        _with_samples(np.zeros(size, object), cell.weight, bits + scale, cell.mirrored),
     )
 
 
@@ -142,7 +142,7 @@ def _wave(size: int, bits: int, sine: bool) -> Array:
 class BlockMatrix:
     """One block of a `WaveMatrix`."""
 
-    def __init__(self, matrix: WaveMatrix, block: Block) -> None:
+    def __init__(self, matrix: WaveMatrix, block: WaveBlock) -> None:
         self._block, self._bits = block, matrix.bits
         self._reach = reach = matrix.harmonics.shape[1]
         real, imaginary = matrix.harmonics.tolist()

@@ -16,7 +16,7 @@ from hpsinc.problem.equation import Equation
 from hpsinc.shooting.collocation.polishing import polished, seconds_per_step
 from hpsinc.shooting.counting.location import Location, Locator
 from hpsinc.shooting.counting.opinion import doubted
-from hpsinc.sinc.convergence import accuracy_for
+from hpsinc.sinc.ascent import accuracy_for
 from hpsinc.solver.methods.goal import Goal
 from hpsinc.solver.methods.groundwork import Groundwork
 from hpsinc.solver.search import Known

@@ -8,7 +8,7 @@ from hpsinc.expressions.evaluation import accurate_constant
 from hpsinc.expressions.tree import ZERO, Expr
 from hpsinc.problem.equation import Equation
 from hpsinc.shooting.counting.location import Location, Locator
-from hpsinc.sinc.convergence import accuracy_for
+from hpsinc.sinc.ascent import accuracy_for
 from hpsinc.sinc.ladder import Ladder
 from hpsinc.sinc.planning.survey import Survey
 

@@ -13,7 +13,8 @@ from hpsinc.estimates import LEAST_DIGITS, Estimate, Status
 from hpsinc.expressions.evaluation import accurate_constant
 from hpsinc.proof.finding import Bracket, Finder
 from hpsinc.shooting.counting.location import Location
-from hpsinc.sinc.convergence import Ascent
+from hpsinc.sinc.ascent import Ascent
+from hpsinc.sinc.convergence import SincMeshes
 from hpsinc.solver.methods.goal import Goal
 from hpsinc.solver.methods.groundwork import Groundwork
 from hpsinc.solver.methods.sinc import sinc_seconds
@@ -63,7 +64,7 @@ class SeparatedGuesses:
             if half and sinc_seconds(ladder, len(indices), half) >= worth:
                 half = None
             with allowance(seconds):
-                found = Ascent(ladder, half).finish(indices, _LACKING if half else 0.0)
+                found = Ascent(SincMeshes(ladder, half)).finish(indices, _LACKING if half else 0.0)
             return {level.index: level for level in found}
         return {}
 

@@ -20,7 +20,7 @@ from hpsinc.shooting.counting.bloch_location import Bracket, brackets
 from hpsinc.shooting.counting.opinion import confirmed
 from hpsinc.shooting.taylor.gaps import jump_steps
 from hpsinc.shooting.taylor.steps import Window
-from hpsinc.sinc.convergence import accuracy_for
+from hpsinc.sinc.ascent import accuracy_for
 from hpsinc.sinc.fourier.convergence import converge_periodic
 from hpsinc.solver.methods.goal import Goal
 from hpsinc.solver.methods.taylor import sharpened, taylor_forecast

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from hpsinc.errors import ConvergenceError
 from hpsinc.estimates import Estimate, Status
 from hpsinc.shooting.counting.opinion import checked, confirmed
-from hpsinc.sinc.convergence import Ascent, accuracy_for
+from hpsinc.sinc.ascent import Ascent, accuracy_for
+from hpsinc.sinc.convergence import SincMeshes
 from hpsinc.sinc.ladder import Ladder
 from hpsinc.sinc.planning.joints import with_joints_at_features
 from hpsinc.solver.methods.collocation import collocation_seconds
@@ -43,18 +44,26 @@ class Sinc:
         )
 
     def run(self, indices: list[int], known: Known) -> Iterator[Estimate]:
-        if not (ascent := self._ascent):
-            self._ascent = self._planned(indices)
+        if not self._ascent:
+            self._plan(indices)
             return
         try:
-            yield from self._step(ascent, indices)
+            yield from self._step(self._ascent, indices)
         except ConvergenceError:
             self._ascent = None  # lower levels may yet be found, on meshes planned for them
             raise
 
-    @staticmethod
-    def _step(ascent: Ascent, indices: list[int]) -> Iterator[Estimate]:
-        ladder = ascent.ladder
+    def _plan(self, indices: list[int]) -> None:
+        goal = self._goal
+        digits = None if goal.doubles else goal.working_digits
+        self._ladder = ladder = self._groundwork.ladder(indices[-1], digits)
+        ascent = Ascent(SincMeshes(ladder, digits, goal.digits if goal.doubles else None))
+        if digits:  # in doubles nothing is cheaper than the first meshes
+            ascent.forecast = sinc_seconds(ladder, len(indices), digits)
+        self._ascent = ascent
+
+    def _step(self, ascent: Ascent, indices: list[int]) -> Iterator[Estimate]:
+        ladder = self._ladder
         try:
             ascent.step(indices)
         except ConvergenceError:
@@ -67,14 +76,6 @@ class Sinc:
             yield from ascent.estimates
         else:
             yield from confirmed(ladder.equation, ascent.estimates, ladder.survey.landmarks)
-
-    def _planned(self, indices: list[int]) -> Ascent:
-        if self._goal.doubles:  # then nothing is cheaper than the first meshes
-            return Ascent(self._groundwork.ladder(indices[-1], None), None, self._goal.digits)
-        digits = self._goal.working_digits
-        ascent = Ascent(self._groundwork.ladder(indices[-1], digits), digits)
-        ascent.forecast = sinc_seconds(ascent.ladder, len(indices), digits)
-        return ascent
 
 
 class SincWithJoints:
