@@ -2,7 +2,7 @@
 
 import inspect
 import warnings
-from typing import Any
+from typing import Any, Self
 
 
 class HpsincError(Exception):
@@ -19,6 +19,26 @@ class HpsincError(Exception):
 
 class InputError(HpsincError, ValueError):
     """The request is malformed, out of scope or past a limit."""
+
+
+class CoefficientError(InputError):
+    """One of the functions in a problem is at fault, and the message begins by naming it.
+
+    Attributes
+    ----------
+    role : str
+        The subject, such as "q"; or "it", if the code that found the fault had only an expression.
+    fault : str
+        The rest of the message: "divides by zero on (0, 1)".
+    """
+
+    role = fault = ""
+
+    @classmethod
+    def of(cls, role: str, fault: str) -> Self:
+        error = cls(f"{role} {fault}")
+        error.role, error.fault = role, fault
+        return error
 
 
 class NoSuchEigenvalueError(HpsincError):

@@ -1,5 +1,6 @@
 """What the rest of the package asks of an arithmetic."""
 
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from fractions import Fraction
 from typing import Any, Protocol, TypeAlias
@@ -11,6 +12,14 @@ Array: TypeAlias = NDArray[Any]
 Real: TypeAlias = Any  # float or mpmath.mpf, by backend
 Ball: TypeAlias = arb  # real, as a midpoint and a radius; a complex ball is a flint.acb
 Matrix: TypeAlias = Any  # numpy.ndarray or mpmath.matrix, by backend
+# One piece of a piecewise function: it takes an arithmetic and an x in it, and gives its value.
+Formula: TypeAlias = Callable[["Arithmetic", Any], Any]
+# Takes a range of x, and gives each piece that it meets, with the two ends of that piece's part.
+Splitter: TypeAlias = Callable[[Ball, Ball], list[tuple[Formula, Ball, Ball]]]
+
+
+class NotAnalyticError(Exception):
+    """A pole, a branch cut or a switch between two formulas could not be excluded."""
 
 
 class Arithmetic(Protocol):

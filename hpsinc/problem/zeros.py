@@ -5,7 +5,7 @@ from functools import cmp_to_key
 from hpsinc.backends.precision import ball_precision, ball_to_fraction
 from hpsinc.backends.protocol import Ball
 from hpsinc.backends.roots import irreducible_factors, real_roots
-from hpsinc.errors import InputError
+from hpsinc.errors import CoefficientError
 from hpsinc.expressions.calculus import derivative
 from hpsinc.expressions.evaluation import bounds, compared, constant_sign, value_at
 from hpsinc.expressions.tree import (
@@ -91,7 +91,7 @@ def _isolate(expr: Expr, slope: Expr, chart: Chart, first: float, last: float) -
         if not cells:
             return found
         if len(found) > MAX_BREAKPOINTS:
-            raise InputError(f"it has more than {MAX_BREAKPOINTS} breakpoints or poles")
+            raise CoefficientError.of("it", f"has more than {MAX_BREAKPOINTS} breakpoints or poles")
         start, stop = cells.pop()
         lower, upper = chart.x(start).mid(), chart.x(stop).mid()
         if bounds(expr, lower, upper).sign:
@@ -109,7 +109,9 @@ def _isolate(expr: Expr, slope: Expr, chart: Chart, first: float, last: float) -
         else:
             middle = start + _OFF_CENTRE * (stop - start)
             cells += [(start, middle), (middle, stop)]
-    raise InputError("it may have poles or breakpoints: could not determine where, or whether")
+    raise CoefficientError.of(
+        "it", "may have poles or breakpoints: could not determine where, or whether"
+    )
 
 
 def _exact_zero(expr: Expr, near: Ball) -> Expr | None:
@@ -133,4 +135,4 @@ def _multiple_zero(expr: Expr, slope: Expr, lower: Ball, upper: Ball) -> Expr:
         if value_at(function, lower) * value_at(function, upper) < 0:
             return _zero_between(function, lower, upper)
     place = float(lower)
-    raise InputError(f"it may be singular near x = {place:.6g}")
+    raise CoefficientError.of("it", f"may be singular near x = {place:.6g}")
