@@ -23,7 +23,7 @@ from hpsinc.shooting.rows.parts import Part, hull
 from hpsinc.shooting.rows.tabulation import Band
 from hpsinc.shooting.taylor.coefficients import Rational
 from hpsinc.shooting.taylor.gaps import Gap
-from hpsinc.shooting.taylor.stepper import ONE_ZERO, Coefficients, Stepper
+from hpsinc.shooting.taylor.stepper import ONE_ZERO, Coefficients, Pacing, Stepper
 from hpsinc.shooting.taylor.steps import Step, Window
 
 _SPARE_BITS = 64  # the errors of N steps in u act on a level as N² times as much
@@ -34,6 +34,8 @@ _BOUNDING_BITS = 128
 _PHASE_PER_ROW, _PHASE_PER_WAVE = 2, 6  # growth, as an exponent, that adds little work
 _MERGE_SECONDS = 5e-5
 _ANY_OFFSET = arb(0, 1)
+
+_Pace = Callable[[Window, int], Pacing]  # for a window, and the most bits
 
 
 class _Node:
@@ -65,7 +67,8 @@ class _Node:
 class _Sweep:
     """The steps for one wide window, each made when it is first needed."""
 
-    def __init__(self, window: Window, root: Callable[[int], _Node]) -> None:
+    def __init__(self, window: Window, root: Callable[[int], _Node], pace: _Pace) -> None:
+        self._pace = pace
         self.window = window = replace(window, tolerance=window.tolerance - _TOLERANCE_BITS)
         sharpness = math.ceil(max(window.size - window.tolerance, _LEAST_SHARPNESS))
         self.bits = bits = sharpness + _SPARE_BITS
@@ -93,7 +96,7 @@ class _Sweep:
 
     def _across(self, leaf: _Node, lower: Rational, upper: Rational) -> list[Step]:
         if leaf.part.functions:
-            stepper = Stepper(leaf.coefficients, self.window, self.bits, lambda *_: 0.0)
+            stepper = Stepper(leaf.coefficients, self.window, self._pace(self.window, self.bits))
             r, g = Interval(1 / leaf.p.upper, 1 / leaf.p.lower), Interval(*leaf.g(self._top))
             step = stepper.single(lower, upper, (r, leaf.w, g))
             return [step] if step else list(stepper.steps(lower, upper))
@@ -129,8 +132,8 @@ def _shortened(polynomial: Any, terms: int) -> Any:
 class BandShots:
     """What shots need of a band. It serves every precision and every window."""
 
-    def __init__(self, band: Band) -> None:
-        self._band = band
+    def __init__(self, band: Band, pace: _Pace) -> None:
+        self._band, self._pace = band, pace
         self._parts: list[Part] = []
         self._sweeps: list[_Sweep] = []
         self._tree(0)
@@ -153,12 +156,12 @@ class BandShots:
                 return kept
         for n, kept in enumerate(self._sweeps):
             if not keep and window.tolerance < kept.window.tolerance - _FAR_FINER_BITS:
-                return _Sweep(window, self._tree)
+                return _Sweep(window, self._tree, self._pace)
             top = max(kept.window.upper, window.upper)
             if top - min(kept.window.lower, window.lower) <= self.widest(top):
-                self._sweeps[n] = _Sweep(_widened(kept.window, window), self._tree)
+                self._sweeps[n] = _Sweep(_widened(kept.window, window), self._tree, self._pace)
                 return self._sweeps[n]
-        self._sweeps.append(_Sweep(window, self._tree))
+        self._sweeps.append(_Sweep(window, self._tree, self._pace))
         return self._sweeps[-1]
 
     def widest(self, top: Fraction) -> Fraction:

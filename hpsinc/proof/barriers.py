@@ -1,9 +1,11 @@
 """Barriers: stretches on which q - λw is proved positive."""
 
+import bisect
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import NamedTuple
 
 from flint import arb
 
@@ -12,8 +14,9 @@ from hpsinc.expressions.calculus import derivative
 from hpsinc.expressions.evaluation import bounds, evaluate, value_at
 from hpsinc.expressions.tree import Expr
 from hpsinc.shooting.taylor.coefficients import Rational, power_of_two
+from hpsinc.shooting.taylor.decisions import UndecidedError
 
-_MOST_CELLS = 20_000
+_MOST_CELLS = 20_000  # of a bisection; what is undecided by then counts as no barrier
 THIN = 2  # a barrier that damps by less than about e^-√THIN is not worth finding
 
 
@@ -66,3 +69,29 @@ def _is_barrier(
     slopes, middle = bounds(slope(), *ends), value_at(g, arb((lower + upper) / 2))
     change = abs(slopes.lower).max(abs(slopes.upper)) * length / 2
     return bool(middle > 0) if abs(middle) > change else None
+
+
+class Span(NamedTuple):
+    """What is kept between two cuts. None stands for the end of the path."""
+
+    lower: Rational
+    upper: Rational
+
+
+def check_cuts(spans: list[Span], parts: list[Stretch], held: tuple[bool, bool]) -> None:
+    """Raise `UndecidedError` unless the spans are disjoint, and all else lies inside barriers.
+
+    `parts` cover the path in order, but for its two ends, which must be kept if they are `held`.
+    """
+    ends = [x for span in spans for x in span]
+    keeps = bool(ends) and ends[0] is None, bool(ends) and ends[-1] is None
+    cuts = ends[keeps[0] : len(ends) - keeps[1]]
+    if any(x is None for x in cuts) or not all(a < b for a, b in itertools.pairwise(cuts)):
+        raise UndecidedError
+    if any(must and not kept for must, kept in zip(held, keeps, strict=True)):
+        raise UndecidedError
+    for part in (part for part in parts if not part.barrier):
+        # No cut may touch it, and those below it must leave it in a span.
+        below = bisect.bisect_left(cuts, part.lower)
+        if below != bisect.bisect(cuts, part.upper) or (below + keeps[0]) % 2 == 0:
+            raise UndecidedError

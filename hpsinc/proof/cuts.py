@@ -1,10 +1,12 @@
-"""Where to cut the interval: deep inside barriers, on which q - λw is proved positive."""
+"""Where to cut the interval: deep inside barriers, by the WKB estimate of the decay.
+
+These are only proposals, which `barriers.check_cuts` accepts or not.
+"""
 
 import bisect
 import itertools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 from flint import arb
 
@@ -12,26 +14,18 @@ from hpsinc.backends.balls import current_bits
 from hpsinc.effort import spend
 from hpsinc.errors import ProofError
 from hpsinc.expressions.evaluation import value_at
-from hpsinc.proof.barriers import Stretch
+from hpsinc.proof.barriers import Span, Stretch
 from hpsinc.shooting.taylor.coefficients import Rational, power_of_two
 from hpsinc.shooting.taylor.steps import log2_of
 
-_MOST_MOVES = 20_000
+_MOST_MOVES = 20_000  # through one stretch; a decay that needs more is too slow for a cut
 _MOST_HALVINGS_PER_BIT = 4  # of one move
 _SECONDS_PER_MOVE = 4e-5
 _MARKS = 16  # along the way to a cut, to grade the precision by
 
 
-@dataclass(frozen=True)
-class Run:
-    """A problem of its own, between cuts. None stands for the end of the interval."""
-
-    lower: Rational
-    upper: Rational
-
-
 class Cuts:
-    """The runs that are left when all is cut out in which solutions have decayed by e^-decay.
+    """The `spans` that are left when all is cut out in which solutions have decayed by e^-decay.
 
     An end that is `held` may bind a level, and is never cut off.
     """
@@ -40,7 +34,7 @@ class Cuts:
         self._decay = decay
         self._places: list[Rational] = []
         self._depths: list[float] = []
-        self.runs: list[Run] = []
+        self.spans: list[Span] = []
         groups = [list(group) for _, group in itertools.groupby(parts, lambda part: part.barrier)]
         lower, alive = None, True
         for group in groups:
@@ -56,10 +50,10 @@ class Cuts:
             if left is not None and right is not None and not left < right:
                 continue
             if after:
-                self.runs.append(Run(lower, left))
+                self.spans.append(Span(lower, left))
             lower, alive = right, before
         if alive:
-            self.runs.append(Run(lower, None))
+            self.spans.append(Span(lower, None))
 
     def depth(self, start: Rational, stop: Rational) -> float:
         """At most about the exponent by which solutions have decayed anywhere between."""

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 from flint import arb
 
 from hpsinc.backends.balls import current_bits
 from hpsinc.backends.precision import ball_precision, fraction_to_ball
-from hpsinc.backends.protocol import Ball
 from hpsinc.backends.series import NotAnalyticError
 from hpsinc.errors import ProofError
 from hpsinc.expressions.evaluation import constant_value, describe_constant, value_at
@@ -26,11 +26,11 @@ class Flank:
     """One side of a point. Up to `reach`, its branches are settled and p and w are positive."""
 
     point: SingularPoint
-    reach: Ball
+    reach: arb
     depth: int
 
 
-def flanks(place: Expr, neighbours: dict[int, Ball], coefficients: list[Expr]) -> dict[int, Flank]:
+def flanks(place: Expr, neighbours: dict[int, arb], coefficients: list[Expr]) -> dict[int, Flank]:
     """On each side that has a neighbour, well short of it."""
     end, zero = _pinned(place)
     found = {}
@@ -73,41 +73,34 @@ def _flank(vicinity: Vicinity, first: int, coefficients: list[Expr]) -> Flank | 
     return None
 
 
-class Junction:
-    """The way across a joint at which 1/p, q and w are integrable, for a window of energies.
+def step_over(flank: Flank, edge: arb, window: Window) -> tuple[arb, Step]:
+    """An exact point beyond `edge`, and the step rightward between it and the singular point.
 
-    It runs between the two `edges`. One solution has no zero there, so no other has two.
+    1/p, q and w must be integrable there. One solution has no zero on the way, so no other has two.
     """
+    point = flank.point
+    departure = point.depart(fraction_to_ball(window.upper), _BASIS, flank.depth, edge)
+    last: list[Any] = [None, None]  # the four entries are asked for in turn, at one offset
 
-    def __init__(self, sides: dict[int, Flank], gap: dict[int, Ball], window: Window) -> None:
-        self._points = [sides[side].point for side in (-1, 1)]
-        self._window, self._last = window, (None, (arb(0),) * 12)
-        energy = fraction_to_ball(window.upper)
-        self._departures = [
-            flank.point.depart(energy, _BASIS, flank.depth, gap[side])
-            for side, flank in sorted(sides.items())
-        ]
-        self.edges = [departure.x for departure in self._departures]
+    def entry(n: int, offset: arb) -> arb:
+        if last[0] is not offset:
+            energy = fraction_to_ball(window.centre) + offset * arb((1, window.radius))
+            (u1, f1), (u2, f2) = point.again(departure, energy, _BASIS)
+            # Fluxes point away from the point, and the Wronskian is 1. So on its left the matrix
+            # is the inverse with the signs of the fluxes changed.
+            last[:] = offset, (u1, u2, f1, f2) if point.vicinity.inward > 0 else (f2, u2, f1, u1)
+        return last[1][n]
 
-    def steps(self, jump: list[Step]) -> list[Step]:
-        """With a jump between them the two sides are steps apart, since each may hold a zero."""
-        whole, before, after = (
-            Step(*(partial(self._entry, first + n) for n in range(4))) for first in (0, 4, 8)
-        )
-        return [before, *jump, after] if jump else [whole]
+    return departure.x, Step(*(partial(entry, n) for n in range(4)))
 
-    def _entry(self, n: int, offset: Ball) -> Ball:
-        if self._last[0] is not offset:
-            self._last = offset, self._matrices(offset)
-        return self._last[1][n]
 
-    def _matrices(self, offset: Ball) -> tuple[Ball, ...]:
-        """Each side's solutions have Wronskian 1, and their fluxes point away from the joint."""
-        window = self._window
-        energy = fraction_to_ball(window.centre) + offset * arb((1, window.radius))
-        ((u1, f1), (u2, f2)), ((v1, g1), (v2, g2)) = (
-            point.again(departure, energy, _BASIS)
-            for point, departure in zip(self._points, self._departures, strict=True)
-        )
-        whole = v1 * f2 + v2 * f1, v1 * u2 + v2 * u1, g1 * f2 + g2 * f1, g1 * u2 + g2 * u1
-        return (*whole, *(f2, u2, f1, u1), *(v1, v2, g1, g2))
+def is_wall(flank: Flank, g: Expr, edge: arb) -> bool:
+    """Whether g > 0 from a singular end to `edge`, and a series is no better than a cut."""
+    # Where q/p is bounded the end may be very far, and past the inverse square there is no series.
+    if (orders := flank.point.orders(flank.depth)) and sum(orders) < 2:
+        return False
+    try:
+        with ball_precision(2 * current_bits()):
+            return Expansions(flank.point.vicinity, edge, SHORT_SPAN).sign(g) > 0
+    except NotAnalyticError:
+        return False

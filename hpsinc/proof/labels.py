@@ -8,6 +8,7 @@ from decimal import Decimal
 from fractions import Fraction
 
 from hpsinc.errors import ProofError
+from hpsinc.proof.attempts import attempts
 from hpsinc.proof.bracket import Prover
 from hpsinc.proof.outline import Outline
 from hpsinc.shooting.taylor.decisions import UndecidedError
@@ -84,9 +85,9 @@ def _has_neighbour(
     for stride in range(_STRIDES):
         step = min(distance * _STRIDE**stride, gap)
         try:
-            shot = next(prover.shots(level + step, level + step, log2_of(step)), None)
+            shots = next(attempts(prover, [(level + step, level + step)], log2_of(step)), [])
             with suppress(UndecidedError):
-                if shot and shot.exceeds(index + 1, level + step, neumann=False):
+                if shots and shots[0].exceeds(index + 1, level + step, neumann=False):
                     return True
         except ProofError:
             return True

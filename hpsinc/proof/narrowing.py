@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from hpsinc.backends.precision import ball_precision, ball_to_fraction, fraction_to_ball
 from hpsinc.errors import ProofError
-from hpsinc.proof.bracket import Prover
+from hpsinc.proof.attempts import Shooter, attempts
 from hpsinc.proof.shots import Meeting, Shot
 from hpsinc.shooting.taylor.decisions import UndecidedError
 
@@ -30,14 +30,14 @@ class _Trial(NamedTuple):
         return sum(each.levels for each in self.meetings)
 
 
-def narrowed(prover: Prover, index: int, guess: Enclosure, accuracy: int) -> Enclosure:
+def narrowed(shooter: Shooter, index: int, guess: Enclosure, accuracy: int) -> Enclosure:
     """Binary fractions that are proved to be bounds, and are at most 2^accuracy apart."""
     width = Fraction(2) ** accuracy
     lower, upper = (
         (math.floor(guess[0] / width) - _SPLIT) * width,
         (math.ceil(guess[1] / width) + _SPLIT) * width,
     )
-    for shot in prover.shots(lower, upper, accuracy):
+    for (shot,) in attempts(shooter, [(lower, upper)], accuracy):
         with suppress(UndecidedError):
             if found := _search(shot, index, (lower, upper), width):
                 return found
@@ -46,7 +46,7 @@ def narrowed(prover: Prover, index: int, guess: Enclosure, accuracy: int) -> Enc
 
 def _search(shot: Shot, index: int, window: Enclosure, width: Fraction) -> Enclosure | None:
     """Inverse interpolation, kept safe by the counts. None if the cuts are too near."""
-    place = shot.place(index)
+    place = shot.rank(index)
     trials = [_Trial(energy, shot.meet(index, energy, neumann=True)) for energy in window]
     low, high = trials
     if not low.levels <= place < high.levels:

@@ -13,6 +13,7 @@ from hpsinc.problem.statement import Parsed, Problem, parsed
 from hpsinc.problem.symmetry import mirror_centre, mirrored_conditions
 from hpsinc.proof.bands import BandShots
 from hpsinc.shooting.rows.tabulation import Band, Tabulation, analysed
+from hpsinc.shooting.taylor.pacing import Pace
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ def outline_by_rows(tabulation: Tabulation) -> Outline:
     bands = {}
     for section in tabulation.sections:
         if isinstance(section, Band):
-            bands[len(starts)] = BandShots(section)
+            bands[len(starts)] = BandShots(section, Pace)
             starts.append(section.start)
         else:
             starts += [piece.chart.a for piece in section.pieces]

@@ -13,6 +13,7 @@ from hpsinc.expressions.syntax.parser import parse
 from hpsinc.proof import bands
 from hpsinc.proof.outline import outline_of
 from hpsinc.shooting.rows.parts import parts_of
+from hpsinc.shooting.taylor.pacing import Pace
 from hpsinc.shooting.taylor.steps import Window
 
 START, STOP = fmpq(0), fmpq(1)
@@ -99,7 +100,7 @@ def test_a_node_bounds_every_part(q, energy):
 def test_a_sliver_holds_both_arms_at_every_energy(name, arms):
     found = parts(**{name: "{} if x^2 < 1/2 else {}".format(*arms)})
     assert [part.functions is None for part in found] == [False, True, False]
-    sweep, joint = bands._Sweep(window(1, 3), lambda _: bands._Node(found)), arb(0.5).sqrt()
+    sweep, joint = bands._Sweep(window(1, 3), lambda _: bands._Node(found), Pace), arb(0.5).sqrt()
     for energy in (1, 3):
         truth = arb_mat([[1, 0], [0, 1]])
         for length, arm in zip((joint - found[1].lower, found[1].upper - joint), arms, strict=True):

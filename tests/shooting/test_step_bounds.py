@@ -14,13 +14,14 @@ from hpsinc.backends.series import COMPLEX_SERIES, REAL_SERIES, NotAnalyticError
 from hpsinc.expressions.evaluation import evaluate, value_at
 from hpsinc.expressions.syntax.parser import parse
 from hpsinc.expressions.tree import ONE
-from hpsinc.proof import bracket
+from hpsinc.proof import attempts, bracket
 from hpsinc.proof.barriers import stretches
 from hpsinc.proof.narrowing import narrowed
 from hpsinc.proof.outline import outline_of
 from hpsinc.shooting.taylor import recurrence, stepper
 from hpsinc.shooting.taylor.coefficients import Analytic, Expansion, Reach, Segment, family_of
 from hpsinc.shooting.taylor.discs import DISCS, Disc
+from hpsinc.shooting.taylor.pacing import Pace
 from hpsinc.shooting.taylor.recurrence import Factor, Recurrence, System
 from hpsinc.shooting.taylor.steps import Frame, State, Step, Window, carry, taylor_step, tiny_step
 
@@ -179,7 +180,7 @@ def test_growth_bounds_both_coefficients_across_the_window(monkeypatch, p, q):
     monkeypatch.setattr(stepper, "taylor_step", lambda *arguments: arguments)
     window = Window(Fraction(-60), Fraction(9), -30)
     given = stepper.Coefficients(expr(p), expr(q), ONE)
-    steps = stepper.Stepper(given, window, 40, lambda *_: 0.0).steps(fmpq(0), fmpq(3))
+    steps = stepper.Stepper(given, window, Pace(window, 40)).steps(fmpq(0), fmpq(3))
     for (frame, r, g, *_), t, energy in itertools.product(steps, POINTS, (-60, 9)):
         above = exact(g.factors[0]) - fmpq(energy, 2**window.size) * exact(g.factors[1])
         assert not abs(exact(r.factors[0])(t) / exact(r.lead)(t)) > frame.growth
@@ -218,7 +219,7 @@ def test_a_barrier_has_no_dip(text):
 
 
 def test_cuts_that_are_too_near_give_no_false_enclosure(monkeypatch):
-    monkeypatch.setattr(bracket, "_CUT_BITS", -45)
+    monkeypatch.setattr(attempts, "_CUT_BITS", -45)
     prover, error = bracket.Prover(outline_of(Problem("x^2"))), Fraction(1, 1000)
     lower, upper = narrowed(prover, 0, (1 - error, 1 + error), -70)
     assert lower < 1 < upper

@@ -13,13 +13,14 @@ from hpsinc.backends.precision import ball_precision, fraction_to_ball
 from hpsinc.expressions.syntax.parser import parse
 from hpsinc.shooting.taylor import coefficients
 from hpsinc.shooting.taylor.decisions import UndecidedError
+from hpsinc.shooting.taylor.pacing import Pace
 from hpsinc.shooting.taylor.stepper import Coefficients, Stepper
 from hpsinc.shooting.taylor.steps import State, Window, carry
 
 
 def steps_of(p, q, w, window, bits, start, stop):
     given = Coefficients(*(parse(text, {}) for text in (p, q, w)))
-    return list(Stepper(given, window, bits, lambda *_: 0.0).steps(start, stop))
+    return list(Stepper(given, window, Pace(window, bits)).steps(start, stop))
 
 
 def airy(x, energy):

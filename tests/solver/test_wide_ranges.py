@@ -9,8 +9,10 @@ from scipy.linalg import eigvalsh_tridiagonal
 import hpsinc
 from hpsinc import ConvergenceError, HpsincError, InputError, NoSuchEigenvalueError, Problem
 from hpsinc.problem.equation import analyse
+from hpsinc.proof.bracket import Prover
 from hpsinc.proof.course import Course
 from hpsinc.proof.outline import outline_of
+from hpsinc.proof.outlook import outlook
 from hpsinc.shooting.counting.location import Locator
 from hpsinc.solver.methods import taylor
 from hpsinc.solver.methods.guesses import guess_at
@@ -325,5 +327,6 @@ def test_taylor_steps_are_not_chosen_for_a_long_expression(monkeypatch):
 
 
 def test_a_gap_fits_an_end_far_below_the_other():
-    course = Course(outline_of(Problem(0, p="x^2", interval=("1e-60", "1e60"))), 128)
+    prover = Prover(outline_of(Problem(0, p="x^2", interval=("1e-60", "1e60"))))
+    course = Course(prover.subject, 128, outlook)
     assert abs(course.ranges[0].lower * 10**60 - 1) < 1e-12

@@ -1,17 +1,16 @@
-"""Choosing the length and the precision of each step."""
+"""Taylor steps along a range, each with the bounds that it needs. docs/proofs.md, §3."""
 
 import logging
 import math
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from functools import cached_property, lru_cache
+from typing import Protocol
 
 from flint import arb
 
 from hpsinc.backends.intervals import Interval, Intervals
 from hpsinc.backends.precision import ball_precision, fraction_to_ball, log2_size
-from hpsinc.backends.series import NotAnalyticError
 from hpsinc.effort import spend
 from hpsinc.expressions.evaluation import evaluate
 from hpsinc.expressions.quotients import quotient
@@ -19,24 +18,39 @@ from hpsinc.expressions.tree import Expr
 from hpsinc.shooting.taylor.coefficients import (
     Family,
     Rational,
-    Reach,
     Segment,
     family_of,
     power_of_two,
 )
+from hpsinc.shooting.taylor.decisions import UndecidedError
 from hpsinc.shooting.taylor.steps import Frame, Step, Window, log2_of, taylor_step
 
 ONE_ZERO = 9  # below π², so that a step with a smaller ℓ²·max(r)·max(-g) has at most one zero
-_GROWTH_PER_BIT = 0.14  # of half a step, as an exponent; more would waste precision and terms
-_LEAST_GROWTH = 2.5
-_LEAST_BITS = 20
-_BOUNDING_BITS = 256
-_NODE_BITS, _HULL_BITS = 4, 10  # short binary fractions keep exact coefficients short
-_SHRINK = 0.7
-_STEP_SECONDS = 8e-4
-_TELLING_BITS = 2000
+_HULL_BITS = 10  # of a segment's ends against its length; short ones keep exact coefficients short
+_STEP_SECONDS = 8e-4  # nominal
+_SLOW_BITS = 2000  # a step with more takes long enough to be worth a line in the log
 
-Depth = Callable[[Rational, Rational], float]
+
+class Pacing(Protocol):
+    """Advice on the lengths and precisions of steps. Bad advice costs time, or widens the balls."""
+
+    bits: int  # the most that a step needs
+
+    def propose(self, start: Rational, goal: Rational, taken: bool | None) -> tuple[Rational, int]:
+        """Where the next step should stop, and the precision at which to bound its coefficients.
+
+        `taken` says whether the last proposal became a step, and is None before the first. When it
+        has no shorter step to propose, it raises `NotAnalyticError`.
+        """
+
+    def precision(
+        self, start: Rational, stop: Rational, rate: float, weight: float, room: float
+    ) -> float | None:
+        """The bits that a step needs; None if it had better be shorter.
+
+        The last three are logarithms to base 2: of the phase or the growth across half the step, of
+        half²·max(1/p)·max(w), and of the factor by which it could be longer and hold but one zero.
+        """
 
 
 class Coefficients:
@@ -64,29 +78,11 @@ def _inverse(p: Expr) -> tuple[Expr, Family | None]:
     return (r := p**-1), family_of([r]) if p.rational else None
 
 
-@dataclass(frozen=True)
-class _Plan:
-    segment: Segment
-    frame: Frame
-    bits: int
-    scales: tuple[list[Rational], list[Rational]]
-    reaches: list[Reach]
-
-
 class Stepper:
-    """Steps for one window, of at most `bits` bits.
+    """Steps that serve every energy of a window, and on which no solution has two zeros."""
 
-    `depth(start, stop)` estimates the exponent by which eigenfunctions have decayed on a step.
-    Twice that is saved in precision. It affects only how wide the balls come out.
-    """
-
-    def __init__(self, coefficients: Coefficients, window: Window, bits: int, depth: Depth) -> None:
-        self._coefficients, self._window, self._bits, self._depth = (
-            coefficients,
-            window,
-            bits,
-            depth,
-        )
+    def __init__(self, coefficients: Coefficients, window: Window, pacing: Pacing) -> None:
+        self._coefficients, self._window, self._pacing = coefficients, window, pacing
         with ball_precision(64):
             self._width = fraction_to_ball(window.upper - window.lower)
 
@@ -96,47 +92,25 @@ class Stepper:
 
     def single(self, start: Rational, stop: Rational, bounds: Sequence[Interval]) -> Step | None:
         """One step, if one will do, given bounds on 1/p, w, and q - λw at the window's top."""
-        segment = Segment((start + stop) / 2, (stop - start) / 2)
-        plan, _ = self._plan_within(segment, start, stop, *bounds)
-        return self._step(plan) if plan else None
+        return self._step(Segment((start + stop) / 2, (stop - start) / 2), start, stop, *bounds)
 
     def steps(self, start: Rational, goal: Rational) -> Iterator[Step]:
         """Rightward, between two binary fractions."""
-        length, failures = log2_of(goal - start), 0  # a log₂, as a double may not hold it
+        functions, taken = [self._coefficients.r, self._coefficients.w, self._g], None
         while start < goal:
-            stop, left = goal, log2_of(goal - start)
-            if length < left:
-                length = min(length, left - 1)
-                unit = power_of_two(math.floor(length) - _NODE_BITS)
-                stop = ((start / unit).floor() + round(2 ** (length % 1 + _NODE_BITS))) * unit
-            length = min(length, left)
-            with ball_precision(self._bounding_bits(start, stop, length)):
-                plan, room = self._plan(start, stop)
-                step = plan and self._step(plan)
+            stop, bits = self._pacing.propose(start, goal, taken)
+            if not start < stop <= goal:
+                raise UndecidedError
+            with ball_precision(bits):
+                segment = _hull(start, stop)
+                bounds = evaluate(functions, Intervals(), Interval(*segment.ends))
+                step = self._step(segment, start, stop, *bounds)
+            taken = step is not None
             if step:
                 yield step
-                start, length = stop, length + min(room - 0.1, 0.15 if failures else 1.3)
-                failures = 0
-                continue
-            failures += 1
-            length += min(max(room - 0.1, -3), math.log2(_SHRINK) * (1 + failures // 3))
-            if failures > self._bits or (start and length < log2_of(start) - self._bits):
-                raise NotAnalyticError
+                start = stop
 
-    def _bounding_bits(self, start: Rational, stop: Rational, length: float) -> int:
-        """Bounds need few digits, but more for a short step: near a pole, much may cancel."""
-        needed = 2 * abs(length) + max(0, log2_of(abs(start) + abs(stop)) - length)
-        needed += max(0, self._window.size)
-        return _BOUNDING_BITS * (1 + int(needed + self._bits / 16 + 128) // _BOUNDING_BITS)
-
-    def _plan(self, start: Rational, stop: Rational) -> tuple[_Plan | None, float]:
-        """None if the step is too long; and log₂ of about how much longer it could be."""
-        segment = _hull(start, stop)
-        functions = [self._coefficients.r, self._coefficients.w, self._g]
-        bounds = evaluate(functions, Intervals(), Interval(*segment.ends))
-        return self._plan_within(segment, start, stop, *bounds)
-
-    def _plan_within(
+    def _step(
         self,
         segment: Segment,
         start: Rational,
@@ -144,53 +118,46 @@ class Stepper:
         r: Interval,
         w: Interval,
         g: Interval,
-    ) -> tuple[_Plan | None, float]:
-        coefficients, window = self._coefficients, self._window
+    ) -> Step | None:
+        """From bounds on a segment that holds it; None if it is too long."""
+        window, families = self._window, self._coefficients.families
         if not (r.sign > 0 and w.upper >= 0 and r.is_finite and g.is_finite and w.is_finite):
-            return None, 0.0
+            return None
+        # In t, the coefficients of f and of u are at most a and b, for the whole window.
         half = arb(segment.half)
         a = (half * r.upper).upper()
         b = (half * max((-g.lower).upper(), (g.upper + self._width * w.upper).upper())).upper()
         # Sturm's comparison: zeros are at least π/√(max(1/p)·max(-g)) apart.
         waves = -4 * a * half * g.lower
+        room = (math.log2(ONE_ZERO) - log2_size(waves)) / 2 if waves > 0 else math.inf
         rate = max(0.0, (log2_size(a) + log2_size(b)) / 2)
-        # An error of 2^-bits in the step acts as a shift in λ of 2^(rate - bits)/(half²·r·w).
-        needed = rate - window.tolerance - log2_size(a * half * w.upper)
-        needed = min(needed, self._bits) - 2 * self._depth(start, stop) / math.log(2)
-        needed = max(needed, min(_LEAST_BITS, self._bits))
-        room = math.log2(max(_LEAST_GROWTH, _GROWTH_PER_BIT * needed)) - rate
-        if waves > 0:
-            room = min(room, (math.log2(ONE_ZERO) - log2_size(waves)) / 2)
-        if room < 0 or not waves < ONE_ZERO:
-            return None, room
-        flux = round(rate - log2_size(a))
+        needed = self._pacing.precision(start, stop, rate, log2_size(a * half * w.upper), room)
+        if needed is None or not waves < ONE_ZERO:
+            return None
+        flux = round(rate - log2_size(a))  # f is in units of 2^flux, which balance a and b
         growth = max((a * arb((1, flux))).upper(), (b * arb((1, -flux))).upper())
         bits = math.ceil(needed + float(growth) / math.log(2))
         to_u, to_f = (segment.half * power_of_two(n) for n in (flux, -flux))
         scales = [to_u], [to_f, to_f * power_of_two(window.size)]
         reaches = []
-        for family, scale in zip(coefficients.families, scales, strict=True):
+        for family, scale in zip(families, scales, strict=True):
             if not (reach := family.reach(segment, scale, bits)):
-                return None, 0.0
+                return None
             reaches.append(reach)
-        t_start, t_stop = ((x - segment.middle) / segment.half for x in (start, stop))
-        return _Plan(segment, Frame(t_start, t_stop, flux, growth), bits, scales, reaches), room
-
-    def _step(self, plan: _Plan) -> Step:
         spend(_STEP_SECONDS, "shooting")
-        if self._bits > _TELLING_BITS:
-            place, digits = arb(plan.segment.middle).str(4, radius=False), self._bits * 0.3
+        if self._pacing.bits > _SLOW_BITS:
+            place, digits = arb(segment.middle).str(4, radius=False), self._pacing.bits * 0.3
             logging.getLogger("hpsinc").info("shooting to %d digits, at x = %s", digits, place)
-        r, g = (
-            family.expand(plan.segment, scales, plan.bits, reach)
-            for family, scales, reach in zip(
-                self._coefficients.families, plan.scales, plan.reaches, strict=True
-            )
+        r_series, g_series = (
+            family.expand(segment, scale, bits, reach)
+            for family, scale, reach in zip(families, scales, reaches, strict=True)
         )
-        return taylor_step(plan.frame, r, g, self._window, plan.bits)
+        t_start, t_stop = ((x - segment.middle) / segment.half for x in (start, stop))
+        return taylor_step(Frame(t_start, t_stop, flux, growth), r_series, g_series, window, bits)
 
 
 def _hull(start: Rational, stop: Rational) -> Segment:
+    """A segment that holds the step, and has short binary fractions for its ends."""
     unit = power_of_two(math.floor(log2_of(stop - start)) - _HULL_BITS)
     lower, upper = (start / unit).floor() * unit, (stop / unit).ceil() * unit
     return Segment((lower + upper) / 2, (upper - lower) / 2)

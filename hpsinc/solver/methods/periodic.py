@@ -140,7 +140,7 @@ class _PanelProver(Prover):
         assert equation.phase
         self._phase, self._panels, self._bias = equation.phase, panels, bias
 
-    def _shoot(self, bits: int, window: Window, decay: float) -> Shot:
+    def shot(self, window: Window, bits: int, decay: float) -> Shot:
         steps, panels = [], self._panels
         with ball_precision(bits):
             for panel, following in zip(panels, panels[1:] + panels[:1], strict=True):

@@ -25,6 +25,7 @@ from hpsinc.expressions.evaluation import accurate_constant
 from hpsinc.expressions.tree import Polynomial, ValueAt, walk
 from hpsinc.problem.equation import Equation
 from hpsinc.problem.pieces import Piece
+from hpsinc.proof.attempts import Shooter
 from hpsinc.proof.bracket import Prover
 from hpsinc.proof.narrowing import Enclosure, MissedError, narrowed
 from hpsinc.shooting.taylor.coefficients import Ratios, family_of
@@ -88,13 +89,13 @@ class TaylorSteps:
         raise ConvergenceError(f"level {indices[-1]} is not where counts in doubles put it")
 
 
-def sharpened(prover: Prover, guess: Estimate, digits: int) -> Estimate:
+def sharpened(shooter: Shooter, guess: Estimate, digits: int) -> Estimate:
     """A proved level. `MissedError` says that it is not near the guess."""
     value, error = ball_to_fraction(guess.value), ball_to_fraction(guess.error)
 
     def within(radius: Fraction) -> Enclosure:
         gap = guess.gap if guess.gap < math.inf else 0.0
-        return _enclosure(prover, guess.index, (value - radius, value + radius), gap, digits)
+        return _enclosure(shooter, guess.index, (value - radius, value + radius), gap, digits)
 
     try:
         lower, upper = within(error)
@@ -104,7 +105,9 @@ def sharpened(prover: Prover, guess: Estimate, digits: int) -> Estimate:
     return Estimate(guess.index, middle, radius, guess.gap, guess.crowded, Status.PROVED)
 
 
-def _enclosure(prover: Prover, index: int, bounds: Enclosure, gap: float, digits: int) -> Enclosure:
+def _enclosure(
+    shooter: Shooter, index: int, bounds: Enclosure, gap: float, digits: int
+) -> Enclosure:
     """Narrow the bounds by passes that each multiply the digits, of which the last is the proof."""
     scale = log2_of(max(Fraction(gap), (bounds[1] - bounds[0]) * Fraction(_LEAST_GAP)))
     proved = False
@@ -121,7 +124,7 @@ def _enclosure(prover: Prover, index: int, bounds: Enclosure, gap: float, digits
         known, wanted = max(scale - log2_of(upper - lower), 1), scale - log2_of(width)
         while wanted > max(_CHEAP_BITS, _MOST_GAIN * known):
             wanted /= _GAIN
-        bounds, proved = narrowed(prover, index, bounds, math.floor(scale - wanted)), True
+        bounds, proved = narrowed(shooter, index, bounds, math.floor(scale - wanted)), True
 
 
 def taylor_forecast(equation: Equation, digits: int) -> Callable[[list[int]], float]:
