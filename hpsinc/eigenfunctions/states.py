@@ -23,7 +23,7 @@ from hpsinc.problem.equation import Equation
 from hpsinc.shooting.solutions.legs import exact_sum
 from hpsinc.sinc.ascent import accuracy_for, finer
 from hpsinc.sinc.assembly import Nodes, nodes, sample_segment
-from hpsinc.sinc.expansion import Expansion
+from hpsinc.sinc.expansion import SincExpansion
 from hpsinc.sinc.ladder import Ladder
 from hpsinc.sinc.rung import Rung
 
@@ -75,7 +75,7 @@ class State(Sketch):
     generous size of √p·u in the wells, from which `decay` counts.
     """
 
-    parts: dict[Chart, Expansion]
+    parts: dict[Chart, SincExpansion]
     densities: list[Array]
     amplitude: Ball
     decay: Decay
@@ -230,22 +230,24 @@ def _left_sign(rung: Rung, index: int, values: Array, accuracy: float) -> int:
     return int(signs[0] * (-1) ** below[0]) if below == above and sum(below) == missing else 0
 
 
-def _parts(rung: Rung, vector: Array) -> dict[Chart, Expansion]:
+def _parts(rung: Rung, vector: Array) -> dict[Chart, SincExpansion]:
     parts = {}
     for segment, span in zip(rung.mesh.segments, rung.mesh.layout(), strict=True):
         borders = {s: vector[span.start - 1 if s < 0 else span.stop] for s in segment.borders}
-        parts[segment.piece.chart] = Expansion(segment, vector[span], borders)
+        parts[segment.piece.chart] = SincExpansion(segment, vector[span], borders)
     return parts
 
 
-def _densities(rung: Rung, parts: dict[Chart, Expansion], bits: int) -> list[Array]:
+def _densities(rung: Rung, parts: dict[Chart, SincExpansion], bits: int) -> list[Array]:
     return [
         BALLS.apply("sqrt", rung.weights[span]) * part.at_nodes(bits)
         for part, span in zip(parts.values(), rung.mesh.layout(), strict=True)
     ]
 
 
-def _crest(parts: dict[Chart, Expansion], densities: list[Array]) -> tuple[Ball, Ball, Ball, Ball]:
+def _crest(
+    parts: dict[Chart, SincExpansion], densities: list[Array]
+) -> tuple[Ball, Ball, Ball, Ball]:
     """x, |u|, the step in x and the amplitude, where the density is greatest."""
     part, density = max(
         zip(parts.values(), densities, strict=True),

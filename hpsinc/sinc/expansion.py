@@ -18,7 +18,7 @@ from hpsinc.sinc.mesh import Segment
 _SERIES_RANGE = 0.03
 
 
-class Expansion:
+class SincExpansion:
     """The part of a function on one segment. `borders` has the coefficient of each side's ω."""
 
     def __init__(self, segment: Segment, coefficients: Array, borders: dict[int, Ball]) -> None:

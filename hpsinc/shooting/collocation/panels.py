@@ -25,9 +25,9 @@ from hpsinc.problem.cell import ends_of, feature_walls, shares
 from hpsinc.problem.equation import Equation
 from hpsinc.problem.pieces import Piece
 from hpsinc.shooting.counting.sampling import refuse_blurred
+from hpsinc.shooting.solutions.recurrence import taylor_terms
 from hpsinc.shooting.taylor.coefficients import Expansion
 from hpsinc.shooting.taylor.recurrence import Factor
-from hpsinc.shooting.taylor.stepping import taylor_terms
 from hpsinc.shooting.taylor.steps import Frame, Step, Window, taylor_step
 
 # Two layouts divide at different places, so that they do not step over the same kink.

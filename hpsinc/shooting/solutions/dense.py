@@ -16,7 +16,7 @@ from hpsinc.backends.protocol import Ball
 from hpsinc.backends.series import REAL_SERIES, series_length
 from hpsinc.expressions.evaluation import evaluate, value_at
 from hpsinc.shooting.solutions.legs import Leg, exact_sum, short
-from hpsinc.shooting.taylor.stepping import taylor_terms
+from hpsinc.shooting.solutions.recurrence import taylor_terms
 
 _SHRINK = 0.75
 _MOST_SHRINKINGS = 24  # before the series are made anew, for a shorter step
