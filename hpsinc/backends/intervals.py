@@ -4,18 +4,18 @@ A ball's midpoint and radius are too loose for wide ranges, so an interval here 
 balls, one around each bound. An unbounded or complex result has bounds that are not finite.
 
 Rounding can make either ball wide, so the interval is all that lies from the least point of `lower`
-to the greatest of `upper`. Proofs rest on that; `drift`, `strain` and `ripple` are only heuristics.
+to the greatest of `upper`. Proofs rest on that.
 """
 
-import math
+from collections.abc import Callable
 from fractions import Fraction
+from functools import partial, reduce
 from typing import Any
 
 from flint import arb, arb_poly
 
 from hpsinc.backends.balls import ball_power
-from hpsinc.backends.precision import log2_size
-from hpsinc.backends.protocol import Ball
+from hpsinc.backends.protocol import Arithmetic, Ball, Splitter
 from hpsinc.backends.roots import real_roots
 
 _SHARP_BITS = 16
@@ -23,16 +23,13 @@ _UNDER_PI = 3  # radians; a shorter range holds at most one extremum of a sine
 
 
 class Interval:
-    """`drift` is how much of log(upper / lower) comes from exponentials alone."""
+    __slots__ = ("lower", "upper")
 
-    __slots__ = ("drift", "lower", "upper")
-
-    def __init__(self, lower: Ball, upper: Ball, drift: float = 0.0) -> None:
-        self.lower, self.upper, self.drift = lower, upper, drift
+    def __init__(self, lower: Ball, upper: Ball) -> None:
+        self.lower, self.upper = lower, upper
 
     def __add__(self, other: "Interval") -> "Interval":
-        drift = max(self.drift, other.drift)
-        return Interval(self.lower + other.lower, self.upper + other.upper, drift)
+        return Interval(self.lower + other.lower, self.upper + other.upper)
 
     def __mul__(self, other: "Interval") -> "Interval":
         if (sign := self.sign) and (other_sign := other.sign):
@@ -40,9 +37,9 @@ class Interval:
             near, far = a[0] * b[0], a[1] * b[1]
             if far.is_finite():
                 ends = (near, far) if sign == other_sign else (far, near)
-                return Interval(*ends, self.drift + other.drift)
+                return Interval(*ends)
         corners = [a * b for a in (self.lower, self.upper) for b in (other.lower, other.upper)]
-        return _hull(corners, self.drift + other.drift)
+        return _hull(corners)
 
     @property
     def is_finite(self) -> bool:
@@ -62,7 +59,7 @@ class Interval:
         return not (point < self.lower or point > self.upper)
 
 
-def _hull(values: list[Ball], drift: float = 0.0) -> Interval:
+def _hull(values: list[Ball]) -> Interval:
     if any(map(arb.is_nan, values)):
         return Interval(arb.nan(), arb.nan())
     lower = upper = values[0]
@@ -70,20 +67,11 @@ def _hull(values: list[Ball], drift: float = 0.0) -> Interval:
         # arb.min and arb.max blur a small ball with the radius of a huge one.
         lower = value if value < lower else lower if lower < value else lower.min(value)
         upper = value if value > upper else upper if upper > value else upper.max(value)
-    return Interval(lower, upper, drift)
+    return Interval(lower, upper)
 
 
-class Intervals:
-    """An `Arithmetic` that also measures how hard the range strains each function.
-
-    A `strain` up to 1 means that no function passes through more than about one of its own
-    features (a peak, a period, the neighbourhood of a pole), however small its amplitude.
-    `ripple` is the same measure for the transcendental functions alone.
-    """
-
-    def __init__(self) -> None:
-        self.strain = 0.0
-        self.ripple = 0.0
+class Intervals(Arithmetic):
+    """Interval arithmetic. Every value of a function comes from Arb, at an end or an extremum."""
 
     def constant(self, value: Ball) -> Interval:
         return Interval(value, value)
@@ -95,56 +83,40 @@ class Intervals:
         polynomial = arb_poly(coefficients)
         return _hull([polynomial(place) for place in places])
 
+    def factored(
+        self, expanded: Callable[[], Interval], factors: Callable[[], Interval]
+    ) -> Interval:
+        """Bounds on the factors are looser, but do not cancel beside a multiple root."""
+        return value if (value := expanded()).is_sharp else factors()
+
     def power(self, base: Interval, exponent: Fraction) -> Interval:
         values = [ball_power(base.lower, exponent), ball_power(base.upper, exponent)]
-        whole, denominator = exponent.as_integer_ratio()
-        if denominator == 1 and whole > 0:
-            if not base.sign:
-                values.append(arb(0))
-        else:
-            self._strain_by_ratio(base)
-            if not base.sign:
-                values = [arb.nan()]
-        return _hull(values, base.drift and base.drift * abs(exponent))
+        if base.sign:
+            return _hull(values)
+        return _hull(
+            [*values, arb(0)] if exponent.denominator == 1 and exponent > 0 else [arb.nan()]
+        )
 
     def apply(self, function: str, argument: Interval) -> Interval:
-        lower, upper = argument.lower, argument.upper
         if not argument.is_finite or (function == "log" and argument.sign <= 0):
-            self._note(math.inf)
             return Interval(arb.nan(), arb.nan())
         if function in ("sin", "cos"):
-            self._note_ripple(float((upper - lower).abs_upper()) / 3)
             return _wave(function, argument)
-        values = [getattr(lower, function)(), getattr(upper, function)()]
-        if function == "log":
-            self._strain_by_ratio(argument)
-            return Interval(*values)
-        width = float((upper - lower).abs_upper())
-        nearest = min(abs(float(lower)), abs(float(upper))) if argument.sign else 0.0
-        self._note_ripple(math.log1p(width / (1 + nearest)) / 1.4 if nearest < 1e300 else 0.0)
-        drift = width if function in ("exp", "cosh", "sinh") else 0.0
+        values = [getattr(argument.lower, function)(), getattr(argument.upper, function)()]
         if function == "cosh":
-            return _hull(values if argument.sign else [*values, arb(1)], drift)
-        return Interval(values[0], values[1], drift)
+            return _hull(values if argument.sign else [*values, arb(1)])
+        return Interval(*values)  # all the others rise
 
     def branch(self, test: Interval, above: Interval, below: Interval) -> Interval:
         if test.sign:
             return above if test.sign > 0 else below
         return _hull([above.lower, above.upper, below.lower, below.upper])
 
-    def _strain_by_ratio(self, value: Interval) -> None:
-        if not (value.sign and value.is_finite):
-            self._note(math.inf)
-            return
-        log_ratio = abs(log2_size(value.upper) - log2_size(value.lower)) * math.log(2)
-        self._note((log_ratio - value.drift * (1 + 1e-9)) / 2)
-
-    def _note_ripple(self, ripple: float) -> None:
-        self._note(ripple)
-        self.ripple = max(self.ripple, ripple)
-
-    def _note(self, strain: float) -> None:
-        self.strain = max(self.strain, math.inf if math.isnan(strain) else strain)
+    def piecewise(self, split: Splitter, x: Interval) -> Interval:
+        parts: list[Interval] = [
+            piece(self, Interval(a, b)) for piece, a, b in split(x.lower, x.upper)
+        ]
+        return reduce(partial(self.branch, Interval(arb(0), arb(0))), parts)
 
 
 def _wave(function: str, argument: Interval) -> Interval:

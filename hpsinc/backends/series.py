@@ -13,11 +13,8 @@ from flint import acb, acb_series, arb, arb_poly, arb_series, ctx
 
 from hpsinc.backends.balls import ball_power
 from hpsinc.backends.precision import PROCESS_LOCK, fraction_to_ball
-from hpsinc.backends.protocol import Ball
-
-
-class NotAnalyticError(Exception):
-    """A pole or a branch cut could not be excluded."""
+from hpsinc.backends.protocol import Arithmetic, Ball
+from hpsinc.backends.protocol import NotAnalyticError as NotAnalyticError
 
 
 @contextmanager
@@ -36,7 +33,7 @@ def box(centre: Ball, radius: Ball) -> Any:
     return acb(centre + spread, spread)
 
 
-class Series:
+class Series(Arithmetic):
     """An `Arithmetic` on `flint.arb_series` or `flint.acb_series`."""
 
     def __init__(self, kind: Any) -> None:

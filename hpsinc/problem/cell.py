@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from hpsinc.backends.intervals import Interval, Intervals
+from hpsinc.backends.intervals import Interval
 from hpsinc.backends.precision import ball_precision
 from hpsinc.backends.protocol import Array
+from hpsinc.backends.strain import Strains
 from hpsinc.expressions.evaluation import accurate_constant, evaluate
 from hpsinc.expressions.normal_form import Normalizer, TooLargeError, plus
 from hpsinc.expressions.tree import Expr
@@ -60,7 +61,7 @@ def plain_walls(piece: Piece) -> Array | None:
             return None
         while waiting:
             start, stop = waiting.pop()
-            arithmetic = Intervals()
+            arithmetic = Strains()
             evaluate(functions, arithmetic, Interval(a + (b - a) * start, a + (b - a) * stop))
             if arithmetic.strain <= FEW_FEATURES:
                 stops.append(stop)

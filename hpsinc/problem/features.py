@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from flint import arb
 
-from hpsinc.backends.intervals import Interval, Intervals
+from hpsinc.backends.intervals import Interval
 from hpsinc.backends.precision import ball_precision, log2_size
 from hpsinc.backends.protocol import Array, Ball
+from hpsinc.backends.strain import Strains
 from hpsinc.effort import spend
 from hpsinc.errors import ConvergenceError
 from hpsinc.expressions.evaluation import bounds, evaluate
@@ -150,7 +151,7 @@ class Features:
     def _strain(self, lower: Ball, upper: Ball, enough: float = 1.0) -> tuple[float, float]:
         strain = ripple = 0.0
         for expr in self._terms + self._others:
-            arithmetic = Intervals()
+            arithmetic = Strains()
             (value,) = evaluate([expr], arithmetic, Interval(lower, upper))
             if expr in self._terms and value.is_finite:
                 effect = ((value.upper - value.lower) * (upper - lower) ** 2).abs_upper()

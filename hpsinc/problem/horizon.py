@@ -6,8 +6,9 @@ import numpy as np
 from flint import arb
 
 from hpsinc.backends.balls import BALLS
-from hpsinc.backends.intervals import Interval, Intervals
+from hpsinc.backends.intervals import Interval
 from hpsinc.backends.precision import ball_precision, log2_size
+from hpsinc.backends.strain import Strains
 from hpsinc.errors import ConvergenceError
 from hpsinc.expressions.asymptotics.limits import Asymptotics, Horizon
 from hpsinc.expressions.evaluation import accurate_constant, constant_value, evaluate
@@ -79,7 +80,7 @@ def _plain_beside_end(chart: Chart, side: int, exprs: tuple[Expr, ...]) -> float
         return None
     with ball_precision(scan_bits(_LEAST_REACH)):
         ends = constant_value(approach.anchor), chart.x(side * _LEAST_REACH)
-        arithmetic, near = Intervals(), Interval(ends[side > 0].lower(), ends[side < 0].upper())
+        arithmetic, near = Strains(), Interval(ends[side > 0].lower(), ends[side < 0].upper())
         values = evaluate(exprs, arithmetic, near)
     plain = arithmetic.strain <= 1 and all(value.is_finite and value.sign for value in values)
     return _LEAST_REACH if plain else None

@@ -27,6 +27,7 @@ from hpsinc.backends.series import (
     box,
     series_length,
 )
+from hpsinc.backends.strain import Strains
 from hpsinc.expressions.evaluation import bounds, evaluate, value_at
 from hpsinc.expressions.functions import PRIMITIVES
 from hpsinc.expressions.splines import interpolant
@@ -160,7 +161,7 @@ def test_a_wave_is_bounded_tightly(text, lower, upper, least, most):
 
 
 def test_a_range_that_rounding_has_blurred_is_not_called_plain():
-    arithmetic = Intervals()
+    arithmetic = Strains()
     with ball_precision(64):
         evaluate([parse("sin(x + 1e60)", {})], arithmetic, Interval(arb(0), arb(100)))
     assert arithmetic.ripple > 30

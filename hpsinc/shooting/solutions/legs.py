@@ -12,10 +12,11 @@ from typing import Any
 from flint import arb, arb_series
 
 from hpsinc.backends.balls import current_bits
-from hpsinc.backends.intervals import Interval, Intervals
+from hpsinc.backends.intervals import Interval
 from hpsinc.backends.precision import ball_precision, log2_size
 from hpsinc.backends.protocol import Ball
 from hpsinc.backends.series import REAL_SERIES, NotAnalyticError, series_length
+from hpsinc.backends.strain import Strains
 from hpsinc.expressions.calculus import derivative
 from hpsinc.expressions.evaluation import accurate_constant, constant_value, evaluate
 from hpsinc.expressions.quotients import divided
@@ -107,7 +108,7 @@ class Leg:
         varied = [f for f in exprs if not (f.is_constant or isinstance(f, Polynomial))]
         if not varied:
             return True
-        arithmetic = Intervals()
+        arithmetic = Strains()
         lower, upper = (self.chart.place(y)[0].mid() for y in sorted((start, stop)))
         evaluate(varied, arithmetic, Interval(lower, upper))
         return arithmetic.strain <= _MOST_STRAIN and arithmetic.ripple <= _MOST_RIPPLE

@@ -9,9 +9,9 @@ from flint import arb, arb_poly, fmpq
 
 from hpsinc.backends.intervals import Interval, Intervals
 from hpsinc.backends.precision import ball_to_fraction, fraction_to_ball
-from hpsinc.backends.protocol import Ball
+from hpsinc.backends.protocol import Arithmetic, Ball
 from hpsinc.expressions.evaluation import evaluate
-from hpsinc.expressions.tree import Call, Expr, Product, multiply
+from hpsinc.expressions.tree import Call, Expr, factors_of, multiply
 from hpsinc.shooting.taylor.decisions import UndecidedError
 
 # Rational coefficients stay `fmpq`, so that equal rates cancel exactly; the others are balls.
@@ -91,7 +91,7 @@ class Growth:
         raise UndecidedError
 
 
-class _Growths:
+class _Growths(Arithmetic):
     """An `Arithmetic` on `Growth`. Its x is the side, 1 or -1."""
 
     def __init__(self, start: Ball) -> None:
@@ -164,7 +164,7 @@ def sign_beyond(expr: Expr, start: Ball, side: int) -> int:
     """1 or -1 if the expression surely has that sign wherever side·x ≥ start; else 0."""
     try:
         # An exponential that is defined is positive, even if it has no bound away from 0.
-        factors = expr.factors if isinstance(expr, Product) else (expr,)
+        factors = factors_of(expr)
         rest = multiply(*(f for f in factors if not (isinstance(f, Call) and f.function == "exp")))
         _, growth = evaluate([expr, rest], _Growths(start), side)
         return _checked(growth.factor).sign

@@ -9,7 +9,7 @@ from typing import Any
 from flint import arb, arb_poly
 
 from hpsinc.backends.balls import ball_power
-from hpsinc.backends.protocol import Ball
+from hpsinc.backends.protocol import Arithmetic, Ball
 from hpsinc.backends.series import NotAnalyticError
 from hpsinc.expressions.evaluation import evaluate
 from hpsinc.expressions.functions import PRIMITIVES
@@ -47,7 +47,7 @@ class Disc:
         return Disc(self.value * other.value, radius, least, most)
 
 
-class Discs:
+class Discs(Arithmetic):
     """An `Arithmetic` that raises `NotAnalyticError` where it cannot exclude a singularity."""
 
     def constant(self, value: Ball) -> Disc:
