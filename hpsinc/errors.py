@@ -41,6 +41,10 @@ class CoefficientError(InputError):
         return error
 
 
+class FloatCoefficientError(CoefficientError):
+    """A function gave a double where more digits were needed."""
+
+
 class NoSuchEigenvalueError(HpsincError):
     """The index is past the last eigenvalue below the continuous spectrum.
 

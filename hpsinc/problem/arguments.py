@@ -15,7 +15,6 @@ from hpsinc.backends.precision import to_fraction
 from hpsinc.errors import InputError
 from hpsinc.expressions.curves import Curve
 from hpsinc.expressions.syntax.symbolic import is_symbolic, symbolic_text
-from hpsinc.expressions.tabulated.scipy_curves import as_curve
 from hpsinc.expressions.tracing import Trace
 from hpsinc.text.decimals import ratio_text
 
@@ -84,7 +83,7 @@ def coefficient(role: str, value: Coefficient) -> Any:
         return value
     is_function = callable(value) and not hasattr(value, "_mpf_")
     if is_function and (not is_symbolic(value) or type(value).__name__ == "Lambda"):
-        return as_curve(value) or value
+        return _curve(value) or value
     return number_text(role, value)
 
 
@@ -96,7 +95,16 @@ def parameters(params: object) -> dict[str, Any]:
 
 
 def parameter(name: object, value: object) -> str | Curve:
-    return as_curve(value) or number_text(f"parameter {name}", value)
+    return _curve(value) or number_text(f"parameter {name}", value)
+
+
+def _curve(value: object) -> Curve | None:
+    if not callable(value):
+        return None
+    # Interpolants are loaded only for what may be one.
+    from hpsinc.expressions.tabulated.scipy_curves import as_curve
+
+    return as_curve(value)
 
 
 def name_text(name: Any) -> Any:

@@ -3,18 +3,21 @@
 import math
 from dataclasses import replace
 from fractions import Fraction
+from typing import TYPE_CHECKING, cast
 
 from hpsinc.errors import InputError
 from hpsinc.expressions.splines import rational_bound
 from hpsinc.expressions.syntax.names import Scope
 from hpsinc.expressions.syntax.provisos import Edge, Proviso
-from hpsinc.expressions.tabulated.extended import Extended
 from hpsinc.expressions.tree import ONE, ZERO, Expr, as_fraction
 from hpsinc.limits import MAX_DATA_ROWS
 from hpsinc.problem.chart import Chart
 from hpsinc.problem.horizon import reach_of_numbers
 from hpsinc.problem.pieces import Piece, analytic_pieces, describe_interval
 from hpsinc.text.decimals import exact_text
+
+if TYPE_CHECKING:
+    from hpsinc.expressions.tabulated.extended import Extended
 
 
 def covered_interval(provisos: list[Proviso], is_cell: bool) -> tuple[str, str]:
@@ -61,8 +64,7 @@ def with_periods(scope: Scope, provisos: list[Proviso], a: Expr | None, b: Expr 
     params = dict(scope.params)
     for proviso in provisos:
         if (edge := proviso.edge) and edge.period and (charts := _overhangs(proviso, a, b)):
-            curve = params[edge.name]
-            assert isinstance(curve, Extended)
+            curve = cast("Extended", params[edge.name])  # no other kind has a period
             far = rational_bound(charts[-1].b if edge.side > 0 else charts[0].a, edge.side)
             if far is None:
                 raise InputError(

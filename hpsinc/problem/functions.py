@@ -6,17 +6,35 @@ from collections.abc import Callable
 from typing import Any
 
 from hpsinc.backends.precision import PROCESS_LOCK
-from hpsinc.errors import warn
+from hpsinc.errors import InputError, warn
 from hpsinc.expressions.probing import Span, is_pointwise
-from hpsinc.expressions.tracing import Trace
+from hpsinc.expressions.sampled.function import Sampled
+from hpsinc.expressions.tracing import Obstacle, Trace
 from hpsinc.expressions.tracing.exploration import Findings, UntraceableError, explore
-from hpsinc.expressions.tracing.hooks import traceable_copy
-from hpsinc.expressions.tracing.tracer import CONVERTS, NOT_FINITE
+from hpsinc.expressions.tracing.hooks import calls_sympy_delta, traceable_copy
 from hpsinc.limits import MAX_BREAKPOINTS
 from hpsinc.problem.agreement import check_trace
 from hpsinc.problem.switches import switches_of
 
 _Function = Callable[[Any], Any]
+
+
+def traced_or_sampled(role: str, function: _Function, span: Span) -> Trace | Sampled:
+    """The trace of p, q or w if there is one; or else the function, to be sampled."""
+    try:
+        return trace(function, span)
+    except UntraceableError as error:
+        if calls_sympy_delta(function, span, error.cuts):
+            raise InputError(
+                f"{role} calls SymPy's DiracDelta, but a function cannot hold a delta; give q as "
+                "text, or as the SymPy expression itself"
+            ) from None
+        if role == "p":
+            raise InputError(
+                f"p must be an expression, since the method needs p'', and this callable cannot be "
+                f"traced into one: {error.reason}. Write it with NumPy's functions, or as text"
+            ) from None
+        return Sampled(role, function, error.reason, span, error.cuts)
 
 
 def trace(function: _Function, span: Span) -> Trace:
@@ -51,13 +69,13 @@ def _by_any_means(function: _Function, span: Span, found: Findings) -> Trace:
     ways = []
     if found.raised and copy is not function:  # a library may refuse a copy of the user's class
         ways.append((function, False))
-    if (found.watched or found.met_domain) and failure.reason not in (CONVERTS, NOT_FINITE):
+    if (found.watched or found.met_domain) and not isinstance(failure.reason, Obstacle):
         ways.append((copy, True))
     for followed, literal in ways:
         try:
             return _checked(function, followed, span, found, literal)
         except UntraceableError as error:
-            if error.reason == CONVERTS:  # which decides how it is sampled
+            if error.reason is Obstacle.CONVERTS:  # which decides how it is sampled
                 failure = error
     raise failure
 

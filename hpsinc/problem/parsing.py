@@ -7,7 +7,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import replace
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -19,22 +19,20 @@ from hpsinc.expressions.deltas import deltas_in, without_deltas
 from hpsinc.expressions.domain import undefined_point
 from hpsinc.expressions.evaluation import accurate_constant, compared, float_values
 from hpsinc.expressions.probing import LINE, Span
-from hpsinc.expressions.sampled.callables import CallableOnBalls
-from hpsinc.expressions.sampled.function import Sampled
-from hpsinc.expressions.syntax.names import RESERVED, USUAL, WALL, Scope, names_in, variables_among
+from hpsinc.expressions.syntax.names import RESERVED, USUAL, Scope, names_in, variables_among
 from hpsinc.expressions.syntax.parser import parse_with_provisos
 from hpsinc.expressions.syntax.provisos import Proviso
 from hpsinc.expressions.syntax.tokens import NAME
 from hpsinc.expressions.tracing import Trace
-from hpsinc.expressions.tracing.exploration import UntraceableError
-from hpsinc.expressions.tracing.hooks import calls_sympy_delta
-from hpsinc.expressions.tree import ZERO, Expr, Opaque, as_expr
+from hpsinc.expressions.tree import ZERO, Expr, as_expr
 from hpsinc.limits import MAX_BREAKPOINTS
 from hpsinc.problem.conditions import Condition
 from hpsinc.problem.coverage import covered_interval, refuse_extrapolation, with_periods
 from hpsinc.problem.deltas import placed
-from hpsinc.problem.functions import trace
 from hpsinc.problem.phase import Phase, phase_of
+
+if TYPE_CHECKING:
+    from hpsinc.expressions.sampled.function import Sampled
 
 ROLES = ("p", "q", "w")
 
@@ -89,8 +87,8 @@ class Parsed:
         self.unused = _unused(given)
 
     @property
-    def sampled(self) -> list[Sampled]:
-        return [value for value in self._coefficients.values() if isinstance(value, Sampled)]
+    def sampled(self) -> list["Sampled"]:
+        return [value for value in self._coefficients.values() if not isinstance(value, Expr)]
 
     @property
     def breakpoints(self) -> list[Expr]:
@@ -100,18 +98,13 @@ class Parsed:
 
     def coefficients(self, allow_float: bool) -> list[Expr]:
         """p, q without its `deltas`, and w."""
-        found = []
-        for role, value in self._coefficients.items():
-            if isinstance(value, Sampled):
-                value.require_digits(allow_float)
-                value = Opaque(CallableOnBalls(role, value, allow_float))
-            found.append(value)
-        return found
+        values = self._coefficients.values()
+        return [v if isinstance(v, Expr) else v.as_expr(allow_float) for v in values]
 
     def float_values(self, role: str, x: Any) -> Any:
-        if isinstance(value := self._coefficients[role], Sampled):
-            return np.vectorize(value.double, otypes=[float])(x)[()]
-        return float_values(value, x)[()]
+        if isinstance(value := self._coefficients[role], Expr):
+            return float_values(value, x)[()]
+        return np.vectorize(value.caller.double, otypes=[float])(x)[()]
 
     def expression(self, role: str, text: str) -> Expr:
         """A further function on the interval, which may be the first to name the variable."""
@@ -180,10 +173,10 @@ class Parsed:
         ends = {side: end.rational for side, end in ((-1, self.a), (1, self.b)) if end}
         edges = (proviso.edge for proviso in provisos if proviso.edge)
         self.data_ends = {edge.side for edge in edges if edge.place == ends.get(edge.side)}
-        self._coefficients: dict[str, Any] = {
-            role: replace(source, span=self._span)
-            if isinstance(source, Sampled)
-            else self._on_interval(role, *read[role])
+        self._coefficients: dict[str, Expr | Sampled] = {
+            role: self._on_interval(role, *read[role])
+            if isinstance(source, str | Trace)
+            else replace(source, span=self._span)
             for role, source in self.sources.items()
         }
 
@@ -241,25 +234,15 @@ class Parsed:
         return Condition("dirichlet", presumed=b_sign is None)
 
 
-def _source(role: str, value: Any, span: Span) -> Trace | Sampled:
+def _source(role: str, value: Any, span: Span) -> "Trace | Sampled":
     if isinstance(value, Trace):
         return value
     if isinstance(value, Curve):
         return Trace(role, f"{role}(x)", ((role, value),))
-    try:
-        return trace(value, span)
-    except UntraceableError as error:
-        if calls_sympy_delta(value, span, error.cuts):
-            raise InputError(
-                f"{role} calls SymPy's DiracDelta, but a function cannot hold a delta; give q as "
-                "text, or as the SymPy expression itself"
-            ) from None
-        if role == "p":
-            raise InputError(
-                f"p must be an expression, since the method needs p'', and this callable cannot be "
-                f"traced into one: {error.reason}. Write it with NumPy's functions, or as text"
-            ) from None
-        return Sampled(role, value, error.reason, span, error.cuts)
+    # Tracing and sampling are loaded only for a Python function.
+    from hpsinc.problem.functions import traced_or_sampled
+
+    return traced_or_sampled(role, value, span)
 
 
 def _outward(end: Expr | None, side: int) -> Fraction | float:
@@ -278,13 +261,11 @@ def _argument_name(function: Any) -> str:
 
 
 def _parsed(role: str, text: str, scope: Scope) -> tuple[Expr, list[Proviso]]:
+    scope = replace(scope, takes_deltas=role == "q", is_coefficient=role in ROLES)
     try:
-        return parse_with_provisos(text, replace(scope, takes_deltas=role == "q"))
+        return parse_with_provisos(text, scope)
     except InputError as error:
-        cause = str(error)
-        if role not in ROLES:  # only a coefficient can be meant as a wall
-            cause = cause.replace(f"; {WALL}", "")
-        raise InputError(f"in {role}: {cause}") from None
+        raise InputError(f"in {role}: {error}") from None
 
 
 def _dropped_parts(

@@ -1,14 +1,15 @@
 """A problem as files hold it, and as notes describe it."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from hpsinc.errors import InputError
 from hpsinc.expressions.curves import Curve
-from hpsinc.expressions.sampled.function import Sampled
-from hpsinc.expressions.tabulated.rows import curve_from_record
 from hpsinc.expressions.tracing import Trace
 from hpsinc.problem.parsing import ROLES
 from hpsinc.problem.statement import DEFAULTS, Problem, parsed, quiet_problem
+
+if TYPE_CHECKING:
+    from hpsinc.expressions.sampled.function import Sampled
 
 
 def problem_record(problem: Problem) -> dict[str, Any]:
@@ -19,13 +20,13 @@ def problem_record(problem: Problem) -> dict[str, Any]:
     return record | {"params": {name: _stored(value) for name, value in problem.params.items()}}
 
 
-def _stored(value: str | Curve | Trace | Sampled) -> Any:
-    if isinstance(value, Sampled):
-        return {"callable": getattr(value.function, "__name__", "?")}
+def _stored(value: "str | Curve | Trace | Sampled") -> Any:
+    if isinstance(value, str | Curve):
+        return value if isinstance(value, str) else value.record()
     if isinstance(value, Trace):
         data = {"data": {name: curve.record() for name, curve in value.curves}}
         return {"callable": value.name, "traced": value.text} | (data if value.curves else {})
-    return value.record() if isinstance(value, Curve) else value
+    return {"callable": getattr(value.function, "__name__", "?")}
 
 
 def problem_from_record(record: object) -> Problem:
@@ -40,6 +41,9 @@ def problem_from_record(record: object) -> Problem:
 def _restored(value: object) -> Any:
     if not isinstance(value, dict):
         return value
+    # Interpolants are loaded only for a record that may hold data.
+    from hpsinc.expressions.tabulated.rows import curve_from_record
+
     if "callable" not in value:
         return curve_from_record(value)
     text, data = value.get("traced"), value.get("data", {})
@@ -53,12 +57,12 @@ def problem_notes(problem: Problem) -> list[str]:
     """What became of each function and table, and of the interval if data end it."""
     notes, curves = [], {n: v for n, v in problem.params.items() if isinstance(v, Curve)}
     for role, source in parsed(problem).sources.items():
-        if isinstance(source, Sampled):
-            notes.append(f"{role} was sampled, since {source.reason}.")
-        elif isinstance(source, Trace):
+        if isinstance(source, Trace):
             curves |= {n if n == role else f"{n} in {role}": curve for n, curve in source.curves}
             if not isinstance(getattr(problem, role), Curve):
                 notes.append(f"{role} was traced as {source!r}")
+        elif not isinstance(source, str):
+            notes.append(f"{role} was sampled, since {source.reason}.")
     if ends := parsed(problem).data_ends:
         which = {-1: "the left end is", 0: "both ends are", 1: "the right end is"}[sum(ends)]
         interval = ", ".join(problem.interval)

@@ -2,8 +2,8 @@
 
 from hpsinc.backends.choice import DOUBLE_DIGITS
 from hpsinc.eigenfunctions.periodic.values import PeriodicEigenfunction, as_equation
+from hpsinc.errors import FloatCoefficientError
 from hpsinc.estimates import Estimate
-from hpsinc.expressions.sampled.callables import FloatCoefficientError
 from hpsinc.problem.statement import Problem
 from hpsinc.shooting.rows.tabulation import analysed
 from hpsinc.solver.methods.goal import Goal

@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from hpsinc.expressions.sampled.fingerprints import Fingerprint
-from hpsinc.expressions.sampled.function import require_unchanged
 from hpsinc.expressions.tracing import Trace
 from hpsinc.problem.statement import Problem, parsed, quiet_problem
+
+if TYPE_CHECKING:
+    from hpsinc.expressions.sampled.fingerprints import Fingerprint
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,7 +16,7 @@ class Origin:
     """Both are by role, as "q"."""
 
     traces: Mapping[str, Trace]
-    fingerprints: Mapping[str, Fingerprint]
+    fingerprints: Mapping[str, "Fingerprint"]
 
     @classmethod
     def of(cls, problem: Problem) -> "Origin":
@@ -31,7 +33,7 @@ class Origin:
     def require_unchanged(self, problem: Problem) -> None:
         """Raise an `InputError` if a sampled function no longer gives what it gave."""
         for role, fingerprint in self.fingerprints.items():
-            require_unchanged(role, getattr(problem, role), fingerprint)
+            fingerprint.require_unchanged(role, getattr(problem, role))
 
 
 def calls_so_far(problem: Problem) -> int:

@@ -18,9 +18,14 @@ from hpsinc.backends.precision import (
     to_fraction,
 )
 from hpsinc.effort import Overrun, allowance, default_allowance, remaining
-from hpsinc.errors import ConvergenceError, InputError, NoSuchEigenvalueError, ProofError
+from hpsinc.errors import (
+    ConvergenceError,
+    FloatCoefficientError,
+    InputError,
+    NoSuchEigenvalueError,
+    ProofError,
+)
 from hpsinc.estimates import Estimate, Status, counted_size
-from hpsinc.expressions.sampled.callables import FloatCoefficientError
 from hpsinc.expressions.splines import curves_in
 from hpsinc.problem.statement import Problem, parsed
 from hpsinc.problem.straightening import straightened

@@ -10,7 +10,7 @@ from mpmath import cosh, exp
 
 import hpsinc
 from hpsinc import InputError, Problem
-from hpsinc.expressions.sampled import function as module
+from hpsinc.expressions.sampled import caller as module
 from hpsinc.problem.equation import analyse
 from hpsinc.problem.statement import parsed
 

@@ -19,14 +19,10 @@ from hpsinc.backends.precision import (
     to_ball,
 )
 from hpsinc.backends.protocol import Ball
-from hpsinc.errors import InputError
+from hpsinc.errors import CoefficientError, FloatCoefficientError
 
 _SECOND_LOOK_BITS = 24
 _MOST_REMEMBERED = 50_000
-
-
-class FloatCoefficientError(InputError):
-    """A callable gave a double where more digits were needed."""
 
 
 @dataclass(frozen=True)
@@ -68,22 +64,23 @@ class CallableOnBalls:
             return arb.nan()
         if isinstance(value, Exception):
             place = mpmath.nstr(point, 8)
-            raise InputError(f"{self.name} raised {value!r} at x = {place}") from value
+            raise CoefficientError.of(self.name, f"raised {value!r} at x = {place}") from value
         if hasattr(value, "_mpf_"):
             return to_ball(+value)
         if isinstance(value, Rational):
             return fraction_to_ball(Fraction(int(value.numerator), int(value.denominator)))
         if isinstance(value, float | np.floating):
             if not self.allow_float:
-                raise FloatCoefficientError(
-                    f"{self.name} returned a Python float, which has 15 digits, so any further "
-                    "digits would be false; compute it with mpmath, or ask for 15 or fewer"
+                raise FloatCoefficientError.of(
+                    self.name,
+                    "returned a Python float, which has 15 digits, so any further "
+                    "digits would be false; compute it with mpmath, or ask for 15 or fewer",
                 )
             return arb(float(value))
         if isinstance(value, complex | mpmath.mpc) and self._is_real_within(x):
             return arb.nan()  # rounding has taken x past an end, and more precision will not
         kind = "a complex value" if isinstance(value, complex | mpmath.mpc) else repr(value)
-        raise InputError(f"{self.name} returned {kind} at x = {mpmath.nstr(point, 8)}")
+        raise CoefficientError.of(self.name, f"returned {kind} at x = {mpmath.nstr(point, 8)}")
 
     def _is_real_within(self, x: Ball) -> bool:
         ends = (self.function(ball_to_mpf(x + side * 4 * x.rad())) for side in (-1, 1))

@@ -12,8 +12,10 @@ from typing import Any, TypeAlias
 import mpmath
 
 from hpsinc.backends.precision import PicklesExactly, mpmath_precision
+from hpsinc.errors import CoefficientError
+from hpsinc.expressions.sampled.caller import WAYS, call, charge, probing
 
-Call: TypeAlias = tuple[int, Any, Any]  # mpmath's precision in bits; x and the value as mpf
+_Sample: TypeAlias = tuple[int, Any, Any]  # mpmath's precision in bits; x and the value as mpf
 _MOST_KEPT = 1024  # calls; a solve makes several times as many, so a check costs a part of one
 # Equal values may differ by rounding: in another maths library, or with mpmath's caches filled.
 _DOUBLE_AGREEMENT_BITS, _LOST_BITS = 46, 12
@@ -23,19 +25,24 @@ _DOUBLE_AGREEMENT_BITS, _LOST_BITS = 46, 12
 class Fingerprint(PicklesExactly):
     """`argument` is the position, among the ways to pass x, of the one that the calls took."""
 
-    calls: tuple[Call, ...]
+    calls: tuple[_Sample, ...]
     argument: int
     in_doubles: bool
 
-    def first_change(self, function: Callable[[Any], Any]) -> Any:
-        """An x at which the function now gives something else, or None."""
+    def require_unchanged(self, role: str, function: Callable[[Any], Any]) -> None:
+        """Refuse a function that no longer gives these values."""
         for bits, x, before in self.calls:
-            with mpmath_precision(bits):
-                now = _as_mpf(function(x))
+            with probing(), mpmath_precision(bits):
+                charge(role)
+                now = _as_mpf(call(function, WAYS[self.argument], x))
                 agreed = _DOUBLE_AGREEMENT_BITS if self.in_doubles else bits - _LOST_BITS
                 if now is None or abs(now - before) > mpmath.ldexp(abs(before), -agreed):
-                    return x
-        return None
+                    raise CoefficientError.of(
+                        role,
+                        "has changed since this level was solved: it gives another value at x = "
+                        f"{mpmath.nstr(x, 6)}. It is sampled, so it reads its variables at each "
+                        "call. Bind them, as in `lambda x, g=g: ...`, or solve again",
+                    )
 
 
 class CallLog:
@@ -44,7 +51,7 @@ class CallLog:
     def __init__(self) -> None:
         self.count = 0
         self._stride = 1
-        self._kept: list[Call] = []
+        self._kept: list[_Sample] = []
         self._latest: tuple[int, Fingerprint] | None = None
 
     def add(self, x: Any, value: Any) -> None:
@@ -58,7 +65,7 @@ class CallLog:
         """One object for all the levels of a solve, so that a pickle holds it once."""
         if not self._latest or self._latest[0] != self.count:
             # Nearest first: a changed function is then noticed before it is called far out.
-            calls = tuple(sorted(self._kept, key=lambda call: abs(call[1])))
+            calls = tuple(sorted(self._kept, key=lambda sample: abs(sample[1])))
             self._latest = self.count, Fingerprint(calls, argument, in_doubles)
         return self._latest[1]
 

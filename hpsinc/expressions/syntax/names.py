@@ -27,11 +27,12 @@ class Scope:
     variables: tuple[str, ...] = USUAL
     unnamed: bool = False
     takes_deltas: bool = False
+    is_coefficient: bool = True  # only then can an infinite value be meant as a wall
 
     def advice(self, name: str, called: bool) -> str:
         """For an unknown name; `called` if a bracket follows it."""
         if name.lower() in ("inf", "infinity", "infty", "oo"):
-            return f"a value must be finite; {WALL}"
+            return "a value must be finite" + f"; {WALL}" * self.is_coefficient
         if name in ("i", "I", "j") and not called:
             return "coefficients must be real; if it is a parameter, give it a value"
         if name == "E":

@@ -19,11 +19,19 @@ Terms
 """
 
 from dataclasses import dataclass
+from enum import StrEnum
 
 from hpsinc.expressions.curves import Curve
 from hpsinc.expressions.syntax.names import Scope
 
 _SHOWN_LENGTH = 200  # characters of a trace in a message
+
+
+class Obstacle(StrEnum):
+    """The reasons for giving up a trace that also decide how the function is then sampled."""
+
+    CONVERTS = "it turns x into a float, as the functions of math and many of SciPy do"
+    NOT_FINITE = "it has a value that is not finite"
 
 
 @dataclass(frozen=True)

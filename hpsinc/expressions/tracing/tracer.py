@@ -15,12 +15,9 @@ from typing import Any, NoReturn, Protocol
 import mpmath
 import numpy as np
 
-from hpsinc.expressions.tracing import terms
+from hpsinc.expressions.tracing import Obstacle, terms
 from hpsinc.expressions.tracing.terms import BOOL, FLOAT, INT, Term, is_finite
 from hpsinc.limits import MAX_EXPRESSION_LENGTH
-
-CONVERTS = "it turns x into a float, as the functions of math and many of SciPy do"
-NOT_FINITE = "it has a value that is not finite"
 
 _DTYPES = {BOOL: np.dtype(bool), INT: np.dtype(int), FLOAT: np.dtype(float)}
 _NO_BOUND = {"minimum": math.inf, "fmin": math.inf, "maximum": -math.inf, "fmax": -math.inf}
@@ -121,7 +118,7 @@ class Traced:
         if isinstance(value, Traced):
             return value if value.run is self.run else self.run.give_up("it remembers its calls")
         if not is_finite(value):
-            self.run.give_up(NOT_FINITE)
+            self.run.give_up(Obstacle.NOT_FINITE)
         self.run.met_mpf |= isinstance(value, mpmath.mpf)
         term = terms.number(value) or self.run.give_up(
             f"it meets a {type(value).__name__}, which is no plain real number"
@@ -133,7 +130,7 @@ class Traced:
         for kind, usual in _DTYPES.items():
             if usual == np.dtype(dtype):
                 return kind
-        self.run.give_up(CONVERTS)
+        self.run.give_up(Obstacle.CONVERTS)
 
     def cast(self, value: Any, kind: int) -> "Traced":
         """The value as an array of that kind would hold it."""
@@ -143,7 +140,7 @@ class Traced:
         new = self.lift(value)
         term = new.truth() if kind == BOOL else new.term
         if term.kind > kind and not term.is_truth:  # it would be cut to a whole number
-            self.run.give_up(CONVERTS)
+            self.run.give_up(Obstacle.CONVERTS)
         return Traced(self.run, replace(term, kind=kind), True, new.mask)
 
     def array_of(self, value: Any, dtype: Any = None) -> "Traced":
@@ -175,7 +172,7 @@ class Traced:
         return self.run.decide(self.truth())
 
     def __int__(self) -> int:
-        return int(bool(self)) if self.term.is_truth else self.run.give_up(CONVERTS)
+        return int(bool(self)) if self.term.is_truth else self.run.give_up(Obstacle.CONVERTS)
 
     def __float__(self) -> float:
         return float(int(self))
