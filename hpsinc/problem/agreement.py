@@ -54,7 +54,7 @@ def check_trace(function: _Function, text: str, span: Span, found: Findings, lit
         # Its stretches cannot all be visited, so the trace must show what became of it.
         if not any(term.bare in used for used in (text, *found.decided)) and not literal:
             raise UntraceableError(f"it cannot be told where {term.bare:.60} switches")
-    marks = found.cuts | switches.points | {limit.edge.place for limit in limits if limit.edge}
+    marks = found.cuts.union(switches.points, (limit.edge.place for limit in limits if limit.edge))
     ends = [span[0], *sorted(mark for mark in marks if span[0] < mark < span[1]), span[1]]
     count = (_DENSE_PROBES if switches.uncounted else _PROBES) // (len(ends) - 1)
     count = max(count, _LEAST_COMPARED)

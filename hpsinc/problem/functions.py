@@ -12,6 +12,7 @@ from hpsinc.expressions.sampled.function import Sampled
 from hpsinc.expressions.tracing import Obstacle, Trace
 from hpsinc.expressions.tracing.exploration import Findings, UntraceableError, explore
 from hpsinc.expressions.tracing.hooks import calls_sympy_delta, traceable_copy
+from hpsinc.expressions.tree import as_expr
 from hpsinc.limits import MAX_BREAKPOINTS
 from hpsinc.problem.agreement import check_trace
 from hpsinc.problem.switches import switches_of
@@ -24,7 +25,7 @@ def traced_or_sampled(role: str, function: _Function, span: Span) -> Trace | Sam
     try:
         return trace(function, span)
     except UntraceableError as error:
-        if calls_sympy_delta(function, span, error.cuts):
+        if calls_sympy_delta(function, span, tuple(error.cuts)):
             raise InputError(
                 f"{role} calls SymPy's DiracDelta, but a function cannot hold a delta; give q as "
                 "text, or as the SymPy expression itself"
@@ -52,7 +53,8 @@ def trace(function: _Function, span: Span) -> Trace:
             # Sampling could step over a narrow stretch that the comparisons have shown.
             switches = switches_of(found, span)
             is_few = not switches.uncounted and len(switches.points) <= MAX_BREAKPOINTS
-            error.cuts = tuple(sorted(found.cuts.union(switches.points if is_few else ())))
+            cuts = {x: as_expr(x) for x in found.cuts} | (switches.points if is_few else {})
+            error.cuts = dict(sorted(cuts.items()))
             raise
 
 

@@ -24,7 +24,7 @@ from hpsinc.expressions.syntax.parser import parse_with_provisos
 from hpsinc.expressions.syntax.provisos import Proviso
 from hpsinc.expressions.syntax.tokens import NAME
 from hpsinc.expressions.tracing import Trace
-from hpsinc.expressions.tree import ZERO, Expr, as_expr
+from hpsinc.expressions.tree import ZERO, Expr
 from hpsinc.limits import MAX_BREAKPOINTS
 from hpsinc.problem.conditions import Condition
 from hpsinc.problem.coverage import covered_interval, refuse_extrapolation, with_periods
@@ -92,9 +92,15 @@ class Parsed:
 
     @property
     def breakpoints(self) -> list[Expr]:
-        """Those declared; or else those that samples show."""
-        found = (x for function in self.sampled for x in function.breakpoints)
-        return self.declared or [as_expr(x) for x in found]
+        """Those declared, and those that the sampled functions need besides."""
+        found = (
+            x for function in self.sampled for x in function.breakpoints(self.declared_doubles)
+        )
+        return [*self.declared, *found]
+
+    @property
+    def declared_doubles(self) -> list[float]:
+        return [float(accurate_constant(x)) for x in self.declared]
 
     def coefficients(self, allow_float: bool) -> list[Expr]:
         """p, q without its `deltas`, and w."""

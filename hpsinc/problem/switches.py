@@ -44,13 +44,13 @@ _Ends = tuple[Expr | None, Expr | None]
 
 @dataclass
 class Switches:
-    """An irrational one of the `points` is rounded to a double.
+    """`points` has the exact places, each by a fraction that is rounded if it is irrational.
 
     The `uncounted` comparisons also switch at others, as sin(x) > 0 does on the line. `values`
     are all that was compared, or tested for NaN.
     """
 
-    points: set[Fraction] = field(default_factory=set)
+    points: dict[Fraction, Expr] = field(default_factory=dict)
     uncounted: list[Term] = field(default_factory=list)
     values: list[Expr] = field(default_factory=list)
 
@@ -100,7 +100,7 @@ def _tests(term: Term, scope: Scope) -> tuple[list[Expr], list[Expr]]:
     return values, [test for test in dict.fromkeys(tests) if not test.is_constant]
 
 
-def _sign_changes(tests: list[Expr], whole: _Ends) -> set[Fraction]:
+def _sign_changes(tests: list[Expr], whole: _Ends) -> dict[Fraction, Expr]:
     """By the turn of each test, it is real either throughout a stretch or nowhere on it."""
     points: list[Expr] = []
     for test in tests:
@@ -109,7 +109,7 @@ def _sign_changes(tests: list[Expr], whole: _Ends) -> set[Fraction]:
             x for a, b in stretches for x in (*_changes(test, a, b), b) if x and x is not whole[1]
         ]
     return {
-        Fraction(float(accurate_constant(x, 64))) if x.rational is None else x.rational
+        Fraction(float(accurate_constant(x, 64))) if x.rational is None else x.rational: x
         for x in points
     }
 

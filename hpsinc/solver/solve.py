@@ -7,8 +7,7 @@ from typing import SupportsIndex, TypeAlias, Unpack
 
 from hpsinc.backends.choice import BackendName, checked_digits
 from hpsinc.effort import time_limit
-from hpsinc.errors import ConvergenceError, InputError
-from hpsinc.expressions.evaluation import accurate_constant
+from hpsinc.errors import CoefficientError, ConvergenceError, InputError
 from hpsinc.limits import MAX_INDEX, checked_integer
 from hpsinc.problem.arguments import Coefficient, Keywords
 from hpsinc.problem.statement import Problem, as_problem, parsed
@@ -75,13 +74,13 @@ def solve(
 
 
 def _add_suspicions(error: Exception, problem: Problem) -> None:
-    """Unless the message already begins with the sampled function that is at fault."""
-    sampled = parsed(problem).sampled
-    if not any(str(error).startswith(f"{function.role} ") for function in sampled):
-        unconverged = isinstance(error, ConvergenceError)
-        joints = [float(accurate_constant(x)) for x in parsed(problem).declared]
-        suspicions = filter(None, (function.suspicion(unconverged, joints) for function in sampled))
-        error.args = (". ".join([str(error), *suspicions]),)
+    """Say how the sampled functions may have caused a failure, unless one is known to have."""
+    given = parsed(problem)
+    if isinstance(error, CoefficientError) and error.role in (f.role for f in given.sampled):
+        return
+    unconverged = isinstance(error, ConvergenceError)
+    suspicions = (f.suspicion(unconverged, given.declared_doubles) for f in given.sampled)
+    error.args = (". ".join([str(error), *filter(None, suspicions)]),)
 
 
 def checked_indices(index: Indices) -> list[int]:

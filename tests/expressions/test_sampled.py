@@ -5,6 +5,7 @@ import sys
 from fractions import Fraction
 
 import mpmath
+import numpy as np
 import pytest
 from mpmath import cosh, exp
 
@@ -138,3 +139,48 @@ def test_a_barrier_in_a_function_that_is_exact_but_not_traced():
 
     (level,) = hpsinc.solve(lambda x: 512 if 0.5 < x % 1 < 65 / 128 else 0, interval=UNIT)
     assert_right(level, mpmath.findroot(at_the_right_end, 16.5))
+
+
+@pytest.mark.parametrize(
+    ("extra", "text", "breakpoints"),
+    [
+        (
+            lambda x: -(2**24) * (2**-14 - abs(x - 1.25)) if abs(x - 1.25) < 2**-14 else 0,
+            "-2^24*max(0, 2^-14 - abs(x - 1.25))",
+            [],
+        ),
+        (lambda x: -(2**14) if 2 < x * x < 2 + 2**-15 else 0, "-2^14*(2 < x^2 < 2 + 2^-15)", []),
+        (lambda x: -(2**14) if 1 < x < 1 + 2**-16 else 0, "-2^14*(1 < x < 1 + 2^-16)", [2]),
+    ],
+)
+@pytest.mark.parametrize(("smooth", "digits"), [(exp, 25), (math.exp, 9)])
+def test_a_narrow_well_between_two_comparisons_is_not_missed(
+    extra, text, breakpoints, smooth, digits
+):
+    (level,) = hpsinc.solve(
+        lambda x: extra(x) + smooth(x), interval=(0, 3), breakpoints=breakpoints, digits=digits
+    )
+    assert_right(
+        level, hpsinc.solve(f"exp(x) + {text}", interval=(0, 3), digits=40)[0].value, digits
+    )
+
+
+def test_a_function_that_tests_for_nan_is_given_floats():
+    def q(x):
+        smooth, root = exp(x), np.sqrt(4 - x * x)
+        return smooth + (5 if root != root else 0)
+
+    (level,) = hpsinc.solve(q, interval=(0, 3), digits=10)
+    assert_right(level, hpsinc.solve("exp(x) + 5(x > 2)", interval=(0, 3))[0].value, 10)
+    with pytest.raises(InputError, match="Python floats"):
+        hpsinc.solve(q, interval=(0, 3))
+
+
+def test_a_nan_that_is_thrown_away_costs_no_digits():
+    def q(x):
+        return exp(x) + np.where(x < 5, 0, np.sqrt(x - 5))
+
+    assert_right(
+        hpsinc.solve(q, interval=(0, 3))[0],
+        hpsinc.solve("exp(x)", interval=(0, 3), digits=40)[0].value,
+    )

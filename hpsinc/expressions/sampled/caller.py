@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property, partial
 from numbers import Real
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import mpmath
 import numpy as np
@@ -26,6 +26,7 @@ _BITS = 256  # mpmath's precision while a function is probed
 # Points at which it is probed; the second number if it is known to use floats, and so is cheap.
 PROBES, DENSE_PROBES = 24, 600
 FARTHEST = 32  # that a probe lies from the anchor; beyond, mpmath may be slow
+_SAME_VALUE = 1e-9  # relative; values with an mpf and with a float that differ only by rounding
 _SECONDS_PER_CALL = 1.5e-5  # nominal, for a function of a few mpmath operations
 # Distances, as powers of two, at which a function is watched toward an end: 1e-18 to 1e13.
 _WATCHED_OCTAVES = range(-60, 45, 4)
@@ -117,14 +118,32 @@ class Caller:
         """The first way of passing x that the function takes at every probe."""
         failures = {}
         for argument in WAYS:
-            values = (self._watched(argument, x)[0] for x in self.points(PROBES))
-            failures[argument] = sum(
-                isinstance(v, Exception) and not isinstance(v, ArithmeticError) for v in values
-            )
+            failures[argument] = sum(self._fails(argument, x) for x in self.points(PROBES))
             if not failures[argument]:
                 return argument
         # Of equally bad ways, the error with a float says most.
         return min((*ARGUMENTS[:1], None, *ARGUMENTS[1:]), key=failures.__getitem__)
+
+    def _fails(self, argument: _Argument, x: float) -> bool:
+        """Whether x cannot be passed in this way. Overflow is no fault of the way."""
+        value = self._watched(argument, x)[0]
+        if isinstance(value, Exception):
+            return not isinstance(value, ArithmeticError)
+        return argument is None and value is not None and self._needs_nan(x, value)
+
+    def _needs_nan(self, x: float, with_mpf: Any) -> bool:
+        """Whether the function counts on a NaN here, and gives something else without it.
+
+        np.sqrt of a negative double is NaN, for which `v != v` tests. That of an mpf is complex.
+        """
+        # The calls are limited, since a series that is summed to mpmath's epsilon may never end.
+        strict = self._watched(float, x, calls=_SPARE_CALLS, invalid="raise")[0]
+        if not isinstance(strict, FloatingPointError):
+            return False
+        with_float = as_double(self._watched(float, x, calls=_SPARE_CALLS)[0])
+        return math.isfinite(with_float) and not math.isclose(
+            as_double(with_mpf), with_float, rel_tol=_SAME_VALUE
+        )
 
     @cached_property
     def reach(self) -> tuple[float, float]:
@@ -167,8 +186,14 @@ class Caller:
         return max(filter(math.isfinite, counts), default=0)
 
     def _watched(
-        self, argument: _Argument, x: float, bits: int = _RUNAWAY_BITS, calls: float = math.inf
+        self,
+        argument: _Argument,
+        x: float,
+        bits: int = _RUNAWAY_BITS,
+        calls: float = math.inf,
+        invalid: Literal["ignore", "raise"] = "ignore",
     ) -> tuple[Any, float]:
-        with probing():
+        """As `watching.watched`. `invalid` is what NumPy does where it would make a NaN."""
+        with probing(), np.errstate(invalid=invalid):
             charge(self.role)
             return watched(partial(call, self.function, argument, mpmath.mpf(x)), bits, calls)

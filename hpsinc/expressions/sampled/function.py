@@ -1,7 +1,7 @@
 """A function that could not be traced, as a coefficient: its values, breakpoints and faults."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -27,7 +27,7 @@ from hpsinc.expressions.sampled.fingerprints import CallLog, Fingerprint
 from hpsinc.expressions.sampled.kinks import exact_jump, find_kinks
 from hpsinc.expressions.syntax.names import WALL
 from hpsinc.expressions.tracing import Obstacle
-from hpsinc.expressions.tree import Expr, Opaque
+from hpsinc.expressions.tree import Expr, Opaque, as_expr
 from hpsinc.limits import MAX_BREAKPOINTS
 
 # Overflow is looked for from 2^-40 to 2^40 away from the anchor, at so many points an octave.
@@ -41,7 +41,10 @@ _APART = 1e-9  # relative distance below which two places are one; down to a nan
 # No two are equal, so each solve finds out afresh what a function does, which may have changed.
 @dataclass(frozen=True, eq=False)
 class Sampled:
-    """`reason` says why the function is not traced, and `cuts` are where it was seen to branch.
+    """q or w as a Python function that is called at each point.
+
+    `reason` says why it is not traced. `cuts` are where it was seen to branch, ascending: each as a
+    fraction, which is rounded if the place is irrational, and as an exact constant.
 
     Calling this takes an mpf, and leaves NumPy's warnings to the caller. What the function raises
     is returned, so that no caller need catch it, and with it the end of the allowance of work.
@@ -51,7 +54,7 @@ class Sampled:
     function: Callable[[Any], Any]
     reason: str
     span: Span
-    cuts: tuple[Fraction, ...] = ()
+    cuts: Mapping[Fraction, Expr]
 
     def __call__(self, x: Any) -> Any:
         value = self.caller.value(x)
@@ -63,14 +66,23 @@ class Sampled:
             return mpmath.nan  # math.log(x), where x is 0 as a double
         return value
 
-    @property
-    def breakpoints(self) -> list[Fraction]:
-        """Kinks and jumps, if they can be found as exactly as the function places them.
+    def breakpoints(self, declared: list[float]) -> list[Expr]:
+        """Those that it needs besides the ones that the user has declared.
 
-        The values of `0 if math.fabs(x) < 1 else 10` are exact, but its jumps are not.
+        A cut always counts, since samples could step over the stretch between two. Samples are
+        searched only if none is declared, for what can be placed as exactly as the function does.
         """
-        in_doubles = self.reason is Obstacle.CONVERTS or self._is_in_doubles
-        return self._all_kinks if in_doubles else self._exact_jumps
+        return list(self._breakpoints(declared).values())
+
+    def _breakpoints(self, declared: list[float]) -> dict[Fraction, Expr]:
+        # The values of `0 if math.fabs(x) < 1 else 10` are exact, but its jumps are not.
+        if not declared and (self.reason is Obstacle.CONVERTS or self._is_in_doubles):
+            return {x: as_expr(x) for x in self._all_kinks}
+        places = {} if declared else {x: as_expr(x) for x in self._exact_jumps}
+        cuts = self._apart(self.cuts, [*declared, *places])
+        if len(declared) + len(places) + len(cuts) <= MAX_BREAKPOINTS:
+            places |= {x: self.cuts[x] for x in cuts}
+        return dict(sorted(places.items()))
 
     def suspicion(self, unconverged: bool, joints: list[float]) -> str:
         """What may have made a solve fail, in sentences; or nothing. `joints` were known to it."""
@@ -92,12 +104,10 @@ class Sampled:
             )
         if not unconverged:
             return ""
-        known = joints or [float(x) for x in self.breakpoints]
-        kinks = (
-            self.breakpoints
-            if self.reason is Obstacle.CONVERTS
-            else self._kinks(known, _MOST_NAMED)
-        )
+        if self.reason is Obstacle.CONVERTS:
+            kinks = self._all_kinks
+        else:
+            kinks = self._kinks([*joints, *map(float, self._breakpoints(joints))], _MOST_NAMED)
         if not (places := ", ".join(f"{float(x):.12g}" for x in kinks[:_MOST_NAMED])):
             return ""
         remedy = (
@@ -145,7 +155,7 @@ class Sampled:
 
     @cached_property
     def caller(self) -> Caller:
-        return Caller(self.role, self.function, self.span, self.cuts, self.log.add)
+        return Caller(self.role, self.function, self.span, list(self.cuts), self.log.add)
 
     @cached_property
     def _is_in_doubles(self) -> bool:
@@ -166,17 +176,25 @@ class Sampled:
         a, b = self.span
         if not self._is_in_doubles and math.inf in (-a, b):
             a, b = max(a, self.caller.anchor - FARTHEST), min(b, self.caller.anchor + FARTHEST)
-        # Neither a guard such as `if x < 1e-30` nor a place that is found twice makes a piece.
-        places = [Fraction(end) for end in (*self.span, *known) if end not in LINE]
-        ends = len(places)
         with probing():
             found = find_kinks(
                 lambda x: as_double(self.caller.value(mpmath.mpf(x))), (a, b), known, most
             )
-        for x in (*self.cuts, *(Fraction(repr(x)) for x in found)):
-            if all(abs(x - other) > _APART * max(abs(float(x)), _APART) for other in places):
-                places.append(x)
-        return sorted(places[ends:])[:most]
+        return self._apart([*self.cuts, *(Fraction(repr(x)) for x in found)], known)[:most]
+
+    def _apart(
+        self, places: Iterable[Fraction], known: Iterable[Fraction | float]
+    ) -> list[Fraction]:
+        """Those in the span that lie apart from its ends, the `known` and each other; ascending.
+
+        Neither a guard such as `if x < 1e-30` nor a place that is found twice makes a piece.
+        """
+        taken = [Fraction(x) for x in (*self.span, *known) if x not in LINE]
+        new: list[Fraction] = []
+        for x in (x for x in places if self.span[0] < x < self.span[1]):
+            if all(abs(x - other) > _APART * max(abs(float(x)), _APART) for other in taken + new):
+                new.append(x)
+        return sorted(new)
 
     def _edge(self, side: int) -> float | None:
         """About the last x, toward an infinite end, before the function overflows."""

@@ -18,7 +18,7 @@ from hpsinc.expressions.tabulated.scipy_curves import as_curve
 from hpsinc.expressions.tracing.array_functions import follow
 from hpsinc.expressions.tracing.terms import Term
 from hpsinc.expressions.tracing.tracer import Traced, is_nan
-from hpsinc.expressions.tree import Polynomial, as_fraction
+from hpsinc.expressions.tree import Expr, Polynomial, as_fraction
 from hpsinc.limits import MAX_BREAKPOINTS, MAX_DIGITS
 
 _MOST_PATHS = 2 * MAX_BREAKPOINTS
@@ -32,7 +32,7 @@ class UntraceableError(Exception):
     def __init__(self, reason: str) -> None:
         super().__init__(reason)
         self.reason = reason
-        self.cuts: tuple[Fraction, ...] = ()
+        self.cuts: dict[Fraction, Expr] = {}
 
 
 @dataclass
