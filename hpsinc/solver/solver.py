@@ -20,7 +20,7 @@ from hpsinc.sinc.ladder import exists
 from hpsinc.solver.methods.collocation import Collocation
 from hpsinc.solver.methods.goal import Goal
 from hpsinc.solver.methods.groundwork import Groundwork
-from hpsinc.solver.methods.guesses import SeparatedGuesses, TableGuesses
+from hpsinc.solver.methods.guesses import FirstDigits, TableGuesses
 from hpsinc.solver.methods.periodic import Cell, Panels, PeriodicSinc
 from hpsinc.solver.methods.sinc import Sinc, SincWithJoints
 from hpsinc.solver.methods.taylor import TaylorSteps, taylor_forecast
@@ -91,21 +91,16 @@ class Solver:
         if isinstance(subject, Finder):
             # No other method takes a table, so there is no forecast to compare.
             return [TaylorSteps(subject.prover, TableGuesses(subject, goal), len, digits)]
-        methods: list[Method] = []
+        groundwork = Groundwork(subject, self._require)
+        forecast = taylor_forecast(subject, digits)
+        guesses = FirstDigits(groundwork, goal, forecast)
+        taylor = [TaylorSteps(self.prover, guesses, forecast, digits)] if self.prover else []
         if subject.phase:
             cell = Cell(subject, goal)
-            if cell.is_smooth:
-                methods.append(PeriodicSinc(cell))
-            if self.prover:
-                methods.append(TaylorSteps(self.prover, cell.guesses, cell.taylor_seconds, digits))
-            return [*methods, Panels(cell)]
-        groundwork = Groundwork(subject, self._require)
-        methods += [Sinc(groundwork, goal), Collocation(groundwork, goal)]
-        if self.prover:
-            forecast = taylor_forecast(subject, digits)
-            guesses = SeparatedGuesses(groundwork, goal, forecast)
-            methods.append(TaylorSteps(self.prover, guesses, forecast, digits))
-        return [*methods, SincWithJoints(groundwork, goal)]
+            smooth = [PeriodicSinc(cell)] if cell.is_smooth else []
+            return [*smooth, *taylor, Panels(cell)]
+        sinc, last_resort = Sinc(groundwork, goal), SincWithJoints(groundwork, goal)
+        return [sinc, Collocation(groundwork, goal), *taylor, last_resort]
 
 
 def extra_work() -> contextlib.AbstractContextManager[None]:

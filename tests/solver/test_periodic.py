@@ -21,7 +21,7 @@ from hpsinc.problem.cell import plain_walls, shares
 from hpsinc.problem.equation import analyse
 from hpsinc.proof.bracket import prove_enclosure
 from hpsinc.proof.results import check_result
-from hpsinc.shooting.counting.bloch import PeriodicCounter
+from hpsinc.shooting.counting.counts import MagnusCounter
 from hpsinc.shooting.counting.opinion import doubted
 from hpsinc.shooting.counting.transfer import Trials
 from hpsinc.sinc.fourier.levels import RingLevels
@@ -217,7 +217,7 @@ def test_shooting_counts_the_levels_of_the_matrix(phase):
     problem = Problem("-60cos(2x + 1)", p="2 + sin(4x)", w="3 + cos(2x)", phase=phase, **CELL)
     pencil = discretize(problem, 50, backend="float64")
     values = scipy.linalg.eigvalsh(pencil.A, pencil.D2)[:8]
-    counter = PeriodicCounter(analyse(problem), [np.array([-1.0, 2.0])])
+    counter = MagnusCounter(analyse(problem), [np.array([-1.0, 2.0])])
     counter.fit(values[0], values[-1])
     counter.halve()
     counter.halve()

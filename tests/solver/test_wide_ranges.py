@@ -15,7 +15,6 @@ from hpsinc.proof.outline import outline_of
 from hpsinc.proof.outlook import outlook
 from hpsinc.shooting.counting.location import Locator
 from hpsinc.solver.methods import taylor
-from hpsinc.solver.methods.guesses import guess_at
 
 import draws
 from support import FREE, HALF_LINE, UNIT, assert_right
@@ -280,7 +279,7 @@ def test_a_callable_is_not_followed_to_where_it_takes_thousands_of_bits():
 def test_an_end_that_is_zero_in_disguise_adds_no_level(end):
     """The radial oscillator of order 0.08."""
     equation = analyse(Problem("x^2 - 0.2436/x^2", interval=(end, "inf")))
-    assert abs(guess_at(Locator(equation, []).locate(0)).value - 2.16) < 1e-4
+    assert abs(Locator(equation, []).locate([0])[0].estimate.value - 2.16) < 1e-4
 
 
 @pytest.mark.parametrize("number", [783, 804, 1293])

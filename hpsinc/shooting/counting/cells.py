@@ -15,41 +15,63 @@ from hpsinc.problem.chart import FARTHEST
 from hpsinc.problem.pieces import Piece
 from hpsinc.shooting.counting.sampling import LOG_K, LOG_M, LOG_R, LOG_V, SIGN, Samples
 
-# Walls start at _CORE·sinh(j/_DENSITY) in the scanning coordinate: 1/4 apart, then 25% apart.
-_CORE, _DENSITY = 1.0, 4
-_TAIL_DRIFT = (
-    0.3  # the rise of log r across a cell at which a free end's integrals reach six digits
-)
-_SMOOTH = 0.01  # the roughness at which most problems reach six digits without halving
-_ROUGH = 1.0  # past this a cell's samples are not extrapolated, which could dig a well in a wall
-_STEEP = 4.0  # a slope of log r that no end's own power is likely to reach
-_CANCELLED = 0.2  # what is left of the larger terms, when the normal form becomes the cheaper
-_MOST_PARTS = 8  # a cell that holds a turning point and a steep wall needs few, not all, parts
-_MOST_PASSES = 400
-_MOST_CELLS = 400_000
-_DEAD = 11.0  # where solutions have decayed by e^-11, an error of any size moves a level by 1e-10
-_FIRST_ALIVE, _MORE_ALIVE = 6.0, 1.4  # the decay up to which cells are halved; e^2.8 is the gain
-_LUMPED = 1e-16  # M·(V - E) at which a cell is surely quiet, however slowly its integrals fade
-_AMPLITUDE = 5.0  # the log of what WKB's slowly varying factor may add to a solution's size
-_SLIVER = 1e-9  # a cell between two landmarks this close shows only rounding
-_STILL = 1e-9  # a change across the last cell, below which a tail is taken to stay as it is
-_BARRIER = 0.1  # M·(V - E) in a logarithmic chart, where an end's own behaviour is over
+# The first walls are at sinh(j/_DENSITY) in the scanning coordinate: 1/4 apart, then 25% apart.
+_DENSITY = 4
+_DEEPEST = 1e8  # the farthest that a logarithmic chart is followed, in y
+_MOST_PASSES, _MOST_CELLS = 400, 400_000
+_MOST_PARTS = 8  # in one pass; of a cell with a turning point and a steep wall, few parts matter
+_SECONDS_PER_CELL = 2e-6  # nominal
+
+# Values of `Cells.roughness`.
+_SMOOTH = 0.01  # at which most problems reach six digits without halving
+_ROUGH = 1.0  # past which a cell's samples are not extrapolated, as that could dig a well in a wall
+
+# Decays, in powers of e. An error in a cell moves a level by the square of u there.
+_NEGLIGIBLE_DECAY = 11.0  # from here on, an error of any size moves a level by 1e-10
+_HALVED_DECAY = 6.0  # cells are first halved only up to here
+_MORE_HALVED_DECAY = 1.4  # and this much further each time, since halving gains 16 = (e^1.4)²
+_WKB_AMPLITUDE = 5.0  # what WKB's slowly varying factor may take back from a decay
+_LONGEST_DECAY = 1e4  # across one cell; more would absorb every later term of a running sum
+
+# Toward an end.
+_TAIL_DRIFT = 0.3  # the rise of log r across a cell, at which a tail's integrals reach six digits
+_SURELY_LUMPED = 1e-16  # a size of M·(V - E) at which `transfer` takes a cell into a lump
+_BARRIER = 0.1  # a value of M·(V - E) in a logarithmic chart, at which a tail has ended
+_STEEP = 4.0  # a slope of log r in y that no end's own power is likely to reach
+_SLIVER = 1e-9  # a width in y, between two landmarks, across which differences are only rounding
+_CONSTANT = 1e-9  # a relative change across the last cell, below which no more cells are needed
+
+_CANCELLED = 0.2  # the normal form is used where the terms cancel to this part of their size
 _SIMPSON = np.array([[1], [4], [1]]) / 6
-_LONGEST_DECAY = 1e4  # keeps one wall from absorbing every later term of a running sum
-_LARGEST_LOG = 200.0  # entries are capped here, so that their products fit in doubles
-_SECONDS_PER_CELL = 2e-6
-_LARGEST_DRIFT = 1e30
-_DEEPEST = 1e8
+_LARGEST_LOG, _LARGEST_DRIFT = 200.0, 1e30  # caps on entries, so that their products fit in doubles
 
 
 class Cells:
-    """`walls` are ascending values of y. Each cell is sampled at its walls and its middle.
+    """An adaptive mesh on one piece. Each cell is sampled at its walls and in its middle.
 
-    `free` holds the sides at which the piece has a joint or a Robin condition. A side whose depth
-    is 0 is the centre of a symmetric problem.
+    The equation is u'' = (log r)'·u' + M·(V - E)·u in y; see `sampling`.
 
-    Where a steep p nearly cancels the rest of the equation, a cell is `normal`: its samples are
-    those of the equation for √p·u, in which that cancellation has been done exactly.
+    Parameters
+    ----------
+    piece : Piece
+    depths : dict
+        How far the cells first reach toward each side, in the scanning coordinate. It is 0 toward
+        the centre of a symmetric problem.
+    free : set
+        The sides at which the piece has a free end.
+    landmarks : array
+
+    Attributes
+    ----------
+    walls, widths : array
+        In y, ascending.
+    potential, weight : array
+        width²·M·V and width²·M, by sample and cell. So g = potential - E·weight is a pure number.
+    drifts : array
+        The rise of log r across each half of each cell.
+    normal : array of bool
+        Where a steep p nearly cancels the rest of the equation, a cell's samples are those of the
+        normal form, the equation for √p·u, in which that cancellation has been done exactly.
     """
 
     def __init__(
@@ -59,30 +81,30 @@ class Cells:
         self._depths = {side: min(depth, self._deepest) for side, depth in depths.items()}
         first, last = (side * piece.chart.from_scan(self._depths[side]) for side in (-1, 1))
         inside = landmarks[(landmarks > first) & (landmarks < last)]
-        own = [side * self._ladder(0.0, depth) for side, depth in self._depths.items()]
-        self._plain, self._alive = Samples(piece), _FIRST_ALIVE
+        own = [side * self._first_walls(0.0, depth) for side, depth in self._depths.items()]
+        self._plain, self._halved_decay = Samples(piece), _HALVED_DECAY
         self._energies: tuple[float, ...] = (0.0,)
         self._use(np.concatenate([*own, inside]))
 
     def __len__(self) -> int:
         return len(self.walls) - 1
 
-    def fit(self, energies: tuple[float, float]) -> None:
-        """Divide and extend the cells until they suit a range of energies."""
+    def fit(self, energies: tuple[float, float], enough: float = math.inf) -> None:
+        """Divide and extend the cells until they suit a range of energies, or number `enough`."""
         self._energies = energies
         self._choose_forms()
         for _ in range(_MOST_PASSES):
             parts, longer = np.ones(len(self)), []
             for energy in set(energies):
-                fading = self._fadings(energy).min(axis=0)
-                decay = self._decay(energy, self.free) + fading
-                roughness = self.roughness(energy) + self._tail_roughness(energy, fading)
-                density = np.exp(-2 * decay) * (decay < _DEAD)
+                discount = self._tail_discounts(energy).min(axis=0)
+                decay = self._decay(energy, self.free) + discount
+                roughness = self.roughness(energy) + self._tail_roughness(energy, discount)
+                density = np.exp(-2 * decay) * (decay < _NEGLIGIBLE_DECAY)
                 weighted = (roughness + self._share_of_bend(energy, density)) * density
                 # Roughness falls as the third to the fifth power of the width.
                 parts = np.fmax(parts, np.ceil((weighted / _SMOOTH) ** (1 / 4)))
                 longer += [side for side in (-1, 1) if self._ends_too_soon(side, energy, decay)]
-            if parts.max() == 1 and not longer:
+            if (parts.max() == 1 and not longer) or len(self) >= enough:
                 return
             more = [self._extension(side) for side in set(longer)]
             if not self._use(np.concatenate([self._divided(parts), *more])):
@@ -90,11 +112,12 @@ class Cells:
         raise ConvergenceError("the coefficients vary too fast for shooting to follow")
 
     def halve(self, energies: tuple[float, float]) -> None:
+        """Halve the cells in which solutions at these energies are large enough to matter."""
         decay = np.minimum(
-            *(self._decay(e, self.free) + self._fadings(e).min(axis=0) for e in energies)
+            *(self._decay(e, self.free) + self._tail_discounts(e).min(axis=0) for e in energies)
         )
-        self._use(self._divided(1.0 + (decay < self._alive)))
-        self._alive += _MORE_ALIVE
+        self._use(self._divided(1.0 + (decay < self._halved_decay)))
+        self._halved_decay += _MORE_HALVED_DECAY
 
     @property
     def open(self) -> set[int]:
@@ -102,28 +125,32 @@ class Cells:
         return {side for side, depth in self._depths.items() if depth}
 
     def follow(self, energy: float, fall: float, depths: dict[int, float]) -> tuple[Array, Array]:
-        """Resolve the decay, and the fadings at free ends, until they come to `fall`.
+        """Divide and extend the cells until they show where solutions have fallen by e^-fall.
 
-        Returns the decay, and by how much less again r, w and q matter in each cell.
+        This is for methods that want more digits than a count does. Toward the sides in `depths`
+        the cells go that far instead, and nothing counts as decayed.
 
-        Toward the sides in `depths`, go that far instead, and count nothing as decayed.
+        Returns the decay in each cell, and three rows of discounts: for errors in r, w and q.
         """
-        lasting = self.open & depths.keys()
+        undamped = self.open & depths.keys()
         with np.errstate(all="ignore"):
             self._use(
-                np.concatenate([self.walls, *(self._extension(s, depths[s]) for s in lasting)])
+                np.concatenate([self.walls, *(self._extension(s, depths[s]) for s in undamped)])
             )
             for _ in range(_MOST_PASSES):
-                decay, fadings = self._decay(energy, self.free | lasting), self._fadings(energy)
-                fading = fadings.min(axis=0)
+                decay, discounts = (
+                    self._decay(energy, self.free | undamped),
+                    self._tail_discounts(energy),
+                )
+                discount = discounts.min(axis=0)
                 parts = np.where(decay < fall, np.ceil(self.phases(energy) / 2), 1)
-                short = {s for s in self.open - lasting if (decay + fading)[::-s][0] < fall}
+                short = {s for s in self.open - undamped if (decay + discount)[::-s][0] < fall}
                 more = [self._extension(side) for side in short]
                 if not self._use(np.concatenate([self._divided(parts), *more])):
                     if short:
                         break
                     return decay, np.where(
-                        fadings.any(axis=0), fadings, self._faintness(energy, decay)
+                        discounts.any(axis=0), discounts, self._share_discounts(energy, decay)
                     )
         raise ConvergenceError("the eigenfunction decays too slowly toward an end to be cut off")
 
@@ -134,8 +161,13 @@ class Cells:
         logs: Array = np.array([r, samples[LOG_M] - r, samples[LOG_K] - r]) + shares
         return logs
 
+    @property
+    def liouville_length(self) -> float:
+        """∫√(w/p) dx over the cells."""
+        return float(self.widths @ np.exp(self.samples[LOG_M, 1] / 2))
+
     def rises(self) -> Array:
-        """How far the logarithms of u's own r and weight in y move across each cell."""
+        """How far log r and log(M/r) move across each cell, in the equation for u itself."""
         samples = np.where(self.normal, self._plain.at(self._places), self.samples)
         r = samples[LOG_R]
         return np.asarray(np.nansum(np.abs(np.diff([r, samples[LOG_M] - r], axis=1)), axis=1))
@@ -163,59 +195,71 @@ class Cells:
         near = self.piece.chart.is_line or is_opaque(self.piece.q, self.piece.w)
         return FARTHEST if near else _DEEPEST
 
-    def _ladder(self, start: float, stop: float) -> Array:
-        first, last = (math.asinh(level / _CORE) for level in (start, stop))
+    def _first_walls(self, start: float, stop: float) -> Array:
+        first, last = math.asinh(start), math.asinh(stop)
         steps = np.linspace(first, last, math.ceil((last - first) * _DENSITY) + 1)
-        return np.asarray(self.piece.chart.from_scan(_CORE * np.sinh(steps)))
+        return np.asarray(self.piece.chart.from_scan(np.sinh(steps)))
 
     def _extension(self, side: int, depth: float | None = None) -> Array:
+        """Further walls toward an end: out to a depth, or else twice as far as before."""
         start = self._depths[side]
         self._depths[side] = max(start, min(depth or 2 * start, self._deepest))
-        return side * self._ladder(start, self._depths[side])[1:]
+        return side * self._first_walls(start, self._depths[side])[1:]
 
     def _ends_too_soon(self, side: int, energy: float, decay: Array) -> bool:
-        """Whether a solution that should have decayed toward an end is still alive there."""
+        """Whether the last cell toward an end is where u is not yet small, nor g yet constant."""
         last = 0 if side < 0 else -1
         g = self.potential[:, last] - energy * self.weight[:, last]
         inner, _, outer = np.abs(g[::side])
-        moving = np.ptp(g) > _STILL * (np.abs(g).max() + 1) or outer > inner * (1 + _STILL)
+        moving = np.ptp(g) > _CONSTANT * (np.abs(g).max() + 1) or outer > inner * (1 + _CONSTANT)
         open_ended = side not in self.free and 0 < self._depths[side] < self._deepest
-        return bool(open_ended and moving and decay[last] < _DEAD)
+        return bool(open_ended and moving and decay[last] < _NEGLIGIBLE_DECAY)
 
-    def _fadings(self, energy: float) -> Array:
-        """Toward a free end: minus half the log of the part of ∫r, ∫w and ∫|q| that lies beyond."""
-        fadings = np.zeros((3, len(self)))
+    def _tail_discounts(self, energy: float) -> Array:
+        """The discounts for r, w and q in the tails, and 0 elsewhere.
+
+        There u does not decay, but the integrals of r, w and |q| converge. A cell beyond which lies
+        a share s of one matters as if u² were s, and so its discount is -log(s)/2.
+        """
+        discounts = np.zeros((3, len(self)))
         for side in self.free:
             tail = self._tail(energy, side)
             shares = np.logaddexp.reduce(self.integrals(tail), axis=1)
             beyond = np.logaddexp.accumulate(shares, axis=1)
-            fadings[:, tail] += np.fmin(beyond[:, -1:] - beyond, 2 * _LONGEST_DECAY) / 2
-        return fadings
+            discounts[:, tail] += np.fmin(beyond[:, -1:] - beyond, 2 * _LONGEST_DECAY) / 2
+        return discounts
 
     def _share_of_bend(self, energy: float, density: Array) -> Array:
-        """A weak well binds by its area, which is wanted to six digits however small it is."""
+        """Each cell's error in ∫g·u², against the whole of ∫|g|·u²; `density` stands for u².
+
+        A weak well binds by its area, which is wanted to six digits however small it is.
+        """
         g = (self.potential - energy * self.weight) / self.widths
         return np.asarray(np.abs(g[0] - 2 * g[1] + g[2]) / (np.abs(g[1]) @ density + 1e-300))
 
-    def _faintness(self, energy: float, decay: Array) -> Array:
-        """As the fadings, away from free ends: from each cell's share of ∫w·u² and ∫|q|·u²."""
+    def _share_discounts(self, energy: float, decay: Array) -> Array:
+        """The discounts for r, w and q outside the tails.
+
+        Where w or q is tiny, an error in it matters little even if u is large. Its discount is
+        -log(s)/2, with s its size against the largest w·u² or |q|·u² in any cell. r has none.
+        """
         logs = self.samples[[LOG_M, LOG_K]].max(axis=1) + np.log(self.widths)
         largest = (logs - 2 * decay)[:, decay < _LONGEST_DECAY].max(axis=1, keepdims=True)
         largest[1] = max(largest[1], largest[0] + np.log(abs(energy)))
-        faintness = np.fmin((largest - logs) / 2 - _AMPLITUDE, _LONGEST_DECAY)
-        return np.vstack([np.zeros(len(self)), np.maximum(faintness, 0)])
+        discounts = np.fmin((largest - logs) / 2 - _WKB_AMPLITUDE, _LONGEST_DECAY)
+        return np.vstack([np.zeros(len(self)), np.maximum(discounts, 0)])
 
-    def _tail_roughness(self, energy: float, fading: Array) -> Array:
-        """Toward a free end the relative error of those integrals counts, however small."""
+    def _tail_roughness(self, energy: float, discount: Array) -> Array:
+        """What a tail adds to the roughness: its integrals need six digits, however small."""
         rises = np.zeros(len(self))
         for side in self.free:
             tail = self._tail(energy, side)
             g = np.abs(self.potential[1] - energy * self.weight[1])[tail]
-            # Cells that will be lumped need only follow the integral that fades most slowly.
-            slowest = 2 * np.abs(np.diff(fading[tail], append=0))
+            # Cells that will be lumped need only follow the integral that converges slowest.
+            slowest = 2 * np.abs(np.diff(discount[tail], append=0))
             steps = np.abs(self.drifts.sum(axis=0))[tail]
             rises[tail] = np.where(
-                g < _LUMPED * self.widths[tail] ** 2, np.minimum(slowest, steps), steps
+                g < _SURELY_LUMPED * self.widths[tail] ** 2, np.minimum(slowest, steps), steps
             )
         return np.asarray(_SMOOTH * (rises / _TAIL_DRIFT) ** 4)
 
@@ -225,7 +269,7 @@ class Cells:
         return g, g + np.abs(self.drifts).min(axis=0) ** 2
 
     def _tail(self, energy: float, side: int) -> Array:
-        """The cells from an end inward, until waves, a barrier or a change in p sets in."""
+        """The cells from an end inward, up to the first with waves, a barrier or a change in p."""
         if (energy, side) not in self._tails:
             self._tails[energy, side] = self._find_tail(energy, side)
         return self._tails[energy, side]
@@ -234,32 +278,33 @@ class Cells:
         inward = np.arange(len(self))[::-side]
         g, square = self._squares(energy)
         steep = (np.abs(self.drifts.sum(axis=0)) > _STEEP * self.widths)[inward]
-        steep[: _first(~steep)] = False  # that is the end's own behaviour
-        # r and M are integrable, so both rise inward until the end's own behaviour is over.
+        steep[: _first(~steep)] = False  # a steep power of the distance to the end is no change
+        # r and M are integrable, so both rise inward for as long as the tail lasts.
         rises = np.minimum(*(-side * (f[2] - f[0]) for f in self.samples[[LOG_R, LOG_M]]))
         turned = rises <= 0
         busy = ((square <= 0) | (g > _BARRIER * self.widths**2) | turned)[inward]
-        telling = (self.widths > _SLIVER)[inward]
-        return inward[: _first((busy | steep) & telling) + 1]
+        return inward[: _first((busy | steep) & (self.widths > _SLIVER)[inward]) + 1]
 
-    def _decay(self, energy: float, lasting: set[int]) -> Array:
-        """By how many powers of e solutions have fallen on reaching each cell.
+    def _decay(self, energy: float, undamped: set[int]) -> Array:
+        """WKB's decay on reaching each cell from the nearest one in which |u| may have a peak.
 
-        Toward a `lasting` side it is the flux that matters, and that need not fall as u²·p does.
+        Those are the cells with waves, and the tails toward the `undamped` sides. In a tail it is
+        the flux that matters, which need not fall as p·u² does.
         """
         square = self._squares(energy)[1]
-        steps, sources = np.minimum(np.sqrt(np.maximum(square, 0)), _LONGEST_DECAY), square <= 0
-        for side in lasting:
-            sources[self._tail(energy, side)] = True
-        if not sources.any():
-            sources[np.where(steps < _LONGEST_DECAY, steps / self.widths, math.inf).argmin()] = True
+        steps, peaks = np.minimum(np.sqrt(np.maximum(square, 0)), _LONGEST_DECAY), square <= 0
+        for side in undamped:
+            peaks[self._tail(energy, side)] = True
+        if not peaks.any():
+            peaks[np.where(steps < _LONGEST_DECAY, steps / self.widths, math.inf).argmin()] = True
         after = np.cumsum(steps)
         before = after - steps
-        rightward = before - np.maximum.accumulate(np.where(sources, after, -math.inf))
-        leftward = np.minimum.accumulate(np.where(sources, before, math.inf)[::-1])[::-1] - after
+        rightward = before - np.maximum.accumulate(np.where(peaks, after, -math.inf))
+        leftward = np.minimum.accumulate(np.where(peaks, before, math.inf)[::-1])[::-1] - after
         return np.asarray(np.maximum(np.minimum(rightward, leftward), 0))
 
     def _divided(self, parts: Array) -> Array:
+        """The walls, with each cell cut into so many equal parts."""
         counts = np.fmin(np.maximum(parts, 1), _MOST_PARTS).astype(int)
         if counts.sum() > _MOST_CELLS:
             raise ConvergenceError("the coefficients have too much detail for shooting to follow")
@@ -286,6 +331,7 @@ class Cells:
         return len(self._plain) > known
 
     def _choose_forms(self) -> None:
+        """Turn to the normal form where p is steep, and g nearly cancels (drift/2)²."""
         if self.piece.p.is_constant:
             return
         drift = self.drifts.sum(axis=0)
@@ -319,7 +365,7 @@ class Cells:
         return float(values[0])
 
     def _scale(self) -> None:
-        """width²·M·V and width²·M at the three samples, and the rise of log r over each half."""
+        """Set `potential`, `weight` and `drifts` from the samples."""
         self._tails: dict[tuple[float, int], Array] = {}
         # A cell whose numbers are too large is taken as narrower, which keeps their balance.
         drifts = np.diff(self.samples[LOG_R], axis=0)

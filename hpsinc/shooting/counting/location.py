@@ -1,59 +1,88 @@
-"""Finding a level to about six digits, and counting levels, by shooting in doubles alone."""
+"""Bracketing levels to about six digits, by counts in doubles alone.
+
+The count rises by one at each level, so bisection on it finds a level by its index, however close
+its neighbours are. It is done on the bit patterns of doubles, which needs no scale to start from.
+"""
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from flint import arb
 
 from hpsinc.backends.protocol import Array
 from hpsinc.errors import ConvergenceError
+from hpsinc.estimates import Estimate
 from hpsinc.expressions.evaluation import accurate_constant
 from hpsinc.expressions.tree import ZERO, Expr, as_expr
 from hpsinc.problem.equation import Equation
 from hpsinc.problem.features import Features
 from hpsinc.problem.pieces import Piece
-from hpsinc.shooting.counting.counts import Counter
+from hpsinc.shooting.counting.counts import LevelCounter, MagnusCounter, levels_passed
 from hpsinc.shooting.counting.opinion import MOST_HALVINGS, SLACK
 from hpsinc.shooting.counting.transfer import Trials
 
-_WIDEST = 1e150
-_SECTIONS, _FEWER_SECTIONS = 8, 3
-_MANY_CELLS = 600  # from here on a count's work is in its trials, not in its set-up
-_RESOLUTION = 2**28  # units in the last place, which leaves seven digits
-_ROUGHLY = 2**46  # which leaves two
-_RADII = 4.0 ** np.arange(12)
-_COUNTING_SLACKS = (1e-2, 1e-4, SLACK)  # the cells, halved twice in between, stay well within each
-_MOST_FITS = 12
-_MOST_ORIGINS = 8
+_WIDEST = 1e150  # the largest energy in size that is tried; its square fits in a double
+# A bracket is cut into many parts at once while a count's work is mostly in its set-up. That is so
+# up to a product of the numbers of cells and of levels.
+_SECTIONS, _FEWER_SECTIONS, _MANY_CELLS = 8, 3, 600
+_DROPPED_BITS = 20  # of a bit pattern, so that multiples of a difference of two cannot overflow
+_FINE, _ROUGH = 2**28, 2**46  # brackets, in units in the last place: seven digits, and two
+_DRIFT = 1 / 16  # cells must be fitted again to a level that they move by this part of itself
+_MOST_FITS = 20
+# Coarse cells put a level of a deep well far too high, where it would need many more. So it is
+# located again whenever the cells have grown by a factor, unless they are still few.
+_GROWTH, _FEW_CELLS = 3, 500
+_MOST_ORIGINS = 13  # each takes seven digits off a constant in the potential
+_RADII = 4.0 ** np.arange(12)  # the ratios of those that are tried in one count
 _ISOLATED = 1e3  # a gap this many times the radius leaves the level in no doubt
+_BLURRED = 16  # a radius below so many fine brackets is set by their width, and not by the slack
+_COUNTING_SLACKS = (1e-2, 1e-4, SLACK)  # the cells, halved twice in between, stay well within each
 
 
 @dataclass(frozen=True)
 class Location:
-    """Level `index` of `equation` should be within `radius` of `energy`, and no other in `gap`.
+    """Where counts put a level.
 
-    The gap is 0 if counts cannot tell the level from its neighbours.
-    That equation is the given one with its origin moved to `origin`; `counter` is fitted to it.
+    Attributes
+    ----------
+    origin, equation, counter
+        Energies are counted from `origin`. `equation` is shifted by it; `counter` is fitted to it.
+    energy, radius : float
+        The level should be within `radius` of `energy`.
+    gap : float
+        No other level on the path is this near. It is 0 if counts cannot tell the level from its
+        neighbours, as in a cluster or at a double level, or from the continuous spectrum.
+    spacing : float
+        The same for the levels outside its cluster.
+    features : dict
+        The searches for features that have been made so far, for whoever lays out steps.
     """
 
     index: int
     origin: Expr
     equation: Equation
-    counter: Counter
+    counter: MagnusCounter
     energy: float
     radius: float
     gap: float
-    features: dict[Piece, Features]  # the searches made so far
+    spacing: float
+    features: dict[Piece, Features]
 
     @property
     def scale(self) -> float:
         """What a relative change in the coefficients is multiplied by, in the level."""
         return self.radius / SLACK
 
+    @property
+    def estimate(self) -> Estimate:
+        value = accurate_constant(self.origin + self.energy).mid()
+        return Estimate(self.index, value, arb(self.radius), self.spacing, crowded=not self.gap)
+
 
 class Locator:
-    """Levels that are located one after another share their cells."""
+    """Locates levels of one equation, with any closure. They all share its cells."""
 
     def __init__(
         self, equation: Equation, landmarks: list[Array], origin: Expr | None = None
@@ -61,49 +90,84 @@ class Locator:
         self.equation, self.landmarks = equation, landmarks
         self._origin = origin or equation.threshold or ZERO
         self._shifted = equation.shifted(self._origin)
-        self._counter, self._ceiling = Counter(self._shifted, landmarks), _ceiling(self._shifted)
+        self._counter = MagnusCounter(self._shifted, landmarks)
+        threshold = self._shifted.threshold
+        self._ceiling = float(accurate_constant(threshold, 64)) if threshold else _WIDEST
         self._features: dict[Piece, Features] = {}
         self._halved = False
 
-    def locate(self, index: int, moves: int = _MOST_ORIGINS) -> Location:
-        counter, energy = self._counter, self._fitted(index)
-        radius, gap = _surroundings(counter, index, energy, self._ceiling)
-        rounded = radius < _ISOLATED * _step(energy)
-        if gap > _ISOLATED * radius or (radius < math.inf and not rounded):
-            radius = min(gap, max(radius, SLACK * gap)) if gap else radius
-            found = index, self._origin, self._shifted, counter, energy, radius, gap
-            return Location(*found, self._features)
-        if not (rounded and moves):
-            raise ConvergenceError(f"shooting cannot tell level {index} from its neighbours")
-        origin = self._origin + as_expr(energy)
-        return Locator(self.equation, self.landmarks, origin).locate(index, moves - 1)
+    def locate(self, indices: list[int], moves: int = _MOST_ORIGINS) -> dict[int, Location]:
+        """The levels at ascending indices, less any that counts do not find below the threshold.
 
-    def _fitted(self, index: int) -> float:
-        """The level, on cells that have been fitted to it and halved."""
-        counter, ceiling = self._counter, self._ceiling
-        energy = _crossing(counter, index, -_WIDEST, ceiling, _ROUGHLY)
+        If a level is so far from the origin that doubles blur it with its neighbours, the origin
+        is moved to it, at most `moves` times.
+        """
+        found = {k: self._around(k, energy) for k, energy in self._levels(indices).items()}
+        blurred = [
+            k
+            for k, at in found.items()
+            if at.gap < _ISOLATED * at.radius and at.radius < _BLURRED * _fine_width(at.energy)
+        ]
+        if blurred:
+            if not moves:
+                raise ConvergenceError(
+                    f"shooting cannot tell level {blurred[-1]} from its neighbours"
+                )
+            origin = self._origin + as_expr(found[blurred[-1]].energy)
+            found |= Locator(self.equation, self.landmarks, origin).locate(blurred, moves - 1)
+        return found
+
+    def _levels(self, wanted: list[int]) -> dict[int, float]:
+        """Cells are fitted to rough levels, which that moves, until the levels stay put."""
+        counter, ceiling, indices = self._counter, self._ceiling, np.array(wanted)
+        rough = np.empty(0)
         for _ in range(_MOST_FITS):
-            counter.fit(energy, energy)
+            lower, upper = np.full(len(indices), -_WIDEST), np.full(len(indices), ceiling)
+            before, rough = rough, _bisected(counter, indices, lower, upper, _ROUGH)
+            enough = max(_FEW_CELLS, _GROWTH * len(counter))
+            counter.fit(rough.min(), rough.max(), enough)
+            if len(counter) >= enough:
+                continue
             if not self._halved:
                 counter.halve()
                 self._halved = True
-            lower, upper = energy - abs(energy) / 16, min(energy + abs(energy) / 16, ceiling)
-            below, above = _above(counter, index, np.array([lower, upper]), 0.0)
-            if below <= 0 < above:
-                return _crossing(counter, index, lower, upper, _RESOLUTION)
-            energy = _crossing(counter, index, -_WIDEST, ceiling, _ROUGHLY)
-            if math.isnan(beyond := _above(counter, index, np.array([ceiling]), 0.0)[0]):
+            near = np.minimum(rough + np.outer([-_DRIFT, _DRIFT], np.abs(rough)), ceiling)
+            below, above = levels_passed(counter, indices, near)
+            stayed = (below <= 0) & (above > 0)
+            lower, upper = np.where(stayed, near, [lower, upper])
+            if stayed.all():
+                break
+            if np.isnan(passed := levels_passed(counter, indices, upper)).any():
                 raise ConvergenceError("the solutions pass out of the range of doubles")
-            if beyond <= 0:
-                raise ConvergenceError(f"shooting finds no level of index {index}")
-            if abs(energy) < 1 / _WIDEST:  # it is zero, but for rounding
-                return 0.0
-        return energy  # if rounding moves it about, the counts around it will show that
+            indices, lower, upper = (row[passed > 0] for row in (indices, lower, upper))
+            if not len(indices) or np.array_equal(rough, before):  # as for a level at 0
+                break
+        energies = _bisected(counter, indices, lower, upper, _FINE)
+        energies[np.abs(energies) < 1 / _WIDEST] = 0.0
+        return dict(zip(indices.tolist(), energies.tolist(), strict=True))
+
+    def _around(self, index: int, energy: float) -> Location:
+        """Widen a window round the level until it surely holds it, and on until it holds more."""
+        windows = _windows(self._counter, index, energy, self._ceiling)
+        if not (first := next(windows, None)):
+            raise ConvergenceError(f"shooting cannot locate level {index}")
+        # The error of the cells may split a double level, but not by more than the next window.
+        (least, _), (spacing, members) = first, next(windows, first)
+        for radius, levels in windows:
+            if levels > members or radius >= self._ceiling - energy:
+                break
+            spacing = radius
+        spacing = max((r for r in (least, spacing) if r < self._ceiling - energy), default=0.0)
+        radius, gap = 2 * least, spacing if members == 1 else 0.0
+        if gap:  # where q - Ew vanishes, the slack shows no error at all
+            radius = min(gap, max(radius, SLACK * gap))
+        place = self._origin, self._shifted, self._counter
+        return Location(index, *place, energy, radius, gap, spacing, self._features)
 
 
 def counts_below_zero(equation: Equation, landmarks: list[Array]) -> Iterator[tuple[int, int]]:
     """Ever tighter bounds on the number of levels below 0. The last differ if one is near it."""
-    counter = Counter(equation, landmarks)
+    counter = MagnusCounter(equation, landmarks)
     counter.fit(0.0, 0.0)
     parities = [False, True] if equation.centre else [False]
 
@@ -128,57 +192,46 @@ def counts_below_zero(equation: Equation, landmarks: list[Array]) -> Iterator[tu
         counter.halve()
 
 
-def _ceiling(equation: Equation) -> float:
-    threshold = equation.threshold
-    return float(accurate_constant(threshold, 64)) if threshold else _WIDEST
+def _bisected(
+    counter: LevelCounter, indices: Array, lowest: Array, highest: Array, width: int
+) -> Array:
+    """For each level, the lower end of a bracket of `width` units in the last place.
 
-
-def _step(energy: float) -> float:
-    return _RESOLUTION * math.ulp(energy)
-
-
-def _above(counter: Counter, index: int, energies: Array, slack: Array | float) -> Array:
-    """How many levels, from this one up, lie below each energy."""
-    trials = Trials(energies, slack + 0 * energies, np.full(len(energies), index % 2 > 0))
-    return counter.count(trials) - counter.place(index)
-
-
-def _crossing(
-    counter: Counter, index: int, lowest: float, highest: float, resolution: int
-) -> float:
-    """Just below where the count passes the level, by sections of the bit patterns of doubles.
-
-    A coarse resolution is refined while other levels share the section.
+    A bracket that holds a higher level too is narrowed further, until it is fine.
     """
-    lower, upper = _rank(np.array([lowest, highest])).tolist()
-    passed, sections = math.inf, _SECTIONS if len(counter) < _MANY_CELLS else _FEWER_SECTIONS
-    while upper - lower > (resolution if passed <= 1 else _RESOLUTION):
-        ranks = [lower + (upper - lower) * n // sections for n in range(sections + 1)]
-        counts = _above(counter, index, _rank(np.array(ranks[1:-1])).view(float), 0.0)
-        below = int(np.append(counts > 0, True).argmax())
-        lower, upper, passed = *ranks[below : below + 2], np.append(counts, passed)[below]
-    return float(_rank(np.array(lower)).view(float))
+    lower, upper = (_ordered(ends.view(np.int64)) >> _DROPPED_BITS for ends in (lowest, highest))
+    passed = np.full(len(indices), math.inf)  # at the upper ends
+    parts = _SECTIONS if len(counter) * len(indices) < _MANY_CELLS else _FEWER_SECTIONS
+    while (wide := upper - lower > np.where(passed <= 1, width, _FINE) >> _DROPPED_BITS).any():
+        cuts = lower[wide] + (upper - lower)[wide] * np.arange(parts + 1)[:, None] // parts
+        counts = levels_passed(
+            counter, indices[wide], _ordered(cuts[1:-1] << _DROPPED_BITS).view(float)
+        )
+        counts, each = np.vstack([counts, passed[wide]]), np.arange(wide.sum())
+        part = np.vstack([counts[:-1] > 0, each >= 0]).argmax(axis=0)
+        lower[wide], upper[wide] = cuts[part, each], cuts[part + 1, each]
+        passed[wide] = counts[part, each]
+    return _ordered(lower << _DROPPED_BITS).view(float)
 
 
-def _surroundings(counter: Counter, index: int, energy: float, top: float) -> tuple[float, float]:
-    """The least radius that surely holds the level, and the most that holds no other; else 0."""
-    radius, gap, start = math.inf, 0.0, max(_step(energy), 1 / _WIDEST)
+def _windows(
+    counter: LevelCounter, index: int, energy: float, ceiling: float
+) -> Iterator[tuple[float, float]]:
+    """Ever larger radii that hold a level in spite of the slack, each with the levels it holds."""
+    start, sides = max(_fine_width(energy), 1 / _WIDEST), np.array([[-1], [1]])
     while start < _WIDEST:
         radii = start * _RADII
-        sides = np.repeat([-1, 1], len(radii))
-        energies = np.minimum(energy + sides * np.tile(radii, 2), top)
-        below, above = np.split(_above(counter, index, energies, -sides * SLACK), 2)
+        edges = np.minimum(energy + sides * radii, ceiling)
+        below, above = levels_passed(counter, index, edges, -sides * SLACK)
         holds = (below <= 0) & (above > 0)
-        alone = (below == 0) & (above <= 1) & (radii < top - energy)
-        radius = min(radius, 2 * radii[holds].min(initial=math.inf))
-        gap = max(gap, radii[holds & alone].max(initial=0.0))
-        if holds[-1] and not alone[-1]:
-            return radius, gap
-        start = 4 * radii[-1]
-    raise ConvergenceError(f"shooting cannot locate level {index}")
+        yield from zip(radii[holds].tolist(), (above - below)[holds].tolist(), strict=True)
+        start = _RADII[1] * radii[-1]
 
 
-def _rank(values: Array) -> Array:
-    """Bit patterns of doubles as integers in the same order, and those back to bit patterns."""
-    bits = values.view(np.int64)
+def _fine_width(energy: float) -> float:
+    return _FINE * math.ulp(energy)
+
+
+def _ordered(bits: Array) -> Array:
+    """Bit patterns of doubles as integers in the order of their values; and those back again."""
     return np.where(bits < 0, bits ^ np.iinfo(np.int64).max, bits)

@@ -17,14 +17,12 @@ from hpsinc.errors import ConvergenceError
 from hpsinc.estimates import Estimate, Status
 from hpsinc.expressions.tree import as_expr
 from hpsinc.problem.equation import Equation
-from hpsinc.shooting.counting.bloch import PeriodicCounter
-from hpsinc.shooting.counting.counts import Counter
-from hpsinc.shooting.counting.transfer import Trials
+from hpsinc.shooting.counting.counts import MagnusCounter, levels_passed
 
-SLACK = 1e-6
+SLACK = 1e-6  # cells that are fitted and halved once err by less, as a rule
 _TIGHT_SLACK = 1e-9  # for a level whose neighbours the usual slack would take in
-MOST_HALVINGS = 6  # each gains a factor of 16
-_FEWEST_IN_GROUP = 32
+MOST_HALVINGS = 6  # each divides the error of the cells by 16
+_FEWEST_IN_GROUP = 32  # levels that share cells; each later group is as large as all before it
 
 
 def confirmed(
@@ -70,34 +68,24 @@ def _doubted_apart(equation: Equation, claims: list[Estimate], landmarks: list[A
     return {claim.index for claim in failed}
 
 
-def _doubted(
-    equation: Equation,
-    claims: list[Estimate],
-    landmarks: list[Array],
-) -> list[Estimate]:
-    origin, kind = claims[-1].value, PeriodicCounter if equation.phase else Counter
-    counter = kind(equation.shifted(as_expr(ball_to_fraction(origin))), landmarks)
+def _doubted(equation: Equation, claims: list[Estimate], landmarks: list[Array]) -> list[Estimate]:
+    origin = claims[-1].value
+    counter = MagnusCounter(equation.shifted(as_expr(ball_to_fraction(origin))), landmarks)
     with ball_precision(64):
         energies = np.array([float(claim.value - origin) for claim in claims])
         errors = np.array([float(claim.error) for claim in claims])
-    indices = np.array([claim.index for claim in claims])
-    places = counter.place(indices)
+    indices, sides = np.array([claim.index for claim in claims]), np.array([[-1], [1]])
     slack, waiting = np.full(len(claims), SLACK), np.arange(len(claims))
     counter.fit(energies.min(), energies.max())
-    counter.halve()  # few levels reach six digits without it
-    for halvings in itertools.count(1):
-        sides = np.repeat([-1, 1], len(waiting))
-        both = np.tile(waiting, 2)
-        trials = Trials(
-            energies[both] + sides * errors[both], sides * slack[both], indices[both] % 2 == 1
-        )
-        below, above = np.split(counter.count(trials), 2)
-        holds = (below <= places[waiting]) & (places[waiting] < above)
+    for _ in range(MOST_HALVINGS):
+        counter.halve()  # few levels reach six digits without the first
+        edges = energies[waiting] + sides * errors[waiting]
+        below, above = levels_passed(counter, indices[waiting], edges, sides * slack[waiting])
+        holds = (below <= 0) & (above > 0)
+        # The slack took in a neighbour, which the claim says is apart.
         vague = (above - below > 1) & (slack[waiting] > _TIGHT_SLACK)
         vague &= np.array([not claims[i].crowded for i in waiting])
         slack[waiting[holds & vague]] = _TIGHT_SLACK
-        waiting = waiting[~holds | vague]
-        if not len(waiting) or halvings == MOST_HALVINGS:
+        if not len(waiting := waiting[~holds | vague]):
             break
-        counter.halve()
     return [claims[i] for i in waiting]

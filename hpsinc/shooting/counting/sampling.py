@@ -14,7 +14,7 @@ import numpy as np
 from flint import arb
 
 from hpsinc.backends.balls import BALLS, ball_array, sample_accurately
-from hpsinc.backends.precision import ball_precision, log2_size
+from hpsinc.backends.precision import ball_precision, log_size
 from hpsinc.backends.protocol import Array
 from hpsinc.backends.rounded import ROUNDED, Rounded
 from hpsinc.effort import spend
@@ -26,15 +26,17 @@ from hpsinc.problem.pieces import Piece
 # The rows of a table of samples. K is M·V; the two logarithms may be too large to be added.
 LOG_R, LOG_M, LOG_V, LOG_K, SIGN = range(_ROWS := 5)
 _BITS = 38  # a hundred times finer than the tightest comparison
-_CONSTANT_BITS = 128
-_SECONDS_PER_BALL = 1.5e-5
-_RESIDUE = 1e-40  # in q/w; a ball any wider has only lost its bits
-_LEAST_WEIGHT = 1e-300  # of a step, in place of a size for a w that cancels to zero on it
-_SPARE_BITS, _CANCELLED_BITS = 2000, 200
+_CONSTANT_BITS = 128  # of the constants in a coefficient, before they are rounded to doubles
+_SECONDS_PER_BALL = 1.5e-5  # nominal, for a sample that doubles cannot take
+_SPARE_BITS = 2000  # the most precision that a sample is given against cancellation
+# q counts as 0 where its ball holds 0 at a precision that gives w so many spare bits, unless q/w
+# may still be larger than the residue.
+_CANCELLED_BITS, _RESIDUE = 200, 1e-40
+_LEAST_WEIGHT = 1e-300  # stands in for the size of w on a step where it cancels to zero
 
 
 class Samples:
-    """Those of one piece, kept once taken."""
+    """The samples of one piece, kept once taken: in doubles if those suffice, else in balls."""
 
     def __init__(self, piece: Piece) -> None:
         self._piece, self._y, self._table = piece, np.empty(0), np.empty((_ROWS, 0))
@@ -63,6 +65,7 @@ def _sample(piece: Piece, y: Array) -> Array:
 
 
 def _in_doubles(piece: Piece, y: Array) -> tuple[Array, Array]:
+    """The table, and which of its columns rounding has left accurate."""
     with ball_precision(_CONSTANT_BITS):
         anchor, offset, jacobian = piece.chart.float_place(y)
         x = Rounded(anchor) + Rounded(offset)
@@ -102,8 +105,10 @@ def _in_balls(piece: Piece, y: Array) -> Array:
         for j, (one, weight, potential) in enumerate(zip(log_r, m, k, strict=True)):
             if one.is_finite() and weight > 0 and potential.is_finite():
                 sign = (potential > 0) - (potential < 0)
-                logs = [_log(potential / weight), _log(potential)] if sign else [-math.inf] * 2
-                table[:, j] = float(one), _log(weight), *logs, sign
+                logs = (
+                    [log_size(potential / weight), log_size(potential)] if sign else [-math.inf] * 2
+                )
+                table[:, j] = float(one), log_size(weight), *logs, sign
     table[:, ~np.isfinite(table[LOG_R])] = np.nan
     return table
 
@@ -134,7 +139,3 @@ def without_residues(q: Any, w: Any, bits: int, small: float = 0.0) -> Any:
         return arb(0) if cancelled else potential
 
     return np.frompyfunc(one, 2, 1)(q, w)
-
-
-def _log(value: arb) -> float:
-    return log2_size(value) * math.log(2)

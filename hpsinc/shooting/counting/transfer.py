@@ -1,31 +1,34 @@
 """Transfer matrices in doubles, for many energies at once, and the zeros that they count.
 
-Each cell is two halves with constant coefficients, chosen so that the pair is a fourth-order
-commutator-free Magnus step. The halves form a Sturm–Liouville problem of their own, whose zeros are
-counted exactly. A *stretch* is five numbers: its matrix for (u, du/dy), up to a positive factor,
+Each cell is two halves with constant coefficients, chosen so that the pair is the fourth-order
+commutator-free Magnus step of Blanes and Moan (Appl. Numer. Math. 56, 2006). The halves form a
+Sturm–Liouville problem of their own, whose zeros are counted exactly.
+
+A *stretch* is five numbers: its transfer matrix for (u, du/dy) by rows, up to a positive factor,
 and the number of zeros of the solution that starts from u = 0. Joining two stretches adds one more
 zero exactly when the sign of the upper right entry demands it.
 
-Toward a free end the cells are *lumped* into one first-order step, as far as they are quiet. A
-delta is a lump of no width, half of it in each piece.
+Toward a free end, the cells across which u and its flux barely change make one first-order step,
+a *lump*. A delta is a lump of no width.
 """
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
+from flint import arb
 
-from hpsinc.backends.protocol import Array, Ball
+from hpsinc.backends.protocol import Array
 from hpsinc.shooting.counting.cells import Cells
 from hpsinc.shooting.counting.sampling import LOG_R, SIGN
 
 # From the samples at a cell's start, middle and end to the constants on its two halves.
-MAGNUS = np.array([[3, 4, -1], [-1, 4, 3]]) / 6
-_MEANS = np.array([[1, 1, 0], [0, 1, 1]]) / 2
-_STEEPEST_WEIGHT = 20.0  # across a cell; any steeper would be extrapolated to below zero
-_QUIET = math.log(1e-12)  # ∫r·∫|g|, which is what a first-order step leaves out
+_MAGNUS = np.array([[3, 4, -1], [-1, 4, 3]]) / 6
+_MEANS = np.array([[1, 1, 0], [0, 1, 1]]) / 2  # the same at second order, with no negative weight
+_STEEPEST_WEIGHT = 20.0  # the ratio of M across a cell, past which Magnus could make a half's < 0
+_LUMP_ERROR = math.log(1e-12)  # log of ∫r·∫|q - Ew|, which is what a first-order step leaves out
 _LEAST_FALL = 1e-200  # a decaying solution that underflowed would lose its sign
-_MOST_ZEROS = 1e15
+_MOST_ZEROS = 1e15  # in one half cell; doubles hold whole numbers up to 9e15
 
 
 @dataclass(frozen=True)
@@ -48,38 +51,48 @@ class Trials:
 
 
 class Route:
-    """The half cells and lumps of consecutive pieces, for energies up to `largest` in size.
+    """The half cells and lumps of the legs of a path, in order.
 
-    `edges` has, for each side, log r where the outermost half cell ends. `jumps` has, for each
-    piece and free side, its share of a delta.
+    Parameters
+    ----------
+    legs : list of Cells
+    jumps : dict
+        The strength of each delta, by the leg that starts at it; or by `len(legs)` at the far end.
+    energies : pair of float
+        Those to which the cells were fitted.
+    largest : float
+        A bound on the size of any energy that will be tried, which decides what can be lumped.
+
+    Attributes
+    ----------
+    edges : dict
+        For each side, log r at the outer end of the outermost half cell.
     """
 
     def __init__(
         self,
-        pieces: list[Cells],
-        jumps: list[dict[int, Ball]],
+        legs: list[Cells],
+        jumps: dict[int, arb],
         energies: tuple[float, float],
         largest: float,
     ) -> None:
         halves, lumps, is_lump = [], [], []
         self.edges: dict[int, float] = {}
-        for cells, shares in zip(pieces, jumps, strict=True):
-            kept, integrals = np.arange(len(cells)), {}
+        for n, cells in enumerate(legs):
+            kept, tails = np.arange(len(cells)), {}
             for side in sorted(cells.free):
-                count, integrals[side] = _quiet(cells, kept[::-side][:-1], largest)
+                count, tails[side] = _lumped(cells, kept[::-side][:-1], largest)
                 kept = kept[::-side][count:][::-side]
             start, stop = cells.samples[LOG_R, 0, kept[0]], cells.samples[LOG_R, 2, kept[-1]]
-            self.edges.setdefault(-1, start)
-            steps = {-1: (self.edges.get(1, start), start), 1: (stop, stop)}
-            before, after = (
-                [(*steps[side], *integrals[side])] if side in integrals else [] for side in (-1, 1)
-            )
-            before = _jump(shares.get(-1), steps[-1][0]) + before
-            after += _jump(shares.get(1), stop)
+            previous = self.edges.get(1, start)  # the first lump takes du/dy over from that leg
+            before = _delta(jumps.get(n), previous)
+            before += [(previous, start, *tails[-1])] if -1 in tails else []
+            after = [(stop, stop, *tails[1])] if 1 in tails else []
+            after += _delta(jumps.get(n + 1), stop) if cells is legs[-1] else []
             lumps += before + after
             is_lump += [True] * len(before) + [False] * 2 * len(kept) + [True] * len(after)
             halves.append(_halves(cells, kept, energies))
-            self.edges[1] = stop
+            self.edges = {-1: self.edges.get(-1, start), 1: stop}
         self._potential, self._weight, self._drift, self._width, self._shear = np.hstack(halves)
         self._lumps, self._is_lump = np.array(lumps).T, np.array(is_lump)
 
@@ -94,13 +107,8 @@ class Route:
         roots = _roots(g, half, np.sqrt(g + half * half))
         return half / self._width[last], roots[side > 0] / self._width[last]
 
-    def zeros(self, trials: Trials, first: Array, last: Array) -> Array:
-        """The count along the route, between two more stretches; NaN if doubles lost it."""
-        whole, _ = joined(self.chain(trials, first, last))
-        return np.where(np.isnan(whole[1]), math.nan, whole[4])
-
     def chain(self, trials: Trials, first: Array, last: Array) -> Array:
-        """Every stretch of the route, between two more."""
+        """Every stretch, between the matrices `first` and `last`; by entry, trial and place."""
         chain = np.zeros((5, len(trials.energy), len(self) + 2))
         chain[:4, :, 0], chain[:4, :, -1] = first, last
         inner = chain[:, :, 1:-1]
@@ -112,7 +120,7 @@ class Route:
         return chain
 
     def _across_halves(self, trials: Trials) -> list[Array]:
-        """exp [[0, 1], [g, drift]], in units of the width."""
+        """The exponential of [[0, 1], [g, drift]], in units of the width, and then the shear."""
         g = trials.lowered(self._potential - trials.energy[:, None] * self._weight)
         half = self._drift / 2
         square = g + half * half
@@ -136,7 +144,7 @@ class Route:
         return [a, b, trials.lowered(g), d]
 
 
-def _jump(strength: Ball | None, log_r: float) -> list[tuple[float, ...]]:
+def _delta(strength: arb | None, log_r: float) -> list[tuple[float, ...]]:
     if strength is None or strength.contains(0):
         return []
     size, sign = float(abs(strength).log()), 1 if strength > 0 else -1
@@ -144,12 +152,15 @@ def _jump(strength: Ball | None, log_r: float) -> list[tuple[float, ...]]:
 
 
 def _halves(cells: Cells, kept: Array, energies: tuple[float, float]) -> Array:
-    """Rows of the potential, the weight, the drift, the width, and the shear that follows."""
+    """For each half cell: the potential, the weight, the drift, the width, and a shear.
+
+    The shear is the change in (du/dy)/u where the next cell has the other form of the equation.
+    """
     steep = cells.weight.max(axis=0) > _STEEPEST_WEIGHT * cells.weight.min(axis=0)
     rough = (cells.is_rough(energies) | steep)[kept]
     rows = np.zeros((5, 2, len(kept)))
     for row, values in zip(rows, (cells.potential, cells.weight), strict=False):
-        row[:] = np.where(rough, _MEANS @ values[:, kept], MAGNUS @ values[:, kept]) / 4
+        row[:] = np.where(rough, _MEANS @ values[:, kept], _MAGNUS @ values[:, kept]) / 4
     first, second = cells.drifts[:, kept]
     tilt = np.where(rough, 0, (second - first) / 6)
     rows[2], rows[3] = (first - tilt, second + tilt), cells.widths[kept] / 2
@@ -159,13 +170,13 @@ def _halves(cells: Cells, kept: Array, energies: tuple[float, float]) -> Array:
     return rows.transpose(0, 2, 1).reshape(5, -1)
 
 
-def _quiet(cells: Cells, inward: Array, largest: float) -> tuple[int, tuple[float, ...]]:
-    """How many cells, from an end inward, are quiet; the logs of their ∫r, ∫w and ∫q; its sign."""
+def _lumped(cells: Cells, inward: Array, largest: float) -> tuple[int, tuple[float, ...]]:
+    """How many cells from an end inward make a lump; the logs of its ∫r, ∫w and |∫q|; ∫q's sign."""
     r, w, q = cells.integrals(inward)
     g = np.logaddexp(q, w + np.log(largest))
     running = sum(np.logaddexp.accumulate(np.logaddexp.reduce(f)) for f in (r, g))
     count = int(
-        np.count_nonzero((running < _QUIET) & ~np.logical_or.accumulate(cells.normal[inward]))
+        np.count_nonzero((running < _LUMP_ERROR) & ~np.logical_or.accumulate(cells.normal[inward]))
     )
     r_total, w_total, q_size = (np.logaddexp.reduce(f[:, :count], axis=None) for f in (r, w, q))
     net = np.nansum(np.exp(q[:, :count] - q_size) * cells.samples[SIGN][:, inward[:count]])
@@ -180,7 +191,7 @@ def _roots(g: Array, half: Array, rate: Array) -> tuple[Array, Array]:
 
 
 def joined(chain: Array) -> tuple[Array, Array]:
-    """Join neighbouring stretches into one; and the log of the factor that was taken out of it."""
+    """The product of a chain, taken in pairs; and the log of the factor that it lacks."""
     factors = []
     while (length := chain.shape[2]) > 1:
         first, second = chain[:, :, : length - 1 : 2], chain[:, :, 1::2]

@@ -1,11 +1,14 @@
-"""What the methods share on a problem with separated ends: its wells, and where its levels lie."""
+"""What the methods share on one equation: its wells and narrow features, and where levels lie."""
 
 from collections.abc import Callable
 
+from hpsinc.backends.protocol import Array
 from hpsinc.effort import CommonAccount
 from hpsinc.errors import ConvergenceError
+from hpsinc.estimates import LEAST_DIGITS
 from hpsinc.expressions.evaluation import accurate_constant
 from hpsinc.expressions.tree import ZERO, Expr
+from hpsinc.problem.cell import feature_walls
 from hpsinc.problem.equation import Equation
 from hpsinc.shooting.counting.location import Location, Locator
 from hpsinc.sinc.ascent import accuracy_for
@@ -18,6 +21,9 @@ _FEW = 3  # for more pieces, planning a mesh takes as long as locating so many l
 class Groundwork:
     """The search for wells, and the cells of the counts, made once for all methods.
 
+    A periodic cell is searched whole, for its `walls`. Between separated ends the search goes only
+    as far as wells can matter, which depends on the level: see `ladder` and `location`.
+
     `require(index)` must raise if the level does not exist; it is called when that is in doubt.
     """
 
@@ -26,8 +32,9 @@ class Groundwork:
         self._ladder: Ladder | None = None
         self._survey: Survey | None = None
         self._origin: Expr = ZERO  # from which the survey's energies are counted
+        self._walls: tuple[int, list[Array]] = 0, []  # with the digits that they serve
         self._locator: Locator | None = None
-        self._located: Location | None = None
+        self._located: dict[int, Location] = {}  # those to which the cells were last fitted
 
     def require(self, index: int) -> None:
         with self._account.charged():
@@ -35,7 +42,7 @@ class Groundwork:
 
     def is_cheaper_to_count(self, indices: list[int]) -> bool:
         """Whether counts would locate these levels sooner than a mesh could be planned."""
-        return len(self.equation.pieces) > _FEW >= len(indices)
+        return bool(self.equation.phase) or len(self.equation.pieces) > _FEW >= len(indices)
 
     def ladder(self, top: int, digits: int | None) -> Ladder:
         """Meshes that hold the levels up to `top`. Making them searches for wells."""
@@ -43,6 +50,12 @@ class Groundwork:
             with self._account.charged():
                 self._ladder = Ladder(self.equation, top, accuracy_for(digits), self.require)
         return self._ladder
+
+    def walls(self, digits: int) -> list[Array]:
+        """For each piece of a periodic cell, places with few features between them."""
+        if self._walls[0] < digits:
+            self._walls = digits, feature_walls(self.equation, 2 * accuracy_for(digits))
+        return self._walls[1]
 
     @property
     def locator(self) -> Locator:
@@ -52,25 +65,30 @@ class Groundwork:
                 self._survey, self._origin = ladder.survey, ladder.origin
                 self._locator = Locator(ladder.equation, ladder.survey.landmarks)
             else:
-                self._locator = Locator(self.equation, [])
+                landmarks = self.walls(LEAST_DIGITS) if self.equation.phase else []
+                self._locator = Locator(self.equation, landmarks)
         return self._locator
 
-    def first_location(self, index: int) -> Location:
-        """A level to about six digits, by counts. It is too high if a well is still unknown."""
-        if not (self._located and self._located.index == index):
+    def locations(self, indices: list[int]) -> list[Location]:
+        """Levels to about six digits, by counts. They are too high if a well is still unknown."""
+        if not self._located.keys() >= set(indices):
             try:
-                self._located = self.locator.locate(index)
+                self._located = self.locator.locate(indices)
+                if missing := set(indices) - self._located.keys():
+                    raise ConvergenceError(f"shooting finds no level of index {max(missing)}")
             except ConvergenceError:
-                self.require(index)
+                self.require(indices[-1])
                 raise
-        return self._located
+        return [self._located[k] for k in indices]
 
     def location(self, index: int, digits: int) -> Location:
-        """The same, after a search for every well that matters at `digits`.
+        """One level, after a search for every well that matters at `digits`.
 
         The cells of the counts could step over a well, so that search has the last word.
         """
-        locator, location = self.locator, self.first_location(index)
+        locator, (location,) = self.locator, self.locations([index])
+        if self.equation.phase:
+            return location
         if not self._survey:
             self._survey = Survey(location.equation, accuracy_for(digits))
             self._origin = location.origin
@@ -79,5 +97,5 @@ class Groundwork:
         )
         self._survey.search_wells(float(energy.upper()))
         if sum(map(len, landmarks := self._survey.landmarks)) > sum(map(len, locator.landmarks)):
-            self._locator, self._located = Locator(locator.equation, landmarks), None
-        return self.first_location(index)
+            self._locator, self._located = Locator(locator.equation, landmarks), {}
+        return self.locations([index])[0]

@@ -3,16 +3,12 @@
 import contextlib
 from collections.abc import Callable, Iterator
 
-from flint import arb
-
 from hpsinc.backends.choice import DOUBLE_DIGITS
 from hpsinc.backends.precision import ball_precision, bits_for, fraction_to_ball
 from hpsinc.effort import allowance
 from hpsinc.errors import ConvergenceError
 from hpsinc.estimates import LEAST_DIGITS, Estimate, Status
-from hpsinc.expressions.evaluation import accurate_constant
 from hpsinc.proof.finding import Bracket, Finder
-from hpsinc.shooting.counting.location import Location
 from hpsinc.sinc.ascent import Ascent
 from hpsinc.sinc.convergence import SincMeshes
 from hpsinc.solver.methods.goal import Goal
@@ -31,7 +27,7 @@ _MOST_FORECAST_DIGITS = 600  # past these, not even half of them are cheap on a 
 _BRACKET_BITS = 2048  # hold the middle of any bracket to far better than its width
 
 
-class SeparatedGuesses:
+class FirstDigits:
     """From a mesh if that is cheap, and then from counts. An overlooked well shows as a miss."""
 
     def __init__(
@@ -48,10 +44,10 @@ class SeparatedGuesses:
         guess = known.get(index) or self._meshed.get(index)
         if guess and _is_good(guess):
             yield guess
-        first = self._groundwork.first_location(index)
-        yield guess_at(first)
+        first = self._groundwork.locations(indices)[-1]
+        yield first.estimate
         if (better := self._groundwork.location(index, LEAST_DIGITS)) is not first:
-            yield guess_at(better)
+            yield better.estimate
 
     def _from_meshes(self, indices: list[int]) -> Known:
         if self._groundwork.is_cheaper_to_count(indices):
@@ -72,11 +68,6 @@ class SeparatedGuesses:
 def _is_good(guess: Estimate) -> bool:
     size = max(abs(guess.value), guess.gap)
     return guess.status > Status.DISPUTED and guess.error < _POOR_GUESS * size
-
-
-def guess_at(location: Location) -> Estimate:
-    value = accurate_constant(location.origin + location.energy)
-    return Estimate(location.index, value.mid(), arb(location.radius), location.gap)
 
 
 class TableGuesses:
