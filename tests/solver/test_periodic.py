@@ -22,6 +22,7 @@ from hpsinc.problem.equation import analyse
 from hpsinc.proof.bracket import prove_enclosure
 from hpsinc.proof.results import check_result
 from hpsinc.shooting.counting.counts import MagnusCounter
+from hpsinc.shooting.counting.location import Locator
 from hpsinc.shooting.counting.opinion import doubted
 from hpsinc.shooting.counting.transfer import Trials
 from hpsinc.sinc.fourier.levels import RingLevels
@@ -395,3 +396,22 @@ def test_the_statement_survives_and_marks_only_periodic_problems():
 def test_a_rounded_phase_is_warned_of():
     with pytest.warns(hpsinc.HpsincWarning, match="in phase"):
         solve(changed(FREE, phase=math.pi))
+
+
+def test_a_narrow_well_whose_tails_underflow():
+    """It binds as a delta of its area would, to first order in its width."""
+    (level,) = hpsinc.solve(
+        "-1e5*exp(-1e8*(1+sin(x+1)))", interval=(0, "2pi"), periodic=True, digits=12
+    )
+    assert float(level) == pytest.approx(-50 * np.pi, rel=0.01)
+
+
+def test_counts_locate_double_levels_and_those_of_a_deep_well():
+    ground, *pair = Locator(analyse(FREE), []).locate([0, 1, 2]).values()
+    assert abs(ground.energy) < ground.radius < 1e-4 and 1 <= ground.gap <= 4
+    for level in pair:
+        assert abs(level.energy - 4) < level.radius < 1e-4
+        assert level.gap == 0 and 1 <= level.spacing <= 4
+    deep = Locator(analyse(changed(FREE, q="1e12cos(2x)")), []).locate([0])[0]
+    assert abs(deep.estimate.value + 10**12 - 2**0.5 * 1e6) < deep.radius < 100
+    assert len(deep.counter) < 3000

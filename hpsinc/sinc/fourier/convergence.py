@@ -64,4 +64,5 @@ def _origin_of(equation: Equation) -> Expr:
     piece = equation.pieces[0]
     a, b = ends_of(piece)
     value = accurate_constant(ValueAt(piece.q / piece.w, a + (b - a) * _GENERIC))
-    return as_expr(ball_to_fraction(value) if value.is_finite() else 0)
+    # Far from a narrow well, q may be so small that its exact fraction has millions of digits.
+    return as_expr(ball_to_fraction(value) if value.is_finite() and float(value) else 0)
