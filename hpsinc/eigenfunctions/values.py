@@ -10,11 +10,8 @@ from hpsinc.eigenfunctions.points import PointValues
 from hpsinc.eigenfunctions.rows import RowValues
 from hpsinc.eigenfunctions.states import States
 from hpsinc.errors import InputError
-from hpsinc.expressions.evaluation import (
-    constant_sign,
-    float_ends,
-    float_values,
-)
+from hpsinc.expressions.doubles import float_values
+from hpsinc.expressions.evaluation import constant_sign, float_ends
 from hpsinc.expressions.tree import Expr, as_expr
 from hpsinc.problem.equation import analyse_unless_rows
 from hpsinc.problem.pieces import NeedsRowsError

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from hpsinc.errors import InputError
-from hpsinc.expressions.evaluation import float_values
+from hpsinc.expressions.doubles import float_values
 from hpsinc.expressions.tree import Expr
 
 Numbers: TypeAlias = tuple[Fraction, ...]

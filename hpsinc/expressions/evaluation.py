@@ -14,7 +14,7 @@ from hpsinc.backends.balls import BALLS, Balls, current_bits, each, rising_preci
 from hpsinc.backends.float64 import FLOAT64
 from hpsinc.backends.intervals import Interval, Intervals
 from hpsinc.backends.precision import ball_precision, fraction_to_ball, log2_size
-from hpsinc.backends.protocol import Arithmetic, Array, Ball
+from hpsinc.backends.protocol import Arithmetic, Ball
 from hpsinc.backends.roots import root_between, round_bits
 from hpsinc.backends.rounded import Roundeds
 from hpsinc.backends.series import NotAnalyticError
@@ -181,14 +181,6 @@ def constant_value(expr: Expr) -> Ball:
 def bounds(expr: Expr, lower: Ball, upper: Ball) -> Interval:
     result: Interval = evaluate([expr], Intervals(), Interval(lower, upper))[0]
     return result
-
-
-def float_values(expr: Expr, x: Any) -> Array:
-    """The expression on an array of doubles, in the shape of that array."""
-    points = np.asarray(x, dtype=float)
-    with np.errstate(all="ignore"), ball_precision(_COMPARISON_BITS):
-        values = np.asarray(evaluate([expr], FLOAT64, points)[0], dtype=float)
-        return np.asarray(values + np.zeros_like(points))
 
 
 def float_ends(a: Expr | None, b: Expr | None) -> tuple[float, float]:

@@ -5,7 +5,7 @@ from os import PathLike
 from typing import Any
 
 from hpsinc.errors import InputError
-from hpsinc.expressions.evaluation import float_values
+from hpsinc.expressions.doubles import float_values
 from hpsinc.expressions.syntax.typesetting import typeset, typeset_name
 from hpsinc.plots import frame
 from hpsinc.problem.statement import Problem, parsed, quiet_problem

@@ -17,7 +17,8 @@ from hpsinc.expressions.constants import decided_sign, has_extreme_part
 from hpsinc.expressions.curves import Curve
 from hpsinc.expressions.deltas import deltas_in, without_deltas
 from hpsinc.expressions.domain import undefined_point
-from hpsinc.expressions.evaluation import accurate_constant, compared, float_values
+from hpsinc.expressions.doubles import float_values
+from hpsinc.expressions.evaluation import accurate_constant, compared
 from hpsinc.expressions.probing import LINE, Span
 from hpsinc.expressions.syntax.names import RESERVED, USUAL, Scope, names_in, variables_among
 from hpsinc.expressions.syntax.parser import parse_with_provisos

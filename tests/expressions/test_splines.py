@@ -8,7 +8,8 @@ from flint import arb, fmpq
 from scipy.interpolate import CubicSpline
 
 from hpsinc.backends.precision import ball_precision
-from hpsinc.expressions.evaluation import bounds, float_values, value_at
+from hpsinc.expressions.doubles import float_values
+from hpsinc.expressions.evaluation import bounds, value_at
 from hpsinc.expressions.splines import as_branches, interpolant
 
 

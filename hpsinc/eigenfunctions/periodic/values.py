@@ -16,12 +16,8 @@ from hpsinc.eigenfunctions.periodic.waves import Wave
 from hpsinc.eigenfunctions.states import Reading
 from hpsinc.eigenfunctions.values import ARRAY_DIGITS, Eigenfunction
 from hpsinc.errors import ConvergenceError, InputError
-from hpsinc.expressions.evaluation import (
-    accurate_constant,
-    constant_sign,
-    describe_constant,
-    float_values,
-)
+from hpsinc.expressions.doubles import float_values
+from hpsinc.expressions.evaluation import accurate_constant, constant_sign, describe_constant
 from hpsinc.expressions.tree import Expr, ValueAt
 from hpsinc.problem.cell import ends_of
 from hpsinc.problem.equation import Equation

@@ -10,7 +10,8 @@ import numpy as np
 from hpsinc.backends.precision import ball_precision, fraction_to_ball
 from hpsinc.backends.protocol import Array
 from hpsinc.errors import ConvergenceError
-from hpsinc.expressions.evaluation import accurate_constant, float_ends, float_values
+from hpsinc.expressions.doubles import float_values
+from hpsinc.expressions.evaluation import accurate_constant, float_ends
 from hpsinc.expressions.tree import Expr, ValueAt
 from hpsinc.problem.equation import Equation
 from hpsinc.shooting.rows.parts import Part
