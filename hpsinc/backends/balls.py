@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from fractions import Fraction
+from functools import reduce
 from typing import Any
 
 import numpy as np
 from flint import arb, arb_poly, ctx
 
 from hpsinc.backends.precision import ball_precision, fraction_to_ball
-from hpsinc.backends.protocol import Array, Ball
+from hpsinc.backends.protocol import Arithmetic, Array, Ball, Splitter
 
 _MOST_EXTRA_BITS = 200_000
 
@@ -40,8 +41,8 @@ def _whole_power(base: Any, exponent: int) -> Any:
     return root * root * base if exponent % 2 else root * root
 
 
-class Balls:
-    """An `Arithmetic` at FLINT's current precision."""
+class Balls(Arithmetic):
+    """On balls and arrays of them, at FLINT's current precision."""
 
     def constant(self, value: Ball) -> Ball:
         return value
@@ -54,6 +55,18 @@ class Balls:
 
     def apply(self, function: str, argument: Any) -> Any:
         return each(getattr(arb, function), argument)
+
+    def factored(self, expanded: Callable[[], Any], factors: Callable[[], Any]) -> Any:
+        return factors()
+
+    def branch(self, test: Any, above: Any, below: Any) -> Any:
+        return np.where(test > 0, above, below)[()]
+
+    def piecewise(self, split: Splitter, x: Any) -> Any:
+        def on_ball(ball: Ball) -> Any:
+            return reduce(arb.union, (piece(self, ball) for piece, _, _ in split(ball, ball)))
+
+        return each(on_ball, x)
 
 
 BALLS = Balls()

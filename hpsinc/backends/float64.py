@@ -6,14 +6,17 @@ from typing import Any
 
 import numpy as np
 import scipy.linalg
-import scipy.special
+from flint import arb
 
-from hpsinc.backends.protocol import Array, Ball
+from hpsinc.backends.balls import BALLS
+from hpsinc.backends.precision import ball_precision
+from hpsinc.backends.protocol import Arithmetic, Array, Ball, Splitter
 
 EPSILON = 2.0**-52
+_CURVE_BITS = 256  # for a piece of a table, which may cancel if it is expanded about x = 0
 
 
-class Float64:
+class Float64(Arithmetic):
     """Both a `Backend` and an `Arithmetic`."""
 
     bits = 53
@@ -51,7 +54,21 @@ class Float64:
         return base ** float(exponent)
 
     def apply(self, function: str, argument: Any) -> Any:
-        return getattr(scipy.special if function == "erf" else np, function)(argument)
+        if function == "erf":
+            from scipy.special import erf  # slow to load, and needed for nothing else
+
+            return erf(argument)
+        return getattr(np, function)(argument)
+
+    def branch(self, test: Any, above: Any, below: Any) -> Any:
+        return np.where(test > 0, above, below)[()]
+
+    def piecewise(self, split: Splitter, x: Any) -> Any:
+        def at(point: float) -> float:
+            return float(BALLS.piecewise(split, arb(point)))
+
+        with ball_precision(_CURVE_BITS):
+            return np.vectorize(at, otypes=[float])(x)
 
 
 FLOAT64 = Float64()

@@ -23,7 +23,10 @@ class NotAnalyticError(Exception):
 
 
 class Arithmetic(Protocol):
-    """A kind of value in which an expression can be evaluated; values support + and *."""
+    """A kind of value in which an expression can be evaluated; values support + and *.
+
+    The last three methods have defaults, which suit an arithmetic of analytic functions.
+    """
 
     def constant(self, value: Ball) -> Any: ...
 
@@ -34,6 +37,18 @@ class Arithmetic(Protocol):
 
     def apply(self, function: str, argument: Any) -> Any:
         """Apply a function, named as `flint.arb` names it."""
+
+    def factored(self, expanded: Callable[[], Any], factors: Callable[[], Any]) -> Any:
+        """A polynomial with repeated factors, by either of the two ways to compute it."""
+        return expanded()
+
+    def branch(self, test: Any, above: Any, below: Any) -> Any:
+        """`above` where the test is positive, and `below` elsewhere."""
+        raise NotAnalyticError
+
+    def piecewise(self, split: Splitter, x: Any) -> Any:
+        """A function with one formula between each two knots."""
+        raise NotAnalyticError
 
 
 class Backend(Protocol):

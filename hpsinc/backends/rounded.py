@@ -1,6 +1,7 @@
 """Arrays of doubles that carry a first-order estimate of their rounding error."""
 
 import math
+from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from flint import arb
 
 from hpsinc.backends.float64 import EPSILON, FLOAT64
-from hpsinc.backends.protocol import Ball
+from hpsinc.backends.protocol import Arithmetic, Ball
 
 _UNDERFLOW = 1e-305
 
@@ -29,8 +30,8 @@ class Rounded:
         return Rounded(self.value * other.value, inherited)
 
 
-class Roundeds:
-    """An `Arithmetic`. A function's error is how far the error of its argument moves it."""
+class Roundeds(Arithmetic):
+    """A function's error is how far the error of its argument moves it."""
 
     def constant(self, value: Ball) -> Rounded:
         return Rounded(np.float64(float(value)), float(value.rad()))
@@ -53,6 +54,9 @@ class Roundeds:
         if function in ("sin", "cos"):
             return Rounded(value, argument.error)
         return Rounded(value, abs(FLOAT64.apply(function, argument.value + argument.error) - value))
+
+    def factored(self, expanded: Callable[[], Any], factors: Callable[[], Any]) -> Any:
+        return factors()
 
 
 def _double(rational: Any) -> float:

@@ -1,6 +1,6 @@
 """Symbolic differentiation."""
 
-from functools import cache
+from typing import assert_never
 
 from hpsinc.errors import InputError
 from hpsinc.expressions.functions import PRIMITIVES
@@ -8,13 +8,22 @@ from hpsinc.expressions.tree import (
     ZERO,
     Branch,
     Call,
+    Computed,
     Expr,
+    Impulse,
+    Node,
+    Opaque,
+    Pi,
+    Piecewise,
     Polynomial,
     Power,
     Product,
+    Root,
     Sum,
+    ValueAt,
     add,
     branch,
+    fold,
     multiply,
 )
 
@@ -22,8 +31,8 @@ from hpsinc.expressions.tree import (
 def derivative(expr: Expr) -> Expr:
     """d/dx, away from the points at which a branch switches."""
 
-    @cache
-    def d(node: Expr) -> Expr:
+    @fold
+    def d(node: Node) -> Expr:
         if node.is_constant:
             return ZERO
         match node:
@@ -39,6 +48,11 @@ def derivative(expr: Expr) -> Expr:
                 return PRIMITIVES[function].derivative(argument) * d(argument)
             case Branch(test, above, below):
                 return branch(test, d(above), d(below))
-        raise InputError("a callable cannot be differentiated")
+            case Pi() | Root() | ValueAt() | Computed():
+                return ZERO
+            case Opaque() | Piecewise() | Impulse():
+                raise InputError("a callable, a whole table or a delta cannot be differentiated")
+            case _:
+                assert_never(node)
 
     return d(expr)

@@ -1,7 +1,6 @@
-"""Dirac's delta. No arithmetic can evaluate its node, so a tree that keeps one is never solved."""
+"""Dirac's delta: making its node, and taking it out of q again as a place and a strength."""
 
-from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 from typing import NamedTuple
 
 from flint import arb
@@ -17,6 +16,7 @@ from hpsinc.expressions.tree import (
     ZERO,
     Branch,
     Expr,
+    Impulse,
     Piecewise,
     Product,
     Sum,
@@ -37,15 +37,6 @@ class Delta(NamedTuple):
     strength: Expr
 
 
-@dataclass(frozen=True, eq=False)
-class _Impulse(Expr):
-    place: Expr
-
-    @cached_property
-    def is_constant(self) -> bool:
-        return False
-
-
 def delta_of(*arguments: Expr) -> Expr:
     """δ(a·x + b) is δ(x + b/a)/|a|."""
     if len(arguments) != 1:
@@ -61,17 +52,17 @@ def delta_of(*arguments: Expr) -> Expr:
             "the argument of a delta must be a·x + b, with constants a ≠ 0 and b; if the name is "
             "meant as a parameter, give it a value"
         )
-    return _Impulse(-substituted(line, ZERO) / slope) * sign / slope
+    return Impulse(-substituted(line, ZERO) / slope) * sign / slope
 
 
 def has_delta(*roots: Expr) -> bool:
-    return any(isinstance(node, _Impulse) for node in walk(*roots))
+    return any(isinstance(node, Impulse) for node in walk(*roots))
 
 
 def without_deltas(expr: Expr) -> Expr:
     @cache
     def visit(node: Expr) -> Expr:
-        return ZERO if isinstance(node, _Impulse) else rebuild(node, visit)
+        return ZERO if isinstance(node, Impulse) else rebuild(node, visit)
 
     return visit(expr)
 
@@ -81,7 +72,7 @@ def deltas_in(expr: Expr) -> list[Delta]:
     match expr:
         case _ if not has_delta(expr):
             return []
-        case _Impulse(place):
+        case Impulse(place):
             return [Delta(place, ONE)]
         case Sum(terms):
             return [delta for term in terms for delta in deltas_in(term)]

@@ -5,26 +5,26 @@ import math
 import operator
 from collections.abc import Callable, Iterable
 from functools import partial, reduce
-from typing import Any
+from typing import Any, TypeAlias, assert_never, cast
 
 import numpy as np
 from flint import arb
 
-from hpsinc.backends.balls import BALLS, Balls, current_bits, each, rising_precisions
-from hpsinc.backends.float64 import FLOAT64
+from hpsinc.backends.balls import BALLS, current_bits, rising_precisions
 from hpsinc.backends.intervals import Interval, Intervals
 from hpsinc.backends.precision import ball_precision, fraction_to_ball, log2_size
-from hpsinc.backends.protocol import Arithmetic, Ball
+from hpsinc.backends.protocol import Arithmetic, Ball, Formula
 from hpsinc.backends.roots import root_between, round_bits
-from hpsinc.backends.rounded import Roundeds
-from hpsinc.backends.series import NotAnalyticError
 from hpsinc.effort import spend
+from hpsinc.errors import InputError
 from hpsinc.expressions.calculus import derivative
 from hpsinc.expressions.tree import (
     Branch,
     Call,
     Computed,
     Expr,
+    Impulse,
+    Node,
     Opaque,
     Pi,
     Piecewise,
@@ -36,16 +36,16 @@ from hpsinc.expressions.tree import (
     ValueAt,
 )
 
-_COMPARISON_BITS = 512
-_CURVE_BITS = 256  # a piece that is expanded about x = 0 may cancel
+_COMPARISON_BITS = 512  # to which a constant is computed unless another number is asked for
 _TERMS_PER_NODE = 4  # of polynomials, which are as much work as one other node
-_LONGEST_POINT = 10_000
+_LONGEST_POINT = 10_000  # bits before the point, for which `ValueAt` raises the precision
 
 
 def evaluate(exprs: Iterable[Expr], arithmetic: Arithmetic, x: Any) -> list[Any]:
-    """Evaluate several expressions at once, and shared nodes once.
+    """The values of several expressions at x, which is a value of the arithmetic or an array.
 
-    Callables need points (doubles or balls), and branches need points or intervals.
+    A node that they share is computed once. A constant is computed as a ball, at the current
+    precision, and only then handed to the arithmetic. A sampled function needs doubles or balls.
     """
     values = _Values(arithmetic, x)
     results = [values[expr] for expr in exprs]
@@ -66,7 +66,8 @@ class _Values(dict[Expr, Any]):
         if self._arithmetic is not BALLS and node.is_constant:
             value = self._arithmetic.constant(constant_value(node))
         else:
-            value = _RULES[type(node)](self, node)
+            rule = _RULES.get(type(node)) or _RULES.setdefault(type(node), _rule(node))
+            value = rule(self, node)
         self[node] = value
         return value
 
@@ -74,12 +75,10 @@ class _Values(dict[Expr, Any]):
         if node.is_constant:
             return arb(node.coefficients[0])
         self.terms += node.coefficients.degree()
-        if node.factored and isinstance(self._arithmetic, Balls | Roundeds):
-            return self[node.factored]
-        value = self._arithmetic.polynomial(node.coefficients, self._x)
-        # Bounds on the factors are looser, but do not cancel beside a multiple root.
-        blurred = node.factored and isinstance(value, Interval) and not value.is_sharp
-        return self[node.factored] if node.factored and blurred else value
+        if factored := node.factored:
+            expanded = partial(self._arithmetic.polynomial, node.coefficients, self._x)
+            return self._arithmetic.factored(expanded, lambda: self[factored])
+        return self._arithmetic.polynomial(node.coefficients, self._x)
 
     def sum(self, node: Sum) -> Any:
         return reduce(operator.add, [self[term] for term in node.terms])
@@ -95,17 +94,18 @@ class _Values(dict[Expr, Any]):
 
     def branch(self, node: Branch) -> Any:
         test, above, below = self[node.test], self[node.above], self[node.below]
-        if isinstance(self._arithmetic, Intervals):
-            return self._arithmetic.branch(test, above, below)
         if node.is_constant and not (test > 0 or test <= 0):
             return above.union(below)
-        return np.where(test > 0, above, below)[()]
+        return self._arithmetic.branch(test, above, below)
 
     def opaque(self, node: Opaque) -> Any:
         return node.function(self._x)
 
     def piecewise(self, node: Piecewise) -> Any:
-        return _by_pieces(node, self._arithmetic, self._x)
+        return self._arithmetic.piecewise(partial(_pieces_met, node), self._x)
+
+    def impulse(self, node: Impulse) -> Any:
+        raise InputError("a delta has no values")
 
     def value_at(self, node: ValueAt) -> Any:
         # FLINT bounds e^x only if the precision exceeds the length of x.
@@ -114,51 +114,60 @@ class _Values(dict[Expr, Any]):
             return value_at(node.function, constant_value(node.point))
 
 
-_RULES: dict[type[Expr], Callable[[_Values, Any], Any]] = {
-    Polynomial: _Values.polynomial,
-    Sum: _Values.sum,
-    Product: _Values.product,
-    Power: _Values.power,
-    Call: _Values.call,
-    Branch: _Values.branch,
-    Opaque: _Values.opaque,
-    Piecewise: _Values.piecewise,
-    ValueAt: _Values.value_at,
-    Pi: lambda _, node: arb.pi(),
-    Computed: lambda _, node: node.value(),
-    Root: lambda _, node: _enclosure(node),
-}
+_Rule: TypeAlias = Callable[[_Values, Any], Any]
+_RULES: dict[type[Expr], _Rule] = {}  # what `_rule` gave for each kind: a match is too slow here
 
 
-def _by_pieces(curve: Piecewise, arithmetic: Arithmetic, x: Any) -> Any:
-    """Over a range, or a ball that holds a knot, every piece that it meets counts."""
+def _rule(expr: Expr) -> _Rule:
+    match node := cast(Node, expr):
+        case Polynomial():
+            return _Values.polynomial
+        case Sum():
+            return _Values.sum
+        case Product():
+            return _Values.product
+        case Power():
+            return _Values.power
+        case Call():
+            return _Values.call
+        case Branch():
+            return _Values.branch
+        case Opaque():
+            return _Values.opaque
+        case Piecewise():
+            return _Values.piecewise
+        case Impulse():
+            return _Values.impulse
+        case ValueAt():
+            return _Values.value_at
+        case Pi():
+            return lambda _, node: arb.pi()
+        case Computed():
+            return lambda _, node: node.value()
+        case Root():
+            return lambda _, node: _enclosure(node)
+        case _:
+            assert_never(node)
 
-    def met(lower: Ball, upper: Ball) -> range:
-        if not (lower.is_finite() and upper.is_finite()):
-            return range(len(curve.knots) - 1)
-        return range(curve.place(lower.lower().fmpq()), curve.place(upper.upper().fmpq()) + 1)
 
-    def on_ball(ball: Ball) -> Ball:
-        values: list[Ball] = [value_at(curve.piece(i), ball) for i in met(ball, ball)]
-        return reduce(arb.union, values)
+def _pieces_met(curve: Piecewise, lower: Ball, upper: Ball) -> list[tuple[Formula, Ball, Ball]]:
+    """A `Splitter`. A ball that holds a knot meets the pieces on both sides of it."""
+    first, last = 0, len(curve.knots) - 2
+    if lower.is_finite() and upper.is_finite():
+        first, last = curve.place(lower.lower().fmpq()), curve.place(upper.upper().fmpq())
+    walls = [lower, *map(arb, curve.knots[first + 1 : last + 1]), upper]
+    return [
+        (partial(_value, curve.piece(i)), start, stop)
+        for i, (start, stop) in enumerate(itertools.pairwise(walls), first)
+    ]
 
-    if isinstance(arithmetic, Intervals):
-        places = met(x.lower, x.upper)
-        walls = [x.lower, *(arb(curve.knots[i]) for i in places[1:]), x.upper]
-        parts = (
-            evaluate([curve.piece(i)], arithmetic, Interval(*ends))[0]
-            for i, ends in zip(places, itertools.pairwise(walls), strict=True)
-        )
-        return reduce(partial(arithmetic.branch, Interval(arb(0), arb(0))), parts)
-    if arithmetic is BALLS:
-        return each(on_ball, x)
-    if arithmetic is not FLOAT64:
-        raise NotAnalyticError
-    with ball_precision(_CURVE_BITS):
-        return np.vectorize(lambda point: float(on_ball(arb(point))), otypes=[float])(x)
+
+def _value(expr: Expr, arithmetic: Arithmetic, x: Any) -> Any:
+    return evaluate([expr], arithmetic, x)[0]
 
 
 def _seconds_per_node(arithmetic: Arithmetic, x: Any) -> float:
+    """Nominal: Python's overhead, and a part for each point that grows with the precision."""
     each_point = 6e-7 * (1 + current_bits() / 1000) ** 1.6 if arithmetic is BALLS else 1e-8
     if isinstance(x, np.ndarray):
         return 5e-6 + len(x.flat) * each_point
@@ -166,10 +175,12 @@ def _seconds_per_node(arithmetic: Arithmetic, x: Any) -> float:
 
 
 def value_at(expr: Expr, x: Any) -> Any:
+    """At a ball, or an array of balls."""
     return evaluate([expr], BALLS, x)[0]
 
 
 def constant_value(expr: Expr) -> Ball:
+    """At the current precision, of which cancellation may leave little."""
     if isinstance(expr, Computed):  # two short cuts, for the rows of a long table
         return expr.value()
     if isinstance(expr, Polynomial) and expr.is_constant:
@@ -179,6 +190,7 @@ def constant_value(expr: Expr) -> Ball:
 
 
 def bounds(expr: Expr, lower: Ball, upper: Ball) -> Interval:
+    """An enclosure of all its values from `lower` to `upper`."""
     result: Interval = evaluate([expr], Intervals(), Interval(lower, upper))[0]
     return result
 

@@ -8,19 +8,27 @@ prove nothing.
 from collections import defaultdict
 from fractions import Fraction
 from functools import reduce
-from typing import TypeAlias
+from typing import TypeAlias, assert_never
 
 from hpsinc.expressions.functions import PRIMITIVES
 from hpsinc.expressions.tree import (
     Branch,
     Call,
+    Computed,
     Expr,
+    Impulse,
+    Node,
+    Opaque,
     Pi,
+    Piecewise,
     Polynomial,
     Power,
     Product,
+    Root,
     Sum,
+    ValueAt,
     as_fraction,
+    fold,
 )
 
 Exact: TypeAlias = Fraction | int  # an int where that will do, which is far quicker
@@ -63,16 +71,14 @@ class Normalizer:
 
     def form(self, expr: Expr, x: Form) -> Form:
         """The form of `expr` with `x` put in for the variable."""
-        known: dict[Expr, Form] = {}
 
-        def visit(node: Expr) -> Form:
-            if node not in known:
-                known[node] = self._combine(node, [visit(c) for c in node.children], x)
-            return known[node]
+        @fold
+        def visit(node: Node) -> Form:
+            return self._combine(node, [visit(child) for child in node.children], x)
 
         return visit(expr)
 
-    def _combine(self, node: Expr, parts: list[Form], x: Form) -> Form:
+    def _combine(self, node: Node, parts: list[Form], x: Form) -> Form:
         match node:
             case Polynomial(coefficients):
                 total: Form = {}
@@ -100,7 +106,12 @@ class Normalizer:
                 step = scaled(self._atom("sign", _key(unsigned)), sign)
                 jump = self._times(step, plus(above, scaled(below, -1)))
                 return scaled(plus(above, below, jump), Fraction(1, 2))
-        return self._atom(node) if node.is_constant else self._atom(node, _key(x))
+            case Root() | ValueAt() | Computed():
+                return self._atom(node)
+            case Opaque() | Piecewise() | Impulse():
+                return self._atom(node, _key(x))
+            case _:
+                assert_never(node)
 
     def _atom(self, *key: object, exponent: Exact = 1) -> Form:
         return {((self._atoms.setdefault(key, len(self._atoms)), exponent),): 1}

@@ -1,15 +1,20 @@
 """The expression tree, with constructors that keep it small.
 
 Everything that is a polynomial in x with rational coefficients, numbers included, is folded into
-one exact `Polynomial` leaf.
+one exact `Polynomial` leaf. Equal nodes are one object (hash consing), so a tree is really a graph
+without cycles, and whatever walks it must remember the nodes it has met. `fold` does that.
+
+`Node` lists the kinds of node. A walker that must know every kind takes a `Node`, and ends its
+`match` with `assert_never`: a new kind then fails mypy there until it is handled. A walker that
+only looks for a few patterns needs neither.
 """
 
 import bisect
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
-from functools import cached_property
-from typing import Any, ClassVar, TypeAlias, cast
+from functools import cache, cached_property
+from typing import Any, ClassVar, TypeAlias, TypeVar, assert_never, cast, dataclass_transform
 from weakref import WeakValueDictionary
 
 from flint import arb, fmpq, fmpq_poly
@@ -18,9 +23,10 @@ from hpsinc.effort import spend
 from hpsinc.errors import InputError
 from hpsinc.limits import MAX_EXPONENT, MAX_NUMBER_DIGITS
 
-_MOST_EXPANDED_DEGREE = 100
+_MOST_EXPANDED_DEGREE = 100  # a higher product or power of polynomials is left as its factors
 _LEAST_FACTORED_DEGREE = 5  # below this a little more precision is the cheaper cure
-_SECONDS_PER_NODE, _SECONDS_PER_VISIT = 1.5e-5, 1e-6  # the first with the algebra that makes it
+# Nominal seconds to make a node, with the algebra that leads to it, and to visit one.
+_SECONDS_PER_NODE, _SECONDS_PER_VISIT = 1.5e-5, 1e-6
 _MOST_NUMBER_BITS = MAX_NUMBER_DIGITS * 10 // 3
 
 
@@ -85,10 +91,20 @@ class Expr(metaclass=_Shared):
 
 
 Operand: TypeAlias = Expr | Fraction | int | float
+_Kind = TypeVar("_Kind", bound="Node")
+_Value = TypeVar("_Value")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass_transform(eq_default=False, frozen_default=True, field_specifiers=(field,))
+def _node(kind: type[_Kind]) -> type[_Kind]:
+    """Declares a kind of node. mypy refuses one that `Node` does not list."""
+    return dataclass(frozen=True, eq=False)(kind)
+
+
+@_node
 class Polynomial(Expr):
+    """In x, with rational coefficients. A rational number is one too."""
+
     coefficients: Any  # flint.fmpq_poly
 
     @cached_property
@@ -111,12 +127,12 @@ class Polynomial(Expr):
         return as_fraction(self.coefficients[0]) if self.is_constant else None
 
 
-@dataclass(frozen=True, eq=False)
+@_node
 class Pi(Expr):
     pass
 
 
-@dataclass(frozen=True, eq=False)
+@_node
 class Sum(Expr):
     terms: tuple[Expr, ...]
 
@@ -125,7 +141,7 @@ class Sum(Expr):
         return self.terms
 
 
-@dataclass(frozen=True, eq=False)
+@_node
 class Product(Expr):
     factors: tuple[Expr, ...]
 
@@ -134,8 +150,10 @@ class Product(Expr):
         return self.factors
 
 
-@dataclass(frozen=True, eq=False)
+@_node
 class Power(Expr):
+    """With a rational exponent; any other is written with exp and log."""
+
     base: Expr
     exponent: Fraction
 
@@ -144,8 +162,10 @@ class Power(Expr):
         return (self.base,)
 
 
-@dataclass(frozen=True, eq=False)
+@_node
 class Call(Expr):
+    """One of `functions.PRIMITIVES`, by name."""
+
     function: str
     argument: Expr
 
@@ -154,7 +174,7 @@ class Call(Expr):
         return (self.argument,)
 
 
-@dataclass(frozen=True, eq=False)
+@_node
 class Branch(Expr):
     """`above` where `test` is positive, `below` elsewhere."""
 
@@ -167,7 +187,7 @@ class Branch(Expr):
         return (self.test, self.above, self.below)
 
 
-@dataclass(frozen=True, eq=False)
+@_node
 class Root(Expr):
     """The constant at which `function` changes sign, once, between `lower` and `upper`."""
 
@@ -177,7 +197,7 @@ class Root(Expr):
     enclosures: dict[int, arb] = field(default_factory=dict)  # those found so far, by precision
 
 
-@dataclass(frozen=True, eq=False)
+@_node
 class ValueAt(Expr):
     """The constant `function(point)`."""
 
@@ -185,14 +205,14 @@ class ValueAt(Expr):
     point: Expr
 
 
-@dataclass(frozen=True, eq=False)
+@_node
 class Computed(Expr):
     """A constant that `value` encloses at the current precision, such as a limit."""
 
     value: Callable[[], arb]
 
 
-@dataclass(frozen=True, eq=False)
+@_node
 class Opaque(Expr):
     """A user's callable, wrapped to map balls to balls. Nothing else is known about it."""
 
@@ -203,7 +223,7 @@ class Opaque(Expr):
         return False
 
 
-@dataclass(frozen=True, eq=False)
+@_node
 class Piecewise(Expr):
     """`piece(i)` from knot i up to the next. The outermost pieces go on past the last knots."""
 
@@ -217,6 +237,29 @@ class Piecewise(Expr):
     def place(self, x: Any) -> int:
         """The piece that holds an exact number."""
         return bisect.bisect(self.knots, x, 1, len(self.knots) - 1) - 1
+
+
+@_node
+class Impulse(Expr):
+    """Dirac's δ(x - place). It has no values, and is taken out of q before anything is solved."""
+
+    place: Expr
+
+    @cached_property
+    def is_constant(self) -> bool:
+        return False
+
+
+Node: TypeAlias = (
+    Polynomial | Sum | Product | Power | Call | Branch  # what text is made of
+    | Pi | Root | ValueAt | Computed  # irrational constants
+    | Piecewise | Opaque | Impulse  # functions without a formula
+)  # fmt: skip
+
+
+def fold(rule: Callable[[Node], _Value]) -> Callable[[Expr], _Value]:
+    """Decorates a recursive function of a node, so that it is computed once for each."""
+    return cast(Callable[[Expr], _Value], cache(rule))
 
 
 def as_fraction(value: Any) -> Fraction:
@@ -341,16 +384,23 @@ def rebuild(expr: Expr, change: Callable[[Expr], Expr]) -> Expr:
     children = [change(child) for child in expr.children]
     if tuple(children) == expr.children:
         return expr
-    match expr:
+    match node := cast(Node, expr):
         case Sum():
             return add(*children)
         case Product():
             return multiply(*children)
         case Power():
-            return power(children[0], expr.exponent)
+            return power(children[0], node.exponent)
         case Call():
-            return Call(expr.function, children[0])
-    return branch(*children)
+            return Call(node.function, children[0])
+        case Branch():
+            return branch(*children)
+        case Polynomial() | Pi() | Root() | ValueAt() | Computed():
+            return node
+        case Piecewise() | Opaque() | Impulse():
+            return node
+        case _:
+            assert_never(node)
 
 
 def walk(*roots: Expr) -> Iterator[Expr]:

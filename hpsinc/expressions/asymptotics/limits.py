@@ -7,15 +7,14 @@ import contextlib
 import math
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, assert_never, cast
 
 import numpy as np
 from flint import arb, arb_poly, fmpq, fmpq_poly
 
 from hpsinc.backends.balls import current_bits
 from hpsinc.backends.precision import ball_precision
-from hpsinc.backends.protocol import Array, Ball
-from hpsinc.backends.series import NotAnalyticError
+from hpsinc.backends.protocol import Array, Ball, NotAnalyticError
 from hpsinc.expressions.asymptotics import scales
 from hpsinc.expressions.asymptotics.scales import LOG_T, Constant, Scale, UndecidedLimitError
 from hpsinc.expressions.asymptotics.transseries import (
@@ -34,10 +33,17 @@ from hpsinc.expressions.tree import (
     Call,
     Computed,
     Expr,
+    Impulse,
+    Node,
+    Opaque,
+    Pi,
+    Piecewise,
     Polynomial,
     Power,
     Product,
+    Root,
     Sum,
+    ValueAt,
     as_expr,
     as_fraction,
     walk,
@@ -174,7 +180,7 @@ class _Expander:
         if node not in self._known:
             self._known[node] = None
             with contextlib.suppress(NotAnalyticError):
-                self._known[node] = self._expand(node)
+                self._known[node] = self._expand(cast(Node, node))
         if (found := self._known[node]) is None:
             raise UndecidedLimitError
         return found
@@ -204,7 +210,7 @@ class _Expander:
             finer = np.linspace(_DEPTHS[place], _DEPTHS[place + 1], _FINER_DEPTHS)
             return float(finer[min(last_open(finer) + 1, _FINER_DEPTHS - 1)])
 
-    def _expand(self, node: Expr) -> Expansion:
+    def _expand(self, node: Node) -> Expansion:
         if node.is_constant:
             return constant(_number(node))
         match node:
@@ -226,7 +232,13 @@ class _Expander:
             case Branch(test, above, below):
                 if not (decider := self.expand(test)) or decider[0].sign:
                     return self.expand(above if decider and decider[0].sign > 0 else below)
-        raise UndecidedLimitError
+                raise UndecidedLimitError
+            case Pi() | Root() | ValueAt() | Computed():
+                return constant(_number(node))
+            case Opaque() | Piecewise() | Impulse():
+                raise UndecidedLimitError
+            case _:
+                assert_never(node)
 
     def _polynomial(self, coefficients: fmpq_poly) -> list[Term]:
         approach = self._approach
