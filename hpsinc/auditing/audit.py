@@ -22,7 +22,7 @@ from hpsinc.problem.statement import Problem, as_problem
 from hpsinc.reading.numbers import Number
 from hpsinc.solver.request import answer, proved
 from hpsinc.solver.results import Spectrum
-from hpsinc.solver.rounded import Rounded
+from hpsinc.solver.rounded import RoundedConstants
 from hpsinc.text import decimals
 
 _SPARE_DIGITS = 5
@@ -111,7 +111,7 @@ def _audit_backend(
     level = checked_integer("index", 0 if index is None else index, 0, MAX_INDEX)
     references = References(problem, 45)
     references.add(answer(problem, [level], 45, "mpmath", prove))
-    Rounded(problem).warn_if_shown([references.levels[level]], DOUBLE_DIGITS)
+    RoundedConstants(problem).warn_if_shown([references.levels[level]], DOUBLE_DIGITS)
     references.include((level - 1, level + 1))
     return audit_doubles(references, level, tolerance)
 
@@ -143,7 +143,7 @@ def audit_listing(problem: Problem, listing: Listing, tolerance: Tolerance, prov
     count = _solve_batches(references, listing.claims, listing.labels, tolerance, roughly)
     claims, indices = listing.claims[:count], listing.labels[:count]
     if levels := [references.levels[k] for k in indices if k in references.levels]:
-        Rounded(problem).warn_if_shown(levels, _digits_judged(claims, tolerance))
+        RoundedConstants(problem).warn_if_shown(levels, _digits_judged(claims, tolerance))
     # Other levels serve only the diagnosis, so the audit goes on if they are out of reach.
     with contextlib.suppress(ConvergenceError):
         _reach_highest(references, claims, indices)

@@ -8,7 +8,7 @@ from hpsinc.auditing import names
 from hpsinc.errors import InputError
 from hpsinc.reading.numbers import as_number, is_number
 from hpsinc.reading.objects import LABEL
-from hpsinc.reading.tables import Column, Table
+from hpsinc.reading.tables import Column, Sheet
 
 # A column called N whose numbers all exceed this holds sizes, not indices.
 _LEAST_SIZE = 20
@@ -33,12 +33,12 @@ def exceeds_errors(column: Column, values: Column) -> bool:
     return any(abs(size) > _LARGEST_ERROR * spacing for size in _finite(column))
 
 
-def name_of(table: Table, column: Column) -> str:
+def name_of(table: Sheet, column: Column) -> str:
     """The title names what has no name of its own, unless a header should have."""
     return column.name or ("" if table.headed and len(table.columns) > 2 else table.title)
 
 
-def shown(table: Table, column: Column) -> str:
+def shown(table: Sheet, column: Column) -> str:
     return column.name.strip(" =") or str(table.columns.index(column) + 1)
 
 
@@ -65,7 +65,7 @@ def _is_mostly_whole(column: Column) -> bool:
     return 2 * sum(whole(cell) is not None for cell in column.cells) >= len(column.cells)
 
 
-def _is_sizes(table: Table, column: Column) -> bool:
+def _is_sizes(table: Sheet, column: Column) -> bool:
     large = all((whole(cell) or 0) > _LEAST_SIZE for cell in column.cells)
     return names.is_size(column.name) and (large or table.is_lone_row)
 
@@ -74,7 +74,7 @@ def _is_constant(column: Column) -> bool:
     return len(column.cells) > 1 and len(set(map(str, column.cells))) == 1
 
 
-def named_column(table: Table, column: int | str) -> Column | None:
+def named_column(table: Sheet, column: int | str) -> Column | None:
     """By its name, or by its number from 1."""
     wanted = str(column).strip().lower()
     if wanted.isdecimal():
@@ -83,7 +83,7 @@ def named_column(table: Table, column: int | str) -> Column | None:
     return found[0] if len(found) == 1 else None
 
 
-def value_column(table: Table) -> Column:
+def value_column(table: Sheet) -> Column:
     """The one whose name sounds most like the eigenvalues, unless another could be them too."""
     columns = [c for c in table.columns if not c.labels]
     damaged = [c for c in columns if not c.name and re.search(r"\.[0-9]", str(c.cells[0]))]
@@ -104,7 +104,7 @@ def value_column(table: Table) -> Column:
     return found[0]
 
 
-def _is_rival(table: Table, column: Column, chosen: Column) -> bool:
+def _is_rival(table: Sheet, column: Column, chosen: Column) -> bool:
     """Counts, settings and errors are told by their numbers, except beside a reference."""
     own, counts = name_of(table, chosen), _is_bare(column) and not _is_bare(chosen)
     failed = not any(_finite(column))
@@ -112,7 +112,7 @@ def _is_rival(table: Table, column: Column, chosen: Column) -> bool:
     return names.is_rival(name_of(table, column), own) and (fits or names.may_be_reference(own))
 
 
-def _indices_among(table: Table, columns: list[Column]) -> list[Column]:
+def _indices_among(table: Sheet, columns: list[Column]) -> list[Column]:
     first, *rest = columns
     indices = [c for c in columns if names.is_index(c.name)]
     indices = [
@@ -133,14 +133,14 @@ def _indices_among(table: Table, columns: list[Column]) -> list[Column]:
     return indices
 
 
-def _ambiguity(table: Table, columns: list[Column]) -> InputError:
+def _ambiguity(table: Sheet, columns: list[Column]) -> InputError:
     listed = ", ".join(shown(table, c) for c in columns[:_MOST_NAMED])
     listed += ", …" * (len(columns) > _MOST_NAMED)
     cause = f"columns {listed} could each hold" if columns else "no column holds"
     return InputError(f"{table.place()}: {cause} the eigenvalues; choose one with --column")
 
 
-def index_columns(table: Table, values: Column) -> list[Column]:
+def index_columns(table: Sheet, values: Column) -> list[Column]:
     """Those that say they are; or else the labels of the rows, or whole numbers that come first."""
     others = [c for c in table.columns if c is not values and not _is_sizes(table, c)]
     others = [c for c in others if has_numbers(c) or any(whole(x) is not None for x in c.cells)]
@@ -159,7 +159,7 @@ def index_columns(table: Table, values: Column) -> list[Column]:
     return [first] if is_before and counts and not is_setting else []
 
 
-def counts_rows(table: Table, column: Column) -> bool | None:
+def counts_rows(table: Sheet, column: Column) -> bool | None:
     """Whether numbers from 1 count rows rather than levels; None if only the values can tell."""
     name, text = column.name, table.written
     if names.is_counter(name) or re.search(r"\w\( *1\) *=" if name else '^"1"', text):
@@ -168,7 +168,7 @@ def counts_rows(table: Table, column: Column) -> bool | None:
     return False if is_claim or "excited" in text.lower() else None
 
 
-def indices_in(table: Table, columns: list[Column]) -> list[int]:
+def indices_in(table: Sheet, columns: list[Column]) -> list[int]:
     """Columns that count from different numbers must still count alike. The last is taken."""
     counts = [[_index(table, column, row) for row in range(len(table.rows))] for column in columns]
     for column, count in zip(columns[1:], counts[1:], strict=True):
@@ -181,7 +181,7 @@ def indices_in(table: Table, columns: list[Column]) -> list[int]:
     return counts[-1]
 
 
-def _index(table: Table, column: Column, row: int) -> int:
+def _index(table: Sheet, column: Column, row: int) -> int:
     if (index := whole(column.cells[row])) is None:
         cell = str(column.cells[row])
         raise InputError(f"{table.place(row)}: the index {cell!r:.60} is not a whole number")

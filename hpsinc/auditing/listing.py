@@ -13,7 +13,7 @@ from hpsinc.limits import MAX_INDEX, checked_integer
 from hpsinc.reading.fields import words
 from hpsinc.reading.numbers import Number, is_number, with_imaginary
 from hpsinc.reading.sources import read
-from hpsinc.reading.tables import Column, Table
+from hpsinc.reading.tables import Column, Sheet
 
 Index = SupportsIndex | Iterable[SupportsIndex] | None
 
@@ -103,7 +103,7 @@ def read_listing(source: Any, column: int | str | None = None, labelled: bool = 
     return Listing(claims, labels, left_out, _under_zero(table, claims[1:], alone))
 
 
-def _under_zero(table: Table, claims: list[Number], alone: bool) -> Listing:
+def _under_zero(table: Sheet, claims: list[Number], alone: bool) -> Listing:
     """pandas heads a column without a name by a bare 0, but writes nothing else than floats."""
     zero, remedy = f"{table.place()}, '0',", "if it is a value, write 0.0"
     header = f"the header that pandas writes; {remedy}"
@@ -121,7 +121,7 @@ def _is_repr(cell: str) -> bool:
     return False
 
 
-def _is_passed_over(other: Table, table: Table, column: str) -> bool:
+def _is_passed_over(other: Sheet, table: Sheet, column: str) -> bool:
     """By naming the values, the user has set aside the lists that have other names."""
     is_list = len(other.rows) > 1 or not other.text
     return is_list and not column.isdecimal() and other.title not in ("", table.title)
@@ -131,13 +131,13 @@ def _has_digits(column: Column) -> bool:
     return any(is_number(cell) or any(map(str.isdigit, str(cell))) for cell in column.cells)
 
 
-def _has_zero_on_top(table: Table) -> bool:
+def _has_zero_on_top(table: Sheet) -> bool:
     first, *rest = map(str, table.columns[0].cells)
     alone = len(table.columns) == 1 and not (table.closed or table.title) and table.rows[0] == 1
     return alone and first == "0" and bool(rest) and not any(map(str.isdecimal, rest))
 
 
-def _chosen(tables: list[Table], column: int | str | None) -> tuple[Table, Column | None]:
+def _chosen(tables: list[Sheet], column: int | str | None) -> tuple[Sheet, Column | None]:
     """The table of the values, and their column if the user has named it."""
     ranked = sorted(tables, key=_likelihood, reverse=True)
     if column is None:
@@ -157,7 +157,7 @@ def _chosen(tables: list[Table], column: int | str | None) -> tuple[Table, Colum
     )
 
 
-def _is_settings(table: Table) -> bool:
+def _is_settings(table: Sheet) -> bool:
     found = [(c.name or table.title, c) for c in table.columns if not c.labels]
     return bool(found) and all(
         names.is_other(name)
@@ -167,7 +167,7 @@ def _is_settings(table: Table) -> bool:
     )
 
 
-def _likelihood(table: Table) -> tuple[int, ...]:
+def _likelihood(table: Sheet) -> tuple[int, ...]:
     """That it holds the values. This only ranks: `strays` must then rule out every other table."""
     found = [columns.name_of(table, c) for c in table.columns if not c.labels]
     lone = len(table.rows) == 1 and len(table.columns) == 1

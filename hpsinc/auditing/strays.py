@@ -7,12 +7,12 @@ from hpsinc.auditing import names
 from hpsinc.auditing.columns import exceeds_errors, has_numbers, name_of, whole
 from hpsinc.errors import InputError
 from hpsinc.reading.fields import words
-from hpsinc.reading.tables import Column, Contents, Remark, Table
+from hpsinc.reading.tables import Column, Document, Remark, Sheet
 
 _NAME_WITHOUT_NUMBER = re.compile(r"(\w+) *[=:](?![\s\[({]*[-+]?\.?[0-9])")
 
 
-def check_table(stray: Table, table: Table, values: Column, indices: Sequence[int] | None) -> None:
+def check_table(stray: Sheet, table: Sheet, values: Column, indices: Sequence[int] | None) -> None:
     """Refuse another table of the input, if it might hold a value that belongs in `table`."""
     # Nothing belongs before a header, or before level 0, or beside a list whose ends are marked.
     above = stray.rows[-1] < table.rows[0] and (table.headed or not indices or min(indices) == 0)
@@ -26,12 +26,12 @@ def check_table(stray: Table, table: Table, values: Column, indices: Sequence[in
         raise _refusal(stray, table)
 
 
-def is_title(table: Table) -> bool:
+def is_title(table: Sheet) -> bool:
     has_digits = all(re.search("[0-9]", str(column.cells[0])) for column in table.columns)
     return table.is_lone_row and has_digits and bool(table.text) and names.is_title(table.text)
 
 
-def check_blanks(contents: Contents, table: Table, values: Column) -> None:
+def check_blanks(contents: Document, table: Sheet, values: Column) -> None:
     """Refuse to audit one column in the place of another that has lost all its numbers."""
     if _names_more_columns(table):
         raise InputError(
@@ -55,7 +55,7 @@ def check_blanks(contents: Contents, table: Table, values: Column) -> None:
             )
 
 
-def _names_more_columns(table: Table) -> bool:
+def _names_more_columns(table: Sheet) -> bool:
     """Whether what was taken for a title reads as a header, with two names for one list."""
     cells = re.split(r"(?:\s{2,}|\t)(?![\s(\[])", table.heading.strip())
     if len(cells) > 1:
@@ -71,7 +71,7 @@ def _names_more_columns(table: Table) -> bool:
     return is_header and not table.headed and len(cells) > len(table.columns)
 
 
-def check_neighbours(table: Table, values: Column, others: list[Column]) -> None:
+def check_neighbours(table: Sheet, values: Column, others: list[Column]) -> None:
     """Numbers that no header puts beside the values could be further values."""
     if table.is_lone_row or (table.joined and table.text):
         for column in others:
@@ -82,7 +82,7 @@ def check_neighbours(table: Table, values: Column, others: list[Column]) -> None
                 )
 
 
-def check_prose(remark: Remark, table: Table) -> None:
+def check_prose(remark: Remark, table: Sheet) -> None:
     """Refuse a line without numbers that might stand for a value at the end of the list."""
     if table.closed or remark.unit != table.unit or remark.row < table.rows[0]:
         return
@@ -95,7 +95,7 @@ def check_prose(remark: Remark, table: Table) -> None:
         )
 
 
-def _is_harmless(column: Column, stray: Table, table: Table, values: Column, apart: bool) -> bool:
+def _is_harmless(column: Column, stray: Sheet, table: Sheet, values: Column, apart: bool) -> bool:
     name, own = column.name or stray.title, name_of(table, values)
     single = len(column.cells) == 1
     if not has_numbers(column):
@@ -133,7 +133,7 @@ def _is_harmless(column: Column, stray: Table, table: Table, values: Column, apa
     return bool(name) and apart and stray.closed and is_certain
 
 
-def _refusal(stray: Table, table: Table) -> InputError:
+def _refusal(stray: Sheet, table: Sheet) -> InputError:
     if not stray.text:
         return InputError(f"both {table} and {stray} might hold eigenvalues; choose with --column")
     by_name = f", or choose with --column {table.title}" * (" " not in table.title != "")

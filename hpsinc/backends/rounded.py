@@ -30,7 +30,7 @@ class Rounded:
         return Rounded(self.value * other.value, inherited)
 
 
-class Roundeds(Arithmetic):
+class RoundedDoubles(Arithmetic):
     """A function's error is how far the error of its argument moves it."""
 
     def constant(self, value: Ball) -> Rounded:
@@ -65,4 +65,4 @@ def _double(rational: Any) -> float:
     return number if not rational or _UNDERFLOW < abs(number) < math.inf else math.nan
 
 
-ROUNDED = Roundeds()
+ROUNDED = RoundedDoubles()

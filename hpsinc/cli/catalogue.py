@@ -25,7 +25,7 @@ def catalogue(
     cases = classical_problems(name)
     case = cases[0]
     if case.name != name.lower():
-        print(_Listing(cases).export(format.value))
+        print(_Catalogue(cases).export(format.value))
         return
     if format is o.Format.text:
         print(f"{case.problem!r}\n{case.difficulty}\nEquation: {case.source}\n")
@@ -33,7 +33,7 @@ def catalogue(
 
 
 @dataclass(frozen=True, repr=False)
-class _Listing(Exportable):
+class _Catalogue(Exportable):
     cases: tuple[Classical, ...]
 
     def _document(self) -> dict[str, Any]:

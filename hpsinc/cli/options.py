@@ -19,7 +19,7 @@ class Format(StrEnum):
     latex = "latex"
 
 
-class Backend(StrEnum):
+class BackendOption(StrEnum):
     mpmath = "mpmath"
     float64 = "float64"
 
@@ -29,7 +29,7 @@ Index = Annotated[str, typer.Option(metavar="0-9,20", help="Levels, counted from
 Digits = Annotated[
     int | None, typer.Option(help="Significant digits; unless given 30, or what float64 allows.")
 ]
-BackendName = Annotated[Backend, typer.Option(help="The arithmetic.")]
+BackendName = Annotated[BackendOption, typer.Option(help="The arithmetic.")]
 Prove = Annotated[bool, typer.Option("--prove", help="Prove each eigenvalue and its index.")]
 Timeout = Annotated[
     float | None,

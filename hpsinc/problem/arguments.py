@@ -26,7 +26,7 @@ _INFINITY = re.compile(
 )
 
 
-class Shape(TypedDict, total=False):
+class KeywordsWithoutParams(TypedDict, total=False):
     """The keywords of `Problem`, but for `params`."""
 
     p: Coefficient
@@ -40,7 +40,7 @@ class Shape(TypedDict, total=False):
     phase: Number | None
 
 
-class Keywords(Shape, total=False):
+class Keywords(KeywordsWithoutParams, total=False):
     """The keywords of `Problem`."""
 
     params: Mapping[Any, Number] | None

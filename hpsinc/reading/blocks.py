@@ -4,7 +4,7 @@ import itertools
 import re
 from dataclasses import dataclass
 
-from hpsinc.reading.fields import ELLIPSES, FILLER, HEADING, MISSING, Row, cells_of, words
+from hpsinc.reading.fields import ELLIPSES, FILLER, HEADING, MISSING, TextRow, cells_of, words
 from hpsinc.reading.grids import header_cells
 
 
@@ -12,11 +12,11 @@ from hpsinc.reading.grids import header_cells
 class Block:
     """The rows of one table, and the two lines above them, the nearest first."""
 
-    rows: list[Row]
-    above: list[Row]
+    rows: list[TextRow]
+    above: list[TextRow]
 
 
-def blocks_of(rows: list[Row]) -> tuple[list[Block], list[Row]]:
+def blocks_of(rows: list[TextRow]) -> tuple[list[Block], list[TextRow]]:
     """Rows with the same lead make one block; those with none do until prose comes between."""
     units = {id(row) for above, row in itertools.pairwise(rows) if _gives_units(row, above)}
     rows = [part for row in rows if id(row) not in units for part in _pairs_apart(row)]
@@ -40,7 +40,7 @@ def blocks_of(rows: list[Row]) -> tuple[list[Block], list[Row]]:
     return [part for block in blocks for part in _setting_apart(block)], prose
 
 
-def _gives_units(row: Row, above: Row) -> bool:
+def _gives_units(row: TextRow, above: TextRow) -> bool:
     """Whether it is the second line of a delimited header, such as "-, eV"."""
     cells = cells_of(row.line.text)
     is_unit = any(FILLER.match(cell) or cell[0] in "([" for cell in cells if cell)
@@ -48,7 +48,7 @@ def _gives_units(row: Row, above: Row) -> bool:
     return under_header and is_unit and not row.fields
 
 
-def _pairs_apart(row: Row) -> list[Row]:
+def _pairs_apart(row: TextRow) -> list[TextRow]:
     """A row for each pair of a line such as "E0 = 1.1, E1 = 3.8"."""
     labels, values = row.fields[::2], row.fields[1::2]
     names = {" ".join(words(field.name)[-1:]) for field in labels[1:]}
@@ -61,7 +61,7 @@ def _pairs_apart(row: Row) -> list[Row]:
     ]
 
 
-def _starts_with_a_cell(row: Row, above: list[Row], bare: Block | None) -> bool:
+def _starts_with_a_cell(row: TextRow, above: list[TextRow], bare: Block | None) -> bool:
     """Whether the words before its first number are a column of a delimited table."""
     text, slot = row.line.text, row.fields[0].slot
     if not slot or re.search("[=:]", text):
@@ -73,7 +73,7 @@ def _starts_with_a_cell(row: Row, above: list[Row], bare: Block | None) -> bool:
 
 
 def _lead_of_failure(
-    row: Row, leads: set[str], bare: Block | None, above: list[Row], below: list[Row]
+    row: TextRow, leads: set[str], bare: Block | None, above: list[TextRow], below: list[TextRow]
 ) -> str | None:
     """The block in which a line without numbers stands for a row, if it does."""
     text = row.line.text

@@ -11,7 +11,7 @@ from hpsinc.expressions.tabulated.rows import Tabulated, direction
 from hpsinc.reading.fields import words
 from hpsinc.reading.numbers import is_number
 from hpsinc.reading.sources import read
-from hpsinc.reading.tables import Column, Table
+from hpsinc.reading.tables import Column, Sheet
 from hpsinc.text.files import decode
 
 _COUNTERS = ("", "#", "i", "j", "k", "n", "no", "nr", "id", "idx", "index", "row", "point")
@@ -78,7 +78,7 @@ def _is_decimal_mark(mark: str, other: str, cells: list[tuple[int, str]]) -> boo
     return not all(re.fullmatch(_GROUPED.format(mark), cell) for cell in decimals)
 
 
-def _may_be_rows(other: Table, table: Table) -> bool:
+def _may_be_rows(other: Sheet, table: Sheet) -> bool:
     """A title or a setting has words beside its numbers, and stands above or below the data."""
     if not other.text:
         return len(other.rows) > 1
@@ -91,7 +91,7 @@ def _may_be_rows(other: Table, table: Table) -> bool:
     return is_among and other.unit == table.unit
 
 
-def _from_first_number(table: Table) -> Table:
+def _from_first_number(table: Sheet) -> Sheet:
     """Without the rows of units or blanks that follow a header."""
     rows = range(len(table.rows))
     first = next((i for i in rows if any(is_number(c.cells[i]) for c in table.columns)), 0)
@@ -99,7 +99,7 @@ def _from_first_number(table: Table) -> Table:
     return replace(table, columns=columns, rows=table.rows[first:])
 
 
-def _columns(table: Table, name: str) -> list[Column]:
+def _columns(table: Sheet, name: str) -> list[Column]:
     columns = [column for column in table.columns if any(map(is_number, column.cells))]
     if len(columns) > 2 and columns[-1].name and _counts_rows(columns[0]):
         del columns[0]
@@ -124,7 +124,7 @@ def _counts_rows(column: Column) -> bool:
     return column.name.strip('". ').lower() in _COUNTERS and cells in counts
 
 
-def _numbers(table: Table, column: Column) -> list[Fraction]:
+def _numbers(table: Sheet, column: Column) -> list[Fraction]:
     values = []
     for row in range(len(table.rows)):
         number = table.number(column, row)

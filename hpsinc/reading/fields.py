@@ -40,7 +40,7 @@ _FACTOR = re.compile(r" +(?:[iIj]|im|[Pp]i|π)(?:\^?[2²])?(?= *(?:$|[,;&|\t\]})
 _ARITHMETIC = re.compile(r" ?[*^/]| ?[a-z]\^")
 
 
-class Token(NamedTuple):
+class Lexeme(NamedTuple):
     """`slot` counts the delimiters before it."""
 
     kind: str
@@ -61,11 +61,11 @@ class Field(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Row:
+class TextRow:
     """`lead` is the words before the first number. Rows of one table share it."""
 
     line: Line
-    tokens: list[Token]
+    tokens: list[Lexeme]
     fields: list[Field]
     lead: str
 
@@ -73,17 +73,17 @@ class Row:
     def is_abbreviated(self) -> bool:
         return any(token.text in ELLIPSES for token in self.tokens)
 
-    def undelimited(self, fields: list[Field]) -> "Row":
+    def undelimited(self, fields: list[Field]) -> "TextRow":
         """Some of its fields as a row of their own, in which delimiters part no columns."""
         line = replace(self.line, text=DELIMITER.sub(" ", self.line.text))
         return replace(self, line=line, fields=fields)
 
 
-def scanned(line: Line, under_heading: bool) -> Row:
+def scanned(line: Line, under_heading: bool) -> TextRow:
     text = _without_bullet(line.text, under_heading)
     tokens, slot = [], 0
     for found in _TOKEN.finditer(text):
-        tokens.append(Token(str(found.lastgroup), found[0], found.start(), found.end(), slot))
+        tokens.append(Lexeme(str(found.lastgroup), found[0], found.start(), found.end(), slot))
         slot += found.lastgroup == "delimiter"
     fields: list[Field] = []
     for position in range(len(tokens)):
@@ -95,7 +95,7 @@ def scanned(line: Line, under_heading: bool) -> Row:
         first = tokens[fields[0].token]
         before = text[: first.end if fields[0].is_label else first.start]
         lead = " ".join(words(before) or words(fields[0].name))
-    return Row(line, tokens, fields, lead)
+    return TextRow(line, tokens, fields, lead)
 
 
 def words(text: str) -> list[str]:
@@ -118,7 +118,7 @@ def _without_bullet(text: str, under_heading: bool) -> str:
     return _SPACED_SIGN.sub(lambda found: found[1] if found.start() else found[0], text)
 
 
-def _field(text: str, tokens: list[Token], position: int, start: int) -> Field | None:
+def _field(text: str, tokens: list[Lexeme], position: int, start: int) -> Field | None:
     token, after = tokens[position], [t.kind for t in tokens[position + 1 : position + 4]]
     parts = [part for part in DELIMITER.split(text[start : token.start]) if words(part)]
     name = parts[-1].strip(" \"')]}:=#") if parts else ""

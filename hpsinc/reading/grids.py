@@ -10,13 +10,13 @@ from hpsinc.reading.fields import (
     HEADING,
     MISSING,
     Field,
-    Row,
-    Token,
+    Lexeme,
+    TextRow,
     cells_of,
     words,
 )
 from hpsinc.reading.numbers import NUMBER
-from hpsinc.reading.tables import Column, Table
+from hpsinc.reading.tables import Column, Sheet
 
 _SENTENCE = re.compile(
     r" (?:and|of|the|for|with|vs|in|are|by|from|on|at) |[:=.]\s*$", re.IGNORECASE
@@ -26,7 +26,7 @@ _Key = tuple[int, int]
 _Keyed = dict[_Key, Field]
 
 
-def grid(rows: list[Row], above: list[str], title: str, unit: str) -> Table:
+def grid(rows: list[TextRow], above: list[str], title: str, unit: str) -> Sheet:
     """`above` has the texts that may be a header, the likeliest first."""
     ragged_tabs = len({row.line.text.count("\t") for row in rows}) > 1
     delimited = all(DELIMITER.search(row.line.text) or not row.fields for row in rows)
@@ -54,11 +54,11 @@ def grid(rows: list[Row], above: list[str], title: str, unit: str) -> Table:
         ]
         columns.append(Column(name, texts, any(field.is_label for field in found)))
     numbers = [row.line.number for row in rows]
-    table = Table(title, tuple(columns), unit, numbers, rows[0].line.text, headed=bool(header))
+    table = Sheet(title, tuple(columns), unit, numbers, rows[0].line.text, headed=bool(header))
     return replace(table, flaw=_flaw(table, rows, keyed, [len(c) for c in cells if by_slot]))
 
 
-def _words(row: Row) -> list[Token]:
+def _words(row: TextRow) -> list[Lexeme]:
     return [token for token in row.tokens if token.kind in ("number", "word")]
 
 
@@ -69,7 +69,7 @@ def _stand_in(cells: list[str], key: _Key, by_slot: bool) -> str:
     return " ".join(cells)
 
 
-def _keyed(row: Row, delimited: bool, by_word: bool) -> _Keyed:
+def _keyed(row: TextRow, delimited: bool, by_word: bool) -> _Keyed:
     """Each number by its cell, and its order within that."""
     slots = {token: slot for slot, token in enumerate(_words(row))}
     seen: Counter[int] = Counter()
@@ -88,7 +88,7 @@ def _common_name(fields: list[Field]) -> str:
     return names.pop() if len(names) == 1 else last.pop() if len(last) == 1 else ""
 
 
-def _flaw(table: Table, rows: list[Row], keyed: list[_Keyed], widths: list[int]) -> str | None:
+def _flaw(table: Sheet, rows: list[TextRow], keyed: list[_Keyed], widths: list[int]) -> str | None:
     """`widths` has the number of cells in each row, if the cells make the columns."""
     last = max((slot for row in keyed for slot, _ in row), default=0)
     counts = [Counter(slot for slot, _ in row) for row in keyed]
@@ -118,7 +118,7 @@ def _are_names(cells: list[str]) -> bool:
 
 
 def _header(
-    text: str, rows: list[Row], cells: list[list[str]], delimited: bool
+    text: str, rows: list[TextRow], cells: list[list[str]], delimited: bool
 ) -> list[str] | None:
     first = next((i for i, row in enumerate(rows) if row.fields), 0)
     if delimited and DELIMITER.search(text):

@@ -6,21 +6,21 @@ from dataclasses import replace
 
 from hpsinc.errors import InputError
 from hpsinc.reading.blocks import Block, blocks_of
-from hpsinc.reading.fields import HEADING, Row, scanned, words
+from hpsinc.reading.fields import HEADING, TextRow, scanned, words
 from hpsinc.reading.grids import grid
 from hpsinc.reading.lists import lists_on
 from hpsinc.reading.markup import plain_lines
 from hpsinc.reading.numbers import SINGLE_BITS, SINGLE_PRINT_DIGITS, as_number, is_number
 from hpsinc.reading.objects import LABEL, tables_of
 from hpsinc.reading.separators import with_plain_numbers
-from hpsinc.reading.tables import Column, Contents, Remark, Table, side_by_side
+from hpsinc.reading.tables import Column, Document, Remark, Sheet, side_by_side
 
 _SINGLE_PRECISION = re.compile(
     r"dtype[=:] ?[\w.]*(float32|complex64)|(float32|complex64)\(|Float32| single \w+ vector"
 )
 
 
-def read_text(text: str, column: int | str | None, unit: str) -> Contents:
+def read_text(text: str, column: int | str | None, unit: str) -> Document:
     """`unit` is what messages call a line."""
     lines, asides = plain_lines(text, unit)
     rows, in_list = [], False
@@ -40,10 +40,10 @@ def read_text(text: str, column: int | str | None, unit: str) -> Contents:
     if _SINGLE_PRECISION.search(text):
         tables = list(map(_in_single_precision, tables))
     remarks = [Remark(unit, row.line.number, row.line.text) for row in prose]
-    return Contents(side_by_side(tables), remarks, asides)
+    return Document(side_by_side(tables), remarks, asides)
 
 
-def _numbers_columns(row: Row, below: Row) -> bool:
+def _numbers_columns(row: TextRow, below: TextRow) -> bool:
     """pandas heads unnamed columns 0, 1, …: clear of the rows' labels, or above the label 0."""
     cells = [token for token in row.tokens if token.kind != "delimiter"]
     counts = [token.text for token in cells] == list(map(str, range(len(cells))))
@@ -62,7 +62,7 @@ def _keys_above(block: Block) -> list[str]:
     return keys if are_labels and len(set(keys)) == len(block.rows[0].fields) > 1 else []
 
 
-def _tables(block: Block, column: int | str | None, unit: str) -> list[Table]:
+def _tables(block: Block, column: int | str | None, unit: str) -> list[Sheet]:
     rows, first, heading = block.rows, block.rows[0], _heading(block)
     title = first.lead or " ".join(words(heading))
     table = grid(rows, _possible_headers(block), title, unit)
@@ -107,7 +107,7 @@ def _possible_headers(block: Block) -> list[str]:
     return [text for text in (*texts[:1], first.line.comment.strip()) if text]
 
 
-def _unwrapped(table: Table, rows: list[Row]) -> Table:
+def _unwrapped(table: Sheet, rows: list[TextRow]) -> Sheet:
     """One list over several lines rises throughout, and has a title or a short last line."""
     counts = [len(row.fields) for row in rows]
     texts = [field.text for row in rows for field in row.fields]
@@ -124,7 +124,7 @@ def _unwrapped(table: Table, rows: list[Row]) -> Table:
     return replace(table, columns=(Column("", texts),), rows=numbers, flaw=None)
 
 
-def _in_single_precision(table: Table) -> Table:
+def _in_single_precision(table: Sheet) -> Sheet:
     def marked(cell: object) -> object:
         if not is_number(cell) or str(cell).isdecimal():
             return cell

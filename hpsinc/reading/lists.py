@@ -4,14 +4,14 @@ import itertools
 from dataclasses import replace
 from typing import Any
 
-from hpsinc.reading.fields import ABBREVIATED, FILLER, Field, Row, Token, is_measure
+from hpsinc.reading.fields import ABBREVIATED, FILLER, Field, Lexeme, TextRow, is_measure
 from hpsinc.reading.objects import tables_of
-from hpsinc.reading.tables import Table
+from hpsinc.reading.tables import Sheet
 
 _DEEPEST = 10
 
 
-def lists_on(row: Row, title: str, unit: str) -> tuple[list[Table], list[Field]]:
+def lists_on(row: TextRow, title: str, unit: str) -> tuple[list[Sheet], list[Field]]:
     """Lists in brackets, and runs of numbers with no word between; and the fields in neither."""
     tables, fields, rest = [], row.fields, []
     for start, stop in _bracketed(row):
@@ -31,7 +31,7 @@ def lists_on(row: Row, title: str, unit: str) -> tuple[list[Table], list[Field]]
     return tables, rest
 
 
-def _word_after(row: Row, last: Field) -> list[str]:
+def _word_after(row: TextRow, last: Field) -> list[str]:
     """A word that follows a list may stand where a number failed."""
     after = [t for t in row.tokens[last.token + 1 : last.token + 4] if t.kind != "delimiter"]
     if not after or is_measure(last.name) or "binder" in (token.kind for token in after):
@@ -51,7 +51,7 @@ def _runs(fields: list[Field]) -> list[list[Field]]:
     return [fields[start:stop] for start, stop in itertools.pairwise([*starts, len(fields)])]
 
 
-def _bracketed(row: Row) -> list[tuple[int, int]]:
+def _bracketed(row: TextRow) -> list[tuple[int, int]]:
     """The outermost brackets that hold a list, as positions of tokens."""
     found: list[tuple[int, int]] = []
     opened = []
@@ -74,7 +74,7 @@ def _bracketed(row: Row) -> list[tuple[int, int]]:
     return found
 
 
-def _name_before(row: Row, position: int) -> str:
+def _name_before(row: TextRow, position: int) -> str:
     texts: list[str] = []
     for token in reversed(row.tokens[:position]):
         if token.kind == "number" or (texts and token.kind in ("delimiter", "open")):
@@ -84,7 +84,7 @@ def _name_before(row: Row, position: int) -> str:
     return " ".join(reversed(texts)) or lead
 
 
-def _nested(tokens: list[Token]) -> list[Any]:
+def _nested(tokens: list[Lexeme]) -> list[Any]:
     stack: list[list[Any]] = [[]]
     for token in tokens:
         if token.kind == "open":
@@ -97,7 +97,7 @@ def _nested(tokens: list[Token]) -> list[Any]:
     return list(stack[0][0])
 
 
-def _table(items: list[Any], row: Row, title: str, unit: str, closed: bool) -> Table:
+def _table(items: list[Any], row: TextRow, title: str, unit: str, closed: bool) -> Sheet:
     (table,) = tables_of(items, title)
     if row.is_abbreviated:
         table = replace(table, flaw=ABBREVIATED)

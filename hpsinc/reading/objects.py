@@ -10,14 +10,14 @@ import numpy as np
 
 from hpsinc.errors import InputError
 from hpsinc.limits import MAX_INPUT_NUMBERS
-from hpsinc.reading.tables import Column, Table, side_by_side
+from hpsinc.reading.tables import Column, Sheet, side_by_side
 
 LABEL = re.compile(r"([^\W\d_][^\W\d]*?)?[ _#\[(]*([0-9]{1,9})[\])]?")
 _DEEPEST = 20
 _SPLIT_FRAME = {"columns", "index", "data", "name"}
 
 
-def tables_of(source: Any, name: str = "", depth: int = 0) -> list[Table]:
+def tables_of(source: Any, name: str = "", depth: int = 0) -> list[Sheet]:
     if depth > _DEEPEST:
         raise InputError("the input is nested too deeply")
     if hasattr(source, "to_numpy") and hasattr(source, "index"):
@@ -51,11 +51,11 @@ def _is_pair(row: Any) -> bool:
     return has_two and bool(re.fullmatch(r"[0-9]+(\.0*)?", str(row[0])))
 
 
-def _table(name: str, columns: Iterable[Column], length: int, headed: bool = False) -> Table:
-    return Table(name, tuple(columns), "item", range(1, length + 1), closed=True, headed=headed)
+def _table(name: str, columns: Iterable[Column], length: int, headed: bool = False) -> Sheet:
+    return Sheet(name, tuple(columns), "item", range(1, length + 1), closed=True, headed=headed)
 
 
-def _frame(frame: Any, name: str) -> Table:
+def _frame(frame: Any, name: str) -> Sheet:
     """A pandas DataFrame or Series. Column by column, so that each keeps its own precision."""
     parts = frame.items() if hasattr(frame, "columns") else [(frame.name, frame)]
     index = frame.index
@@ -72,7 +72,7 @@ def _text(key: Any) -> str:
     return "" if key is None or str(key).isdecimal() else str(key)
 
 
-def _array(source: Any, name: str, depth: int) -> list[Table]:
+def _array(source: Any, name: str, depth: int) -> list[Sheet]:
     array = np.asarray(source)
     if np.ma.is_masked(source):
         array = np.where(source.mask, np.nan, array)
@@ -88,7 +88,7 @@ def _array(source: Any, name: str, depth: int) -> list[Table]:
     return [_table(name, (Column("", cells) for cells in columns), len(array))]
 
 
-def _rows(items: list[Any], name: str) -> Table:
+def _rows(items: list[Any], name: str) -> Sheet:
     items = [_record(item) for item in items]
     if items and all(isinstance(item, Mapping) for item in items):
         keys = dict.fromkeys(key for item in items for key in item)
@@ -111,7 +111,7 @@ def _record(item: Any) -> Any:
     return {"index": item.index, "value": item.value} if is_level else item
 
 
-def _mapping(source: Mapping[Any, Any], name: str, depth: int) -> list[Table]:
+def _mapping(source: Mapping[Any, Any], name: str, depth: int) -> list[Sheet]:
     if {"data"} < set(source) <= _SPLIT_FRAME and _is_list(source["data"]):
         return [_split_frame(source, name)]
     if set(source) == {"schema", "data"} and "pandas_version" in str(source["schema"]):
@@ -142,14 +142,14 @@ def _holds_columns(source: Mapping[Any, Any]) -> bool:
     )
 
 
-def _labelled(labels: Sequence[Any], items: Sequence[Any], name: str, stem: str) -> Table:
+def _labelled(labels: Sequence[Any], items: Sequence[Any], name: str, stem: str) -> Sheet:
     table = _rows(list(items), name)
     flaw = f"there are {len(items)} rows, but {len(labels)} labels" * (len(labels) != len(items))
     columns = (Column(stem, labels, labels=True), *table.columns)
     return replace(table, columns=columns, flaw=table.flaw or flaw or None)
 
 
-def _split_frame(source: Mapping[Any, Any], name: str) -> Table:
+def _split_frame(source: Mapping[Any, Any], name: str) -> Sheet:
     """A data frame as {"columns": …, "index": …, "data": …}."""
     rows, labels, names = list(source["data"]), source.get("index", ()), source.get("columns", "")
     names = list(names) if _is_list(names) else [source.get("name")]

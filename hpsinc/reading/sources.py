@@ -19,7 +19,7 @@ from hpsinc.limits import MAX_INPUT_LINES, MAX_INPUT_NUMBERS
 from hpsinc.reading.layout import read_text
 from hpsinc.reading.numbers import is_number
 from hpsinc.reading.objects import tables_of
-from hpsinc.reading.tables import Contents
+from hpsinc.reading.tables import Document
 from hpsinc.text.files import decode, parse_json, read_bytes, result_document
 
 _JSON = re.compile(r'^[ \t]*(\[\s*)?\{\s*"|\A\s*\[\s*(\[\s*)?"', re.MULTILINE)
@@ -27,7 +27,7 @@ _JSON_LINE = re.compile(r'\s*\{\s*".*\}\s*')
 _FILE_NAME = re.compile(r"(?:[A-Za-z]:)?[^\n=:]*\.[A-Za-z]\w{0,4}|[\w./\\~-]*[A-Za-z][\w./\\~-]*")
 
 
-def read(source: Any, column: int | str | None = None) -> Contents:
+def read(source: Any, column: int | str | None = None) -> Document:
     """Bytes are a file's content. A string is a file's name if it could be one, or else text.
 
     `column`, if the user chose one, settles whether "1,5" is one column or two.
@@ -39,7 +39,7 @@ def read(source: Any, column: int | str | None = None) -> Contents:
             source = source.read()
     if isinstance(source, bytes | bytearray):
         return _from_bytes(bytes(source), column)
-    return _from_text(source, column) if isinstance(source, str) else Contents(tables_of(source))
+    return _from_text(source, column) if isinstance(source, str) else Document(tables_of(source))
 
 
 def _names_file(text: str) -> bool:
@@ -58,20 +58,20 @@ def _reading(kind: str) -> Iterator[None]:
         raise InputError(f"the {kind} cannot be read: {error}") from None
 
 
-def _from_bytes(data: bytes, column: int | str | None) -> Contents:
+def _from_bytes(data: bytes, column: int | str | None) -> Document:
     file = io.BytesIO(data)
     if data.startswith(b"\x93NUMPY"):
         with _reading(".npy file"):
-            return Contents(tables_of(np.load(file, allow_pickle=False)))
+            return Document(tables_of(np.load(file, allow_pickle=False)))
     if data[:6] == b"MATLAB" and data[126:128] in (b"IM", b"MI"):
-        return Contents(tables_of(_variables(file)))
+        return Document(tables_of(_variables(file)))
     if data.startswith(b"PK\x03\x04"):
         with _reading(".npz or .xlsx file"):
             names = zipfile.ZipFile(file).namelist()
             if "xl/workbook.xml" in names:
                 return _workbook(file, column)
             if all(name.endswith(".npy") for name in names):
-                return Contents(tables_of(dict(np.load(io.BytesIO(data), allow_pickle=False))))
+                return Document(tables_of(dict(np.load(io.BytesIO(data), allow_pickle=False))))
     return _from_text(decode(data), column)
 
 
@@ -88,14 +88,14 @@ def _variables(file: io.BytesIO) -> dict[str, Any]:
     return {name: value for name, value in found.items() if not name.startswith("__")}
 
 
-def _workbook(file: io.BytesIO, column: int | str | None) -> Contents:
+def _workbook(file: io.BytesIO, column: int | str | None) -> Document:
     """Each sheet is read as the text that copying it would give."""
     openpyxl = require_extra("openpyxl", "xlsx")
     results, formulas = (
         openpyxl.load_workbook(file, read_only=True, data_only=computed).worksheets
         for computed in (True, False)
     )
-    contents = Contents()
+    contents = Document()
     for sheet, written in zip(results, formulas, strict=True):
         pairs = zip(_rows(sheet), _rows(written), strict=True)
         rows = [list(map(_cell_text, *pair)) for pair in pairs]
@@ -131,7 +131,7 @@ def _check_size(text: str) -> None:
         raise InputError(f"the input is past the limit of {MAX_INPUT_NUMBERS} numbers")
 
 
-def _from_text(text: str, column: int | str | None) -> Contents:
+def _from_text(text: str, column: int | str | None) -> Document:
     _check_size(text)
     if not _JSON.search(text):
         return read_text(text, column, "line")  # which also reads a JSON list of bare numbers
@@ -142,5 +142,5 @@ def _from_text(text: str, column: int | str | None) -> Contents:
     if isinstance(document, dict) and str(document.get("format")).startswith("hpsinc-"):
         table = tables_of(result_document(document)["eigenvalues"])[0]
         claimed = tuple(c for c in table.columns if c.name in ("index", "value", ""))
-        return Contents([replace(table, columns=claimed)])
-    return Contents(tables_of(document))
+        return Document([replace(table, columns=claimed)])
+    return Document(tables_of(document))

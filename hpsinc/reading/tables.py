@@ -12,7 +12,7 @@ _QUOTED_LENGTH = 60
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """Cells are as they came; `Table.number` converts one. `labels` are keys, as 2 is in E_2."""
+    """Cells are as they came; `Sheet.number` converts one. `labels` are keys, as 2 is in E_2."""
 
     name: str
     cells: Sequence[Any]
@@ -20,7 +20,7 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Table:
+class Sheet:
     """Columns of one length. A lone number, such as a setting, is a table too.
 
     Attributes
@@ -63,7 +63,7 @@ class Table:
     def place(self, row: int = 0) -> str:
         return f"{self.unit} {self.rows[row]}"
 
-    def on_line(self, unit: str, number: int, text: str) -> "Table":
+    def on_line(self, unit: str, number: int, text: str) -> "Sheet":
         flaw = self.flaw and f"{unit} {number}: {self.flaw}"
         return replace(self, unit=unit, rows=[number] * len(self.rows), text=text, flaw=flaw)
 
@@ -97,17 +97,17 @@ class Remark:
 
 
 @dataclass
-class Contents:
+class Document:
     """`prose` is the lines without a number; `asides` names the comments and such that have one."""
 
-    tables: list[Table] = field(default_factory=list)
+    tables: list[Sheet] = field(default_factory=list)
     prose: list[Remark] = field(default_factory=list)
     asides: list[str] = field(default_factory=list)
 
 
-def side_by_side(tables: list[Table]) -> list[Table]:
+def side_by_side(tables: list[Sheet]) -> list[Sheet]:
     """Join named lists of one length, with the same labels if they have any, into one table."""
-    groups: dict[object, list[Table]] = {}
+    groups: dict[object, list[Sheet]] = {}
     for position, table in enumerate(tables):
         labels = [tuple(map(str, column.cells)) for column in table.columns if column.labels]
         is_list = table.title and sum(not column.labels for column in table.columns) == 1
@@ -118,7 +118,7 @@ def side_by_side(tables: list[Table]) -> list[Table]:
     return [group[0] if len(group) == 1 else _joined(group) for group in groups.values()]
 
 
-def _joined(group: list[Table]) -> Table:
+def _joined(group: list[Sheet]) -> Sheet:
     lists = (Column(table.title, table.columns[-1].cells) for table in group)
     return replace(
         group[0],

@@ -19,7 +19,7 @@ _SECONDS = 1.0  # nominal, for one comparison at 30 digits
 _LONGEST_QUOTE = 100
 
 
-class Rounded:
+class RoundedConstants:
     """The rounded constants of a problem. It is true if there are any."""
 
     def __init__(self, problem: Problem) -> None:

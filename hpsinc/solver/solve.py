@@ -13,7 +13,7 @@ from hpsinc.problem.arguments import Coefficient, Keywords
 from hpsinc.problem.statement import Problem, as_problem, parsed
 from hpsinc.solver.request import answer
 from hpsinc.solver.results import Spectrum
-from hpsinc.solver.rounded import Rounded
+from hpsinc.solver.rounded import RoundedConstants
 
 Indices: TypeAlias = SupportsIndex | Iterable[SupportsIndex]
 
@@ -67,9 +67,9 @@ def solve(
             spectrum = answer(problem, indices, digits, backend, prove)
         except (InputError, ConvergenceError) as error:
             _add_suspicions(error, problem)
-            Rounded(problem).warn_if_to_blame(indices)
+            RoundedConstants(problem).warn_if_to_blame(indices)
             raise
-        Rounded(problem).warn_if_shown(spectrum, digits)
+        RoundedConstants(problem).warn_if_shown(spectrum, digits)
     return spectrum
 
 

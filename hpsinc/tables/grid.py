@@ -15,7 +15,7 @@ from hpsinc.text.lists import comma_items
 
 
 @dataclass(frozen=True)
-class _Run:
+class _Progression:
     """start, start + step, …: `count` exact values, made on demand."""
 
     start: Fraction
@@ -37,19 +37,19 @@ class Axis:
         if not items or not all(items):
             raise InputError(f"parameter {name} has an empty value")
         self._parts = [_run(name, item) if ":" in item else _value(item) for item in items]
-        self.size = sum(part.count if isinstance(part, _Run) else 1 for part in self._parts)
+        self.size = sum(part.count if isinstance(part, _Progression) else 1 for part in self._parts)
 
     def __getitem__(self, position: int) -> str:
         if self.size == len(self._parts) and isinstance(part := self._parts[position], str):
             return part
         for part in self._parts:
-            count = part.count if isinstance(part, _Run) else 1
+            count = part.count if isinstance(part, _Progression) else 1
             if position < count:
                 break
             position -= count
         return (
             decimals.exact_text(part.start + position * part.step)
-            if isinstance(part, _Run)
+            if isinstance(part, _Progression)
             else part
         )
 
@@ -77,7 +77,7 @@ def _value(text: str) -> str:
     return text if rational is None else decimals.exact_text(rational)
 
 
-def _run(name: str, text: str) -> _Run:
+def _run(name: str, text: str) -> _Progression:
     ends = [parse(part, {}).rational for part in text.split(":")]
     numbers = [end for end in ends if end is not None]
     if len(numbers) != len(ends) or len(ends) not in (2, 3):
@@ -88,10 +88,10 @@ def _run(name: str, text: str) -> _Run:
     start, stop, step = (*numbers, Fraction(1))[:3]
     if not step or (stop - start) / step < 0:
         raise InputError(f"parameter {name}: the step of {text} does not lead from start to stop")
-    return _Run(start, step, math.floor((stop - start) / step) + 1)
+    return _Progression(start, step, math.floor((stop - start) / step) + 1)
 
 
-class Grid:
+class ParameterGrid:
     """Every combination, numbered from 0 with the last parameter varying fastest."""
 
     def __init__(self, params: Mapping[str, Any]) -> None:

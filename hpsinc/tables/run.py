@@ -18,15 +18,15 @@ from hpsinc.expressions.sampled.function import Sampled
 from hpsinc.expressions.syntax.rounding import as_meant
 from hpsinc.expressions.tabulated.scipy_curves import as_curve
 from hpsinc.limits import checked_integer
-from hpsinc.problem.arguments import Coefficient, Shape, name_text
+from hpsinc.problem.arguments import Coefficient, KeywordsWithoutParams, name_text
 from hpsinc.problem.parsing import ROLES
 from hpsinc.problem.records import problem_record
 from hpsinc.problem.statement import Problem, check_keywords, parsed, quiet_problem, warn_of_doubts
 from hpsinc.solver.request import answer
-from hpsinc.solver.rounded import Rounded
+from hpsinc.solver.rounded import RoundedConstants
 from hpsinc.solver.solve import Indices, checked_indices
 from hpsinc.tables import storage
-from hpsinc.tables.grid import Grid, is_several
+from hpsinc.tables.grid import ParameterGrid, is_several
 from hpsinc.tables.locking import locked
 from hpsinc.tables.pool import core_count, finished_rows, local_pool
 from hpsinc.tables.sameness import differences
@@ -51,7 +51,7 @@ def table(
     executor: Executor | None = None,
     workers: SupportsIndex | None = None,
     progress: Callable[[int, int], None] | None = None,
-    **options: Unpack[Shape],
+    **options: Unpack[KeywordsWithoutParams],
 ) -> Table:
     """Solve a problem over a grid of parameters, writing each row to `path` as it finishes.
 
@@ -88,7 +88,7 @@ def table(
         raise InputError("a table needs at least one parameter, such as g=0:1:0.1")
     named = {name_text(name): v for name, v in (arguments.pop("params", {}) | {**params}).items()}
     curves = {name: curve for name, value in named.items() if (curve := as_curve(value))}
-    grid, path = Grid({n: v for n, v in named.items() if n not in curves}), Path(path)
+    grid, path = ParameterGrid({n: v for n, v in named.items() if n not in curves}), Path(path)
     if not grid.axes:
         raise InputError("a table needs a parameter that takes numbers, such as g=0:1:0.1")
     samples = _samples(arguments, curves, grid)
@@ -124,7 +124,9 @@ def table(
     return Table(path)
 
 
-def _samples(arguments: dict[str, Any], curves: dict[str, Curve], grid: Grid) -> list[Problem]:
+def _samples(
+    arguments: dict[str, Any], curves: dict[str, Curve], grid: ParameterGrid
+) -> list[Problem]:
     """The problem at the first valid point, and at later ones that have a rounded constant.
 
     What fails at every point is bad input.
@@ -164,7 +166,7 @@ def _template(problem: Problem, interval: object) -> dict[str, Any]:
 def _warn(samples: list[Problem], request: dict[str, Any], timeout: float | None) -> None:
     """Once for the table, since its workers say nothing."""
     warn_of_doubts(samples[0])
-    if rounded := Rounded(samples[-1]):
+    if rounded := RoundedConstants(samples[-1]):
         indices, digits = sorted({request["index"][0], request["index"][-1]}), request["digits"]
         with suppress(HpsincError), time_limit(timeout):  # the point's own row will say so
             levels = answer(samples[-1], indices, digits, request["backend"], False)

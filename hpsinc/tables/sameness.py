@@ -8,7 +8,7 @@ from hpsinc.expressions.syntax.names import USUAL, Scope
 from hpsinc.expressions.syntax.parser import parse_with_provisos
 from hpsinc.expressions.syntax.tokens import tokenize
 from hpsinc.expressions.tree import Branch, Call, Expr, Opaque, Power, Product, Sum, walk
-from hpsinc.tables.grid import Axis, Grid
+from hpsinc.tables.grid import Axis, ParameterGrid
 
 
 def differences(stored: dict[str, Any], request: dict[str, Any]) -> list[str]:
@@ -16,7 +16,7 @@ def differences(stored: dict[str, Any], request: dict[str, Any]) -> list[str]:
     unknowns = {name: Opaque(lambda x: x) for name in request["params"]}
     variable = request["problem"].get("variable")
     scope = Scope(unknowns, (variable,) if variable else USUAL)
-    old, new = (Grid(given["params"]).axes for given in (stored, request))
+    old, new = (ParameterGrid(given["params"]).axes for given in (stored, request))
     same = {name: stored.get(name) == request[name] for name in request}
     same["problem"] = any(
         _same(stored["problem"], problem, scope) for problem in _serving(request["problem"])

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from hpsinc.errors import InputError
-from hpsinc.tables.grid import Grid
+from hpsinc.tables.grid import ParameterGrid
 from hpsinc.text.decimals import DECIMAL
 from hpsinc.text.files import TABLE_FORMAT, file_error
 
@@ -54,7 +54,7 @@ class Contents:
     def __init__(self, file: IO[bytes], path: Path) -> None:
         file.seek(0)
         self.header = _header(file.readline(), path)
-        self.grid = Grid(self.header["request"]["params"])
+        self.grid = ParameterGrid(self.header["request"]["params"])
         self.offsets = array("q", [MISSING]) * self.grid.size
         self.failed, self.end = 0, file.tell()
         for number, line in enumerate(file, 2):
@@ -111,7 +111,7 @@ def _header(line: bytes, path: Path) -> dict[str, Any]:
     return dict(header)
 
 
-def _is_row(row: Any, grid: Grid, indices: list[int]) -> bool:
+def _is_row(row: Any, grid: ParameterGrid, indices: list[int]) -> bool:
     try:
         levels = row["eigenvalues"]
         numbers = [n for e in levels for n in (e["value"], e["error"], *(e["enclosure"] or ()))]

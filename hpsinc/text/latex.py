@@ -37,7 +37,7 @@ class Formula(str):
 
 
 @dataclass(frozen=True)
-class _Cell:
+class _TypesetCell:
     """`broken` is the same as `whole`, but may run over several lines."""
 
     whole: str
@@ -101,7 +101,7 @@ def _tabulars(kinds: str, table: list[list[str]], most_rows: int) -> Iterator[st
         yield r"\end{tabular}"
 
 
-def _record(head: Sequence[_Cell], row: Sequence[_Cell]) -> str:
+def _record(head: Sequence[_TypesetCell], row: Sequence[_TypesetCell]) -> str:
     """As in "index = 0, value = …", with a new line for each long number."""
     parts = (
         r"\hspace{\linewidth}" * (cell.broken != cell.whole) + f"{name.whole}~=~{cell.broken}"
@@ -116,10 +116,12 @@ def _paragraphs(texts: Iterable[str]) -> Iterator[str]:
         yield from (r"\par{\footnotesize\raggedright", *body, "}")
 
 
-def _cell(text: str) -> _Cell:
+def _cell(text: str) -> _TypesetCell:
     if isinstance(text, Formula):
         shown = re.sub(r"\\mathrm|[{}^_]", "", text)
-        return _Cell(f"${text}$", f"${text}$", _LETTER * len(re.sub(r"\\[a-z]+", "xx", shown)))
+        return _TypesetCell(
+            f"${text}$", f"${text}$", _LETTER * len(re.sub(r"\\[a-z]+", "xx", shown))
+        )
     if number := _NUMBER.fullmatch(text):
         return _number(*number.groups())
     parts = [
@@ -127,10 +129,10 @@ def _cell(text: str) -> _Cell:
         for position, part in enumerate(_IN_PROSE.split(text))
     ]
     whole, broken = "".join(p.whole for p in parts), "".join(p.broken for p in parts)
-    return _Cell(whole, broken, sum(part.width for part in parts))
+    return _TypesetCell(whole, broken, sum(part.width for part in parts))
 
 
-def _number(sign: str, mantissa: str, exponent: str | None) -> _Cell:
+def _number(sign: str, mantissa: str, exponent: str | None) -> _TypesetCell:
     if mantissa == "0":  # 0e-32 says how well zero is known, and so does its error
         exponent = None
     count = len(_DIGITS.findall(mantissa))
@@ -148,10 +150,10 @@ def _number(sign: str, mantissa: str, exponent: str | None) -> _Cell:
         re.sub(r"\[([0-9])\]", r"\\underline{\1}", f"${sign}{digits}{power}$")
         for digits in (mantissa, r"$\ $".join(groups))
     )
-    return _Cell(whole, broken, width)
+    return _TypesetCell(whole, broken, width)
 
 
-def _words(text: str) -> _Cell:
+def _words(text: str) -> _TypesetCell:
     def escaped(character: str) -> str:
         if character.isascii():
             return _ESCAPES.get(character, character if character.isprintable() else " ")
@@ -163,4 +165,4 @@ def _words(text: str) -> _Cell:
         return "".join(map(escaped, in_ascii(character)))
 
     spelt = "-{}-".join("".join(map(escaped, part)) for part in text.split("--"))
-    return _Cell(spelt, spelt, _DIGIT * len(text))
+    return _TypesetCell(spelt, spelt, _DIGIT * len(text))

@@ -20,7 +20,7 @@ from hpsinc.expressions.asymptotics.scales import LOG_T, Constant, Scale, Undeci
 from hpsinc.expressions.asymptotics.transseries import (
     Calculus,
     Expansion,
-    Term,
+    ScaleTerm,
     constant,
     merged,
     times,
@@ -68,7 +68,7 @@ class Approach:
 
 
 @dataclass(frozen=True)
-class Leading:
+class LeadingBehaviour:
     """The leading behaviour of an expression.
 
     `limit` is a constant, ±inf, or None if there is none. `power` is that of t, without regard to
@@ -105,17 +105,17 @@ class Asymptotics:
         """Whether anything asked about has a sine or cosine that never stops."""
         return any(expander.calculus.oscillates for expander in self._expanders)
 
-    def leading(self, expr: Expr) -> Leading | None:
+    def leading(self, expr: Expr) -> LeadingBehaviour | None:
         """None if it cannot be decided."""
         found = None
         with ball_precision(_BITS):
             for expander in self._expanders:
                 with contextlib.suppress(UndecidedLimitError):
                     if not (terms := expander.expand(expr)):
-                        return Leading(ZERO, -math.inf, 0)
+                        return LeadingBehaviour(ZERO, -math.inf, 0)
                     lead = terms[0]
                     limit = self._limit(expr, lead, expander.calculus.length)
-                    found = Leading(limit, _power_of_t(lead.scale), lead.sign)
+                    found = LeadingBehaviour(limit, _power_of_t(lead.scale), lead.sign)
                     if (lead.sign and limit is not None) or found.power <= _PLAINLY_SMALL:
                         break
         return found
@@ -132,7 +132,7 @@ class Asymptotics:
             contested = depth if opposed == contests else expander.last_contest(opposed)
         return Horizon(depth, contested, settled, not settled and expander.calculus.oscillates)
 
-    def _limit(self, expr: Expr, lead: Term, length: int) -> Expr | float | None:
+    def _limit(self, expr: Expr, lead: ScaleTerm, length: int) -> Expr | float | None:
         if trend := scales.growth(lead.scale):
             return ZERO if trend < 0 else lead.sign * math.inf if lead.sign else None
         if not lead.is_sharp:
@@ -150,7 +150,7 @@ class Asymptotics:
         return Computed(value)
 
 
-def leading_term(expr: Expr, approach: Approach) -> Leading | None:
+def leading_term(expr: Expr, approach: Approach) -> LeadingBehaviour | None:
     return Asymptotics(approach).leading(expr)
 
 
@@ -240,20 +240,20 @@ class _Expander:
             case _:
                 assert_never(node)
 
-    def _polynomial(self, coefficients: fmpq_poly) -> list[Term]:
+    def _polynomial(self, coefficients: fmpq_poly) -> list[ScaleTerm]:
         approach = self._approach
         anchor, inward = _number(approach.anchor), -1 if approach.finite else 1
         kind: Any = fmpq_poly if isinstance(anchor, fmpq) else arb_poly
         moved = kind(coefficients)(kind([anchor, inward * approach.side])).coeffs()
-        terms = [Term(scales.t_to_the(inward * n), c) for n, c in enumerate(moved)]
+        terms = [ScaleTerm(scales.t_to_the(inward * n), c) for n, c in enumerate(moved)]
         return [term for term in terms[::-inward] if not scales.is_zero(term.factor)]
 
-    def _sum(self, node: Expr, terms: list[Term]) -> Expansion:
+    def _sum(self, node: Expr, terms: list[ScaleTerm]) -> Expansion:
         self.contests[node] = [_contest(terms)]
         return truncated(terms)
 
 
-def _contest(terms: list[Term]) -> list[_Ratio]:
+def _contest(terms: list[ScaleTerm]) -> list[_Ratio]:
     """Each later term against the first."""
     return [
         _Ratio(

@@ -27,7 +27,7 @@ _SECONDS_PER_TERM = 1.2e-5
 _SHARP_BITS = 64  # a ball any wider stands for a function that moves within it
 
 
-class Term(NamedTuple):
+class ScaleTerm(NamedTuple):
     """A `vague` term ends an expansion: its factor only tends to the constant, or stays in it."""
 
     scale: Scale
@@ -45,19 +45,19 @@ class Term(NamedTuple):
         return not _is_wide(self.factor)
 
 
-Expansion: TypeAlias = list[Term]  # empty for zero
+Expansion: TypeAlias = list[ScaleTerm]  # empty for zero
 
 _HALF = fmpq(1, 2)
 _ANY_SIGN = arb(0, 1)
 
 
 def constant(value: Constant) -> Expansion:
-    return [] if is_zero(value) else [Term({}, value)]
+    return [] if is_zero(value) else [ScaleTerm({}, value)]
 
 
-def merged(terms: Iterable[Term]) -> list[Term]:
+def merged(terms: Iterable[ScaleTerm]) -> list[ScaleTerm]:
     """One term to a scale, largest first. After a vague one, only their sizes have meaning."""
-    result: list[Term] = []
+    result: list[ScaleTerm] = []
     for term in sorted(terms, key=cmp_to_key(_descending)):
         if result and not compare(result[-1].scale, term.scale):
             term = _like_sum(result.pop(), term)
@@ -66,7 +66,7 @@ def merged(terms: Iterable[Term]) -> list[Term]:
     return result
 
 
-def truncated(terms: list[Term], length: int = _LONGEST) -> Expansion:
+def truncated(terms: list[ScaleTerm], length: int = _LONGEST) -> Expansion:
     for count, term in enumerate(terms, 1):
         if term.vague or (count == length and len(terms) > length):
             return [*terms[: count - 1], term._replace(vague=True)]
@@ -80,7 +80,7 @@ def plus(*parts: Expansion) -> Expansion:
 def times(one: Expansion, other: Expansion) -> Expansion:
     spend(_SECONDS_PER_TERM * (1 + len(one) * len(other)), "analysing the ends")
     terms = [
-        Term(product(a.scale, b.scale), _times(a.factor, b.factor), a.vague or b.vague)
+        ScaleTerm(product(a.scale, b.scale), _times(a.factor, b.factor), a.vague or b.vague)
         for a in one
         for b in other
     ]
@@ -105,7 +105,7 @@ class Calculus:
             return []
         if base and base[0].vague:
             scale = raised(base[0].scale, fmpq(*exponent.as_integer_ratio()))
-            return [Term(scale, _power(base[0].factor, exponent), True)]
+            return [ScaleTerm(scale, _power(base[0].factor, exponent), True)]
         if exponent.denominator == 1 and exponent > 0:
             if exponent == 1:
                 return base
@@ -115,7 +115,7 @@ class Calculus:
         rational, binomials = fmpq(*exponent.as_integer_ratio()), [fmpq(1)]
         for n in range(self.length):
             binomials.append(binomials[-1] * (rational - n) / (n + 1))
-        outside = Term(raised(lead.scale, rational), _power(lead.factor, exponent))
+        outside = ScaleTerm(raised(lead.scale, rational), _power(lead.factor, exponent))
         return times([outside], self._series(binomials, rest))
 
     def apply(self, function: str, argument: Expansion) -> Expansion:
@@ -126,7 +126,7 @@ class Calculus:
         if argument and not argument[0].scale:
             centre, small = argument[0], argument[1:]
         else:
-            centre, small = Term({}, fmpq(0)), argument
+            centre, small = ScaleTerm({}, fmpq(0)), argument
         if centre.vague:
             return [_vague(Intervals().apply(function, _interval(centre.factor)))]
         terms = 2 * self.length + 2  # every other coefficient may vanish
@@ -141,7 +141,7 @@ class Calculus:
     def _of_large(self, function: str, argument: Expansion) -> Expansion:
         if function in ("sin", "cos"):
             self.oscillates = True
-            return [Term({}, _ANY_SIGN, True)]
+            return [ScaleTerm({}, _ANY_SIGN, True)]
         if function == "exp":
             return self._exp_of_large(argument)
         if function in ("sinh", "cosh"):
@@ -150,7 +150,7 @@ class Calculus:
         if not (sign := argument[0].sign):
             if function == "asinh":
                 raise UndecidedLimitError
-            return [Term({}, _ANY_SIGN * (arb.pi() / 2 if function == "atan" else 1), True)]
+            return [ScaleTerm({}, _ANY_SIGN * (arb.pi() / 2 if function == "atan" else 1), True)]
         g, one = scaled(argument, sign), constant(fmpq(1))
         if function == "tanh":
             below = plus(one, self._exp_of_large(scaled(g, -2)))
@@ -169,29 +169,31 @@ class Calculus:
         large = [term for term in argument if growth(term.scale) > 0]
         if not large[-1].vague:
             scale = {self.bases.rank(term.scale): term.factor for term in large}
-            return times([Term(scale, fmpq(1))], self.apply("exp", argument[len(large) :]))
+            return times([ScaleTerm(scale, fmpq(1))], self.apply("exp", argument[len(large) :]))
         if large[0].sign >= 0:
             raise UndecidedLimitError
         bound = {self.bases.rank(large[0].scale): arb(large[0].factor).upper() / 2}
-        return [Term(bound, _ANY_SIGN, True)]
+        return [ScaleTerm(bound, _ANY_SIGN, True)]
 
     def _log(self, argument: Expansion) -> Expansion:
         if not argument or argument[0].sign <= 0:
             raise UndecidedLimitError
         lead = argument[0]
-        large = [Term(self.bases.scale(rank), multiple) for rank, multiple in lead.scale.items()]
+        large = [
+            ScaleTerm(self.bases.scale(rank), multiple) for rank, multiple in lead.scale.items()
+        ]
         if lead.vague:
             return plus(large, [_vague(Intervals().apply("log", _interval(lead.factor)))])
         coefficients = [fmpq((-1) ** (n + 1), n) for n in range(1, self.length + 2)]
         first = _simplest(arb(lead.factor).log())
         return plus(large, self._series([first, *coefficients], self._factored(argument)[1]))
 
-    def _factored(self, expansion: Expansion) -> tuple[Term, Expansion]:
+    def _factored(self, expansion: Expansion) -> tuple[ScaleTerm, Expansion]:
         """The leading term, and the others relative to it."""
         if not expansion:
             raise UndecidedLimitError
         lead = expansion[0]
-        return lead, times([Term(raised(lead.scale, -1), 1 / lead.factor)], expansion[1:])
+        return lead, times([ScaleTerm(raised(lead.scale, -1), 1 / lead.factor)], expansion[1:])
 
     def _series(self, coefficients: list[Constant], small: Expansion) -> Expansion:
         """Σ cₙ·smallⁿ, for an infinite series of which the first coefficients are given."""
@@ -208,15 +210,15 @@ class Calculus:
         return truncated(plus(*parts), self.length)
 
 
-def _descending(one: Term, other: Term) -> int:
+def _descending(one: ScaleTerm, other: ScaleTerm) -> int:
     return compare(other.scale, one.scale)
 
 
-def _like_sum(one: Term, other: Term) -> Term:
+def _like_sum(one: ScaleTerm, other: ScaleTerm) -> ScaleTerm:
     total, vague = one.factor + other.factor, one.vague or other.vague
     if vague and one.is_sharp and other.is_sharp and not 4 * abs(total) > abs(one.factor):
         total = _ANY_SIGN * one.factor  # what was dropped may now be the larger part
-    return Term(one.scale, total, vague)
+    return ScaleTerm(one.scale, total, vague)
 
 
 def _is_wide(value: Constant) -> bool:
@@ -234,9 +236,9 @@ def _ball(interval: Interval) -> Constant:
     return interval.lower.union(interval.upper)
 
 
-def _vague(values: Interval) -> Term:
+def _vague(values: Interval) -> ScaleTerm:
     factor = _ball(values)
-    return Term({}, _ANY_SIGN + factor if is_zero(factor) else factor, True)
+    return ScaleTerm({}, _ANY_SIGN + factor if is_zero(factor) else factor, True)
 
 
 def _times(one: Constant, other: Constant) -> Constant:

@@ -68,7 +68,7 @@ class Findings:
 
 
 def explore(function: Callable[[Any], Any], span: Span, found: Findings, literal: bool) -> str:
-    """The text that the function seems to compute on the span. For `literal`, see `tracer.Run`."""
+    """The text that the function seems to compute on the span. For `literal`, see `TracedCall`."""
     text = _Exploration(function, span, BITS, found, literal).text
     # mpf(1)/3 is another number at each precision, and 1 + mpf(10)**-500 at the highest.
     for bits in (2 * BITS, bits_for(2 * MAX_DIGITS))[: 1 + found.met_mpf]:
@@ -111,7 +111,7 @@ class _Exploration:
         self._paths += 1
         if self._paths > _MOST_PATHS:
             raise UntraceableError(self.failure or f"it has more than {_MOST_PATHS} paths")
-        run = _Run(self, outcomes, self._span)
+        run = _ExploringCall(self, outcomes, self._span)
         found: _Stretches = [run.result()]
         for depth in reversed(range(len(outcomes), len(run.forks))):
             fork = run.forks[depth]
@@ -142,7 +142,7 @@ def _joined(stretches: _Stretches) -> str:
     return _choice(yes, fork.condition, no)
 
 
-class _Run:
+class _ExploringCall:
     """One call. It takes the given outcomes, and after them the outcome True."""
 
     def __init__(self, whole: _Exploration, outcomes: list[bool], span: Span) -> None:

@@ -22,7 +22,7 @@ import numpy as np
 from hpsinc.expressions.probing import Span, probe_points
 from hpsinc.expressions.tabulated.scipy_curves import spline_classes
 from hpsinc.expressions.tracing.copying import Copier
-from hpsinc.expressions.tracing.tracer import Shape, Traced, is_nan
+from hpsinc.expressions.tracing.tracer import EmptyShape, Traced, is_nan
 
 _Function = Callable[..., Any]
 
@@ -165,11 +165,15 @@ def _conversion(copies: bool, x: Any, dtype: Any = None, *more: Any, **options: 
 
 
 def _filling(like: _Function, shape: Any, dtype: Any = float, *more: Any, **options: Any) -> Any:
-    return like(shape.owner, dtype or float, *more, **options) if isinstance(shape, Shape) else None
+    return (
+        like(shape.owner, dtype or float, *more, **options)
+        if isinstance(shape, EmptyShape)
+        else None
+    )
 
 
 def _full(shape: Any, fill_value: Any, dtype: Any = None, *more: Any, **options: Any) -> Any:
-    if not isinstance(shape, Shape):
+    if not isinstance(shape, EmptyShape):
         return None
     dtype = shape.owner.lift(fill_value).dtype if dtype is None else dtype
     return np.full_like(shape.owner, fill_value, dtype, *more, **options)

@@ -36,7 +36,7 @@ _NOT_REAL: dict[str, Callable[[Any], Any]] = {
 }
 
 
-class Run(Protocol):
+class TracedCall(Protocol):
     """One call of the function that is traced.
 
     In a `literal` run, a comparison is decided at once and gives a true bool, and an operation
@@ -57,7 +57,7 @@ class Run(Protocol):
     def give_up(self, reason: str) -> NoReturn: ...
 
 
-class Shape(tuple[()]):
+class EmptyShape(tuple[()]):
     """The empty shape of a stand-in, by which np.zeros(x.shape) can be followed."""
 
     owner: "Traced"
@@ -80,7 +80,7 @@ class Traced:
     __hash__ = object.__hash__  # for functools.cache
 
     def __init__(
-        self, run: Run, term: Term, is_numpy: bool = False, mask: Term | None = None
+        self, run: TracedCall, term: Term, is_numpy: bool = False, mask: Term | None = None
     ) -> None:
         if len(term.text) > MAX_EXPRESSION_LENGTH:
             run.give_up(f"its expression is past the limit of {MAX_EXPRESSION_LENGTH} characters")
@@ -96,8 +96,8 @@ class Traced:
         return replace(self.lift(self._cell.item()).term, kind=self._term.kind)
 
     @property
-    def shape(self) -> Shape:
-        shape = Shape()
+    def shape(self) -> EmptyShape:
+        shape = EmptyShape()
         shape.owner = self
         return shape
 
