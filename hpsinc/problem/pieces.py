@@ -7,18 +7,16 @@ from functools import cache, cached_property, partial
 from hpsinc.backends.precision import ball_precision
 from hpsinc.errors import InputError
 from hpsinc.expressions.asymptotics.limits import Horizon
-from hpsinc.expressions.calculus import derivative
 from hpsinc.expressions.evaluation import (
     accurate_constant,
     compared,
     constant_sign,
     describe_constant,
 )
-from hpsinc.expressions.quotients import divided, log_slope, merged
+from hpsinc.expressions.quotients import merged
 from hpsinc.expressions.stable import without_cancellation
 from hpsinc.expressions.tree import (
     ONE,
-    ZERO,
     Branch,
     Call,
     Expr,
@@ -33,6 +31,7 @@ from hpsinc.expressions.tree import (
 from hpsinc.limits import MAX_BREAKPOINTS
 from hpsinc.problem.chart import Chart, scan_bits
 from hpsinc.problem.horizon import horizon, reach_of_numbers, tame_depth
+from hpsinc.problem.liouville import Liouville
 from hpsinc.problem.zeros import zeros
 
 _INNER_POINTS = 40
@@ -44,7 +43,7 @@ class NeedsRowsError(InputError):
 
 
 @dataclass(frozen=True)
-class Piece:
+class Piece(Liouville):
     """`probe` is a further function that the mesh must resolve, for matrix elements.
 
     A piece that `is_row` is one of many, and is known to be analytic up to its finite ends.
@@ -60,25 +59,6 @@ class Piece:
     @property
     def functions(self) -> tuple[Expr, Expr, Expr, Expr]:
         return self.p, self.q, self.w, self.probe
-
-    @cached_property
-    def drift(self) -> Expr:
-        """p'/p"""
-        return log_slope(self.p)
-
-    @cached_property
-    def curvature(self) -> Expr:
-        """(√p)''/√p, which the substitution √p·u adds to the potential."""
-        return ZERO if self.p.is_constant else derivative(self.drift) / 2 + self.drift**2 / 4
-
-    @cached_property
-    def potential(self) -> Expr:
-        """The potential of the equation for √p·u."""
-        return divided(self.q, self.p) + self.curvature
-
-    @cached_property
-    def weight(self) -> Expr:
-        return divided(self.w, self.p)
 
     def horizon(self, side: int) -> Horizon:
         """How far toward an end, in the scanning coordinate, the functions can have features."""

@@ -18,8 +18,8 @@ from hpsinc.backends.precision import ball_precision, ball_to_fraction, fraction
 from hpsinc.backends.protocol import Ball
 from hpsinc.effort import spend
 from hpsinc.expressions.tree import Expr
+from hpsinc.problem.parts import Part, hull
 from hpsinc.proof.barriers import THIN, Stretch, stretches
-from hpsinc.shooting.rows.parts import Part, hull
 from hpsinc.shooting.rows.tabulation import Band
 from hpsinc.shooting.taylor.coefficients import Rational
 from hpsinc.shooting.taylor.gaps import Gap

@@ -10,12 +10,12 @@ from hpsinc.backends.balls import current_bits
 from hpsinc.backends.precision import ball_precision, fraction_to_ball
 from hpsinc.backends.series import NotAnalyticError
 from hpsinc.errors import ProofError
+from hpsinc.expressions.branches import chosen
 from hpsinc.expressions.evaluation import constant_value, describe_constant, value_at
 from hpsinc.expressions.tree import Computed, Expr, Root
 from hpsinc.shooting.frobenius.expansions import SHORT_SPAN, Expansions, Vicinity, deeper
 from hpsinc.shooting.frobenius.starts import Data, SingularPoint
 from hpsinc.shooting.taylor.decisions import UndecidedError
-from hpsinc.shooting.taylor.signs import chosen
 from hpsinc.shooting.taylor.steps import Step, Window
 
 _BASIS: list[Data] = [(arb(1), arb(0)), (arb(0), arb(1))]

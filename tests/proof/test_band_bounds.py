@@ -10,9 +10,9 @@ from hpsinc import Problem, Tabulated
 from hpsinc.backends.precision import ball_precision, fraction_to_ball
 from hpsinc.expressions.evaluation import value_at
 from hpsinc.expressions.syntax.parser import parse
+from hpsinc.problem.parts import parts_of
 from hpsinc.proof import bands
 from hpsinc.proof.outline import outline_of
-from hpsinc.shooting.rows.parts import parts_of
 from hpsinc.shooting.taylor.pacing import Pace
 from hpsinc.shooting.taylor.steps import Window
 

@@ -32,7 +32,7 @@ from hpsinc.expressions.evaluation import bounds, evaluate, value_at
 from hpsinc.expressions.functions import PRIMITIVES
 from hpsinc.expressions.splines import interpolant
 from hpsinc.expressions.syntax.parser import parse
-from hpsinc.shooting.rows.parts import hull
+from hpsinc.problem.parts import hull
 from hpsinc.shooting.taylor.asymptotics import sign_beyond, size_beyond
 from hpsinc.shooting.taylor.discs import DISCS, Disc
 from hpsinc.shooting.taylor.gaps import gap_on

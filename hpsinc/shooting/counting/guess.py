@@ -14,7 +14,7 @@ from hpsinc.expressions.doubles import float_values
 from hpsinc.expressions.evaluation import accurate_constant, float_ends
 from hpsinc.expressions.tree import Expr, ValueAt
 from hpsinc.problem.equation import Equation
-from hpsinc.shooting.rows.parts import Part
+from hpsinc.problem.parts import Part
 from hpsinc.shooting.rows.tabulation import FIRST_BITS, Band, Tabulation
 from hpsinc.shooting.taylor.coefficients import Rational
 

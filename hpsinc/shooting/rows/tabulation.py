@@ -28,11 +28,11 @@ from hpsinc.problem.equation import (
     piece_with_branches,
 )
 from hpsinc.problem.horizon import reach_of_numbers
+from hpsinc.problem.parts import Part, parts_of
 from hpsinc.problem.pieces import NeedsRowsError, Piece, analytic_pieces
 from hpsinc.problem.statement import Condition, Parsed, Problem, parsed
 from hpsinc.problem.symmetry import is_mirrored_with_curves, mirrored_conditions
 from hpsinc.problem.zeros import distinct
-from hpsinc.shooting.rows.parts import Part, parts_of
 from hpsinc.shooting.taylor.coefficients import Rational, power_of_two
 from hpsinc.shooting.taylor.steps import log2_of
 

@@ -1,18 +1,17 @@
 """Proving the sign of an expression on a range of x, and choosing branches by it."""
 
-from collections.abc import Callable
-
 from flint import arb
 
 from hpsinc.backends.balls import current_bits
 from hpsinc.backends.precision import ball_precision
 from hpsinc.backends.protocol import Ball
 from hpsinc.errors import ProofError
+from hpsinc.expressions.branches import chosen
 from hpsinc.expressions.calculus import derivative
 from hpsinc.expressions.evaluation import bounds, value_at
-from hpsinc.expressions.tree import Branch, Expr, Polynomial, rebuild
+from hpsinc.expressions.tree import Expr, Polynomial
 from hpsinc.shooting.taylor.asymptotics import sign_beyond
-from hpsinc.shooting.taylor.decisions import UndecidedError, sure_sign
+from hpsinc.shooting.taylor.decisions import sure_sign
 
 _MOST_CELLS = 20_000
 _MOST_DOUBLINGS = 400
@@ -87,20 +86,3 @@ def on_one_branch(exprs: list[Expr], lower: Ball | None, upper: Ball | None) -> 
     if not (arms := chosen(exprs, sign)):
         raise ProofError("the places at which a coefficient changes branch cannot be certified")
     return arms
-
-
-def chosen(exprs: list[Expr], sign: Callable[[Expr], int]) -> list[Expr] | None:
-    """Without branches, by the signs of their tests; None if one has none."""
-    known: dict[Expr, Expr] = {}
-
-    def choose(node: Expr) -> Expr:
-        while isinstance(node, Branch):
-            node = node.above if sure_sign(sign(choose(node.test))) > 0 else node.below
-        if node.children and node not in known:
-            known[node] = rebuild(node, choose)
-        return known.get(node, node)
-
-    try:
-        return [choose(expr) for expr in exprs]
-    except UndecidedError:
-        return None

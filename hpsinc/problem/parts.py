@@ -3,12 +3,13 @@
 import itertools
 from dataclasses import dataclass, replace
 
-from flint import arb
+from flint import arb, fmpq
 
 from hpsinc.backends.intervals import Interval, Intervals
 from hpsinc.backends.precision import ball_precision
 from hpsinc.effort import spend
 from hpsinc.errors import InputError
+from hpsinc.expressions.branches import chosen
 from hpsinc.expressions.calculus import derivative
 from hpsinc.expressions.evaluation import bounds, constant_value, evaluate, value_at
 from hpsinc.expressions.splines import past
@@ -23,8 +24,6 @@ from hpsinc.expressions.tree import (
     as_expr,
     as_fraction,
 )
-from hpsinc.shooting.taylor.coefficients import Rational, power_of_two
-from hpsinc.shooting.taylor.signs import chosen
 
 _MOST_ORDER = 4  # of a zero at a knot; a monotone spline's is 2
 _MOST_CELLS_PER_BIT = 16  # a bisection takes two, and a row holds few zeros
@@ -38,8 +37,8 @@ class Part:
     A sliver has no `functions`. It holds a point at which a branch may switch.
     """
 
-    lower: Rational
-    upper: Rational
+    lower: fmpq
+    upper: fmpq
     functions: tuple[Expr, ...] | None
     p: Interval
     q: Interval
@@ -56,12 +55,10 @@ class _IrregularError(Exception):
     """The coefficients are not shown to be bounded, with p > 0 and w ≥ 0."""
 
 
-def parts_of(
-    functions: list[Expr], lower: Rational, upper: Rational, bits: int
-) -> list[Part] | None:
+def parts_of(functions: list[Expr], lower: fmpq, upper: fmpq, bits: int) -> list[Part] | None:
     """Slivers are 2^-bits of the stretch. None if it is irregular anywhere, its ends included."""
     local = [past(f, lower) for f in functions]
-    thin = (upper - lower) * power_of_two(-bits)
+    thin = (upper - lower) * fmpq(1, 1 << bits)
     found: list[Part] = []
     cells = [(lower, upper)]
     with ball_precision(2 * bits):
@@ -74,7 +71,7 @@ def parts_of(
                 part = (
                     _sliver(functions, local, start, stop)
                     if stop - start <= thin
-                    else _Cell(start, stop, thin).settled(local)
+                    else _Candidate(start, stop, thin).settled(local)
                 )
             except _IrregularError:
                 break
@@ -98,14 +95,14 @@ def _joined(one: Part, other: Part) -> Part:
     return replace(one, upper=other.upper, p=p, q=q, w=w)
 
 
-class _Cell:
-    def __init__(self, lower: Rational, upper: Rational, thin: Rational) -> None:
+class _Candidate:
+    def __init__(self, lower: fmpq, upper: fmpq, thin: fmpq) -> None:
         self._lower, self._upper, self._thin = lower, upper, thin
         self._x = Interval(arb(lower), arb(upper))
         self._middle = (lower + upper) / 2
         self._splits = [self._middle]
 
-    def settled(self, local: list[Expr]) -> Part | list[Rational]:
+    def settled(self, local: list[Expr]) -> Part | list[fmpq]:
         """The cell as one part, or else the points at which to divide it."""
         if not (arms := chosen(local, self._sign)):
             return self._splits
@@ -163,7 +160,7 @@ class _Cell:
         self._splits = [x for x in places if lower < x < upper] or self._splits
 
 
-def _is_not_negative_at(f: Expr, x: Rational) -> bool:
+def _is_not_negative_at(f: Expr, x: fmpq) -> bool:
     value = value_at(f, arb(x))
     if value >= 0 or value < 0:
         return bool(value >= 0)
@@ -173,7 +170,7 @@ def _is_not_negative_at(f: Expr, x: Rational) -> bool:
         return False
 
 
-def _sliver(functions: list[Expr], local: list[Expr], lower: Rational, upper: Rational) -> Part:
+def _sliver(functions: list[Expr], local: list[Expr], lower: fmpq, upper: fmpq) -> Part:
     x = Interval(arb(lower), arb(upper))
 
     def is_not_negative(f: Expr) -> bool:
