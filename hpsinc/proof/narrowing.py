@@ -1,20 +1,26 @@
-"""From a guess to a proved enclosure of any width. The guess is not trusted."""
+"""From a guess to an enclosure of any width, by the counts of any `Shooter`.
+
+The search only proposes energies. Whether its last two enclose the level is for `encloses` to say.
+"""
 
 import math
 from contextlib import suppress
 from fractions import Fraction
 from typing import NamedTuple
 
+from flint import arb
+
 from hpsinc.backends.precision import ball_precision, ball_to_fraction, fraction_to_ball
 from hpsinc.errors import ProofError
 from hpsinc.proof.attempts import Shooter, attempts
-from hpsinc.proof.shots import Meeting, Shot
+from hpsinc.proof.shots import FalseClaimError, Meeting, Shot, encloses
 from hpsinc.shooting.taylor.decisions import UndecidedError
 
 Enclosure = tuple[Fraction, Fraction]
 
 _SPLIT = Fraction(125, 256)  # off the middle, which an exact guess would make the level itself
-_POINTS = 4
+_GRID = 256  # energies are multiples of the final width over this, so that they stay short
+_POINTS = 4  # of the interpolation, whose order is then 1.93; no number of them reaches 2
 
 
 class MissedError(ProofError):
@@ -31,55 +37,63 @@ class _Trial(NamedTuple):
 
 
 def narrowed(shooter: Shooter, index: int, guess: Enclosure, accuracy: int) -> Enclosure:
-    """Binary fractions that are proved to be bounds, and are at most 2^accuracy apart."""
+    """Binary fractions that are bounds on a level, and are at most 2^accuracy apart.
+
+    One shot serves the whole guess. `MissedError` says that the level is outside it.
+    """
     width = Fraction(2) ** accuracy
     lower, upper = (
         (math.floor(guess[0] / width) - _SPLIT) * width,
         (math.ceil(guess[1] / width) + _SPLIT) * width,
     )
     for (shot,) in attempts(shooter, [(lower, upper)], accuracy):
-        with suppress(UndecidedError):
-            if found := _search(shot, index, (lower, upper), width):
-                return found
+        try:
+            with suppress(UndecidedError):
+                found = _search(shot, index, (lower, upper), width)
+                if encloses(shot, shot, index, *found):
+                    return found
+        except FalseClaimError:
+            raise MissedError(f"level {index} is not where it was sought") from None
     raise ProofError("the Sturm counts stay undecided at many times the precision that is asked")
 
 
-def _search(shot: Shot, index: int, window: Enclosure, width: Fraction) -> Enclosure | None:
-    """Inverse interpolation, kept safe by the counts. None if the cuts are too near."""
-    place = shot.rank(index)
+def _search(shot: Shot, index: int, window: Enclosure, width: Fraction) -> Enclosure:
+    """Where the count with Neumann cuts passes the level; or the window, if it does not there.
+
+    This is inverse interpolation, with bisection whenever its moves fail to halve in two turns, as
+    in Brent's method. Counts, not signs, decide which bound a trial replaces.
+    """
+    rank = shot.rank(index)
     trials = [_Trial(energy, shot.meet(index, energy, neumann=True)) for energy in window]
     low, high = trials
-    if not low.levels <= place < high.levels:
-        if low.levels > place and not shot.exceeds(index, low.energy, neumann=False):
-            return None
-        raise MissedError(f"level {index} is not where it was sought")
-    moves = [high.energy - low.energy] * 2
-    while high.energy - low.energy > width:
-        root = _interpolated(trials[-_POINTS:], low, high)
-        if root is None or abs(root - trials[-1].energy) > moves[-2] + width:
-            energy = low.energy + (high.energy - low.energy) * _SPLIT
-        elif root < low.energy + width * 3 / 4:
-            energy = low.energy + width
-        else:  # beside the root, where the count can be decided and may serve as a bound
+    moves = [high.energy - low.energy] * 2  # of each trial, from the nearer bound
+    while low.levels <= rank < high.levels and high.energy - low.energy > width:
+        energy = middle = low.energy + (high.energy - low.energy) * _SPLIT
+        if (root := _interpolated(trials, low, high)) is not None:
+            # Beside the root, where the count can be decided and may serve as a bound.
             energy = min(root - width * _SPLIT, high.energy - width)
-        energy = round(energy * 256 / width) * width / 256
-        moves.append(abs(energy - trials[-1].energy) / 2)
+            energy = low.energy + width if root < low.energy + width * 3 / 4 else energy
+        if 2 * min(energy - low.energy, high.energy - energy) > moves[-2]:
+            energy = middle
+        energy = round(energy * _GRID / width) * width / _GRID
+        moves.append(min(energy - low.energy, high.energy - energy))
         trials.append(trial := _Trial(energy, shot.meet(index, energy, neumann=True)))
-        low, high = (trial, high) if trial.levels <= place else (low, trial)
-    return (low.energy, high.energy) if shot.exceeds(index, high.energy, neumann=False) else None
+        low, high = (trial, high) if trial.levels <= rank else (low, trial)
+    return low.energy, high.energy
 
 
 def _interpolated(trials: list[_Trial], low: _Trial, high: _Trial) -> Fraction | None:
-    """The root between two trials, for a run that has just one there; by Neville's scheme."""
+    """By Neville's scheme, the root between two trials of the first mismatch that has one there."""
     pairs = enumerate(zip(low.meetings, high.meetings, strict=True))
-    run = next((n for n, (one, other) in pairs if other.levels - one.levels == 1), None)
-    if run is None:
-        return None
-    values = [trial.meetings[run].mismatch.mid() for trial in trials]
-    offsets = [trial.energy - low.energy for trial in trials]
+    run = next(n for n, (one, other) in pairs if other.levels > one.levels)
+    recent, multiplicity = trials[-_POINTS:], _multiplicity(trials, run, low.energy, high.energy)
+    values = [trial.meetings[run].mismatch.mid() for trial in recent]
     with ball_precision(64 + max(int(value.bits()) for value in values)):
-        roots = list(map(fraction_to_ball, offsets))
-        for span in range(1, len(trials)):
+        if multiplicity > 1:  # a cluster acts as a multiple root, which this makes a simple one
+            signs = (1 if trial.energy >= high.energy else -1 for trial in recent)
+            values = [s * abs(v).root(multiplicity) for s, v in zip(signs, values, strict=True)]
+        roots: list[arb] = [fraction_to_ball(trial.energy - low.energy) for trial in recent]
+        for span in range(1, len(recent)):
             roots = [
                 (
                     (values[n + span] * roots[n] - values[n] * roots[n + 1])
@@ -89,3 +103,11 @@ def _interpolated(trials: list[_Trial], low: _Trial, high: _Trial) -> Fraction |
             ]
         inside = 0 <= roots[0] <= fraction_to_ball(high.energy - low.energy)
         return low.energy + ball_to_fraction(roots[0]) if inside else None
+
+
+def _multiplicity(trials: list[_Trial], run: int, lower: Fraction, upper: Fraction) -> int:
+    """How many levels of a run may lie between two energies, or within their distance of them."""
+    width = upper - lower
+    below = max((t for t in trials if t.energy <= lower - width), default=trials[0])
+    above = min((t for t in trials if t.energy >= upper + width), default=trials[1])
+    return above.meetings[run].levels - below.meetings[run].levels
