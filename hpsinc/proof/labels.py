@@ -10,7 +10,6 @@ from fractions import Fraction
 from hpsinc.errors import ProofError
 from hpsinc.proof.attempts import attempts
 from hpsinc.proof.bracket import Prover
-from hpsinc.proof.outline import Outline
 from hpsinc.shooting.taylor.decisions import UndecidedError
 from hpsinc.shooting.taylor.steps import log2_of
 from hpsinc.text.decimals import decade
@@ -21,15 +20,17 @@ _TEN = Fraction(10)
 _STRIDES, _STRIDE = 12, 16  # of the search for the next level
 
 
-def check_parity(outline: Outline, index: int, parity: str) -> str | None:
+def check_parity(prover: Prover, index: int, parity: str) -> str | None:
     """A function with simple zeros is even or odd about a point as their number is."""
-    if outline.given.phase:
+    if prover.outline.given.phase:
         raise ProofError(f"it is called {parity}, but periodic levels are given no parity")
     if parity != ("even", "odd")[index % 2]:
         raise ProofError(f"an eigenfunction with {index} zeros cannot be {parity}")
-    if not outline.seems_symmetric:
+    if not prover.outline.seems_symmetric:
         raise ProofError(f"it is called {parity}, but no mirror symmetry of the problem is found")
-    return None if outline.centre else "the parity, since the symmetry is not an exact identity"
+    if prover.subject.is_symmetric:
+        return None
+    return "the parity, since the symmetry is not an exact identity"
 
 
 def check_digits(

@@ -69,7 +69,7 @@ def _check(prover: Callable[[], Prover], claim: _Claim, digits: int | None) -> t
         raise ProofError("the enclosure is not within the stated error of the stated value")
     prover().prove(claim.index, lower, upper)
     unchecked = (
-        claim.parity and check_parity(prover().outline, claim.index, claim.parity),
+        claim.parity and check_parity(prover(), claim.index, claim.parity),
         check_digits(prover(), claim.index, claim.shown, lower, upper, digits),
     )
     return tuple(filter(None, unchecked))

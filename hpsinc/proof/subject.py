@@ -1,6 +1,7 @@
 """What a theorem is about: the statement's own coefficients, conditions and deltas, as a `Path`."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Protocol
 
 from hpsinc.errors import ProofError
@@ -10,6 +11,7 @@ from hpsinc.expressions.tree import Branch, Expr, Piecewise, walk
 from hpsinc.problem.conditions import Condition
 from hpsinc.problem.path import Bloch, Separated, path_through
 from hpsinc.problem.phase import Phase
+from hpsinc.problem.reflection import is_mirrored, mirrored_conditions
 from hpsinc.proof.bands import BandShots
 
 
@@ -35,7 +37,7 @@ class Subject:
     joints : sequence
         Hints of where the coefficients are not analytic. A wrong or missing one ends the proof.
     centre : Expr or None
-        A point of mirror symmetry.
+        A hint of a point of mirror symmetry, which is used only if normal forms confirm it.
     bands : mapping
         By their positions between the joints, the legs that are bands of a table's rows.
     """
@@ -48,6 +50,7 @@ class Subject:
         bands: Mapping[int, BandShots],
     ) -> None:
         self.coefficients, self.bands = given.coefficients(allow_float=False), bands
+        self._given, self._centre = given, centre
         places = [given.a, *joints, given.b]
         if missed := [delta.place for delta in given.deltas if delta.place not in places]:
             where = describe_constant(missed[0])
@@ -57,4 +60,15 @@ class Subject:
         # Only a problem that is one formula is halved, and only at a point that can be a node.
         branches = any(isinstance(node, Branch | Piecewise) for node in walk(*self.coefficients))
         halved = centre and not (joints or branches) and accurate_constant(centre).is_exact()
+        halved = halved and not given.phase and self.is_symmetric
         self.path = path_through(places, jumps, closure, centre if halved else None)
+
+    @cached_property
+    def is_symmetric(self) -> bool:
+        """Whether the problem is proved to be its own image in the centre."""
+        given, centre = self._given, self._centre
+        return (
+            centre is not None
+            and mirrored_conditions(given.left, given.right)
+            and is_mirrored(given.a, given.b, self.coefficients, given.deltas, centre)
+        )

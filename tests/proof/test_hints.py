@@ -1,0 +1,168 @@
+"""Cuts, paces and centres are only proposals. A bad one may end a proof, but never falsify it."""
+
+import math
+from dataclasses import replace
+from fractions import Fraction
+
+import pytest
+from flint import fmpq
+
+from hpsinc import Problem, ProofError, solve
+from hpsinc.backends.precision import to_fraction
+from hpsinc.expressions.tree import ONE, ZERO, X
+from hpsinc.proof import attempts, bracket
+from hpsinc.proof.barriers import Span, Stretch, check_cuts
+from hpsinc.proof.bracket import Prover
+from hpsinc.proof.narrowing import narrowed
+from hpsinc.proof.outline import outline_of
+from hpsinc.proof.shots import FalseClaimError, Run, Shot
+from hpsinc.shooting.taylor.decisions import UndecidedError
+from hpsinc.shooting.taylor.pacing import Pace
+from hpsinc.shooting.taylor.stepper import Coefficients, Stepper
+from hpsinc.shooting.taylor.steps import Window
+
+NEAR = Fraction(1, 10**12)
+# A well from 2 to 4, and at 7 a point that no barrier may pass.
+PARTS = [
+    Stretch(None, 2, True),
+    Stretch(2, 4, False),
+    Stretch(4, 7, True),
+    Stretch(7, 7, False),
+    Stretch(7, 9, True),
+]
+
+
+def prover_of(problem):
+    return Prover(outline_of(problem))
+
+
+def assert_proved_and_no_other(prover, index, level, width=NEAR):
+    prover.prove(index, level - width, level + width)
+    for shift in (1, -3):
+        with pytest.raises(FalseClaimError):
+            prover.prove(index, level + shift * width, level + (shift + 2) * width)
+
+
+@pytest.mark.parametrize(
+    ("spans", "held", "sound"),
+    [
+        ([(1, 5), (6, 8)], (False, False), True),
+        ([(None, 5), (6, None)], (True, True), True),
+        ([(None, None)], (True, False), True),
+        ([], (False, False), False),
+        ([(1, 5)], (False, False), False),
+        ([(6, None)], (False, False), False),
+        ([(None, 1), (5, None)], (False, False), False),
+        ([(2, 8)], (False, False), False),
+        ([(1, 3), (6, 8)], (False, False), False),
+        ([(1, 7)], (False, False), False),
+        ([(1, 5), (7, 8)], (False, False), False),
+        ([(1, 6), (5, 8)], (False, False), False),
+        ([(1, 8), (1, 8)], (False, False), False),
+        ([(1, None), (None, 8)], (False, False), False),
+        ([(1, None)], (True, False), False),
+        ([(None, 8)], (False, True), False),
+    ],
+    ids=str,
+)
+def test_only_barriers_may_be_cut_out(spans, held, sound):
+    spans = [Span(*span) for span in spans]
+    if sound:
+        check_cuts(spans, PARTS, held)
+    else:
+        with pytest.raises(UndecidedError):
+            check_cuts(spans, PARTS, held)
+
+
+def test_cuts_that_leave_out_a_well_prove_nothing(monkeypatch):
+    class Forgetful(bracket.Cuts):
+        def __init__(self, *arguments):
+            super().__init__(*arguments)
+            self.spans = self.spans[-1:]
+
+    prover = prover_of(Problem("10^6*min((x + 3)^2, (x - 3)^2 + 1/1000)"))
+    assert_proved_and_no_other(prover, 1, Fraction(2000))
+    monkeypatch.setattr(bracket, "Cuts", Forgetful)
+    with pytest.raises(ProofError, match="undecided"):
+        prover.prove(0, 2000 - NEAR, 2000 + NEAR)
+
+
+@pytest.mark.parametrize("stop", [-1, 0, 2])
+def test_a_step_that_leaves_its_range_is_refused(stop):
+    window = Window(Fraction(0), Fraction(0), -30)
+    pace = Pace(window, 64)
+    pace.propose = lambda *_: (fmpq(stop), 256)
+    with pytest.raises(UndecidedError):
+        next(Stepper(Coefficients(ONE, X, ONE), window, pace).steps(fmpq(0), fmpq(1)))
+
+
+def test_a_reckless_pace_loses_no_zero(monkeypatch):
+    precision = Pace.precision
+    monkeypatch.setattr(Pace, "precision", lambda *given: precision(*given[:-1], math.inf))
+    assert_proved_and_no_other(prover_of(Problem(0, interval=(0, "pi"))), 9, Fraction(100))
+
+
+@pytest.mark.parametrize(
+    ("problem", "level"),
+    [
+        (Problem("x^2 - 2x"), 0),
+        (Problem(0, interval=(-1, 1), left="neumann", w="pi^2"), Fraction(1, 16)),
+        (Problem(0, interval=(-1, 3), w="pi^2"), Fraction(1, 16)),
+    ],
+)
+def test_a_false_centre_is_not_believed(problem, level):
+    prover = Prover(replace(outline_of(problem), centre=ZERO))
+    assert_proved_and_no_other(prover, 0, Fraction(level))
+
+
+@pytest.mark.parametrize("phase", ["0", "1", "pi"])
+@pytest.mark.parametrize(
+    ("q", "index", "level"),
+    [
+        ("10^8*(x - 1)^2", 3, 70_000),  # inside the cell
+        ("10^8*min(x^2, (x - 3)^2)", 3, 70_000),  # across its ends
+        ("10^8*min(x^2, (x - 3)^2, (x - 1)^2 + 1/10^4)", 1, 20_000),  # both
+        ("10^8 - 2000delta(x)", 0, 10**8 - 10**6),  # a delta that binds at the ends
+    ],
+)
+def test_a_cell_is_cut_in_its_barriers(q, index, level, phase):
+    prover, level = prover_of(Problem(q, interval=(0, 3), phase=phase)), Fraction(level)
+    assert_proved_and_no_other(prover, index, level)
+    with pytest.raises(FalseClaimError):
+        prover.prove(index + 1, level - NEAR, level + NEAR)
+    runs = prover.shot(Window(level, level, -40), 128, 30.0)._runs
+    assert all(isinstance(run, Run) for run in runs)
+
+
+def test_a_well_across_singular_ends_of_a_cell_is_one_run():
+    cell = Problem("10^5*min(sqrt(x), 2sqrt(3 - x))", interval=(0, 3), phase=1)
+    line = Problem("10^5*sqrt(x) if x > 0 else 2*10^5*sqrt(-x)", interval=(-1, 1))
+    for level in solve(line, range(2), digits=20):
+        assert_proved_and_no_other(prover_of(cell), level.index, to_fraction(level.value))
+
+
+def test_cuts_that_are_too_near_do_not_hide_the_width_of_a_band(monkeypatch):
+    edges = [Problem("30cos(x)", interval=(0, "2pi"), phase=phase) for phase in ("0", "pi")]
+    lowest, highest = (to_fraction(solve(edge)[0].value) for edge in edges)
+    assert highest - lowest > 3 * NEAR
+    monkeypatch.setattr(attempts, "_CUT_BITS", -55)
+    for edge, level, other in zip(edges, (lowest, highest), (highest, lowest), strict=True):
+        assert_proved_and_no_other(prover_of(edge), 0, level, NEAR / 10)
+        with pytest.raises(FalseClaimError):
+            prover_of(edge).prove(0, other - NEAR, other + NEAR)
+
+
+def test_a_cluster_is_not_bisected_for_every_bit(monkeypatch):
+    """Three wells, whose lowest levels agree to 300 bits."""
+    prover = prover_of(Problem("10^4*min((x + 3)^2, x^2, (x - 3)^2)"))
+    energies, meet = set(), Shot.meet
+
+    def counted(shot, index, energy, neumann):
+        energies.add(energy)
+        return meet(shot, index, energy, neumann)
+
+    monkeypatch.setattr(Shot, "meet", counted)
+    monkeypatch.setattr(attempts, "_CUT_BITS", 300)  # so that they are one run
+    lower, upper = narrowed(prover, 1, (Fraction(9999, 100), Fraction(10003, 100)), -100)
+    assert lower < 100 < upper
+    assert len(energies) < 30
