@@ -10,17 +10,30 @@ from typing import NamedTuple
 
 from flint import arb
 
-from hpsinc.backends.precision import ball_precision, ball_to_fraction, fraction_to_ball
+from hpsinc.backends.precision import (
+    ball_precision,
+    ball_to_fraction,
+    dyadic_to_ball,
+    fraction_to_ball,
+)
 from hpsinc.errors import ProofError
+from hpsinc.estimates import Estimate, Status, counted_size
 from hpsinc.proof.attempts import Shooter, attempts
 from hpsinc.proof.shots import FalseClaimError, Meeting, Shot, encloses
 from hpsinc.shooting.taylor.decisions import UndecidedError
+from hpsinc.shooting.taylor.steps import log2_of
 
 Enclosure = tuple[Fraction, Fraction]
 
 _SPLIT = Fraction(125, 256)  # off the middle, which an exact guess would make the level itself
 _GRID = 256  # energies are multiples of the final width over this, so that they stay short
 _POINTS = 4  # of the interpolation, whose order is then 1.93; no number of them reaches 2
+SPARE_DIGITS = 4  # so that the rounding of the last digit is seldom open
+# A shot is a polynomial in λ, whose degree is about the factor by which it multiplies the digits.
+_GAIN, _MOST_GAIN = 3, 4
+_CHEAP_BITS = 200  # up to here, a higher degree costs less than another shot
+_WIDENING = 1000  # the error of a guess is only an estimate
+_LEAST_GAP = 1e6  # in errors of the guess; a gap below that is mostly rounding
 
 
 class MissedError(ProofError):
@@ -34,6 +47,44 @@ class _Trial(NamedTuple):
     @property
     def levels(self) -> int:
         return sum(each.levels for each in self.meetings)
+
+
+def sharpened(shooter: Shooter, guess: Estimate, digits: int) -> Estimate:
+    """A proved level. `MissedError` says that it is not near the guess."""
+    value, error = ball_to_fraction(guess.value), ball_to_fraction(guess.error)
+
+    def within(radius: Fraction) -> Enclosure:
+        gap = guess.gap if guess.gap < math.inf else 0.0
+        return _enclosure(shooter, guess.index, (value - radius, value + radius), gap, digits)
+
+    try:
+        lower, upper = within(error)
+    except MissedError:
+        lower, upper = within(error * _WIDENING)
+    middle, radius = (dyadic_to_ball((upper + side * lower) / 2) for side in (1, -1))
+    return Estimate(guess.index, middle, radius, guess.gap, guess.crowded, Status.PROVED)
+
+
+def _enclosure(
+    shooter: Shooter, index: int, bounds: Enclosure, gap: float, digits: int
+) -> Enclosure:
+    """Narrow the bounds by passes that each multiply the digits, of which the last is the proof."""
+    scale = log2_of(max(Fraction(gap), (bounds[1] - bounds[0]) * Fraction(_LEAST_GAP)))
+    proved = False
+    while True:
+        lower, upper = bounds
+        if not gap and lower <= 0 <= upper:
+            raise ProofError(f"level {index} cannot be told from zero, nor from the next")
+        with ball_precision(64):
+            middle, radius = (fraction_to_ball((upper + side * lower) / 2) for side in (1, -1))
+            size = ball_to_fraction(counted_size(middle, radius, arb(gap), digits))
+        width = size / 10 ** (digits + SPARE_DIGITS)
+        if proved and upper - lower <= 10 * width:
+            return bounds
+        known, wanted = max(scale - log2_of(upper - lower), 1), scale - log2_of(width)
+        while wanted > max(_CHEAP_BITS, _MOST_GAIN * known):
+            wanted /= _GAIN
+        bounds, proved = narrowed(shooter, index, bounds, math.floor(scale - wanted)), True
 
 
 def narrowed(shooter: Shooter, index: int, guess: Enclosure, accuracy: int) -> Enclosure:

@@ -9,12 +9,12 @@ from hpsinc.effort import allowance
 from hpsinc.errors import ConvergenceError
 from hpsinc.estimates import LEAST_DIGITS, Estimate, Status
 from hpsinc.proof.finding import Bracket, Finder
+from hpsinc.proof.narrowing import SPARE_DIGITS
 from hpsinc.sinc.ascent import Ascent
 from hpsinc.sinc.convergence import SincMeshes
 from hpsinc.solver.methods.goal import Goal
 from hpsinc.solver.methods.groundwork import Groundwork
 from hpsinc.solver.methods.sinc import sinc_seconds
-from hpsinc.solver.methods.taylor import SPARE_DIGITS
 from hpsinc.solver.search import Known
 
 _COUNTING_SECONDS = 0.1  # nominal, to locate one level by counts; a mesh may take no longer

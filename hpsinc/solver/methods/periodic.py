@@ -13,6 +13,7 @@ from hpsinc.estimates import SAFETY, Estimate, tolerance
 from hpsinc.problem.cell import feature_walls, plain_walls, repeats_exactly
 from hpsinc.problem.equation import Equation
 from hpsinc.proof.bracket import Prover
+from hpsinc.proof.narrowing import sharpened
 from hpsinc.proof.periodic import PeriodicShot
 from hpsinc.proof.shots import Shot
 from hpsinc.shooting.collocation.panels import SPLITS, Panel, Panelling, noise_of
@@ -23,7 +24,7 @@ from hpsinc.shooting.taylor.steps import Window
 from hpsinc.sinc.ascent import accuracy_for
 from hpsinc.sinc.fourier.convergence import converge_periodic
 from hpsinc.solver.methods.goal import Goal
-from hpsinc.solver.methods.taylor import sharpened, taylor_forecast
+from hpsinc.solver.methods.taylor import taylor_forecast
 from hpsinc.solver.search import Known
 
 _SPARE_BITS, _FINER_BITS = 24, 16  # of the first layout of panels, and more for each further one

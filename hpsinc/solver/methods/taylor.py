@@ -5,40 +5,24 @@ A guess needs no second opinion, since what comes of it is proved.
 
 import contextlib
 import logging
-import math
 from collections.abc import Callable, Iterator
-from fractions import Fraction
-
-from flint import arb
 
 from hpsinc.backends.precision import (
-    ball_precision,
-    ball_to_fraction,
-    dyadic_to_ball,
-    fraction_to_ball,
     log2_size,
 )
 from hpsinc.effort import spent
 from hpsinc.errors import ConvergenceError, ProofError
-from hpsinc.estimates import Estimate, Status, counted_size
+from hpsinc.estimates import Estimate
 from hpsinc.expressions.evaluation import accurate_constant
 from hpsinc.expressions.tree import Polynomial, ValueAt, walk
 from hpsinc.problem.equation import Equation
 from hpsinc.problem.pieces import Piece
-from hpsinc.proof.attempts import Shooter
 from hpsinc.proof.bracket import Prover
-from hpsinc.proof.narrowing import Enclosure, MissedError, narrowed
+from hpsinc.proof.narrowing import MissedError, sharpened
 from hpsinc.shooting.taylor.coefficients import Ratios, family_of
-from hpsinc.shooting.taylor.steps import log2_of
 from hpsinc.solver.search import Known
 
 _LOG = logging.getLogger("hpsinc")
-SPARE_DIGITS = 4  # so that the rounding of the last digit is seldom open
-# A shot is a polynomial in λ, whose degree is about the factor by which it multiplies the digits.
-_GAIN, _MOST_GAIN = 3, 4
-_CHEAP_BITS = 200  # up to here, a higher degree costs less than another shot
-_WIDENING = 1000  # the error of a guess is only an estimate
-_LEAST_GAP = 1e6  # in errors of the guess; a gap below that is mostly rounding
 
 # For the forecast.
 _GUESS_SECONDS = 0.01
@@ -87,44 +71,6 @@ class TaylorSteps:
         except ProofError as cause:
             raise ConvergenceError(f"no step could be proved, since {cause}") from None
         raise ConvergenceError(f"level {indices[-1]} is not where counts in doubles put it")
-
-
-def sharpened(shooter: Shooter, guess: Estimate, digits: int) -> Estimate:
-    """A proved level. `MissedError` says that it is not near the guess."""
-    value, error = ball_to_fraction(guess.value), ball_to_fraction(guess.error)
-
-    def within(radius: Fraction) -> Enclosure:
-        gap = guess.gap if guess.gap < math.inf else 0.0
-        return _enclosure(shooter, guess.index, (value - radius, value + radius), gap, digits)
-
-    try:
-        lower, upper = within(error)
-    except MissedError:
-        lower, upper = within(error * _WIDENING)
-    middle, radius = (dyadic_to_ball((upper + side * lower) / 2) for side in (1, -1))
-    return Estimate(guess.index, middle, radius, guess.gap, guess.crowded, Status.PROVED)
-
-
-def _enclosure(
-    shooter: Shooter, index: int, bounds: Enclosure, gap: float, digits: int
-) -> Enclosure:
-    """Narrow the bounds by passes that each multiply the digits, of which the last is the proof."""
-    scale = log2_of(max(Fraction(gap), (bounds[1] - bounds[0]) * Fraction(_LEAST_GAP)))
-    proved = False
-    while True:
-        lower, upper = bounds
-        if not gap and lower <= 0 <= upper:
-            raise ProofError(f"level {index} cannot be told from zero, nor from the next")
-        with ball_precision(64):
-            middle, radius = (fraction_to_ball((upper + side * lower) / 2) for side in (1, -1))
-            size = ball_to_fraction(counted_size(middle, radius, arb(gap), digits))
-        width = size / 10 ** (digits + SPARE_DIGITS)
-        if proved and upper - lower <= 10 * width:
-            return bounds
-        known, wanted = max(scale - log2_of(upper - lower), 1), scale - log2_of(width)
-        while wanted > max(_CHEAP_BITS, _MOST_GAIN * known):
-            wanted /= _GAIN
-        bounds, proved = narrowed(shooter, index, bounds, math.floor(scale - wanted)), True
 
 
 def taylor_forecast(equation: Equation, digits: int) -> Callable[[list[int]], float]:
