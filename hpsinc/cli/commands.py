@@ -15,6 +15,7 @@ import hpsinc
 from hpsinc.cli import options as o
 from hpsinc.cli.problem import ProblemOptions
 from hpsinc.cli.progress import activity, progress_bar
+from hpsinc.effort import time_limit
 from hpsinc.errors import HpsincError, InputError, warn
 from hpsinc.extras import require_extra
 from hpsinc.text.files import decode, file_error
@@ -97,6 +98,7 @@ def audit(
 
 def check(
     file: Annotated[str, typer.Argument(metavar="FILE", help="A proved result; - for stdin.")],
+    timeout: o.Timeout = None,
 ) -> None:
     """Prove the enclosures, parities and digits in a JSON result again, without the Sinc solver."""
     from hpsinc.proof.results import check_result
@@ -105,11 +107,12 @@ def check(
     content, failed = o.file_content(file), False
     if begins_as_table(content):
         raise InputError("this is a table; check takes the output of solve --prove --format json")
-    for verdict in check_result(decode(content)):
-        outcome = f"FAILED: {verdict.failure}" if verdict.failure else "proved"
-        outcome += "".join(f"; not checked: {part}" for part in verdict.unchecked)
-        print(f"level {verdict.index}: {outcome}", flush=True)
-        failed |= verdict.failure is not None
+    with time_limit(timeout):
+        for verdict in check_result(decode(content)):
+            outcome = f"FAILED: {verdict.failure}" if verdict.failure else "proved"
+            outcome += "".join(f"; not checked: {part}" for part in verdict.unchecked)
+            print(f"level {verdict.index}: {outcome}", flush=True)
+            failed |= verdict.failure is not None
     if failed:
         raise typer.Exit(FAILED_CHECK)
 

@@ -192,3 +192,9 @@ def test_plot_names_the_options_that_it_does_not_use(tmp_path):
     with pytest.warns(HpsincWarning) as caught:
         assert invoke("plot", OLD_TABLE, *words).returncode == 0
     assert {str(w.message).split()[0] for w in caught} == {"--index", "--p", "--digits"}
+
+
+def test_check_takes_a_timeout():
+    text = invoke("solve", "x^4", "--prove", "--format", "json").stdout
+    done = invoke("check", "-", "--timeout", "1e-9", input=text)
+    assert done.returncode and "timeout" in done.stderr and "FAILED" not in done.stdout

@@ -11,6 +11,7 @@ import numpy as np
 from flint import fmpq, fmpq_poly
 
 from hpsinc.backends.precision import to_fraction
+from hpsinc.effort import spend
 from hpsinc.errors import InputError
 from hpsinc.expressions.curves import Curve, Numbers
 from hpsinc.expressions.splines import interpolant, piecewise
@@ -21,6 +22,7 @@ from hpsinc.text.decimals import exact_decimal, exact_text
 
 Kind: TypeAlias = Literal["cubic", "linear", "step"]
 KINDS = {"cubic": "cubic spline", "linear": "broken line", "step": "staircase"}
+_SECONDS_PER_NUMBER = 5e-6  # nominal, to make one exact or to compute with it
 
 
 class Tabulated(Curve):
@@ -149,6 +151,7 @@ def _column(name: str, values: Any, place: Callable[[int], str] = _row) -> Numbe
         raise InputError(f"the table is past the limit of {MAX_DATA_ROWS} rows")
     numbers = []
     for position, value in enumerate(values):
+        spend(_SECONDS_PER_NUMBER, "reading a table")
         try:
             numbers.append(_exact(value))
         except (ArithmeticError, ValueError):
@@ -173,5 +176,6 @@ def _texts(numbers: Numbers) -> list[str]:
     return [exact_text(number) for number in numbers]
 
 
-def _polynomial(coefficients: Numbers) -> Any:
+def _polynomial(coefficients: Numbers) -> fmpq_poly:
+    spend(_SECONDS_PER_NUMBER * len(coefficients), "reading a table")
     return fmpq_poly([fmpq(c.numerator, c.denominator) for c in coefficients])

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from hpsinc.effort import spend
 from hpsinc.errors import InputError
 from hpsinc.expressions.curves import Curve, Numbers
 from hpsinc.expressions.tabulated.extended import Extended, Outside
@@ -15,6 +16,7 @@ from hpsinc.expressions.tabulated.rows import PolynomialPieces, Tabulated
 from hpsinc.text.decimals import exact_decimal
 
 _ROUNDING = Fraction(1, 2**49)  # a few ulps in each coefficient
+_SECONDS_PER_TERM = 2e-5  # nominal, to mend one term of a piece
 _CLASSES = ("PPoly", "BPoly", "BSpline", "UnivariateSpline", "interp1d")
 _CONSTANT_MODES = (1, 3)  # of UnivariateSpline's `ext`: zeros, and the boundary values
 
@@ -118,6 +120,7 @@ def _pieces(knots: Any, coefficients: Any) -> Curve:
 
 
 def _mended(piece: Numbers, a: Fraction, b: Fraction) -> Numbers:
+    spend(_SECONDS_PER_TERM * len(piece), "reading a spline")
     terms = [c * (b - a) ** n for n, c in enumerate(piece)]  # in t, from 0 to 1
     noise = _ROUNDING * sum(map(abs, terms)) * (1 + max(abs(a), abs(b)) / (b - a))
     if len(terms) > 1 and -noise < terms[0] < 0:
