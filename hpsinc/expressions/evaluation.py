@@ -12,7 +12,7 @@ from flint import arb
 
 from hpsinc.backends.balls import BALLS, current_bits, rising_precisions
 from hpsinc.backends.intervals import Interval, Intervals
-from hpsinc.backends.precision import ball_precision, fraction_to_ball, log2_size
+from hpsinc.backends.precision import ball_precision, bits_for, fraction_to_ball, log2_size
 from hpsinc.backends.protocol import Arithmetic, Ball, Formula
 from hpsinc.backends.roots import root_between, round_bits
 from hpsinc.effort import spend
@@ -35,9 +35,13 @@ from hpsinc.expressions.tree import (
     Sum,
     ValueAt,
 )
+from hpsinc.limits import MAX_NUMBER_DIGITS
 
 _COMPARISON_BITS = 512  # to which a constant is computed unless another number is asked for
 _TERMS_PER_NODE = 4  # of polynomials, which are as much work as one other node
+# Bits before the point, between which the precision is raised for a sine. Guard bits cover fewer,
+# and no number in a text has more.
+_SHORT_ANGLE, _LONGEST_ANGLE = 32, bits_for(MAX_NUMBER_DIGITS) + 1
 _LONGEST_POINT = 10_000  # bits before the point, for which `ValueAt` raises the precision
 
 
@@ -90,7 +94,14 @@ class _Values(dict[Expr, Any]):
         return self._arithmetic.power(self[node.base], node.exponent)
 
     def call(self, node: Call) -> Any:
-        return self._arithmetic.apply(node.function, self[node.argument])
+        argument = self[node.argument]
+        if node.is_constant and node.function in ("sin", "cos"):
+            # Reducing by 2π loses every bit before the point, so that sin(1e600) would have none.
+            length = log2_size(argument) if argument.is_finite() else 0
+            if _SHORT_ANGLE < length < _LONGEST_ANGLE:
+                with ball_precision(current_bits() + int(length)):
+                    return BALLS.apply(node.function, constant_value(node.argument))
+        return self._arithmetic.apply(node.function, argument)
 
     def branch(self, node: Branch) -> Any:
         test, above, below = self[node.test], self[node.above], self[node.below]

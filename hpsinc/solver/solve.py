@@ -10,12 +10,16 @@ from hpsinc.effort import time_limit
 from hpsinc.errors import CoefficientError, ConvergenceError, InputError
 from hpsinc.limits import MAX_INDEX, checked_integer
 from hpsinc.problem.arguments import Coefficient, Keywords
+from hpsinc.problem.magnitudes import extreme_scale
 from hpsinc.problem.statement import Problem, as_problem, parsed
 from hpsinc.solver.request import answer
 from hpsinc.solver.results import Spectrum
 from hpsinc.solver.rounded import RoundedConstants
 
 Indices: TypeAlias = SupportsIndex | Iterable[SupportsIndex]
+# Decades. No double holds a scale beyond the first. One beyond the second may have been the cause
+# of a failure, since no double holds its square.
+_BEYOND_DOUBLES, _HALF_OF_DOUBLES = 325, 150
 
 
 def solve(
@@ -63,6 +67,8 @@ def solve(
     digits, indices = checked_digits(backend, digits), checked_indices(index)
     with time_limit(timeout):
         problem = as_problem(problem, **keywords)
+        if cause := extreme_scale(parsed(problem), _BEYOND_DOUBLES):
+            raise ConvergenceError(cause)
         try:
             spectrum = answer(problem, indices, digits, backend, prove)
         except (InputError, ConvergenceError) as error:
@@ -74,13 +80,15 @@ def solve(
 
 
 def _add_suspicions(error: Exception, problem: Problem) -> None:
-    """Say how the sampled functions may have caused a failure, unless one is known to have."""
-    given = parsed(problem)
+    """Say what in the statement may have caused a failure: its scales, or a sampled function."""
+    given, unconverged = parsed(problem), isinstance(error, ConvergenceError)
     if isinstance(error, CoefficientError) and error.role in (f.role for f in given.sampled):
-        return
-    unconverged = isinstance(error, ConvergenceError)
-    suspicions = (f.suspicion(unconverged, given.declared_doubles) for f in given.sampled)
-    error.args = (". ".join([str(error), *filter(None, suspicions)]),)
+        remarks = [f.overflow() for f in given.sampled if f.role == error.role]
+    else:
+        remarks = [f.suspicion(unconverged, given.declared_doubles) for f in given.sampled]
+    if unconverged and (cause := extreme_scale(given, _HALF_OF_DOUBLES)):
+        remarks.append(f"It may be that {cause}")
+    error.args = (". ".join([str(error), *filter(None, remarks)]),)
 
 
 def checked_indices(index: Indices) -> list[int]:

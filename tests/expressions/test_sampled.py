@@ -184,3 +184,8 @@ def test_a_nan_that_is_thrown_away_costs_no_digits():
         hpsinc.solve(q, interval=(0, 3))[0],
         hpsinc.solve("exp(x)", interval=(0, 3), digits=40)[0].value,
     )
+
+
+def test_an_overflow_nearly_everywhere_is_named_as_the_cause():
+    with pytest.raises(InputError, match="overflows in doubles"):
+        hpsinc.solve(lambda x: -6e8 / math.cosh(1e4 * (x - 1)) ** 2, digits=10)

@@ -93,7 +93,20 @@ class Sampled:
         )
         return ". ".join(filter(None, [self._roughness(unconverged, joints), unreached]))
 
+    def overflow(self) -> str:
+        """A sentence, if the function overflows at most of the probes; or nothing."""
+        points = self.caller.points(PROBES)
+        lost = [x for x in points if isinstance(self.caller.tried(x), OverflowError)]
+        if 2 * len(lost) <= len(points) or not all(map(math.isinf, self.caller.reach)):
+            return ""
+        return (
+            f"{self.role} overflows in doubles at x = {min(lost, key=abs):.3g}, and at most other "
+            "points; with NumPy's functions, or as text, it would be an expression"
+        )
+
     def _roughness(self, unconverged: bool, joints: list[float]) -> str:
+        if everywhere := self.overflow():
+            return everywhere
         if self._is_in_doubles:
             settled = [side for _, side, _ in self._plateaus]
             edges = [x for side in (-1, 1) if side not in settled and (x := self._edge(side))]
