@@ -15,6 +15,7 @@ _LEAST_SIZE = 20
 _MOST_NAMED = 8
 # In level spacings. A number above this, called an error, may be a value that was flagged as one.
 _LARGEST_ERROR = Fraction(1, 100)
+_NEAR = Fraction(1, 4)  # in level spacings; a column that stays so near is another try at them
 
 
 def has_numbers(column: Column) -> bool:
@@ -26,11 +27,21 @@ def _finite(column: Column) -> list[Fraction]:
     return [value for value in found if value is not None]
 
 
+def _spacing(values: Column) -> Fraction:
+    levels = _finite(values) or [Fraction(0)]
+    return (max(levels) - min(levels)) / max(len(levels) - 1, 1) or abs(levels[0])
+
+
 def exceeds_errors(column: Column, values: Column) -> bool:
     """Whether any of its numbers is too large to be the error of a level."""
-    levels = _finite(values) or [Fraction(0)]
-    spacing = (max(levels) - min(levels)) / max(len(levels) - 1, 1) or abs(levels[0])
-    return any(abs(size) > _LARGEST_ERROR * spacing for size in _finite(column))
+    largest = _LARGEST_ERROR * _spacing(values)
+    return any(abs(size) > largest for size in _finite(column))
+
+
+def _follows(column: Column, values: Column) -> bool:
+    """Whether most of its numbers are near the values beside them."""
+    near, pairs = _NEAR * _spacing(values), zip(_finite(column), _finite(values), strict=False)
+    return 2 * sum(abs(one - other) < near for one, other in pairs) > len(values.cells)
 
 
 def name_of(table: Sheet, column: Column) -> str:
@@ -107,6 +118,8 @@ def value_column(table: Sheet) -> Column:
 def _is_rival(table: Sheet, column: Column, chosen: Column) -> bool:
     """Counts, settings and errors are told by their numbers, except beside a reference."""
     own, counts = name_of(table, chosen), _is_bare(column) and not _is_bare(chosen)
+    if not counts and _follows(column, chosen) and not names.is_beside_values(column.name):
+        return True  # whatever it is called: "finite difference" is no difference
     failed = not any(_finite(column))
     fits = not counts and (failed or (exceeds_errors(column, chosen) and not _is_constant(column)))
     return names.is_rival(name_of(table, column), own) and (fits or names.may_be_reference(own))

@@ -37,6 +37,7 @@ _OTHER = _any_of(
 )
 # These do not say what they are the total or the largest of.
 _AGGREGATE = re.compile(r"(?<![a-z])(?<![xr]_)(?:total|sum|max|min)(?![a-z])", re.IGNORECASE)
+_BOUND = _any_of("lower upper lo hi low high bounds? enclosure")
 _CODE = _any_of("code status stop seed page")
 _ERROR = _any_of("err(or)?s?")
 _OTHER_SYMBOL = _any_of("[NLhHglmTV] [dΔδ][Eλ]")
@@ -48,6 +49,7 @@ _FAILURE = re.compile(
 )
 # As in "Eigenvalues for a = 2.5", where a plural shows that the number is none of them.
 _CONDITION = re.compile(r"(?<=[a-z]{3}s )(?:for|with|at|when|where) \w+ *= *[-+]?[0-9][-+.0-9e]*")
+_SETTING = re.compile(r"\((\w+) *= *[-+]?[0-9][-+.0-9e]*\)")
 _STATES_A_VALUE = re.compile(r"(?:[:=≈>]| is| was)\W*$| [-+]$")
 _ENDING = _any_of("done end finished completed? success(ful)? exit bye total")
 
@@ -108,6 +110,11 @@ def is_rival(name: str, chosen: str) -> bool:
     return is_unknown(name) and not (may_be_reference(name) and is_plainly_values(chosen))
 
 
+def is_beside_values(name: str) -> bool:
+    """Whether numbers under it may follow the levels closely, and yet be no rival of theirs."""
+    return may_be_reference(name) or _has(_BOUND, name)
+
+
 def is_imaginary(name: str) -> bool:
     return any(_IMAGINARY.fullmatch(word.lower()) for word in words(name))
 
@@ -158,6 +165,7 @@ def mentions_levels(name: str) -> bool:
 
 def is_title(text: str) -> bool:
     """As "Results of run 7" is: each number is whole, and follows a word that names no level."""
+    text = _SETTING.sub(lambda found: "" if is_other(found[1]) else found[0], text)
     *before, _ = re.split(r"[0-9]+", _CONDITION.sub("", text))
     nouns = ["" if _STATES_A_VALUE.search(part) else _last_word(part) for part in before]
     return all(nouns) and not any(map(mentions_levels, nouns))

@@ -89,12 +89,12 @@ def _array(source: Any, name: str, depth: int) -> list[Sheet]:
 
 
 def _rows(items: list[Any], name: str) -> Sheet:
-    items = [_record(item) for item in items]
-    if items and all(isinstance(item, Mapping) for item in items):
-        keys = dict.fromkeys(key for item in items for key in item)
-        columns = (Column(_text(key), [item.get(key, "") for item in items]) for key in keys)
+    records = [_record(item) for item in items]
+    if records and all(isinstance(record, Mapping) for record in records):
+        keys = dict.fromkeys(key for record in records for key in record)
+        columns = (Column(_text(key), [record.get(key, "") for record in records]) for key in keys)
         return _table(name, columns, len(items), headed=True)
-    rows = [list(item) if _is_list(item) else [item] for item in items]
+    rows = [list(item) if _is_list(item) else [getattr(item, "value", item)] for item in items]
     table = _table(name, [Column("", c) for c in zip(*rows, strict=False)], len(rows))
     for number, row in enumerate(rows, 1):
         if len(row) != len(rows[0]):

@@ -381,3 +381,19 @@ def test_rows_are_counted_past_a_close_pair_and_up_to_the_last_level():
     assert hpsinc.audit(mathieu, f"1 {a(0, 25):.3f}\n2 {b(1, 25):.3f}\n3 {a(1, 25):.3f}")
     assert hpsinc.audit("-6sech(x)^2", "1 -4.0\n2 -1.0")
     assert hpsinc.audit("-2sech(x)^2", "E1 = -1.0")
+
+
+@pytest.mark.parametrize("theory", ["E_th", "E"])
+@pytest.mark.parametrize(
+    "method", ["finite-difference", "E_finite_diff", "power-iteration", "grid"]
+)
+def test_a_column_that_follows_the_levels_is_a_rival_whatever_its_name(theory, method):
+    text = f"n,{theory},{method}\n0,1.000,1.07\n1,3.000,3.1\n"
+    with pytest.raises(hpsinc.InputError, match="--column"):
+        hpsinc.audit("x^2", text)
+    assert not hpsinc.audit("x^2", text, column=method).passed
+
+
+@pytest.mark.parametrize("title", ["Results of run 7 (N = 200)", "Results 2026-03-04 12:30"])
+def test_a_title_may_hold_a_setting_or_a_time(title):
+    assert hpsinc.audit("x^2", f"{title}\n1.000\n3.000\n").passed
