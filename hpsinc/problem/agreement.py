@@ -87,9 +87,14 @@ def check_trace(function: _Function, text: str, span: Span, found: Findings, lit
     misses = _misses(values, truths, precise=exact)
     # Rounding may leave the function without a value, as in log(1 - tanh(x)), and the tree with it.
     gaps = [x for x, truth in truths.items() if x not in values and truth.rounding.is_finite()]
-    if len(values) - len(misses) < _LEAST_COMPARED or any(
-        x in exact or not _leaves_doubles(function, x) for x in misses + gaps
-    ):
+    faults = [x for x in misses + gaps if x in exact or not _leaves_doubles(function, x)]
+    # An overflow is an accident of doubles, unless the function looks for it or wraps around.
+    faults += misses if any(not term.sides for term in found.watched) else []
+    if found.met_type_test:
+        floats = _double_values(function, arguments, list(exact))
+        differ = set(_misses(floats, truths, {})) ^ (set(misses) & floats.keys())
+        found.depends_on_type |= any(not _leaves_doubles(function, x) for x in differ)
+    if faults or found.depends_on_type or len(values) - len(misses) < _LEAST_COMPARED:
         raise UntraceableError(
             "its values at numbers do not bear out the expression it seemed to be"
         )

@@ -46,16 +46,18 @@ def trace(function: _Function, span: Span) -> Trace:
             "it is called with one x at a time"
         )
     found = Findings()
-    with PROCESS_LOCK, warnings.catch_warnings(action="ignore"):
-        try:
+    try:
+        with PROCESS_LOCK, warnings.catch_warnings(action="ignore"):
             return _by_any_means(function, span, found)
-        except UntraceableError as error:
-            # Sampling could step over a narrow stretch that the comparisons have shown.
-            switches = switches_of(found, span)
-            is_few = not switches.uncounted and len(switches.points) <= MAX_BREAKPOINTS
-            cuts = {x: as_expr(x) for x in found.cuts} | (switches.points if is_few else {})
-            error.cuts = dict(sorted(cuts.items()))
-            raise
+    except UntraceableError as error:
+        if found.depends_on_type:
+            warn("a function has other values for a float than for an mpmath.mpf; it gets an mpf")
+        # Sampling could step over a narrow stretch that the comparisons have shown.
+        switches = switches_of(found, span)
+        is_few = not switches.uncounted and len(switches.points) <= MAX_BREAKPOINTS
+        cuts = {x: as_expr(x) for x in found.cuts} | (switches.points if is_few else {})
+        error.cuts = dict(sorted(cuts.items()))
+        raise
 
 
 def _by_any_means(function: _Function, span: Span, found: Findings) -> Trace:
@@ -71,7 +73,8 @@ def _by_any_means(function: _Function, span: Span, found: Findings) -> Trace:
     ways = []
     if found.raised and copy is not function:  # a library may refuse a copy of the user's class
         ways.append((function, False))
-    if (found.watched or found.met_domain) and not isinstance(failure.reason, Obstacle):
+    is_open = found.watched or found.met_domain or found.met_type_test
+    if is_open and not isinstance(failure.reason, Obstacle):
         ways.append((copy, True))
     for followed, literal in ways:
         try:

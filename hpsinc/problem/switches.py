@@ -39,6 +39,8 @@ from hpsinc.problem.horizon import reach_of_numbers
 from hpsinc.problem.pieces import Piece, analytic_pieces
 
 _BITS = 128
+# The arguments at which the exponential of a double becomes zero, and infinite.
+_EXPONENT_RANGE = Fraction(-745.1332191019412), Fraction(709.782712893384)
 _Ends = tuple[Expr | None, Expr | None]
 
 
@@ -96,6 +98,8 @@ def _tests(term: Term, scope: Scope) -> tuple[list[Expr], list[Expr]]:
                 tests.append(test)
             case Power(test, exponent) if exponent.denominator > 1 or exponent < 0:
                 tests.append(test)
+            case Call("exp", argument) if not term.sides:  # a test for NaN may see it overflow
+                tests += [argument - limit for limit in _EXPONENT_RANGE]
     tests += [sides[0] - sides[1]] if term.sides else []
     return values, [test for test in dict.fromkeys(tests) if not test.is_constant]
 

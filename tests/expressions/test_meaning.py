@@ -287,9 +287,48 @@ def test_no_stand_in_is_left_in_the_user_s_own_objects():
 
 def test_mpmath_is_blamed_by_where_an_error_arose_and_not_by_its_text():
     def choosy(x):
-        if type(x) is not float:
+        if x.__class__ is not float:
             raise TypeError("no mpf, please")
         return x
 
     assert source(lambda x: mpmath.exp(x)).reason == "it calls mpmath"
     assert source(choosy).reason != "it calls mpmath"
+
+
+def well(x):
+    return -50 if 3 < x < 3.25 else 0
+
+
+def inside(x):
+    return np.greater(x, 3) & np.less(x, 3.25)
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda x: well(x) if type(x) in (float, np.float64, mpmath.mpf) else 0 * x,
+        lambda x: 0 * x if hasattr(x, "shape") else well(x),
+        lambda x: inside(x).astype(np.int8) * np.int8(103) * np.int8(2),  # 206 wraps to -50
+        lambda x: inside(x).astype(np.int8) * -50,
+    ],
+)
+@pytest.mark.filterwarnings("ignore:overflow")
+def test_a_well_behind_a_test_of_type_or_in_narrow_integers_is_found(function):
+    assert_right(hpsinc.solve(function, interval=BOX, digits=12)[0], level_of_the_well())
+
+
+def test_a_function_that_differs_by_the_type_of_x_is_not_traced_and_draws_a_warning():
+    with pytest.warns(hpsinc.HpsincWarning, match="other values for a float"):
+        assert isinstance(source(lambda x: well(x) if type(x) is float else 0 * x), Sampled)
+
+
+@pytest.mark.parametrize(
+    ("function", "end"),
+    [
+        (lambda x: np.where(np.isfinite(np.exp(x**2)), 0 * x, 1e3), 26.7),
+        (lambda x: np.nan_to_num(np.exp(x) / np.exp(x), nan=0.0), 1000),
+    ],
+)
+def test_a_test_for_an_overflow_that_happens_ends_the_trace(function, end):
+    assert isinstance(source(function, (0, end)), Sampled)
+    assert not isinstance(source(function, (0, 20)), Sampled)

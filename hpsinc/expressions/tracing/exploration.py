@@ -42,7 +42,8 @@ class Findings:
     Attributes
     ----------
     watched : dict of Term
-        Every comparison, and every value that was tested for NaN, in the order of their making.
+        Every comparison; and every value for which the range of machine numbers matters, since it
+        is tested for NaN or is a narrow integer. They are in the order of their making.
     decided : set of str
         The conditions whose outcome was asked for.
     cuts : set of Fraction
@@ -60,6 +61,7 @@ class Findings:
     met_invert: bool = False
     met_type_test: bool = False
     met_domain: bool = False
+    depends_on_type: bool = False  # its values for a float and for an mpf were seen to differ
     raised: bool = False  # the function itself did, and the stand-in had not given up
 
     @property

@@ -136,16 +136,15 @@ def _vectorized(vectorized: Any, copier: Copier, *args: Any, **options: Any) -> 
     return x.array_of(value, dtype)
 
 
-def _is_instance(x: Any, kinds: Any) -> bool | None:
-    """A literal run takes the path that a float would."""
+def _type_test(test: _Function, x: Any, *more: Any) -> Any:
+    """`isinstance`, `type` or `hasattr`. A literal run takes the path that a float would."""
     if not isinstance(x, Traced):
         return None
     x.run.met_type_test = True
     if not x.run.literal:
         return None
     number = x.dtype.type(1)
-    like = np.array(number) if x.is_array else number if x.is_numpy else number.item()
-    return isinstance(like, kinds)
+    return test(np.array(number) if x.is_array else number if x.is_numpy else number.item(), *more)
 
 
 def _test(ufunc: _Function, x: Any) -> bool | None:
@@ -180,7 +179,7 @@ def _full(shape: Any, fill_value: Any, dtype: Any = None, *more: Any, **options:
 
 
 _HOOKS: dict[int, _Function] = {
-    id(isinstance): _is_instance,
+    **{id(test): partial(_type_test, test) for test in (isinstance, type, hasattr)},
     id(math.isnan): partial(_test, np.isnan),
     id(math.isfinite): partial(_test, np.isfinite),
     id(np.array): partial(_conversion, True),

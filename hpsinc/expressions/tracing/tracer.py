@@ -123,6 +123,8 @@ class Traced:
         term = terms.number(value) or self.run.give_up(
             f"it meets a {type(value).__name__}, which is no plain real number"
         )
+        if isinstance(value, np.integer) and value.dtype != _DTYPES[INT]:
+            self.run.watch(term)  # arithmetic on it may wrap around
         return Traced(self.run, term, isinstance(value, np.generic))
 
     def kind_of(self, dtype: Any) -> int:
@@ -283,6 +285,8 @@ class Traced:
 
     def astype(self, dtype: Any) -> "Traced":
         if self.term.is_truth and np.dtype(dtype).kind in "iuf":  # any width holds 0 and 1
+            if np.dtype(dtype) not in _DTYPES.values():  # but what is made of them may wrap around
+                self.run.watch(replace(self.term, sides=None))
             dtype = float if np.dtype(dtype).kind == "f" else int
         return self.array_of(self, dtype) if self.is_array else self.cast(self, self.kind_of(dtype))
 
