@@ -11,6 +11,7 @@ work for a failure of its own and carry on.
 
 import itertools
 import math
+import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -179,9 +180,10 @@ def default_allowance(seconds: float) -> Iterator[None]:
 def checked_timeout(timeout: object) -> float | None:
     if timeout is None:
         return None
-    if isinstance(timeout, bool) or not (isinstance(timeout, Real) and float(timeout) > 0):
+    seconds: Any = timeout
+    if isinstance(timeout, bool) or not (isinstance(timeout, Real) and seconds > 0):
         raise InputError(f"timeout must be a positive number of seconds, not {timeout!r}")
-    return float(timeout)
+    return float(seconds) if seconds < sys.float_info.max else math.inf
 
 
 @contextmanager

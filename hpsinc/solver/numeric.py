@@ -1,5 +1,6 @@
 """Letting a result stand in for a number."""
 
+import contextlib
 import math
 import numbers
 import operator
@@ -45,7 +46,7 @@ def _arithmetic(function: _Operator, reflected: bool = False) -> _Operator:
     def method(self: Any, other: Any) -> Any:
         mine, theirs = _operand(self), _operand(other)
         if isinstance(theirs, np.ndarray):
-            if theirs.dtype == object:
+            if theirs.dtype == object or isinstance(self, WideMpf):
                 return np.frompyfunc(lambda entry: method(self, entry), 1, 1)(theirs)
             mine = float(self)
         elif not isinstance(theirs, numbers.Number):
@@ -98,6 +99,11 @@ def _comparison(function: _Operator) -> _Operator:
     return method
 
 
+def _floor_divide(one: Any, other: Any) -> Any:
+    """mpmath has no such operator."""
+    return mpmath.floor(one / other) if hasattr(one, "_mpf_") else one // other
+
+
 class _Operators:
     """Arithmetic that keeps every digit whatever mpmath's precision, and exact comparisons."""
 
@@ -107,6 +113,7 @@ class _Operators:
     __mul__ = __rmul__ = _arithmetic(operator.mul)
     __sub__, __rsub__ = _arithmetic(operator.sub), _arithmetic(operator.sub, True)
     __truediv__, __rtruediv__ = _arithmetic(operator.truediv), _arithmetic(operator.truediv, True)
+    __floordiv__, __rfloordiv__ = _arithmetic(_floor_divide), _arithmetic(_floor_divide, True)
     __mod__, __rmod__ = _arithmetic(operator.mod), _arithmetic(operator.mod, True)
     __pow__, __rpow__ = _arithmetic(operator.pow), _arithmetic(operator.pow, True)
     __lt__, __le__ = _comparison(operator.lt), _comparison(operator.le)
@@ -118,9 +125,14 @@ class _Operators:
     def __abs__(self) -> Real:
         return self * (-1 if self < 0 else 1)
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
-        """A double, which SciPy's root finders and minimisers need."""
-        return np.array(float(_operand(self)), dtype=dtype)
+    def __pos__(self) -> Real:
+        return _widened(_operand(self), _bits_of(self))
+
+    def __divmod__(self, other: Any) -> tuple[Real, Real]:
+        return self // other, self % other
+
+    def conjugate(self) -> Real:
+        return +self
 
 
 class WideMpf(_Operators, mpmath.mpf):  # type: ignore[misc]
@@ -132,8 +144,22 @@ class WideMpf(_Operators, mpmath.mpf):  # type: ignore[misc]
         """For code that converts a number with `type(x)(number)`."""
         return mpmath.mpf(*args, **keywords)
 
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
+        """NumPy keeps it as an object where it can, as it does any mpf, and else takes a double.
+
+        SciPy's root finders ask `np.isnan` of a function's value, which an mpf cannot answer.
+        """
+        call = getattr(ufunc, method)
+        with contextlib.suppress(TypeError), np.errstate(invalid="ignore"):
+            return call(*(_boxed(x) if isinstance(x, WideMpf) else x for x in inputs), **options)
+        return call(*(float(x) if isinstance(x, WideMpf) else x for x in inputs), **options)
+
     def __reduce__(self) -> tuple[Any, ...]:
         return _unpickled, (*map(int, self._mpf_), self.bits)
+
+
+def _boxed(number: WideMpf) -> Array:
+    return np.array(number, dtype=object)
 
 
 def _unpickled(negative: int, mantissa: int, exponent: int, length: int, bits: int) -> Any:
@@ -154,8 +180,8 @@ class ActsAsNumber(_Operators):
     def real(self) -> Real:
         return +self
 
-    def __pos__(self) -> Real:
-        return _widened(self.value, _bits_of(self))
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.array(float(self), dtype=dtype)
 
     def __float__(self) -> float:
         return float(to_fraction(self.value))
@@ -204,7 +230,7 @@ class ActsAsNumber(_Operators):
         assert found
         layout, kind, shown = found["layout"], found["kind"], Decimal(str(self))
         if not (kind or found["precision"]):
-            return format(shown, layout) if layout else str(self)
+            return _formatted(shown, layout, "") if layout else str(self)
         # The place of the last digit, if the precision were 0.
         origin = {"f": 0, "%": -2, "e": shown.adjusted()}.get(kind.lower(), shown.adjusted() + 1)
         known = origin - int(shown.as_tuple().exponent)
@@ -215,11 +241,18 @@ class ActsAsNumber(_Operators):
         rounded = round(to_fraction(self.value), -place)
         short = shown.adjusted() - place < DOUBLE_DIGITS
         number = float(rounded) if short else Decimal(decimals.exact_text(rounded))
-        return format(number, f"{layout}.{precision}{kind}")
+        return _formatted(number, layout, f".{precision}{kind}")
 
     def _mpmath_(self, bits: int, rounding: str) -> Real:
         """mpmath's hook for converting a foreign number."""
         return mpmath.mpmathify(self.value)
+
+
+def _formatted(number: float | Decimal, layout: str, rest: str) -> str:
+    """Decimal can group its digits only by commas."""
+    if layout.endswith("_") and isinstance(number, Decimal):
+        return re.sub(r"(?<=\d),(?=\d)", "_", format(number, f"{layout[:-1]},{rest}"))
+    return format(number, layout + rest)
 
 
 def _with_exponent(shown: Decimal, layout: str, kind: str) -> str:

@@ -76,7 +76,7 @@ def test_running_out_of_work_names_the_option(small_allowance):
     assert str(pickle.loads(pickle.dumps(caught.value))) == str(caught.value)
 
 
-@pytest.mark.parametrize("timeout", [math.inf, 1e9])
+@pytest.mark.parametrize("timeout", [math.inf, 1e9, 10**400], ids=["inf", "long", "vast"])
 def test_a_timeout_takes_the_place_of_the_count(small_allowance, timeout):
     assert_right(hpsinc.solve("x^2", 20, timeout=timeout)[0], 41)
     assert hpsinc.audit("x^2", [1.0, 3.0], timeout=timeout).passed

@@ -155,21 +155,30 @@ def test_a_constant_is_compared_at_the_level_s_precision():
         lambda f: optimize.brentq(f, 0, 3),
         lambda f: optimize.bisect(f, 0, 3),
         lambda f: optimize.ridder(f, 0, 3),
-        lambda f: optimize.newton(f, 1),
-        lambda f: optimize.root_scalar(f, x0=1).root,
         lambda f: optimize.fsolve(lambda x: f(x[0]), 1)[0],
-        lambda f: optimize.least_squares(lambda x: [f(x[0])], 1).x[0],
-        lambda f: optimize.minimize_scalar(lambda x: f(x) ** 2).x,
-        lambda f: optimize.minimize_scalar(lambda x: f(x) ** 2, bounds=(0, 3)).x,
-        lambda f: optimize.minimize(lambda x: f(x[0]) ** 2, 1).x[0],
         lambda f: optimize.minimize(lambda x: f(x[0]) ** 2, 1, method="L-BFGS-B").x[0],
         lambda f: optimize.minimize(lambda x: f(x[0]) ** 2, 1, method="SLSQP").x[0],
-        lambda f: optimize.minimize(lambda x: f(x[0]) ** 2, 1, method="Powell").x[0],
         lambda f: optimize.minimize(lambda x: f(x[0]) ** 2, 1, method="Nelder-Mead").x[0],
     ],
 )
 def test_scipy_finds_roots_and_minima(find, level):
     assert find(lambda g: g * level - 2.2) == pytest.approx(2.2 / 2**0.5, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    "find",
+    [
+        lambda f: optimize.newton(f, 1),
+        lambda f: optimize.root_scalar(f, x0=1).root,
+        lambda f: optimize.least_squares(lambda x: [f(x[0])], 1).x[0],
+        lambda f: optimize.minimize_scalar(lambda x: f(x) ** 2).x,
+        lambda f: optimize.minimize_scalar(lambda x: f(x) ** 2, bounds=(0, 3)).x,
+        lambda f: optimize.minimize(lambda x: f(x[0]) ** 2, 1).x[0],
+        lambda f: optimize.minimize(lambda x: f(x[0]) ** 2, 1, method="Powell").x[0],
+    ],
+)
+def test_the_routines_that_refuse_any_mpf_take_a_level_in_doubles(find):
+    assert find(lambda g: g * DOUBLES[0] - 2.2) == pytest.approx(2.2 / 2**0.5, abs=1e-4)
 
 
 def test_no_digit_that_is_not_known_before_the_point():
@@ -192,3 +201,19 @@ def test_rounding_goes_by_the_error_and_not_by_the_digits_shown():
     for whole in hpsinc.solve("x^2", range(4), backend="float64"):
         assert int(whole) == math.floor(whole) == math.ceil(whole) == 2 * whole.index + 1
         assert round(whole, 15) == 2 * whole.index + 1
+
+
+def test_a_difference_of_levels_keeps_its_digits_in_numpy_and_under_any_operator():
+    low, high = hpsinc.solve("x^2/9", [0, 1], digits=40)  # 1/3 and 1
+    with mpmath.workdps(15):
+        gap = high - low
+        found = [+gap, gap.conjugate(), np.array([gap, gap])[1], (np.arange(3) * gap)[1]]
+        found += [(gap * np.ones(2))[0], divmod(high + 4, gap)[1] * 2, (gap + 7) // 1 * gap / 7]
+    assert all(abs(number - mpmath.mpf(2) / 3) < 1e-39 for number in found)
+    assert np.exp(gap) == pytest.approx(np.exp(2 / 3))
+    assert hpsinc.audit("x^2/9", [low, 1.0]).passed
+
+
+def test_digits_can_be_grouped_by_underscores():
+    (level,) = hpsinc.solve("x^2 + 1234566", digits=30)
+    assert format(level, "_.20f") == "1_234_567." + "0" * 20
