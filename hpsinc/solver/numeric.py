@@ -151,15 +151,18 @@ class WideMpf(_Operators, mpmath.mpf):  # type: ignore[misc]
         """
         call = getattr(ufunc, method)
         with contextlib.suppress(TypeError), np.errstate(invalid="ignore"):
-            return call(*(_boxed(x) if isinstance(x, WideMpf) else x for x in inputs), **options)
+            return call(*map(_boxed, inputs), **options)
         return call(*(float(x) if isinstance(x, WideMpf) else x for x in inputs), **options)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _unpickled, (*map(int, self._mpf_), self.bits)
 
 
-def _boxed(number: WideMpf) -> Array:
-    return np.array(number, dtype=object)
+def _boxed(number: Any) -> Any:
+    """In a form that will not hand a ufunc back to `WideMpf.__array_ufunc__`."""
+    if getattr(number, "dtype", None) == np.longdouble:
+        return np.frompyfunc(_plain, 1, 1)(number)
+    return np.array(number, dtype=object) if isinstance(number, WideMpf) else number
 
 
 def _unpickled(negative: int, mantissa: int, exponent: int, length: int, bits: int) -> Any:
