@@ -1,5 +1,6 @@
 """Limits and rates at an end: decided from the expressions if that can be done, else sampled."""
 
+import contextlib
 import math
 from fractions import Fraction
 from functools import cache, partial
@@ -60,11 +61,19 @@ class Trends:
         found = self._asymptotics.leading(add(*(term for term in terms if not is_opaque(term))))
         if found and found.limit is not None and not is_opaque(*terms):
             return found.limit
-        known = ZERO
+        known, opaque = ZERO, tuple(filter(is_opaque, terms))
         if found and isinstance(found.limit, Expr):
-            known, terms = found.limit, tuple(filter(is_opaque, terms))
+            known, terms = found.limit, opaque
+        elif found and found.limit is not None and not self._may_offset(add(*opaque), found.limit):
+            return found.limit  # which may be reached too slowly for samples to show
         rest = self._limit_by_samples(add(*terms), dimensionless, known is ZERO)
         return known + rest if isinstance(rest, Expr) else rest
+
+    def _may_offset(self, expr: Expr, infinity: float) -> bool:
+        """Whether samples leave it open that an expression tends to the opposite infinity."""
+        with contextlib.suppress(InputError):
+            return bool(self._limit_by_samples(expr, False, False) == -infinity)
+        return True
 
     def _limit_by_samples(self, expr: Expr, dimensionless: bool, alone: bool) -> Expr | float:
         # A threshold is only an origin for the energy, and not worth a callable's dearest calls.

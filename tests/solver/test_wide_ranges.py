@@ -17,7 +17,7 @@ from hpsinc.shooting.counting.location import Locator
 from hpsinc.solver.methods import taylor
 
 import draws
-from support import FREE, HALF_LINE, UNIT, assert_right
+from support import FREE, HALF_LINE, UNIT, assert_right, sampled
 
 IN_LOG_X = {"p": "x", "w": "1/x", "interval": HALF_LINE}  # Schrödinger's equation in t = log x
 
@@ -329,3 +329,11 @@ def test_a_gap_fits_an_end_far_below_the_other():
     prover = Prover(outline_of(Problem(0, p="x^2", interval=("1e-60", "1e60"))))
     course = Course(prover.subject, 128, outlook)
     assert abs(course.ranges[0].lower * 10**60 - 1) < 1e-12
+
+
+def test_a_sampled_q_beside_a_weight_that_confines_only_as_a_logarithm():
+    """Laguerre's equation of order 80, in t = log(x)."""
+    weight = "log(x)^80*exp(-log(x))"
+    arguments = {"p": f"x*log(x)*{weight}", "w": f"{weight}/x", "interval": (1, "inf")}
+    (level,) = hpsinc.solve(sampled(lambda x: 0 * x), 1, backend="float64", **arguments)
+    assert_right(level, 1, digits=9)
