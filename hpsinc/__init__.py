@@ -1,4 +1,13 @@
-"""Sturm–Liouville and Schrödinger eigenvalues to any number of digits."""
+"""Sturm–Liouville and Schrödinger eigenvalues to any number of digits.
+
+    >>> import hpsinc
+    >>> print(hpsinc.solve("x^4", digits=20)[0])
+    1.0603620904841828996
+
+`Problem` states an equation, `solve` finds its levels, `audit` judges someone else's, and `table`
+runs over a grid of parameters. To read the code, begin with `solver/solve.py`; each package opens
+with its job, its terms and a reading order.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

@@ -7,12 +7,12 @@ import numpy as np
 from hpsinc.auditing.references import References, Tolerance
 from hpsinc.reading.numbers import Number
 
-WIDEST_OFFSET = 40
+WIDEST_OFFSET = 40  # levels, between the index claimed and the one matched
 # Costs, against 1 for each level skipped or repeated.
 _SPURIOUS, _WORST_MISFIT = 1.1, 1.2
 # In level spacings. Values farther than this from the levels could lie where they do by accident.
 CONVINCING = 0.05
-_WINDOW = 5
+_WINDOW = 5  # consecutive values, whose median misfit tells whether a list has left its levels
 
 
 def misfit(claim: Number, references: References, index: int) -> float:
@@ -26,7 +26,11 @@ def misfit(claim: Number, references: References, index: int) -> float:
 def align(
     claims: list[Number], indices: list[int], references: References, tolerance: Tolerance
 ) -> list[int | None]:
-    """A level for each value, or None for a spurious one: the cheapest path through the offsets."""
+    """A level for each value, or None for a spurious one.
+
+    This is sequence alignment by dynamic programming (Viterbi's algorithm). The state is the offset
+    of a value's level from its claimed index, and each misfit, skip and spurious value costs.
+    """
     widest = min(len(claims) + 3, WIDEST_OFFSET)
     offsets = np.arange(-widest, widest + 1)
     # The small extra makes a needless skip late rather than early, and so keeps claimed indices.

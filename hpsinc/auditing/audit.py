@@ -25,13 +25,13 @@ from hpsinc.solver.results import Spectrum
 from hpsinc.solver.rounded import RoundedConstants
 from hpsinc.text import decimals
 
-_SPARE_DIGITS = 5
-_NEIGHBOURS = 3
+_SPARE_DIGITS = 5  # of a reference, past the last digit that is judged
+_NEIGHBOURS = 3  # levels on each side of a claimed one, which are solved along with it
 # A level costs about the square of its index, so a long list is solved in batches that double.
 # After two, doubles are tried first, and the audit stops if the last _LOST values of one all fail.
 BATCH, _LOST = 128, 32
 _ABOVE = WIDEST_OFFSET + 12  # levels past the last claimed, among which a value may belong
-_ROUGH_DIGITS = 12
+_ROUGH_DIGITS = 12  # of the levels by which one of two readings of the input is chosen
 _COMPARED = 4  # values that choose between two readings: enough to reach past a close pair
 _LOG = logging.getLogger("hpsinc")
 
@@ -137,6 +137,7 @@ def _start_at(claims: list[Number], index: int, problem: Problem) -> bool:
 
 
 def audit_listing(problem: Problem, listing: Listing, tolerance: Tolerance, prove: bool) -> Report:
+    """Solve for the levels around the claims, match each claim to one, and measure it."""
     assert listing.labels
     references = References(problem, digits_needed(listing.claims, tolerance) + _SPARE_DIGITS)
     roughly = not prove and references.digits <= PRINTED_DOUBLE[-1] + _SPARE_DIGITS

@@ -85,6 +85,10 @@ class BackendReport(tabular.Exportable):
 
 
 def audit_doubles(references: References, index: int, tolerance: Tolerance) -> BackendReport:
+    """The error of one level in doubles as the mesh grows, to a little past its best size.
+
+    The same pencil at 40 digits splits each error into discretisation and rounding.
+    """
     problem, truth = references.problem, references.value(index)
     floor = EPSILON / 2 * float(abs(truth))
     samples: list[Sample] = []

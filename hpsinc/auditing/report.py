@@ -66,6 +66,7 @@ class Entry:
 def measured(
     claim: Number, index: int, status: str, references: References, k: int | None
 ) -> Entry:
+    """The entry for a claim that was given `index`, and is matched to level `k` if to any."""
     level = None if k is None else references.levels.get(k)
     if k is None or level is None or claim.value is None:
         return Entry(index, claim.text, claim.text, status, level)

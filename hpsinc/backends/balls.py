@@ -11,7 +11,7 @@ from flint import arb, arb_poly, ctx
 from hpsinc.backends.precision import ball_precision, fraction_to_ball
 from hpsinc.backends.protocol import Arithmetic, Array, Ball, Splitter
 
-_MOST_EXTRA_BITS = 200_000
+_MOST_EXTRA_BITS = 200_000  # of precision that cancellation may cost, before a point is given up
 
 
 def ball_array(values: Iterable[Any]) -> Array:

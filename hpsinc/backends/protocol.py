@@ -13,9 +13,9 @@ Real: TypeAlias = Any  # float or mpmath.mpf, by backend
 Ball: TypeAlias = arb  # real, as a midpoint and a radius; a complex ball is a flint.acb
 Matrix: TypeAlias = Any  # numpy.ndarray or mpmath.matrix, by backend
 # One piece of a piecewise function: it takes an arithmetic and an x in it, and gives its value.
-Formula: TypeAlias = Callable[["Arithmetic", Any], Any]
+PieceValue: TypeAlias = Callable[["Arithmetic", Any], Any]
 # Takes a range of x, and gives each piece that it meets, with the two ends of that piece's part.
-Splitter: TypeAlias = Callable[[Ball, Ball], list[tuple[Formula, Ball, Ball]]]
+Splitter: TypeAlias = Callable[[Ball, Ball], list[tuple[PieceValue, Ball, Ball]]]
 
 
 class NotAnalyticError(Exception):

@@ -11,7 +11,7 @@ from flint import arb
 from hpsinc.backends.float64 import EPSILON, FLOAT64
 from hpsinc.backends.protocol import Arithmetic, Ball
 
-_UNDERFLOW = 1e-305
+_UNDERFLOW = 1e-305  # added to every error, since doubles lose digits a little below it
 
 
 class Rounded:

@@ -94,6 +94,7 @@ def _value_counts(command: str) -> dict[str, int]:
 
 
 def main() -> None:
+    """The entry point: sets up the process's streams and signals, and exits with `run`'s status."""
     arguments = sys.argv[1:]
     codecs.register_error(_SPELL_OUT, _spelt_out)
     for stream in (sys.stdout, sys.stderr):

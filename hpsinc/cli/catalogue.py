@@ -34,6 +34,8 @@ def catalogue(
 
 @dataclass(frozen=True, repr=False)
 class _Catalogue(Exportable):
+    """The list of several classical problems, without their levels."""
+
     cases: tuple[Classical, ...]
 
     def _document(self) -> dict[str, Any]:

@@ -45,6 +45,7 @@ def file_content(file: str) -> bytes:
 
 
 def index_list(text: str) -> list[int]:
+    """The indices in a text such as "0-9,20"."""
     indices: list[int] = []
     for part in text.split(","):
         found = re.fullmatch(r"\s*(-?\d{1,18})\s*(?:[-–]\s*(\d{1,18})\s*)?", part)

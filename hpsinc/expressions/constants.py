@@ -7,7 +7,7 @@ from hpsinc.expressions.tree import Expr, walk
 
 # The last is twice the length of the longest number that an expression may hold.
 _BITS = (128, 1024, 8192, 140_000)
-_ORDINARY_BITS = 3000
+_ORDINARY_BITS = 3000  # a part beyond 2^±3000, about 1e±900, is extreme
 
 
 def decided_sign(constant: Expr) -> int | None:

@@ -11,9 +11,9 @@ from hpsinc.expressions.constants import decided_sign
 from hpsinc.expressions.evaluation import constant_value, value_at
 from hpsinc.expressions.tree import Branch, Call, Expr, Power
 
-_BITS = 256
+_BITS = 256  # a part that loses them all is not called undefined
 _OCTAVES = 40  # of distance from an end, to either side of 1
-_EVEN_SAMPLES = 16
+_EVEN_SAMPLES = 16  # more, spread over a finite interval
 
 
 def undefined_point(expr: Expr, a: Expr | None, b: Expr | None) -> float | None:
@@ -39,6 +39,8 @@ def _samples(a: Expr | None, b: Expr | None) -> Iterator[Ball]:
 
 
 def is_undefined(expr: Expr, x: Ball) -> bool:
+    """Whether, in the arms that x takes, it is surely complex or surely divides by zero."""
+
     def is_zero(node: Expr) -> bool:
         return value_at(node, x).is_zero() or (node.is_constant and not decided_sign(node))
 

@@ -13,7 +13,7 @@ from flint import arb
 from hpsinc.backends.balls import BALLS, current_bits, rising_precisions
 from hpsinc.backends.intervals import Interval, Intervals
 from hpsinc.backends.precision import ball_precision, bits_for, fraction_to_ball, log2_size
-from hpsinc.backends.protocol import Arithmetic, Ball, Formula
+from hpsinc.backends.protocol import Arithmetic, Ball, PieceValue
 from hpsinc.backends.roots import root_between, round_bits
 from hpsinc.effort import spend
 from hpsinc.errors import InputError
@@ -161,7 +161,7 @@ def _rule(expr: Expr) -> _Rule:
             assert_never(node)
 
 
-def _pieces_met(curve: Piecewise, lower: Ball, upper: Ball) -> list[tuple[Formula, Ball, Ball]]:
+def _pieces_met(curve: Piecewise, lower: Ball, upper: Ball) -> list[tuple[PieceValue, Ball, Ball]]:
     """A `Splitter`. A ball that holds a knot meets the pieces on both sides of it."""
     first, last = 0, len(curve.knots) - 2
     if lower.is_finite() and upper.is_finite():

@@ -35,8 +35,8 @@ Exact: TypeAlias = Fraction | int  # an int where that will do, which is far qui
 Monomial: TypeAlias = tuple[tuple[int, Exact], ...]  # (atom, exponent), by ascending atom
 Form: TypeAlias = dict[Monomial, Exact]
 
-_MOST_PRODUCTS = 50_000
-_MOST_EXPANDED_POWER = 4
+_MOST_PRODUCTS = 50_000  # of two monomials, by one normalizer, before it gives up
+_MOST_EXPANDED_POWER = 4  # a higher power of a sum becomes an atom
 _MOST_ARM_TERMS = 32  # each branch of a chain doubles the terms
 
 

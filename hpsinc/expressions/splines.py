@@ -25,7 +25,7 @@ from hpsinc.expressions.tree import (
 )
 
 _GUARD_BITS = 32  # the elimination is diagonally dominant, and loses few
-_END_BITS = 96
+_END_BITS = 96  # to which an irrational end is placed among the knots
 
 
 def piecewise(knots: Sequence[Fraction], piece: Callable[[int], Expr]) -> Expr:

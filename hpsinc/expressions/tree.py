@@ -284,6 +284,7 @@ def factors_of(expr: Expr) -> tuple[Expr, ...]:
 
 
 def add(*terms: Expr) -> Expr:
+    """A flat sum. Its polynomials become one, which is its first term."""
     polynomial = cast(Polynomial, ZERO)
     others = []
     for term in terms:
@@ -300,6 +301,7 @@ def add(*terms: Expr) -> Expr:
 
 
 def multiply(*factors: Expr) -> Expr:
+    """A flat product. Its polynomials become one, if the degree allows, and come first."""
     polynomial = cast(Polynomial, ONE)
     others: list[Expr] = []
     for factor in factors:
@@ -327,6 +329,7 @@ def _expanded(one: Polynomial, other: Polynomial) -> Polynomial | None:
 
 
 def power(base: Expr, exponent: Fraction) -> Expr:
+    """With whole powers of products and polynomials multiplied out, so that poles are factors."""
     if exponent in (0, 1):
         return base if exponent else ONE
     if base.rational == 0:

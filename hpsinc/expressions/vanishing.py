@@ -11,8 +11,8 @@ from hpsinc.expressions.evaluation import constant_value
 from hpsinc.expressions.normal_form import Normalizer, TooLargeError
 from hpsinc.expressions.tree import PI, Call, Expr, Power, Product, Sum
 
-_FIRST_BITS = 128
-_MOST_BITS = 100_000
+_FIRST_BITS = 128  # at which nearly every constant that is not zero shows it
+_MOST_BITS = 100_000  # of a separation bound; a longer one would take too long to test
 
 
 class _NotAlgebraicError(Exception):

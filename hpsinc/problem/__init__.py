@@ -1,1 +1,27 @@
-"""What is asked: the interval, its pieces, its ends and its symmetry."""
+"""What is asked, and what can be known of it before any level is computed.
+
+The equation is -(p·u')' + q·u = λ·w·u on (a, b). A `Problem` is the user's statement of it, and an
+`Equation` is what analysis makes of that: all that the methods need.
+
+The statement. Read `statement`, then `arguments` and `parsing`, which makes the trees with the help
+of `conditions`, `phase`, `deltas` and `coverage`. For a Python function, `functions` makes a trace,
+which `agreement` checks between its `switches`. `records` writes a problem to a file.
+
+The analysis. Read `equation`, then `chart`; `pieces`, which cuts at the `zeros` found within the
+`horizon`; `ends`, which classifies each end by its `trends`; `symmetry`, with its exact test in
+`reflection`; and `path`. `features` looks for narrow wells, and `liouville` has the normal form.
+
+Terms
+    role        "p", "q" or "w".
+    side        -1 for the left and 1 for the right.
+    piece       A part of the interval inside which every coefficient is analytic.
+    joint       The point between two pieces: a kink, a jump, a delta or a declared breakpoint.
+    chart       A coordinate y on a piece that is logarithmic toward its ends.
+    reach       How far toward an end, in the logarithm of the distance, a search goes at least.
+    horizon     The depth toward an end past which an expression has no zero and no feature.
+    regular     Of an end at which 1/p, q and w are integrable. Any other is limit-circle or
+                limit-point, as Weyl classified them.
+    principal   The solution that is smallest toward an end, which "auto" selects (Friedrichs).
+    threshold   Where the continuous spectrum starts.
+    cell        The interval of a periodic problem.
+"""

@@ -48,6 +48,10 @@ class _Truth(NamedTuple):
 
 
 def check_trace(function: _Function, text: str, span: Span, found: Findings, literal: bool) -> None:
+    """Raise `UntraceableError` unless the text has the function's values on every stretch.
+
+    Values are compared as mpf where the function takes one, and otherwise as doubles.
+    """
     expr, limits = _parsed(text, span, found)
     switches = switches_of(found, span)
     for term in switches.uncounted:

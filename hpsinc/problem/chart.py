@@ -22,8 +22,8 @@ from hpsinc.expressions.evaluation import (
 )
 from hpsinc.expressions.tree import ONE, ZERO, Expr, X
 
-_DEEPEST_EXACT = 1e4
-_DOUBLE_BITS = 64
+_DEEPEST_EXACT = 1e4  # |y| past which the precision is raised no further; 60 000 bits there
+_DOUBLE_BITS = 64  # to which an end is computed before it is rounded to a double
 FARTHEST = 340.0  # e^(2y) must fit in a double
 
 

@@ -48,6 +48,7 @@ def _tightest(edges: list[Edge], side: int) -> Fraction | None:
 def refuse_extrapolation(
     role: str, provisos: list[Proviso], a: Expr | None, b: Expr | None
 ) -> None:
+    """Raise `InputError` if a coefficient uses a table beyond its data anywhere on (a, b)."""
     for proviso in provisos:
         if (edge := proviso.edge) and not edge.goes_on and (charts := _overhangs(proviso, a, b)):
             chart = charts[0]

@@ -20,13 +20,13 @@ from hpsinc.problem.conditions import Condition
 from hpsinc.problem.pieces import Piece
 from hpsinc.problem.trends import Trends
 
-_BITS = 160
+_BITS = 160  # for the quick test that the coefficients are finite at an end
 # Where the principal solution falls this much more slowly than its corrections do, a mesh that
 # follows it all the way costs more than a border function.
 _NEARLY_CRITICAL = 0.1
 # Where Q and M grow more slowly than |x|, solutions decay too slowly for the line's own chart.
 _ALGEBRAIC_GROWTH = 1.0
-_SAMPLED_ROUNDING = 1e-12
+_SAMPLED_ROUNDING = 1e-12  # an exponent from samples that is this near 0 is taken for 0
 
 
 class OscillatoryEndError(InputError):
@@ -90,7 +90,11 @@ class End:
 
 
 def analyse_end(piece: Piece, side: int) -> End:
-    """Classify the left (side -1) or right (side 1) end."""
+    """Classify the left (side -1) or right (side 1) end, or refuse it if it is oscillatory.
+
+    If M vanishes there, solutions go as powers of the distance, with the exponents ±√(lim Q) of the
+    indicial equation. If it does not, the limit of Q/M is the threshold of the continuous spectrum.
+    """
     approach, place = piece.chart.approach(side), piece.chart.describe_end(side)
     if approach.finite and _plainly_regular(piece, approach.anchor):
         return End(place, order=0.5, regular=True, limit_circle=True)

@@ -39,10 +39,12 @@ ROLES = ("p", "q", "w")
 
 
 class Parsed:
-    """An infinite end is None.
+    """A problem's arguments as exact trees, checked against each other but not yet analysed.
 
     Attributes
     ----------
+    a, b : Expr or None
+        The ends. An infinite one is None.
     interval, variable
         As given, or as inferred. The variable is None if it is x or r.
     data_ends : set of int

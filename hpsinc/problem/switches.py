@@ -63,6 +63,7 @@ def ends_of(span: Span) -> _Ends:
 
 
 def switches_of(found: Findings, span: Span) -> Switches:
+    """Where on the span the comparisons that tracing met change their outcome."""
     switches, scope = Switches(), found.scope
     hard = {}
     for term in found.watched:

@@ -25,8 +25,8 @@ from hpsinc.limits import MAX_BREAKPOINTS
 from hpsinc.problem.chart import Chart, scan_bits
 from hpsinc.problem.horizon import horizon
 
-_MOST_CELLS = 20_000
-_NARROWEST_CELL = 1e-11
+_MOST_CELLS = 20_000  # that are examined, before the search gives up
+_NARROWEST_CELL = 1e-11  # in the scanning coordinate; one still open holds a multiple zero
 _OFF_CENTRE = 0.4871  # keeps round numbers, which are often zeros, off the cell walls
 
 
@@ -84,7 +84,10 @@ def _polynomial_zeros(polynomial: Polynomial) -> list[Expr]:
 
 
 def _isolate(expr: Expr, slope: Expr, chart: Chart, first: float, last: float) -> list[Expr]:
-    """Bisect until each cell is free of zeros or the expression is monotonic on it."""
+    """The zeros between two values of the scanning coordinate, by bisection with interval bounds.
+
+    A cell is done when it is free of zeros, or when the expression is monotonic on it.
+    """
     found: list[Expr] = []
     cells = [(first, last)]
     for _ in range(_MOST_CELLS):

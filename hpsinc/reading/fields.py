@@ -80,6 +80,7 @@ class TextRow:
 
 
 def scanned(line: Line, under_heading: bool) -> TextRow:
+    """The line as lexemes, with each number among them made a field."""
     text = _without_bullet(line.text, under_heading)
     tokens, slot = [], 0
     for found in _TOKEN.finditer(text):

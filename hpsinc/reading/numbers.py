@@ -104,6 +104,7 @@ def is_number(cell: Any) -> bool:
 
 
 def as_number(cell: Any) -> Number:
+    """Text or any kind of number, exactly, with what its form says of its precision."""
     if not is_number(cell):
         empty = isinstance(cell, str) and not cell
         raise InputError("a number is missing" if empty else f"{cell!r:.60} is not a number")

@@ -18,6 +18,7 @@ _SPLIT_FRAME = {"columns", "index", "data", "name"}
 
 
 def tables_of(source: Any, name: str = "", depth: int = 0) -> list[Sheet]:
+    """The sheets in an object. `name` is the key that it stood under, `depth` containers deep."""
     if depth > _DEEPEST:
         raise InputError("the input is nested too deeply")
     if hasattr(source, "to_numpy") and hasattr(source, "index"):

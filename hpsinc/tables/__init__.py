@@ -1,1 +1,14 @@
-"""Reference tables over a grid of parameters, computed in parallel and resumable."""
+"""Reference tables over a grid of parameters, computed in parallel and resumable.
+
+These are tables of results. A function given by a table of data is in `expressions/tabulated`.
+
+Read in this order: `run` is `hpsinc.table`; `grid` numbers the points; `worker` solves one, on an
+executor from `pool`; `storage` is the file, which `locking` keeps to one writer; `sameness` decides
+whether a file may be resumed; `table` reads it back.
+
+Terms
+    axis      The values of one parameter.
+    point     One value from each axis. Points are numbered with the last axis varying fastest.
+    request   The problem, the axes, the indices and the digits. The file's header holds it.
+    row       The levels at one point, or the cause of its failure: one line of the file.
+"""

@@ -34,8 +34,8 @@ from hpsinc.tables.table import Table
 from hpsinc.text.files import TABLE_FORMAT
 from hpsinc.version import __version__
 
-_REMOTE_WORKERS = 256
-_POINTS_TRIED = 50
+_REMOTE_WORKERS = 256  # that a user's executor is taken to have, so that a cluster is kept busy
+_POINTS_TRIED = 50  # spread over the grid, in search of one at which the problem is valid
 
 
 def table(

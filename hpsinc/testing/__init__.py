@@ -1,4 +1,9 @@
-"""A catalogue, an oracle and Hypothesis strategies for testing eigenvalue solvers."""
+"""A catalogue, an oracle and Hypothesis strategies for testing eigenvalue solvers.
+
+This is for users who test solvers of their own. Read in this order: `classical` is the catalogue,
+whose proved levels `stored` packs; `oracle` asserts that values are right; `problems`, `solvable`
+and `matrices` draw random problems, those with closed forms, and centrosymmetric matrices.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

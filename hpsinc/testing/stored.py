@@ -25,6 +25,7 @@ def spectrum_record(spectrum: Spectrum) -> dict[str, Any]:
 
 
 def spectrum_from_record(problem: Problem, record: dict[str, Any], digits: int) -> Spectrum:
+    """The proved levels of a record, each enclosed by all that rounds to its decimal."""
     levels = []
     for index, text in enumerate(record["levels"]):
         value, error = _in_binary(Decimal(text))

@@ -53,6 +53,7 @@ _BITS = 3400  # 1000 digits
 _LENGTHS = (2, 4, 8)  # terms of each series; more are tried only where the leading ones cancel
 _PLAINLY_SMALL = -2  # a mere bound is answer enough once it falls as this power of t
 _DOMINANT = 0.75  # the most that the other terms of a sum may come to, against its leading one
+# The values of log t at which contests are judged, and how many more between the two that matter.
 _DEPTHS = np.geomspace(0.05, 1e6, 100)
 _DEPTHS = np.concatenate([-_DEPTHS[::-1], _DEPTHS])
 _FINER_DEPTHS = 64
@@ -94,7 +95,11 @@ class Horizon(NamedTuple):
 
 
 class Asymptotics:
-    """Questions about expressions on one approach, which share their work."""
+    """Questions about expressions on one approach, which share their work.
+
+    Each node is expanded as a transseries with a few terms, and again with more where the leading
+    ones cancel.
+    """
 
     def __init__(self, approach: Approach) -> None:
         self._approach = approach

@@ -21,8 +21,8 @@ from hpsinc.backends.precision import (
 from hpsinc.backends.protocol import Ball
 from hpsinc.errors import CoefficientError, FloatCoefficientError
 
-_SECOND_LOOK_BITS = 24
-_MOST_REMEMBERED = 50_000
+_SECOND_LOOK_BITS = 24  # added for a second call, whose change from the first is the error
+_MOST_REMEMBERED = 50_000  # values; then all are forgotten, which bounds the memory
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ _ROUNDING = 1e-13  # the same, of what doubles lose
 _NARROW = 1e-5  # of a cell; a part this narrow and still rough holds a candidate
 _CONTRAST = 100  # of a kink's roughness with that beside it; noise has none
 _OUT_OF_REACH = 1e8  # times the typical size, where no eigenfunction goes
-_MOST_PARTS = 2500
+_MOST_PARTS = 2500  # that are examined, at nine calls each, before the search stops
 _SPLIT, _OVERLAP = 0.4871, 0.625  # the first keeps round numbers off the walls
 _BRACKET = 2.0**-36  # relative half-width, around a jump that was placed in doubles
 # Bits of that bracket's halvings, of a denominator, and of the arithmetic. A ratio then lies in the

@@ -23,10 +23,12 @@ _MOST_CLAUSES = 100  # of one condition, each of which deepens the tree
 
 
 def parse(source: str, params: Mapping[str, Expr]) -> Expr:
+    """The tree of a text in x or r; `InputError` points at the column of any fault."""
     return parse_with_provisos(source, Scope(params))[0]
 
 
 def parse_with_provisos(source: str, scope: Scope) -> _Part:
+    """The tree, and what must hold on the interval for the text to mean it."""
     parser = _Parser(source, scope)
     expr = parser.conditional()
     parser.expect("end", "an operator")
@@ -34,6 +36,21 @@ def parse_with_provisos(source: str, scope: Scope) -> _Part:
 
 
 class _Parser(Cursor):
+    """One method for each rule of the grammar, from the loosest binding to the tightest.
+
+        conditional  sum ["if" either "else" conditional]
+        either       both {"or" both}
+        both         comparison {"and" comparison}
+        comparison   "not" comparison | sum {sign sum}
+        sum          product {("+" | "-") product}
+        product      signed {("*" | "/") signed | power}
+        signed       {"+" | "-"} power
+        power        atom ["^" signed | superscript]
+        atom         number | name | call | brackets | bars | "~" atom
+
+    A text that people read in two ways, such as 1/2x or e^2x, is refused with both readings.
+    """
+
     def __init__(self, source: str, scope: Scope) -> None:
         super().__init__(source)
         self.scope = scope

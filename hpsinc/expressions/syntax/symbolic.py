@@ -19,6 +19,7 @@ def is_symbolic(value: object) -> bool:
 
 
 def symbolic_text(expr: Any) -> str:
+    """A text that the parser reads as the same function, found by walking SymPy's own tree."""
     kind = type(expr).__name__
     if kind in _ATOMS:
         return _ATOMS[kind]

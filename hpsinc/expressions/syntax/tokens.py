@@ -55,6 +55,7 @@ def _fail_at(source: str, position: int, cause: str) -> NoReturn:
 
 
 def tokenize(source: str) -> list[Token]:
+    """The tokens, with other spellings of a symbol made the usual one, and then an "end" token."""
     if len(source) > MAX_EXPRESSION_LENGTH:
         raise InputError(f"the expression is past the limit of {MAX_EXPRESSION_LENGTH} characters")
     text = source.translate(_PASTED)

@@ -46,6 +46,8 @@ def _word(word: str) -> str:
 
 
 class _Typesetter(Cursor):
+    """Turns each token into LaTeX as it comes. Only brackets and exponents are nested."""
+
     def __init__(self, text: str, params: Mapping[str, object]) -> None:
         super().__init__(text)
         self.params = params

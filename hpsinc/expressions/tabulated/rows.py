@@ -101,6 +101,7 @@ class PolynomialPieces(Curve):
 
 
 def curve_from_record(record: object) -> Curve:
+    """The inverse of `Curve.record`."""
     match record:
         case {"outside": [below, above], **inner}:
             return Extended(curve_from_record(inner), _outside(below), _outside(above))

@@ -187,6 +187,8 @@ class _Namespace(dict[str, Any]):
 
 
 class _Module(types.ModuleType):
+    """Stands in for a module, whose names are copied when they are first used."""
+
     def __init__(self, module: types.ModuleType, copier: Copier) -> None:
         super().__init__(module.__name__)
         vars(self).update(_hpsinc_parts=(module, copier))
