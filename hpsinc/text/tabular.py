@@ -10,7 +10,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from hpsinc.errors import InputError
-from hpsinc.text import latex
 
 Rows = Iterable[Sequence[str]]
 
@@ -72,6 +71,8 @@ class Exportable(ABC):
         return as_html(*self._table(compact=True), self._caption()) + notes
 
     def _latex_lines(self) -> Iterator[str]:
+        from hpsinc.text import latex  # loaded only for this format
+
         return latex.lines(*self._table(compact=False))
 
     def _notes(self) -> list[str]:
