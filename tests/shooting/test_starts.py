@@ -18,7 +18,7 @@ from hpsinc.expressions.vanishing import vanishes
 from hpsinc.shooting.frobenius.expansions import Expansions, Vicinity
 from hpsinc.shooting.frobenius.germs import Germ, monomial
 from hpsinc.shooting.frobenius.leading import Leading
-from hpsinc.shooting.frobenius.series import Quotient, System
+from hpsinc.shooting.frobenius.series import FrobeniusSystem, Quotient
 from hpsinc.shooting.frobenius.starts import NoSeriesError, SingularPoint
 from hpsinc.shooting.taylor.asymptotics import sign_beyond
 from hpsinc.shooting.taylor.decisions import UndecidedError
@@ -112,34 +112,44 @@ def systems():
     one, zero = arb(1), arb(0)
     # u = exp(2√τ)
     yield (
-        System(plain(0, monomial(1, HALF)), plain(0, monomial(1, HALF)), Fraction(0), zero),
+        FrobeniusSystem(
+            plain(0, monomial(1, HALF)), plain(0, monomial(1, HALF)), Fraction(0), zero
+        ),
         (one, one),
         (arb(2).exp(),) * 2,
     )
     # u = I₀(τ), and τ²·I₂(τ) with F = τ·u'
     yield (
-        System(plain(1), plain(0, monomial(1, 2)), Fraction(0), zero),
+        FrobeniusSystem(plain(1), plain(0, monomial(1, 2)), Fraction(0), zero),
         (one, zero),
         (one.bessel_i(0), one.bessel_i(1)),
     )
     bessel = 8 * one.bessel_i(2), 8 * (one.bessel_i(1) - 2 * one.bessel_i(2))
-    yield System(plain(1), plain(4, monomial(1, 2)), Fraction(0), arb(4)), (one, arb(2)), bessel
+    yield (
+        FrobeniusSystem(plain(1), plain(4, monomial(1, 2)), Fraction(0), arb(4)),
+        (one, arb(2)),
+        bessel,
+    )
     # θu = τ·F/(1 - 3τ/4) with F = 1
     rational = plain(0, monomial(1, 1), monomial(-0.75, 1))
-    yield System(rational, plain(0), Fraction(0), zero), (zero, one), (arb(4).log() / 0.75, one)
+    yield (
+        FrobeniusSystem(rational, plain(0), Fraction(0), zero),
+        (zero, one),
+        (arb(4).log() / 0.75, one),
+    )
     # θu = τ·ℓ³·F and θF = τ·ℓ³·u over 4, so that both are exp(3!/4)
     logs = plain(0, monomial(0.25, 1, 3))
-    yield System(logs, logs, Fraction(0), zero), (one, one), (arb(1.5).exp(),) * 2
+    yield FrobeniusSystem(logs, logs, Fraction(0), zero), (one, one), (arb(1.5).exp(),) * 2
     # θu = (1 + τ)·F and θF = u/(1 + τ)·(1 + τ)²: u = F = τ·e^τ
     both = plain(1, monomial(1, 1))
-    yield System(both, both, Fraction(0), arb(2)), (one, one), (one.exp(),) * 2
+    yield FrobeniusSystem(both, both, Fraction(0), arb(2)), (one, one), (one.exp(),) * 2
     # θu = τ·F and θF = u: F = I₀(2√τ)
     truth = arb(2).bessel_i(1), arb(2).bessel_i(0)
-    yield System(plain(0, monomial(1, 1)), plain(1), Fraction(0), zero), (zero, one), truth
+    yield FrobeniusSystem(plain(0, monomial(1, 1)), plain(1), Fraction(0), zero), (zero, one), truth
     # θu = (τ + τ² + … + τ⁴⁰)·F/20 with F = 1, of which a short series leaves out many terms at once
     many = plain(0, sum((monomial(one / 20, k) for k in range(2, 41)), monomial(one / 20, 1)))
     harmonic = sum(one / k for k in range(1, 41))
-    yield System(many, plain(0), Fraction(0), zero), (zero, one), (harmonic / 20, one)
+    yield FrobeniusSystem(many, plain(0), Fraction(0), zero), (zero, one), (harmonic / 20, one)
 
 
 @pytest.mark.parametrize("case", range(8))
@@ -159,14 +169,16 @@ def test_the_remainder_covers_a_short_series(case):
 def test_a_zero_on_the_way_is_noticed(frequency, free):
     # u = sin(frequency·τ), which is positive again at τ = 1 for the last.
     with ball_precision(100):
-        system = System(plain(1), plain(0, monomial(-(frequency**2), 2)), Fraction(1), arb(1))
+        system = FrobeniusSystem(
+            plain(1), plain(0, monomial(-(frequency**2), 2)), Fraction(1), arb(1)
+        )
         assert system.solution(arb(1), arb(1), 60).clear == free
         assert system.is_disconjugate() == free
 
 
 def test_a_zero_that_only_the_remainder_holds_is_noticed():
     # u = 1 - 2τ, of which only the first term is summed.
-    system = System(plain(0, monomial(1, 1)), plain(0), Fraction(0), arb(0))
+    system = FrobeniusSystem(plain(0, monomial(1, 1)), plain(0), Fraction(0), arb(0))
     assert not system.solution(arb(1), arb(-2), 1).clear
 
 
@@ -174,7 +186,7 @@ def test_a_zero_that_only_the_remainder_holds_is_noticed():
 def test_hardys_constant_is_a_quarter(strength, free):
     # Beyond it, u'' = -strength·τ^(ε - 2)·u oscillates for a long way.
     g = plain(0, monomial(-strength, Fraction(1, 1000)))
-    assert System(plain(1), g, Fraction(1), arb(1)).is_disconjugate() == free
+    assert FrobeniusSystem(plain(1), g, Fraction(1), arb(1)).is_disconjugate() == free
 
 
 EXPONENTS = st.fractions(Fraction(1, 4), 3, max_denominator=5)

@@ -19,13 +19,13 @@ from hpsinc.proof.barriers import stretches
 from hpsinc.proof.narrowing import narrowed
 from hpsinc.proof.outline import outline_of
 from hpsinc.shooting.taylor import recurrence, stepper
-from hpsinc.shooting.taylor.coefficients import Analytic, Expansion, Reach, Segment, family_of
+from hpsinc.shooting.taylor.coefficients import Analytic, Expansion, Neighbourhood, Reach, family_of
 from hpsinc.shooting.taylor.discs import DISCS, Disc
 from hpsinc.shooting.taylor.pacing import Pace
 from hpsinc.shooting.taylor.recurrence import Factor, Recurrence, System
 from hpsinc.shooting.taylor.steps import Frame, State, Step, Window, carry, taylor_step, tiny_step
 
-SEGMENT, UNSCALED = Segment(fmpq(1), fmpq(1, 8)), [fmpq(1)]
+SEGMENT, UNSCALED = Neighbourhood(fmpq(1), fmpq(1, 8)), [fmpq(1)]
 POINTS = [fmpq(n, 2) for n in range(-2, 3)]
 
 

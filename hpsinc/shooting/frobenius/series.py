@@ -63,7 +63,7 @@ class Quotient:
 
 
 @dataclass(frozen=True)
-class Solution:
+class SeriesSum:
     """u and f at τ = 1. If it is `clear`, u has no zero on the way there."""
 
     u: Ball
@@ -73,7 +73,7 @@ class Solution:
 
 
 @dataclass(frozen=True)
-class System:
+class FrobeniusSystem:
     """The exponents at the end are s and s - `gap`."""
 
     r: Quotient
@@ -91,9 +91,9 @@ class System:
         least_g = self.g.limit - negative_size(self.g.above.terms()) * self.g.gain()
         return bool(4 * most_r.upper() * least_g + fraction_to_ball(self.c) ** 2 > 0)
 
-    def solution(self, u: Ball, f: Ball, top: int) -> Solution:
+    def solution(self, u: Ball, f: Ball, top: int) -> SeriesSum:
         """The one whose series starts with u and F = f, summed up to the exponent `top`."""
-        series = _Series(self, u, f, top)
+        series = _Summation(self, u, f, top)
         weight = Fraction(top, 2)
         errors = self._errors(
             weight, *(total_size(series.terms(d, weight)) for d in series.dropped)
@@ -105,7 +105,7 @@ class System:
             series.at_one(found) + arb(0, error.abs_upper())
             for found, error in zip(series.found, errors, strict=True)
         )
-        return Solution(u_end, f_end, bool(fall + errors[first] < (u, f)[first]), series.work)
+        return SeriesSum(u_end, f_end, bool(fall + errors[first] < (u, f)[first]), series.work)
 
     def _errors(self, weight: Fraction, dropped_r: Ball, dropped_g: Ball) -> tuple[Ball, Ball]:
         """ε such that errors of at most ε·τ^weight in u and F give no larger ones back."""
@@ -123,7 +123,7 @@ class System:
         return (ff * u + uf * f) / determinant, (fu * u + uu * f) / determinant
 
 
-class _Factor:
+class _SparseTerms:
     """The terms of a coefficient, by ascending exponent."""
 
     def __init__(self, terms: list[tuple[int, Any]], bounded: bool) -> None:
@@ -140,13 +140,13 @@ class _Factor:
         return [*self.terms[:count], (exponent, self._tails[count])]
 
 
-class _Series:
+class _Summation:
     """`found` has the terms of u and F, and `dropped` those of R·F and G·u that were not used.
 
     An exponent is a whole number of units. A coefficient is a ball, or a polynomial in ℓ.
     """
 
-    def __init__(self, system: System, u: Ball, f: Ball, top: int) -> None:
+    def __init__(self, system: FrobeniusSystem, u: Ball, f: Ball, top: int) -> None:
         germs = system.r.above, system.r.below.times(-1), system.g.above, system.g.below.times(-1)
         parts = [part for germ in germs for part in germ.parts]
         self._per_unit = math.lcm(*(e.denominator for e, _, _ in parts))
@@ -156,13 +156,15 @@ class _Series:
         self.work = 0
         self._sum(system, [self._sparse(germ) for germ in germs], u, f, top * self._per_unit)
 
-    def _sparse(self, germ: Germ) -> _Factor:
+    def _sparse(self, germ: Germ) -> _SparseTerms:
         terms: dict[int, Any] = defaultdict(int)
         for e, k, c in germ.terms():
             terms[int(e * self._per_unit)] += arb_poly([c]).left_shift(k) if self._has_logs else c
-        return _Factor(sorted(terms.items()), bounded=not self._has_logs)
+        return _SparseTerms(sorted(terms.items()), bounded=not self._has_logs)
 
-    def _sum(self, system: System, known: list[_Factor], u: Any, f: Any, top: int) -> None:
+    def _sum(
+        self, system: FrobeniusSystem, known: list[_SparseTerms], u: Any, f: Any, top: int
+    ) -> None:
         r_above, r_below, g_above, g_below = known
         r0, g0, s, gap = system.r.limit, system.g.limit, system.s, system.gap
         other = gap - s

@@ -26,7 +26,7 @@ from hpsinc.expressions.tree import (
 from hpsinc.expressions.vanishing import vanishes
 from hpsinc.shooting.frobenius.expansions import SHORT_SPAN, Expansions, Vicinity, deeper
 from hpsinc.shooting.frobenius.germs import Germ
-from hpsinc.shooting.frobenius.series import Quotient, System
+from hpsinc.shooting.frobenius.series import FrobeniusSystem, Quotient
 from hpsinc.shooting.taylor.decisions import UndecidedError
 from hpsinc.shooting.taylor.denominators import cleared, product_of
 
@@ -225,7 +225,7 @@ class SingularPoint:
         near = sides.near
         return sides.r.sign > 0 or near.of(self.coefficients[0]).order > near.jacobian.order
 
-    def _system(self, sides: _Sides, energy: Ball, c: Fraction) -> System:
+    def _system(self, sides: _Sides, energy: Ball, c: Fraction) -> FrobeniusSystem:
         g = sides.q + sides.w.times(-energy)
         r = Quotient.of(sides.r.times(1, -c), sides.r_below)
         g_part = Quotient.of(g.times(1, c), sides.g_below)
@@ -235,14 +235,14 @@ class SingularPoint:
             if square <= 0:
                 raise NoSeriesError("put the energy in the continuous spectrum")
         elif g_part.limit.is_zero():
-            return System(r, g_part, c, fraction_to_ball(abs(c)))
+            return FrobeniusSystem(r, g_part, c, fraction_to_ball(abs(c)))
         elif square.is_zero() or (square.contains(0) and self._is_critical(c)):
-            return System(r, g_part, c, arb(0))
+            return FrobeniusSystem(r, g_part, c, arb(0))
         if square < 0:
             raise NoSeriesError("make every solution oscillate")
         if not square > 0:
             raise UndecidedError
-        return System(r, g_part, c, square.sqrt())
+        return FrobeniusSystem(r, g_part, c, square.sqrt())
 
     def _is_critical(self, c: Fraction) -> bool:
         """Whether A·B tends to exactly -c²/4."""

@@ -38,7 +38,7 @@ _WHOLE_STEP = arb(0, 1)
 
 
 @dataclass(frozen=True)
-class Segment:
+class Neighbourhood:
     """x = middle + half·t, for -1 ≤ t ≤ 1."""
 
     middle: Rational
@@ -80,14 +80,14 @@ class Ratios:
         with ball_precision(64):
             self._poles = [pole for factor in factors for pole, _ in factor.complex_roots()]
 
-    def reach(self, segment: Segment, scales: list[Rational], bits: int) -> Reach | None:
+    def reach(self, segment: Neighbourhood, scales: list[Rational], bits: int) -> Reach | None:
         nearest = arb(segment.half) * _POLE_RATIO
         if any(abs(pole - arb(segment.middle)) < nearest for pole in self._poles):
             return None
         return Reach(0, arb(0))
 
     def expand(
-        self, segment: Segment, scales: list[Rational], bits: int, reach: Reach
+        self, segment: Neighbourhood, scales: list[Rational], bits: int, reach: Reach
     ) -> Expansion:
         x = fmpq_poly([segment.middle, segment.half])
         lead = self._below(x)
@@ -116,7 +116,7 @@ class Analytic:
         self._functions, self._lost_bits = functions, 0
         self._degree = max(map(_degree, functions))
 
-    def reach(self, segment: Segment, scales: list[Rational], bits: int) -> Reach | None:
+    def reach(self, segment: Neighbourhood, scales: list[Rational], bits: int) -> Reach | None:
         """None if the step is too long."""
         if self._degree <= _HIGHEST_DEGREE:
             return Reach(int(self._degree) + 1, arb(0))
@@ -135,7 +135,7 @@ class Analytic:
         return None
 
     def expand(
-        self, segment: Segment, scales: list[Rational], bits: int, reach: Reach
+        self, segment: Neighbourhood, scales: list[Rational], bits: int, reach: Reach
     ) -> Expansion:
         for _ in range(_MOST_RAISES):
             with ball_precision(bits + _GUARD_BITS + self._lost_bits):
@@ -152,7 +152,7 @@ class Analytic:
         return Expansion(Factor([1]), factors, arb(1), error + reach.tail)
 
     def _rounded(
-        self, segment: Segment, scales: list[Rational], bits: int, count: int
+        self, segment: Neighbourhood, scales: list[Rational], bits: int, count: int
     ) -> tuple[list[Factor], Ball]:
         spend(_SECONDS_PER_TERM * count * (1 + bits / 1000) ** 1.5, "shooting at this precision")
         with series_length(count):
@@ -179,14 +179,14 @@ class Quotients:
     def __init__(self, numerators: list[Expr], below: Any) -> None:
         self._above, self._inverse = Analytic(numerators), Ratios([(_ONE, below)])
 
-    def reach(self, segment: Segment, scales: list[Rational], bits: int) -> Reach | None:
+    def reach(self, segment: Neighbourhood, scales: list[Rational], bits: int) -> Reach | None:
         if not self._inverse.reach(segment, scales, bits):
             return None
         _, scale, _ = self._denominator(segment)
         return self._above.reach(segment, [each * scale for each in scales], bits)
 
     def expand(
-        self, segment: Segment, scales: list[Rational], bits: int, reach: Reach
+        self, segment: Neighbourhood, scales: list[Rational], bits: int, reach: Reach
     ) -> Expansion:
         inverse, scale, size = self._denominator(segment)
         above = self._above.expand(segment, [each * scale for each in scales], bits, reach)
@@ -196,7 +196,7 @@ class Quotients:
         ]
         return Expansion(inverse.lead, factors, inverse.least, above.error * arb((1, size)))
 
-    def _denominator(self, segment: Segment) -> tuple[Expansion, Rational, int]:
+    def _denominator(self, segment: Neighbourhood) -> tuple[Expansion, Rational, int]:
         """Its inverse, which is scale·2^size/lead, where the lead is about 2^size."""
         inverse = self._inverse.expand(segment, [fmpq(1)], 0, Reach(0, arb(0)))
         (constant,), size = inverse.factors, inverse.lead.terms[0].bit_length() - 1

@@ -17,8 +17,8 @@ from hpsinc.expressions.quotients import quotient
 from hpsinc.expressions.tree import Expr
 from hpsinc.shooting.taylor.coefficients import (
     Family,
+    Neighbourhood,
     Rational,
-    Segment,
     family_of,
     power_of_two,
 )
@@ -92,7 +92,9 @@ class Stepper:
 
     def single(self, start: Rational, stop: Rational, bounds: Sequence[Interval]) -> Step | None:
         """One step, if one will do, given bounds on 1/p, w, and q - λw at the window's top."""
-        return self._step(Segment((start + stop) / 2, (stop - start) / 2), start, stop, *bounds)
+        return self._step(
+            Neighbourhood((start + stop) / 2, (stop - start) / 2), start, stop, *bounds
+        )
 
     def steps(self, start: Rational, goal: Rational) -> Iterator[Step]:
         """Rightward, between two binary fractions."""
@@ -112,7 +114,7 @@ class Stepper:
 
     def _step(
         self,
-        segment: Segment,
+        segment: Neighbourhood,
         start: Rational,
         stop: Rational,
         r: Interval,
@@ -156,8 +158,8 @@ class Stepper:
         return taylor_step(Frame(t_start, t_stop, flux, growth), r_series, g_series, window, bits)
 
 
-def _hull(start: Rational, stop: Rational) -> Segment:
+def _hull(start: Rational, stop: Rational) -> Neighbourhood:
     """A segment that holds the step, and has short binary fractions for its ends."""
     unit = power_of_two(math.floor(log2_of(stop - start)) - _HULL_BITS)
     lower, upper = (start / unit).floor() * unit, (stop / unit).ceil() * unit
-    return Segment((lower + upper) / 2, (upper - lower) / 2)
+    return Neighbourhood((lower + upper) / 2, (upper - lower) / 2)
