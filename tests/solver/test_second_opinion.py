@@ -15,6 +15,7 @@ from hpsinc.backends.precision import ball_precision, ball_to_mpf, to_ball
 from hpsinc.effort import allowance, spend
 from hpsinc.estimates import Estimate
 from hpsinc.problem.equation import analyse
+from hpsinc.proof import narrowing
 from hpsinc.shooting.collocation.polishing import _root
 from hpsinc.shooting.counting.opinion import doubted
 from hpsinc.sinc import ascent, convergence
@@ -99,7 +100,7 @@ def test_a_level_that_nothing_confirms_is_refused_and_kept_out_of_best(monkeypat
 
     spoil_level_1(monkeypatch, 0.01)
     monkeypatch.setattr(collocation, "_settled", no_shot)
-    monkeypatch.setattr(taylor, "sharpened", no_shot)
+    monkeypatch.setattr(narrowing, "sharpened", no_shot)
     for problem in ("x^2", sampled(lambda x: x * x)):
         with pytest.raises(ConvergenceError, match="disagree on level 1") as caught:
             hpsinc.solve(problem, range(3), digits=12)
@@ -165,7 +166,9 @@ def test_meshes_resume_if_the_shot_that_seemed_cheaper_never_ends(monkeypatch):
     shots = []
     monkeypatch.setattr(taylor, "_FROM_GUESS", 0)
     monkeypatch.setattr(taylor, "_GUESS_SECONDS", 0)
-    monkeypatch.setattr(taylor, "sharpened", lambda *_: shots.append(1) or spend(1e9, "shooting"))
+    monkeypatch.setattr(
+        narrowing, "sharpened", lambda *_: shots.append(1) or spend(1e9, "shooting")
+    )
     monkeypatch.delattr(collocation.Collocation, "run")
     monkeypatch.setattr(ascent, "accuracy_for", lambda digits: 1.5 * digits)  # too coarse
     assert_right(hpsinc.solve("x^2")[0], 1)

@@ -9,12 +9,12 @@ from scipy.linalg import eigvalsh_tridiagonal
 import hpsinc
 from hpsinc import ConvergenceError, HpsincError, InputError, NoSuchEigenvalueError, Problem
 from hpsinc.problem.equation import analyse
+from hpsinc.proof import narrowing
 from hpsinc.proof.bracket import Prover
 from hpsinc.proof.course import Course
 from hpsinc.proof.outline import outline_of
 from hpsinc.proof.outlook import outlook
 from hpsinc.shooting.counting.location import Locator
-from hpsinc.solver.methods import taylor
 
 import draws
 from support import FREE, HALF_LINE, UNIT, assert_right, sampled
@@ -314,13 +314,13 @@ def test_random_problems_with_closed_forms(number):
 
 
 def test_taylor_steps_are_not_chosen_across_hundreds_of_octaves(monkeypatch):
-    monkeypatch.setattr(taylor, "sharpened", lambda *_: pytest.fail("Taylor steps were taken"))
+    monkeypatch.setattr(narrowing, "sharpened", lambda *_: pytest.fail("Taylor steps were taken"))
     (level,) = hpsinc.solve(0, 3, p="x^2", interval=(1e-30, 1e30), digits=20)
     assert_right(level, 0.25 + (4 * pi / mpmath.log(10**60)) ** 2)
 
 
 def test_taylor_steps_are_not_chosen_for_a_long_expression(monkeypatch):
-    monkeypatch.setattr(taylor, "sharpened", lambda *_: pytest.fail("Taylor steps were taken"))
+    monkeypatch.setattr(narrowing, "sharpened", lambda *_: pytest.fail("Taylor steps were taken"))
     one = "+".join(f"sin(x/{k})^2 + cos(x/{k})^2" for k in range(2, 42))
     assert_right(hpsinc.solve(one, interval=UNIT, **FREE)[0], 40)
 

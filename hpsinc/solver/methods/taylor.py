@@ -6,26 +6,25 @@ A guess needs no second opinion, since what comes of it is proved.
 import contextlib
 import logging
 from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING
 
-from hpsinc.backends.precision import (
-    log2_size,
-)
+from hpsinc.backends.precision import log2_size
 from hpsinc.effort import spent
 from hpsinc.errors import ConvergenceError, ProofError
 from hpsinc.estimates import Estimate
 from hpsinc.expressions.evaluation import accurate_constant
-from hpsinc.expressions.tree import Polynomial, ValueAt, walk
+from hpsinc.expressions.tree import Expr, Polynomial, Power, Product, Sum, ValueAt, walk
 from hpsinc.problem.equation import Equation
 from hpsinc.problem.pieces import Piece
-from hpsinc.proof.bracket import Prover
-from hpsinc.proof.narrowing import MissedError, sharpened
-from hpsinc.shooting.taylor.coefficients import Ratios, family_of
 from hpsinc.solver.search import Known
+
+if TYPE_CHECKING:
+    from hpsinc.proof.attempts import Shooter
 
 _LOG = logging.getLogger("hpsinc")
 
 # For the forecast.
-_GUESS_SECONDS = 0.01
+_GUESS_SECONDS = 0.01  # nominal, of a guess by counts in doubles
 _FROM_GUESS = 0.6  # the part of the work that is left, if a mesh has given most of the digits
 _POLYNOMIAL_STEPS, _OTHER_STEPS = 20, 55  # poles and slow tails make steps short, and many
 _WITHOUT_TAILS = 0.6  # the part of those steps that a bounded interval needs
@@ -46,7 +45,7 @@ class TaylorSteps:
 
     def __init__(
         self,
-        prover: Prover,
+        prover: "Shooter",
         guesses: Guesses,
         forecast: Callable[[list[int]], float],
         digits: int,
@@ -60,6 +59,9 @@ class TaylorSteps:
         return _GUESS_SECONDS + self._forecast(indices) * (self._correction or part)
 
     def run(self, indices: list[int], known: Known) -> Iterator[Estimate]:
+        # Loaded only if Taylor steps get a turn.
+        from hpsinc.proof.narrowing import MissedError, sharpened
+
         _LOG.info("shooting for level %d", indices[-1])
         try:
             for guess in self._guesses(indices, known):
@@ -77,7 +79,8 @@ def taylor_forecast(equation: Equation, digits: int) -> Callable[[list[int]], fl
     """The nominal seconds for some levels: a step for each zero, and a few for each piece."""
     first = equation.pieces[0]
     functions = [first.p**-1, first.q, first.w]
-    rational = isinstance(family_of(functions), Ratios)
+    rational = all(map(_is_rational, walk(*functions)))
+    # The nominal seconds of a step, fitted to timings: its series grow with the digits.
     each = 1.5e-3 * (1 + (digits / 120) ** 1.5 if rational else 1.5 + (digits / 80) ** 2)
     each *= 1 if rational else max(1, len([*walk(*functions)]) / _SHORT_NODES)
     each /= 2 if equation.centre else 1
@@ -86,6 +89,12 @@ def taylor_forecast(equation: Equation, digits: int) -> Callable[[list[int]], fl
     least = least * (_WITHOUT_TAILS if equation.is_bounded else 1) + 2 * len(equation.pieces)
     least += _STEPS_PER_OCTAVE * sum(map(_octaves, equation.pieces))
     return lambda indices: each * (least * len(indices) + sum(indices))
+
+
+def _is_rational(node: Expr) -> bool:
+    """Whether a rational function may have this node. Steps then take a short recurrence."""
+    whole_power = isinstance(node, Power) and node.exponent.denominator == 1
+    return whole_power or isinstance(node, Polynomial | Sum | Product)
 
 
 def _octaves(piece: Piece) -> float:
