@@ -1,7 +1,7 @@
 """Enclosures of real roots."""
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache
 from typing import Any
 
@@ -33,19 +33,20 @@ def irreducible_factors(polynomial: Any) -> list[Any]:
 
 
 def root_between(
-    function: Callable[[Ball], Any],
+    function: Callable[[Ball], Iterable[Ball]],
     bracket: tuple[Ball, Ball],
     bits: int,
     guess: Ball | None = None,
 ) -> Ball:
     """The one change of sign in a bracket, to `bits`; or else the whole bracket.
 
-    `function` gives its value and its slope. Newton's method is kept inside the bracket.
+    `function` gives its value and then its slope, which is not asked for where a sign will do.
+    Newton's method is kept inside the bracket.
     """
     if (whole := bracket[0].union(bracket[1])).rel_accuracy_bits() >= bits:
         return whole
     lower, upper = (end.mid() for end in bracket)
-    rising = 1 if function(upper)[0] > 0 else -1
+    rising = 1 if next(iter(function(upper))) > 0 else -1
     x = guess if guess is not None and lower < guess < upper else ((lower + upper) / 2).mid()
     floor, previous = log2_size(upper - lower) - bits, upper - lower
     for _ in range(4 * bits + 2000):
@@ -54,7 +55,7 @@ def root_between(
         step = (value / gradient).mid()
         if abs(step) < radius / 2:
             sides = (x - radius).max(bracket[0]), (x + radius).min(bracket[1])
-            before, after = (rising * function(side)[0] for side in sides)
+            before, after = (rising * next(iter(function(side))) for side in sides)
             if before < 0 < after:
                 return arb(x, radius)
         lower, upper = (lower, x) if rising * value > 0 else (x, upper)
@@ -71,7 +72,8 @@ def _real_roots(coefficients: tuple[int, ...], bits: int) -> list[Ball]:
     for factor in [whole] if whole.degree() <= _LOW_DEGREE else irreducible_factors(whole):
         if factor.degree() <= _LOW_DEGREE:
             with ball_precision(bits):
-                found += [root.real for root, _ in factor.complex_roots() if root.imag.contains(0)]
+                roots: list[Any] = factor.complex_roots()  # pairs, with their multiplicities
+            found += [root.real for root, _ in roots if root.imag.contains(0)]
         else:
             found += _sharp_roots(factor, bits)
     return found
@@ -81,9 +83,10 @@ def _sharp_roots(irreducible: Any, bits: int) -> list[Ball]:
     precision = 2 * (bits + irreducible.height_bits()) + 256
     seconds = _SECONDS_PER_TERM * irreducible.degree() * (0.2 + precision / 4000) ** 1.5
 
-    def function(x: Ball) -> Any:
+    def function(x: Ball) -> Iterator[Ball]:
         spend(seconds, _WORK)
-        return values(x), slopes(x)
+        yield values(x)
+        yield slopes(x)
 
     brackets = _brackets(tuple(map(int, irreducible.coeffs())))
     with ball_precision(precision + max((int(x.p).bit_length() for x, _ in brackets), default=0)):

@@ -1,4 +1,23 @@
-"""Rigorous enclosures by Sturm counts in ball arithmetic. docs/proofs.md has the argument.
+"""Proved enclosures of levels, by Sturm counts in ball arithmetic. Nothing here uses Sinc.
 
-Nothing here uses the Sinc method.
+docs/proofs.md has the argument, and lists the modules that it rests on. Read those in this order:
+`subject` turns the statement into a path; `course` and `junctions` lay it out at one precision;
+`passage` finds its `barriers` at the energies of a window, and steps across what is not cut out
+(`bands` does so for the rows of a table); `shots` counts levels, and two counts are the theorem.
+
+The other modules only propose, and the first ones check what they propose. `bracket` has the
+`Prover`, which takes hints from `outline` and `outlook`, precisions from `attempts`, and cuts from
+`cuts`. `narrowing` finds digits with the same shots; `results` and `labels` check a saved result.
+
+    window      The energies that one set of steps serves.
+    place       An end of the path, or a joint between two of its legs.
+    gap         A few million ulps around a place, on which the coefficients are only bounded.
+    range       A leg without its gaps. On it p, q and w are analytic, and p and w positive.
+    flank       One side of a place at which a coefficient is singular; a series crosses it.
+    barrier     A stretch on which q - λw is proved positive. It is a *wall* if it reaches an end.
+    cut         A point in a barrier, with Dirichlet's or Neumann's condition on each side.
+    span        What is kept between two cuts. With its steps and conditions it is a *run*.
+    ring        A periodic cell that has no cut.
+    shot        The runs of one pass, which count the levels below any energy of the window.
+    mismatch    The Wronskian of a run's solutions from the left and the right: 0 at its levels.
 """

@@ -3,7 +3,7 @@
 docs/proofs.md has the argument, in §6 to §8.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from fractions import Fraction
@@ -16,7 +16,7 @@ from hpsinc.backends.precision import ball_precision, fraction_to_ball
 from hpsinc.effort import spend
 from hpsinc.errors import ProofError
 from hpsinc.expressions.evaluation import accurate_constant, constant_value, describe_constant
-from hpsinc.expressions.splines import as_branches, curves_in
+from hpsinc.expressions.splines import as_branches
 from hpsinc.expressions.tree import Expr
 from hpsinc.problem.conditions import Condition
 from hpsinc.problem.path import Mirrored
@@ -88,7 +88,6 @@ class Course:
     ) -> None:
         self.bits, self.path, self.bands = bits, subject.path, subject.bands
         self._coefficients = subject.coefficients
-        self._has_curves = bool(curves_in(*self._coefficients))
         self._gaps: dict[int, Gap] = {}
         self._flanks: dict[int, dict[int, Flank]] = {}
         self._gauges: dict[int, Gauge] = {}
@@ -109,7 +108,7 @@ class Course:
                 plain = self.ranges[position]
                 self.ranges[position] = Range(plain.lower, plain.upper, *gauge.coefficients)
 
-    def _edges(self, n: int, size: arb) -> dict[int, arb | None]:
+    def _edges(self, n: int, size: arb) -> Mapping[int, arb | None]:
         """Where the ranges on each side of place n end. `size` is that of the largest place."""
         place, x, last = self.path.places[n], self._points[n], len(self.path)
         if place is None or x is None:
@@ -143,8 +142,6 @@ class Course:
 
     def _between(self, lower: arb | None, upper: arb | None) -> list[Expr]:
         """p, q and w, with a branch for each knot of a table between two points."""
-        if not self._has_curves:
-            return self._coefficients
         first = None if lower is None else lower.lower().fmpq()
         last = None if upper is None else upper.upper().fmpq()
         return [as_branches(f, first, last) for f in self._coefficients]
@@ -157,7 +154,7 @@ class Course:
             if a is not None and b is not None and not a < b:
                 raise UndecidedError
         if band := self.bands.get(n):
-            if below or above or not band.holds(lower, upper):
+            if below or above or lower is None or upper is None or not band.holds(lower, upper):
                 raise UndecidedError
             return Range(lower, upper, *self._coefficients)
         p, q, w = on_one_branch(self._between(start, stop), start, stop)
@@ -215,13 +212,15 @@ class Course:
         """
         n, leg = self._place(side), self._leg(side)
         end, gauge = self.path.places[n], self._gauges.get(leg)
-        first = state_at(self._points[n], side, self._condition(side), self.bits)
+        x, edge = self._points[n], self.ranges[leg].end(side)
+        u, f = data_of(self._condition(side), side, self.bits)
         plain: Start
         if gap := self._gaps.get(n):
-            plain = partial(gap.cross, first, self.ranges[leg].end(side))
+            assert x is not None and edge is not None
+            plain = partial(gap.cross, State(x, u, f, 1), edge)
         else:
             with _refusing(end, side):
-                plain = self._from_singular_end(side, top, inside, (first.u, -side * first.f))
+                plain = self._from_singular_end(side, top, inside, (u, -side * f))
 
         @cache
         def start(energy: Fraction) -> State:
@@ -282,11 +281,15 @@ class Course:
         return point, [step]
 
 
-def state_at(x: arb | None, side: int, condition: Condition, bits: int) -> State:
-    """The solution that meets a condition on one side of a run, and is positive just inside it."""
+def data_of(condition: Condition, side: int, bits: int) -> tuple[arb, arb]:
+    """u and p·u' that meet a condition on one side of a run, with u positive just inside it."""
     if condition.kind == "robin":
-        return State(x, arb(1), -accurate_constant(condition.ratio, bits), 1)
-    return State(x, arb(0), arb(-side), 1)
+        return arb(1), -accurate_constant(condition.ratio, bits)
+    return arb(0), arb(-side)
+
+
+def state_at(x: arb, side: int, condition: Condition, bits: int) -> State:
+    return State(x, *data_of(condition, side, bits), 1)
 
 
 def _name(place: Expr | None, side: int) -> str:

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 from flint import arb
 
@@ -80,15 +79,16 @@ def step_over(flank: Flank, edge: arb, window: Window) -> tuple[arb, Step]:
     """
     point = flank.point
     departure = point.depart(fraction_to_ball(window.upper), _BASIS, flank.depth, edge)
-    last: list[Any] = [None, None]  # the four entries are asked for in turn, at one offset
+    last: tuple[arb, tuple[arb, ...]] | None = None  # the entries are asked for in turn
 
     def entry(n: int, offset: arb) -> arb:
-        if last[0] is not offset:
+        nonlocal last
+        if last is None or last[0] is not offset:
             energy = fraction_to_ball(window.centre) + offset * arb((1, window.radius))
             (u1, f1), (u2, f2) = point.again(departure, energy, _BASIS)
             # Fluxes point away from the point, and the Wronskian is 1. So on its left the matrix
             # is the inverse with the signs of the fluxes changed.
-            last[:] = offset, (u1, u2, f1, f2) if point.vicinity.inward > 0 else (f2, u2, f1, u1)
+            last = offset, (u1, u2, f1, f2) if point.vicinity.inward > 0 else (f2, u2, f1, u1)
         return last[1][n]
 
     return departure.x, Step(*(partial(entry, n) for n in range(4)))

@@ -17,7 +17,7 @@ from hpsinc.text.decimals import decade
 # Rounding outward, to three digits of its width, widens an enclosure by up to this much a side.
 _OUTWARD = Fraction(1, 100)
 _TEN = Fraction(10)
-_STRIDES, _STRIDE = 12, 16  # of the search for the next level
+_STRIDES, _STRIDE = 12, 16  # of the search for the next level: how many, and their ratio
 
 
 def check_parity(prover: Prover, index: int, parity: str) -> str | None:

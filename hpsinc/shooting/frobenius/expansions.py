@@ -39,8 +39,8 @@ from hpsinc.shooting.frobenius.leading import Leading
 from hpsinc.shooting.taylor.asymptotics import sign_beyond, size_beyond
 
 SHORT_SPAN = 6  # enough for signs, and to find where a series converges
-_WIDEST_SPAN = 32
-_MOST_TRIES = 32
+_WIDEST_SPAN = 32  # of exponents, up to which a span is doubled when terms cancel
+_MOST_TRIES = 32  # of a depth; the last is about a thousand halvings past the first
 _FLAT_ORDER = 32  # claimed for a function that falls faster than any power; its size is what counts
 _SHARE_OF_RADIUS = 0.75  # a disc that reached the branch point would have no bound
 _RADII = (1, 0.5, 0.25)  # tanh, atan and asinh have singularities about 1 from the real axis

@@ -32,8 +32,8 @@ Term: TypeAlias = tuple[Fraction, int, Ball]
 Function: TypeAlias = Callable[[Series, Any], Any]  # of a series, in its arithmetic
 
 UNIT = arb(0.5, 0.5)
-_BOUND_BITS = 64
-_BISECTIONS = 10
+_BOUND_BITS = 64  # of sums that are only upper bounds
+_BISECTIONS = 10  # of the logarithm of a radius of convergence, which need only be near the best
 
 
 @dataclass(frozen=True)

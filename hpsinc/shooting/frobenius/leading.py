@@ -37,8 +37,8 @@ from hpsinc.expressions.vanishing import vanishes
 # (e, -k) for t^e·(-log t)^k, so that the least key belongs to the largest term.
 Key: TypeAlias = tuple[Fraction, int]
 
-_DEPTHS = (1, 2, 4, 8, 16)
-_MOST_TERMS = 40
+_DEPTHS = (1, 2, 4, 8, 16)  # exponents past the least, tried in turn until a term survives
+_MOST_TERMS = 40  # of one series; exact coefficients grow too fast for more
 _CONSTANT: Key = (Fraction(0), 0)
 _SECONDS_PER_PRODUCT = 3e-5
 

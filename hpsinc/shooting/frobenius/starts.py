@@ -30,14 +30,14 @@ from hpsinc.shooting.frobenius.series import FrobeniusSystem, Quotient
 from hpsinc.shooting.taylor.decisions import UndecidedError
 from hpsinc.shooting.taylor.denominators import cleared, product_of
 
-_GUARD_BITS = 24
+_GUARD_BITS = 24  # beyond the precision of the shot, for the rounding in a long sum
 _CLEARANCE = 4  # halvings of the distance to a point, that a series keeps clear of its gap
 _TRIAL_ACCURACY = 4  # bits from a short series, that show it to be within its radius
 _MIDDLE_SPAN = 18  # shows how fast the terms fall, and how their number grows
 _SAFE_SHARE, _HIGHEST_RATE = 0.8, 4  # of the bits that each of those terms gained, for later ones
 # Of stepping across one halving of τ, for each bit; in products, for each time a series is summed.
 _STEP_COST, _RATIONAL_STEP_COST = 15, 3
-_MOST_HALVINGS = 64
+_MOST_HALVINGS = 64  # of τ, among which the cheapest depth is sought
 
 Data = tuple[Ball, Ball]  # u, and the flux toward the inside
 

@@ -185,7 +185,8 @@ def _rising(function: str, bound: Ball) -> Ball:
     """An increasing function at a bound that may be infinite."""
     if function == "erf" and not bound.is_finite():  # the one limit that Arb does not know
         return arb(1 if bound > 0 else -1)
-    return getattr(bound, function)()
+    value: Ball = getattr(bound, function)()
+    return value
 
 
 def _checked(interval: Interval) -> Interval:

@@ -25,13 +25,13 @@ from hpsinc.shooting.taylor.recurrence import Factor, twos
 
 Rational = Any  # flint.fmpq
 
-_HIGHEST_DEGREE = 200
+_HIGHEST_DEGREE = 200  # of a polynomial that is kept exact; beyond it a cut series is shorter
 _POLE_RATIO = 2.8  # of a pole's distance to half a step: the fewest terms in all
 # A disc's radius in half steps, and the terms that it may take for each bit. Cost is quadratic.
 _DISCS = ((4, 0.6), (2, 0.25))
-_FREE_TERMS = 10
-_GUARD_BITS = 24
-_MOST_RAISES = 5
+_FREE_TERMS = 10  # that a series may take at any precision; they cost less than a step does
+_GUARD_BITS = 24  # of a series in balls, beyond those of the integers that it is rounded to
+_MOST_RAISES = 5  # of that precision, for a series that cancels; each may double it
 _SECONDS_PER_TERM, _SECONDS_PER_CUBE = 1.2e-5, 2e-6  # of a series; of a denominator's degree
 _ONE = fmpq_poly([1])
 _WHOLE_STEP = arb(0, 1)
@@ -126,7 +126,7 @@ class Analytic:
                 discs = evaluate(self._functions, DISCS, x)
             except NotAnalyticError:
                 continue
-            size = sum(disc.radius * scale for disc, scale in zip(discs, scales, strict=True))
+            size = sum((d.radius * scale for d, scale in zip(discs, scales, strict=True)), arb(0))
             terms = max(1, (bits + log2_size(size)) / math.log2(ratio))
             if terms < terms_per_bit * bits + _FREE_TERMS:
                 # Cauchy's estimate, summed over the degrees that are left out.

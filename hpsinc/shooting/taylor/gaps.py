@@ -4,6 +4,7 @@ import operator
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import reduce
+from typing import Any
 
 from flint import arb, arb_poly
 
@@ -57,7 +58,7 @@ def gap_on(coefficients: list[Expr], x: Ball, weighed: bool = False) -> Gap | No
             known[node] = compute(node)
         return known[node]
 
-    def compute(node: Expr) -> Ball:
+    def compute(node: Expr) -> Any:
         match node:
             case Polynomial(polynomial):
                 return arb_poly(polynomial)(x)

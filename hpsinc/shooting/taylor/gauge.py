@@ -8,8 +8,7 @@ from flint import arb_poly
 from hpsinc.backends.protocol import Ball
 from hpsinc.expressions.evaluation import value_at
 from hpsinc.expressions.tree import ONE, Expr
-from hpsinc.problem.chart import Chart
-from hpsinc.problem.pieces import Piece
+from hpsinc.problem.liouville import Liouville
 from hpsinc.shooting.taylor.steps import Step
 
 
@@ -17,9 +16,9 @@ class Gauge:
     """For a range on which p is analytic and positive. `coefficients` are those of v."""
 
     def __init__(self, p: Expr, q: Expr, w: Expr) -> None:
-        piece = Piece(Chart(None, None), p, q, w)
-        self._p, self._slope = p, piece.drift / 2  # of log √p
-        self.coefficients = ONE, piece.potential, piece.weight
+        form = Liouville(p, q, w)
+        self._p, self._slope = p, form.drift / 2  # of log √p
+        self.coefficients = ONE, form.potential, form.weight
 
     def step(self, x: Ball, *, entering: bool) -> Step:
         """From u and its flux to v and v' at one point, or back. The determinant is 1."""

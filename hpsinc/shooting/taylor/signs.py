@@ -13,9 +13,9 @@ from hpsinc.expressions.tree import Expr, Polynomial
 from hpsinc.shooting.taylor.asymptotics import sign_beyond
 from hpsinc.shooting.taylor.decisions import sure_sign
 
-_MOST_CELLS = 20_000
-_MOST_DOUBLINGS = 400
-_HIGHEST_MULTIPLICITY = 12
+_MOST_CELLS = 20_000  # of a bisection, beyond those that closing in on a gap takes
+_MOST_DOUBLINGS = 400  # of the point from which a sign is to hold: out to about 1e120
+_HIGHEST_MULTIPLICITY = 12  # of the zero of a test at a joint; the precision grows by that factor
 
 
 def sign_between(expr: Expr, lower: Ball, upper: Ball) -> int:
