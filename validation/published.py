@@ -5,9 +5,7 @@ python validation/published.py FILE [--prove] [--backend float64] [--only TEXT]
 
 import argparse
 import ast
-import contextlib
 import json
-import math
 import operator
 import statistics
 import sys
@@ -20,8 +18,8 @@ import mpmath
 
 import hpsinc
 from hpsinc.backends.precision import to_fraction
-from hpsinc.proof.bracket import Prover, prove_enclosure
-from hpsinc.proof.outline import outline_of
+from hpsinc.proof.bracket import prove_enclosure
+from hpsinc.proof.shots import FalseClaimError
 
 CLOSED_FORM_INDICES = (0, 1, 2, 9, 24)
 OPERATORS = {
@@ -87,12 +85,10 @@ def count_verdict(problem: hpsinc.Problem, count: int) -> str:
 def is_refuted(level: hpsinc.Eigenvalue) -> bool:
     """Whether a proved count puts the eigenvalue outside the level's value ± error."""
     value, error = to_fraction(level.value), to_fraction(level.error)
-    accuracy = math.log2(error.numerator) - math.log2(error.denominator)
-    for side in (-1, 1):
-        with contextlib.suppress(hpsinc.HpsincError):
-            prover = Prover(outline_of(level.problem))
-            if prover.exceeds(level.index, value + side * error, accuracy) == (side < 0):
-                return True
+    try:
+        prove_enclosure(level.problem, level.index, value - error, value + error)
+    except hpsinc.HpsincError as failure:
+        return isinstance(failure, FalseClaimError)
     return False
 
 
