@@ -7,7 +7,7 @@ from flint import arb
 
 from hpsinc.backends.balls import current_bits
 from hpsinc.backends.precision import ball_precision, fraction_to_ball
-from hpsinc.backends.series import NotAnalyticError
+from hpsinc.backends.protocol import NotAnalyticError
 from hpsinc.errors import ProofError
 from hpsinc.expressions.branches import chosen
 from hpsinc.expressions.evaluation import constant_value, describe_constant, value_at

@@ -8,7 +8,7 @@ from functools import cache
 from flint import arb, fmpq
 
 from hpsinc.backends.precision import ball_precision
-from hpsinc.backends.series import NotAnalyticError
+from hpsinc.backends.protocol import NotAnalyticError
 from hpsinc.errors import ProofError
 from hpsinc.problem.conditions import Condition
 from hpsinc.problem.path import Bloch, Mirrored, Separated

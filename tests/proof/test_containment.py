@@ -19,14 +19,9 @@ from hpsinc.backends import long_series
 from hpsinc.backends.balls import ball_power
 from hpsinc.backends.intervals import Interval, Intervals
 from hpsinc.backends.precision import ball_precision, ball_to_mpf, to_ball
+from hpsinc.backends.protocol import NotAnalyticError
 from hpsinc.backends.roots import real_roots
-from hpsinc.backends.series import (
-    COMPLEX_SERIES,
-    REAL_SERIES,
-    NotAnalyticError,
-    box,
-    series_length,
-)
+from hpsinc.backends.series import COMPLEX_SERIES, REAL_SERIES, box, series_length
 from hpsinc.backends.strain import Strains
 from hpsinc.expressions.evaluation import bounds, evaluate, value_at
 from hpsinc.expressions.functions import PRIMITIVES

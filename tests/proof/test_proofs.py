@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 import hpsinc
 from hpsinc import InputError, Problem, ProofError
 from hpsinc.backends.precision import to_fraction
-from hpsinc.backends.series import COMPLEX_SERIES, NotAnalyticError, box
+from hpsinc.backends.protocol import NotAnalyticError
+from hpsinc.backends.series import COMPLEX_SERIES, box
 from hpsinc.expressions.evaluation import evaluate
 from hpsinc.expressions.syntax.parser import parse
 from hpsinc.proof.bracket import prove_enclosure

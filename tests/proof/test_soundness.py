@@ -14,7 +14,7 @@ from flint import arb
 import hpsinc
 from hpsinc import InputError, Problem, ProofError
 from hpsinc.backends.precision import ball_precision, to_fraction
-from hpsinc.backends.series import NotAnalyticError
+from hpsinc.backends.protocol import NotAnalyticError
 from hpsinc.expressions.constants import decided_sign
 from hpsinc.expressions.syntax.parser import parse
 from hpsinc.expressions.tree import ZERO

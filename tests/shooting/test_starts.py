@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hpsinc.backends.precision import ball_precision, fraction_to_ball
-from hpsinc.backends.series import NotAnalyticError
+from hpsinc.backends.protocol import NotAnalyticError
 from hpsinc.expressions.calculus import derivative
 from hpsinc.expressions.evaluation import value_at
 from hpsinc.expressions.syntax.parser import parse

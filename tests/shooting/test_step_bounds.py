@@ -10,7 +10,8 @@ from flint import acb, arb, arb_poly, arb_series, fmpq, fmpq_poly
 
 from hpsinc import Problem, ProofError
 from hpsinc.backends.precision import ball_precision
-from hpsinc.backends.series import COMPLEX_SERIES, REAL_SERIES, NotAnalyticError, series_length
+from hpsinc.backends.protocol import NotAnalyticError
+from hpsinc.backends.series import COMPLEX_SERIES, REAL_SERIES, series_length
 from hpsinc.expressions.evaluation import evaluate, value_at
 from hpsinc.expressions.syntax.parser import parse
 from hpsinc.expressions.tree import ONE

@@ -10,8 +10,7 @@ from flint import arb, arb_poly, fmpq, fmpq_poly
 
 from hpsinc.backends.balls import current_bits
 from hpsinc.backends.precision import ball_precision, ball_to_fraction, log2_size
-from hpsinc.backends.protocol import Ball
-from hpsinc.backends.series import NotAnalyticError
+from hpsinc.backends.protocol import Ball, NotAnalyticError
 from hpsinc.expressions.evaluation import constant_value
 from hpsinc.expressions.functions import HALF, atan, exp, log
 from hpsinc.expressions.substitution import substituted

@@ -15,15 +15,8 @@ from flint import arb, arb_poly
 
 from hpsinc.backends.balls import current_bits
 from hpsinc.backends.precision import ball_precision, fraction_to_ball, log2_size
-from hpsinc.backends.protocol import Ball
-from hpsinc.backends.series import (
-    COMPLEX_SERIES,
-    REAL_SERIES,
-    NotAnalyticError,
-    Series,
-    box,
-    series_length,
-)
+from hpsinc.backends.protocol import Ball, NotAnalyticError
+from hpsinc.backends.series import COMPLEX_SERIES, REAL_SERIES, Series, box, series_length
 from hpsinc.effort import spend
 
 Exponent: TypeAlias = Fraction | float  # a float only for infinity

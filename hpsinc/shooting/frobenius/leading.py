@@ -12,7 +12,7 @@ from functools import cache, reduce
 from typing import Any, TypeAlias
 
 from hpsinc.backends.precision import ball_precision
-from hpsinc.backends.series import NotAnalyticError
+from hpsinc.backends.protocol import NotAnalyticError
 from hpsinc.effort import spend
 from hpsinc.errors import InputError
 from hpsinc.expressions.calculus import derivative

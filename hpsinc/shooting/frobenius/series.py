@@ -20,8 +20,7 @@ from typing import Any
 from flint import arb, arb_poly
 
 from hpsinc.backends.precision import fraction_to_ball
-from hpsinc.backends.protocol import Ball
-from hpsinc.backends.series import NotAnalyticError
+from hpsinc.backends.protocol import Ball, NotAnalyticError
 from hpsinc.effort import spend
 from hpsinc.shooting.frobenius.germs import (
     Germ,

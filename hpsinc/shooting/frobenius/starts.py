@@ -15,8 +15,7 @@ from flint import arb
 
 from hpsinc.backends.balls import current_bits
 from hpsinc.backends.precision import ball_precision, fraction_to_ball, log2_size
-from hpsinc.backends.protocol import Ball
-from hpsinc.backends.series import NotAnalyticError
+from hpsinc.backends.protocol import Ball, NotAnalyticError
 from hpsinc.expressions.tree import (
     Call,
     Expr,

@@ -12,9 +12,9 @@ from flint import arb, arb_poly, arb_series, fmpq, fmpq_poly, fmpz
 
 from hpsinc.backends.long_series import LONG_SERIES
 from hpsinc.backends.precision import ball_precision, log2_size
-from hpsinc.backends.protocol import Ball
+from hpsinc.backends.protocol import Ball, NotAnalyticError
 from hpsinc.backends.roots import irreducible_factors
-from hpsinc.backends.series import NotAnalyticError, series_length
+from hpsinc.backends.series import series_length
 from hpsinc.effort import spend
 from hpsinc.expressions.evaluation import bounds, evaluate
 from hpsinc.expressions.tree import Expr, Polynomial, Power, Product, Sum

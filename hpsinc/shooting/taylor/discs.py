@@ -9,8 +9,7 @@ from typing import Any
 from flint import arb, arb_poly
 
 from hpsinc.backends.balls import ball_power
-from hpsinc.backends.protocol import Arithmetic, Ball
-from hpsinc.backends.series import NotAnalyticError
+from hpsinc.backends.protocol import Arithmetic, Ball, NotAnalyticError
 from hpsinc.expressions.evaluation import evaluate
 from hpsinc.expressions.functions import PRIMITIVES
 from hpsinc.expressions.tree import X

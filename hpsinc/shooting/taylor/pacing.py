@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from hpsinc.backends.series import NotAnalyticError
+from hpsinc.backends.protocol import NotAnalyticError
 from hpsinc.shooting.taylor.coefficients import Rational, power_of_two
 from hpsinc.shooting.taylor.steps import Window, log2_of
 
