@@ -43,8 +43,14 @@ class Prover:
         outline = self.outline
         return Subject(outline.given, outline.joints, outline.centre, outline.bands)
 
+    @property
+    def doubt(self) -> str | None:
+        return self.subject.doubt
+
     def prove(self, index: int, lower: Fraction, upper: Fraction) -> None:
         """Prove lower < λ_index < upper; or raise `FalseClaimError`, or another `ProofError`."""
+        if self.doubt:
+            raise ProofError(self.doubt)
         if not lower < upper:
             raise ProofError("the lower bound is not below the upper bound")
         width, size = upper - lower, max(abs(lower), abs(upper))

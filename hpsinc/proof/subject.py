@@ -40,6 +40,11 @@ class Subject:
         A hint of a point of mirror symmetry, which is used only if normal forms confirm it.
     bands : mapping
         By their positions between the joints, the legs that are bands of a table's rows.
+
+    Attributes
+    ----------
+    doubt : str or None
+        Why the path may not be the problem that was stated. Its counts then prove nothing.
     """
 
     def __init__(
@@ -51,6 +56,9 @@ class Subject:
     ) -> None:
         self.coefficients, self.bands = given.coefficients(allow_float=False), bands
         self._given, self._centre = given, centre
+        self.doubt = None
+        if given.left.presumed or given.right.presumed:
+            self.doubt = "a Robin coefficient B cannot be told from zero; if it is zero, write 0"
         places = [given.a, *joints, given.b]
         if missed := [delta.place for delta in given.deltas if delta.place not in places]:
             where = describe_constant(missed[0])

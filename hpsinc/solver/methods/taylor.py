@@ -6,12 +6,13 @@ A guess needs no second opinion, since what comes of it is proved.
 import contextlib
 import logging
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from hpsinc.backends.precision import log2_size
 from hpsinc.effort import spent
 from hpsinc.errors import ConvergenceError, ProofError
-from hpsinc.estimates import Estimate
+from hpsinc.estimates import Estimate, Status
 from hpsinc.expressions.evaluation import accurate_constant
 from hpsinc.expressions.tree import Expr, Polynomial, Power, Product, Sum, ValueAt, walk
 from hpsinc.problem.equation import Equation
@@ -39,6 +40,7 @@ class TaylorSteps:
     """Each turn proves the highest level that is left, whose wells serve the lower ones too.
 
     `forecast(indices)` gives the nominal seconds. The work of each level corrects it for the next.
+    Unless it `proves`, the prover has a `doubt`, and levels are only as good as estimates.
     """
 
     name = "Taylor steps"
@@ -49,9 +51,10 @@ class TaylorSteps:
         guesses: Guesses,
         forecast: Callable[[list[int]], float],
         digits: int,
+        proves: bool = True,
     ) -> None:
         self._prover, self._guesses, self._forecast = prover, guesses, forecast
-        self._digits = digits
+        self._digits, self._status = digits, Status.PROVED if proves else Status.ESTIMATED
         self._correction: float | None = None
 
     def cost(self, indices: list[int], known: Known) -> float:
@@ -67,7 +70,7 @@ class TaylorSteps:
             for guess in self._guesses(indices, known):
                 start = spent()
                 with contextlib.suppress(MissedError):
-                    yield sharpened(self._prover, guess, self._digits)
+                    yield replace(sharpened(self._prover, guess, self._digits), status=self._status)
                     self._correction = (spent() - start) / self._forecast(indices[-1:])
                     return
         except ProofError as cause:
