@@ -1,1 +1,27 @@
-"""Eigenfunctions: their values, and integrals of them."""
+"""Eigenfunctions: their values, and integrals of them.
+
+An eigenfunction has two *representations*, behind one protocol. A Sinc expansion is the cheaper,
+but its error is absolute, and only problems with separated ends and no long table have one. The
+piecewise polynomial of a shot serves every level, and keeps its relative accuracy in tails. Each is
+made twice, a *coarse* and a *fine* one, and is refined until the two agree on what is asked.
+
+Terms:
+
+    reading   A number from one representation, with the doubt that it has of it.
+    sketch    The rough size and shape of an eigenfunction, which set the tolerances.
+    probe     The operator of a matrix element, analysed with the coefficients.
+    fall      How an integrand decays toward an end.
+
+Read in this order:
+
+    agreement       "Refine until two agree", and the tolerance.
+    representation  The protocol.
+    values          The front end for values: `Eigenfunction`.
+    integrals       The front end for matrix elements.
+    level           From the solver's estimate to a shot: neighbours, wells and Newton's method.
+    shots           The piecewise polynomial as a representation; `quadrature` sums its integrals,
+                    and `growth` decides whether they exist.
+    meshes          The Sinc expansion as a representation; `states` makes its eigenvectors, and
+                    `trapezoid` sums its integrals.
+    decay           A WKB bound, for where neither reaches.
+"""

@@ -14,6 +14,19 @@ from hpsinc.sinc.planning.survey import Survey
 
 _CAUTION = 0.9  # WKB is no bound, but this share of its decay is
 _SHALLOWEST_WELL = 1e-6  # in K - λM on a logarithmic chart, where that has no dimension
+_DOUBLE_RANGE_BITS = 1100  # hold the sum of a centre and any double
+
+
+def wells_of(survey: Survey, energy: float) -> list[Ball]:
+    """Values of x that enclose every range on which a solution may oscillate."""
+    found = []
+    for profile in survey.profiles:
+        chart = profile.piece.chart
+        inside = profile.y[profile.excess(energy) < (0 if chart.is_line else -_SHALLOWEST_WELL)]
+        for y in (*inside[:1], *inside[-1:]):
+            with ball_precision(scan_bits(0 if chart.is_line else abs(y)) + _DOUBLE_RANGE_BITS):
+                found.append(chart.place(arb(y))[0].mid())
+    return found
 
 
 class Decay:
@@ -27,16 +40,6 @@ class Decay:
         self.weights = [profile.weight for profile in profiles]
         self._excesses = [profile.excess(energy) for profile in profiles]
         self._peak = peak
-
-    def wells(self) -> list[Ball]:
-        """Places that enclose every range on which the function may oscillate."""
-        found = []
-        for chart, y, excess in zip(self.charts, self.y, self._excesses, strict=True):
-            inside = np.flatnonzero(excess < (0 if chart.is_line else -_SHALLOWEST_WELL))
-            for j in (*inside[:1], *inside[-1:]):
-                with ball_precision(scan_bits(0 if chart.is_line else abs(y[j])) + 1100):
-                    found.append(chart.place(arb(y[j]))[0].mid())
-        return found
 
     @cached_property
     def depths(self) -> list[Array]:

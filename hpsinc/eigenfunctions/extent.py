@@ -5,25 +5,24 @@ import math
 from flint import arb
 
 from hpsinc.backends.precision import ball_precision
-from hpsinc.eigenfunctions.rows import bracket, finder_of
-from hpsinc.problem.equation import Equation, analyse_unless_rows
-from hpsinc.problem.pieces import NeedsRowsError
-from hpsinc.problem.statement import Problem, parsed
+from hpsinc.eigenfunctions.level import Level, has_rows
+from hpsinc.problem.equation import Equation
 from hpsinc.sinc.ladder import Ladder
 
-_ROUGH_ACCURACY = 25.0
+_ROUGH_ACCURACY, _ROUGH_BITS = 25.0, 32  # of a mesh and of a shot; enough for a picture
 _VISIBLE = 7.0  # down to about e^-3.5 of the amplitude at the turning points
 
 
-def visible_range(problem: Problem, top: int) -> tuple[float, float]:
-    """Where the levels up to `top`, which must exist, live. A near finite end is included."""
-    try:
-        start, stop = _by_survey(analyse_unless_rows(problem, allow_float=True), top)
-    except NeedsRowsError:
-        level, prover = bracket(parsed(problem), top, 0), finder_of(parsed(problem)).prover
-        start, stop = map(float, prover.extent(level.upper, _VISIBLE / 2))
-    (a, b), margin = problem.float_interval(), (stop - start) / 3
-    return a if start - a < margin else start, b if b - stop < margin else stop
+def extent_of(level: Level) -> tuple[float, float]:
+    """The first and the last x at which the levels up to this one live."""
+    if not has_rows(level.equation):
+        return _by_survey(level.equation, level.index)
+    function = level.function(_ROUGH_BITS)
+    with ball_precision(128):
+        spots = list(function.spots())
+        least = max(abs(spot.u).mid() for spot in spots) * math.exp(-_VISIBLE / 2)
+        seen = [function.track.legs[s.number].point(s.y) for s in spots if abs(s.u) > least]
+    return min(map(float, seen)), max(map(float, seen))
 
 
 def _by_survey(equation: Equation, top: int) -> tuple[float, float]:

@@ -8,16 +8,17 @@ import itertools
 import math
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import Any
 
 from flint import arb
 
-from hpsinc.backends.precision import ball_precision, log2_size
+from hpsinc.backends.balls import BALLS
+from hpsinc.backends.precision import ball_precision
 from hpsinc.backends.protocol import Ball
-from hpsinc.eigenfunctions.states import Sketch
+from hpsinc.eigenfunctions.level import Level
 from hpsinc.errors import ConvergenceError, InputError
 from hpsinc.expressions.asymptotics.limits import Approach, Asymptotics, leading_term
-from hpsinc.expressions.calculus import derivative
-from hpsinc.expressions.evaluation import accurate_constant, constant_sign
+from hpsinc.expressions.evaluation import accurate_constant, compared, constant_sign, value_at
 from hpsinc.expressions.functions import HALF, log
 from hpsinc.expressions.quotients import log_slope
 from hpsinc.expressions.tree import (
@@ -25,23 +26,26 @@ from hpsinc.expressions.tree import (
     ZERO,
     Call,
     Expr,
+    Opaque,
     Power,
     Product,
     Sum,
     add,
+    is_opaque,
     multiply,
     rebuild,
     walk,
 )
 from hpsinc.problem.chart import scan_bits
 from hpsinc.problem.equation import Equation
+from hpsinc.problem.path import Mirrored
 from hpsinc.shooting.solutions.legs import Leg, exact_sum, half_line, legs, short
 from hpsinc.shooting.solutions.tails import excess, sampled
 
 _MOST_ENVELOPES = 81
 _MOST_SAMPLES = 5000
 _SCAN_BITS = 256
-_SURE_SHARE = 0.8  # of the accuracy that a mesh was planned for
+_DIFFERENCE = 2.0**-20  # in y, over which the slope of a sampled function is taken
 _FARTHEST = 2000.0  # in y; a sample there takes thousands of bits
 _SAMPLED_DEPTHS = (1, 2, 4)  # in horizons, where a limit cannot be decided
 
@@ -69,31 +73,33 @@ class Fall:
     late: bool
 
 
-def falls(
-    equation: Equation, indices: list[int], states: list[Sketch]
-) -> dict[Leg, dict[int, Fall]]:
+Falls = dict[Leg, dict[int, Fall]]
+
+
+def falls(equation: Equation, levels: list[Level]) -> Falls:
     """For each leg on which the operator is not zero, each side that has no bound.
 
     Raises `DivergenceError` or `ConvergenceError` unless the integral converges.
     """
     return {
         leg: {
-            side: _fall(leg, side, states, _free(equation, leg, side, indices)) for side in leg.ends
+            side: _fall(leg, side, levels, _free(equation, leg, side, levels)) for side in leg.ends
         }
-        for leg in legs(equation)
+        for leg in legs(replace(equation, centre=None))  # the operator need not be symmetric
         if not leg.piece.probe.is_constant or constant_sign(leg.piece.probe)
     }
 
 
-def _free(equation: Equation, leg: Leg, side: int, indices: list[int]) -> list[bool]:
+def _free(equation: Equation, leg: Leg, side: int, levels: list[Level]) -> list[bool]:
     """Which eigenfunctions have neither u nor p·u' held to zero at an end."""
-    end, centre = leg.whole.chart.approach(side), equation.centre
-    central = end.finite and centre is not None and not constant_sign(end.anchor - centre)
-    free = equation.is_free(equation.pieces.index(leg.whole), side)
-    return [free and not (central and k % 2) for k in indices]
+    end, path = leg.whole.chart.approach(side), equation.path
+    centre = path.places[-1] if isinstance(path.closure, Mirrored) else None
+    central = end.finite and centre is not None and not compared(end.anchor, centre)
+    free = equation.is_free(leg.number, side)
+    return [free and not (central and level.index % 2) for level in levels]
 
 
-def _fall(leg: Leg, side: int, states: list[Sketch], free: list[bool]) -> Fall:
+def _fall(leg: Leg, side: int, levels: list[Level], free: list[bool]) -> Fall:
     approach = leg.chart.approach(side)
     chart = half_line(approach.anchor, -side if approach.finite else side)
     tail = replace(leg, chart=chart)
@@ -102,9 +108,9 @@ def _fall(leg: Leg, side: int, states: list[Sketch], free: list[bool]) -> Fall:
     oscillates = envelopes != [weighted]
 
     def rates(nudge: int) -> list[Expr]:
-        slopes = [_slope(tail, side, *both, nudge) for both in zip(states, free, strict=True)]
+        slopes = [_slope(tail, side, *both, nudge) for both in zip(levels, free, strict=True)]
         shared = add(*slopes) + chart.turn(arb(0))
-        return [side * (log_slope(f) * chart.jacobian + shared) for f in envelopes]
+        return [side * (_log_slope(f, tail) + shared) for f in envelopes]
 
     # A higher level decays more slowly; the two nudges lie on either side of the true ones.
     slowest, contested, limit = rates(1), -math.inf, math.inf
@@ -115,8 +121,9 @@ def _fall(leg: Leg, side: int, states: list[Sketch], free: list[bool]) -> Fall:
             cause = _divergence(tail, side, rate, rates(-1)[i], found, oscillates)
             raise DivergenceError(cause, joint, free)
         contested, limit = max(contested, asymptotics.horizon(rate).contested), min(limit, -found)
-    walls = [excess(tail, state.energy) for state in states] if _is_wall(tail, side) else []
-    y, least = _last_rise(tail, side, states, envelopes, slowest, walls, contested)
+    energies = [level.isolated.estimate.value for level in levels] if _is_wall(tail, side) else []
+    walls = [excess(tail, energy) for energy in energies]
+    y, least = _last_rise(tail, side, levels, envelopes, slowest, walls, contested)
     with ball_precision(scan_bits(abs(float(y)))):
         start = y if leg.chart == chart else leg.clipped(tail.point(y))
         late = side * y > side * tail.horizon(side)
@@ -127,21 +134,28 @@ def _is_wall(tail: Leg, side: int) -> bool:
     return tail.ends[side].order == math.inf
 
 
-def _slope(tail: Leg, side: int, state: Sketch, free: bool, nudge: int) -> Expr:
+def _slope(tail: Leg, side: int, level: Level, free: bool, nudge: int) -> Expr:
     """d log|u|/dy, near the end."""
     end = tail.ends[side]
     if free:
         return ZERO
     if end.critical:
         return -tail.drift / 2
-    with ball_precision(64):
-        error = short(nudge * state.gap * arb(state.mixing - _SURE_SHARE * state.accuracy).exp())
-    square = excess(tail, exact_sum(state.energy, error))
-    return (
-        -tail.drift / 2
-        - side * square**HALF
-        - derivative(square) / square * tail.chart.jacobian / 4
-    )
+    estimate = level.isolated.estimate
+    square = excess(tail, exact_sum(estimate.value, short(estimate.error), nudge))
+    return -tail.drift / 2 - side * square**HALF - _log_slope(square, tail) / 4
+
+
+def _log_slope(f: Expr, tail: Leg) -> Expr:
+    """d log|f|/dy; by a central difference, if f can only be sampled."""
+    if not is_opaque(f):
+        return log_slope(f) * tail.chart.jacobian
+
+    def difference(x: Any) -> Any:
+        step = value_at(tail.chart.jacobian, x) * _DIFFERENCE
+        return BALLS.apply("log", value_at(f, x + step) / value_at(f, x - step)) / (2 * _DIFFERENCE)
+
+    return Opaque(difference)
 
 
 def _limit(tail: Leg, side: int, rate: Expr, asymptotics: Asymptotics) -> float:
@@ -191,7 +205,7 @@ def _divergence(
 def _last_rise(
     tail: Leg,
     side: int,
-    states: list[Sketch],
+    levels: list[Level],
     envelopes: list[Expr],
     rates: list[Expr],
     walls: list[Expr],
@@ -204,7 +218,7 @@ def _last_rise(
             "followed"
         )
     horizon = side * float(tail.horizon(side))
-    depth = first = _well_depth(tail, side, states) if walls else horizon
+    depth = first = _well_depth(tail, side, levels) if walls else horizon
     start, least, width = None, math.inf, 0.5
     for _ in range(_MOST_SAMPLES):
         y = arb(side * depth)
@@ -233,15 +247,11 @@ def _last_rise(
     )
 
 
-def _well_depth(tail: Leg, side: int, states: list[Sketch]) -> float:
+def _well_depth(tail: Leg, side: int, levels: list[Level]) -> float:
     """Outward y of the last well; or of a place near the anchor, if the wells lie behind it."""
-    depths = []
-    for state in states:
-        with ball_precision(scan_bits(tail.reach)):
-            places = [tail.coordinate(x) for x in state.wells]
-        depths += [side * float(y) for y in places if y.is_finite()]
-        if not tail.chart.approach(side).finite:
-            depths.append(log2_size(state.spacing) * math.log(2))
+    with ball_precision(scan_bits(tail.reach)):
+        places = [tail.coordinate(x) for level in levels for x in level.terrain.wells]
+    depths = [side * float(y) for y in places if y.is_finite()]
     inner = side * float(tail.bound(-side)) if tail.chart.approach(side).finite else -math.inf
     return max(*depths, inner, -abs(float(tail.horizon(side))))
 

@@ -1,78 +1,57 @@
-"""Matrix elements: on the meshes where they hold all of the integrand, else by shooting."""
+"""The front end for matrix elements, whatever the problem and however it was solved.
 
-import contextlib
-import itertools
+Each eigenfunction keeps its own shots, so the elements of a whole matrix share them. `Quadrature`
+asks of the two functions only their values, so they need not belong to one problem.
+"""
+
 from dataclasses import replace
 from typing import Any
 
-from hpsinc.backends.precision import ball_precision, bits_for
-from hpsinc.backends.protocol import Ball
-from hpsinc.eigenfunctions.growth import DivergenceError, Fall, falls
-from hpsinc.eigenfunctions.points import value_from
-from hpsinc.eigenfunctions.quadrature import Quadrature
-from hpsinc.eigenfunctions.rows import RowShots
-from hpsinc.eigenfunctions.shots import MeshShots, Shots
-from hpsinc.eigenfunctions.states import CHEAP_SHOOTING_DIGITS, States, frugally
-from hpsinc.eigenfunctions.trapezoid import sum_on_meshes
-from hpsinc.eigenfunctions.values import ARRAY_DIGITS
+from flint import acb, arb
+
+from hpsinc.backends.precision import ball_precision
+from hpsinc.eigenfunctions.growth import DivergenceError
+from hpsinc.eigenfunctions.level import Level
+from hpsinc.eigenfunctions.meshes import CHEAP_SHOOTING_DIGITS
+from hpsinc.eigenfunctions.representation import first_answer
+from hpsinc.eigenfunctions.shots import Shots
+from hpsinc.eigenfunctions.values import Eigenfunction, representations, value_from
 from hpsinc.errors import ConvergenceError
 from hpsinc.expressions.evaluation import describe_constant
-from hpsinc.expressions.tree import Polynomial
-from hpsinc.problem.equation import Equation, analyse_unless_rows
-from hpsinc.problem.pieces import NeedsRowsError
-from hpsinc.problem.statement import Problem, number_text, parsed
-from hpsinc.shooting.rows.tabulation import Tabulation, analysed
-from hpsinc.shooting.solutions.legs import Leg
+from hpsinc.expressions.tree import Expr, Polynomial
+from hpsinc.problem.equation import Equation
+from hpsinc.problem.statement import number_text
 
 
-def matrix_element(problem: Problem, indices: list[int], operator: Any, digits: int) -> Ball:
-    """∫ w·u_j·f·u_k dx."""
-    probe = parsed(problem).expression("the operator", number_text("the operator", operator))
-    allow_float = digits <= ARRAY_DIGITS
-    probed = analysed(problem, allow_float=allow_float, probe=probe)
-    if isinstance(probed, Tabulation):
-        return _by_rows(problem, probed, indices, digits)
+def matrix_element(one: Eigenfunction, operator: Any, other: Eigenfunction) -> arb | acb:
+    """∫ w·conj(u)·f·v dx, to the digits of the first function. f is a number or text."""
+    probe = one.given.expression("the operator", number_text("the operator", operator))
+    probed, digits = one.level.source.equation(probe), one.digits
+    is_diagonal = one.level.index == other.level.index
+    levels = [one.level, one.level if is_diagonal else other.level]
+    shots = Shots(probed, levels, digits)
     featureless = probe.is_constant or isinstance(probe, Polynomial)
     # A mirrored mesh sees one half's features only.
-    meshed = probed if featureless else replace(probed, centre=None)
-    if probed.is_opaque:
-        return sum_on_meshes(States(meshed, indices, digits), digits)
-
-    def on_meshes() -> Ball:
-        with frugally(digits, max(indices)):
-            return sum_on_meshes(States(meshed, indices, digits, frugal=True), digits)
-
-    if surely_finite := probe.is_constant or (featureless and _decays_exponentially(probed)):
-        with contextlib.suppress(ConvergenceError):
-            return on_meshes()
-    shots = MeshShots(analyse_unless_rows(problem, allow_float=allow_float), indices, digits)
-    found = _falls(probed, indices, shots, digits)
-    tails = [fall for sides in found.values() for fall in sides.values()]
-    waves = digits <= CHEAP_SHOOTING_DIGITS and any(fall.oscillates for fall in tails)
-    if not (surely_finite or waves or any(fall.late for fall in tails)):
-        with contextlib.suppress(ConvergenceError):
-            return on_meshes()
-    return shots.certain(lambda *solutions: Quadrature(found, *solutions).reading())
-
-
-def _by_rows(problem: Problem, probed: Tabulation, indices: list[int], digits: int) -> Ball:
-    """The table may be in the operator alone."""
-    shots: Shots
+    ways = representations(shots, probed if featureless else replace(probed, centre=None))
     try:
-        shots = MeshShots(analyse_unless_rows(problem), indices, digits)
-    except NeedsRowsError:
-        shots = RowShots(parsed(problem), indices, digits)
-    found = _falls(probed.equation(2 * bits_for(digits)), indices, shots, digits)
-    return shots.certain(lambda *solutions: Quadrature(found, *solutions).reading())
-
-
-def _falls(
-    probed: Equation, indices: list[int], shots: Shots, digits: int
-) -> dict[Leg, dict[int, Fall]]:
-    try:
-        return falls(probed, indices, shots.states)
+        if len(ways) > 1 and not _suits_meshes(probe, shots, digits):
+            ways = [shots]
+        value: arb | acb = first_answer(ways, lambda way: way.integral())
     except DivergenceError as error:
-        raise _verdict(error, shots, digits) from None
+        raise _verdict(error, levels, digits) from None
+    return acb(value).real if one.is_real or is_diagonal else acb(value)
+
+
+def _suits_meshes(probe: Expr, shots: Shots, digits: int) -> bool:
+    """Whether the integrand may lie where meshes can follow it. They check what they leave out."""
+    equation = shots.equation
+    if probe.is_constant or equation.is_opaque:
+        return True
+    if isinstance(probe, Polynomial) and _decays_exponentially(equation):
+        return True
+    tails = [fall for sides in shots.falls.values() for fall in sides.values()]
+    waves = digits <= CHEAP_SHOOTING_DIGITS and any(fall.oscillates for fall in tails)
+    return not (waves or any(fall.late for fall in tails))
 
 
 def _decays_exponentially(equation: Equation) -> bool:
@@ -82,17 +61,18 @@ def _decays_exponentially(equation: Equation) -> bool:
     return all(point is not None or not end.algebraic for point, end in ends)
 
 
-def _verdict(error: DivergenceError, shots: Shots, digits: int) -> ConvergenceError:
+def _verdict(error: DivergenceError, levels: list[Level], digits: int) -> ConvergenceError:
     """A zero of an eigenfunction could cancel a pole of the operator, but no digits can show it."""
-    if error.joint is not None:
-        for position in itertools.compress(itertools.count(), error.free):
-            alone, state = shots.of_one(position), shots.states[position]
-            u, slope = (value_from(alone, error.joint, order, digits) for order in (0, 1))
-            with ball_precision(64):
-                if abs(u) * 10 ** (digits // 2) < abs(slope) * state.spacing:
-                    return ConvergenceError(
-                        "could not determine whether the integral converges at x = "
-                        f"{describe_constant(error.joint)}: the operator is infinite there, and an "
-                        "eigenfunction cannot be told from zero"
-                    )
+    for level, free in zip(levels, error.free, strict=True):
+        if error.joint is None or not free:
+            continue
+        alone = Shots(level.equation, [level], digits)
+        u, slope = (value_from(alone, error.joint, order, digits) for order in (0, 1))
+        with ball_precision(64):
+            if abs(u) * 10 ** (digits // 2) < abs(slope) * alone.sketch.length:
+                return ConvergenceError(
+                    "could not determine whether the integral converges at x = "
+                    f"{describe_constant(error.joint)}: the operator is infinite there, and an "
+                    "eigenfunction cannot be told from zero"
+                )
     return ConvergenceError(str(error))

@@ -1,4 +1,4 @@
-"""∫ w·u·f·v dx by Gauss–Legendre rules, refining whichever part is the least certain.
+"""∫ w·conj(u)·f·v dx by Gauss–Legendre rules, refining whichever part is the least certain.
 
 A part is a cell of a leg, or all that lies past the last cell toward an end.
 """
@@ -8,35 +8,36 @@ import heapq
 import itertools
 import math
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import lru_cache, partial
+from typing import Any
 
 import numpy as np
-from flint import arb
+from flint import acb, arb
 
 from hpsinc.backends.balls import BALLS, ball_array, current_bits, each, sample_accurately
 from hpsinc.backends.precision import ball_precision, log2_size
 from hpsinc.backends.protocol import Array, Ball
-from hpsinc.eigenfunctions.growth import Fall
-from hpsinc.eigenfunctions.states import Reading
+from hpsinc.eigenfunctions.agreement import Reading
+from hpsinc.eigenfunctions.growth import Falls
 from hpsinc.errors import ConvergenceError
 from hpsinc.expressions.evaluation import bounds, constant_value, evaluate, value_at
-from hpsinc.expressions.tree import Expr
+from hpsinc.expressions.tree import ONE, Expr, is_opaque
 from hpsinc.shooting.solutions.legs import Leg, exact_sum, short
-from hpsinc.shooting.solutions.solution import Solution
+from hpsinc.shooting.solutions.output import DenseOutput
 
 _NODES_PER_BIT = (0.25, 0.32)  # the first rule just resolves the square of one Taylor step
 _ROW_NODES_PER_BIT = (0.08, 0.1)  # most rows of a table are far shorter than such a step
-_FEATURES_PER_CELL = 8
+_FEATURES_PER_CELL = 8  # of the operator, that the nodes of one rule cannot miss
 _MOST_RULES = 700  # besides those on the cells that the eigenfunctions themselves need
-_MOST_SPLITS = 20_000
+_MOST_SPLITS = 20_000  # of parts, most of which are then negligible and need no rule
 _RESOLVED_BITS = 16  # between neighbouring nodes; a steeper integrand may hide a peak between them
 _SAMPLED_MARGIN = 1000  # for judging the size of u·v on a cell by three points
-_SPARE_BITS = 14
-_SLOW_RATE = 8.0  # a power of the distance
+_SPARE_BITS = 14  # that the eigenfunctions have beyond the digits asked
+_SLOW_RATE = 8.0  # a fall by a lower power of the distance is worth a closed form
 
 
 @dataclass(frozen=True)
-class _Part:
+class _Portion:
     """From `lower` to `upper`; or, with a `side`, from `lower` on to that end.
 
     Once it is summed, `size` is the integral of the magnitude, which is largest at y = `crest`.
@@ -46,7 +47,7 @@ class _Part:
     lower: Ball
     upper: Ball
     error: Ball
-    value: Ball = field(default_factory=arb)
+    value: Any = field(default_factory=arb)
     size: Ball = field(default_factory=arb)
     crest: Ball | None = None
     side: int = 0
@@ -57,13 +58,13 @@ class Quadrature:
 
     def __init__(
         self,
-        falls: dict[Leg, dict[int, Fall]],
-        coarse: list[Solution],
-        fine: list[Solution],
+        falls: Falls,
+        coarse: list[DenseOutput],
+        fine: list[DenseOutput],
         bits: int,
     ) -> None:
         self._falls, self._coarse, self._fine, self._bits = falls, coarse, fine, bits
-        self._parts: list[tuple[float, int, _Part]] = []
+        self._parts: list[tuple[float, int, _Portion]] = []
         self._order = itertools.count()
         self._size = arb(0)  # of the largest cell that is well known
 
@@ -107,18 +108,17 @@ class Quadrature:
             doubt += part.error
             if part.size * len(self._parts) > self._tolerance:
                 with ball_precision(self._precision(part)):
+                    assert part.crest is not None
                     x = part.leg.point(part.crest).mid()
-                    rough, sharp = (
-                        math.prod(s.at(x) for s in some) for some in (self._coarse, self._fine)
-                    )
+                    rough, sharp = (_product(some, x) for some in (self._coarse, self._fine))
                 doubt += part.size * abs(rough / sharp - 1)
         return Reading(value, doubt, self._size)
 
-    def _precision(self, part: _Part) -> int:
+    def _precision(self, part: _Portion) -> int:
         ends = (part.lower, part.upper)
         return self._bits + 64 + max(part.leg.lost_bits(y) + int(y.bits()) for y in ends)
 
-    def _add(self, part: _Part) -> None:
+    def _add(self, part: _Portion) -> None:
         urgency = log2_size(part.error.abs_upper()) if part.error.is_finite() else math.inf
         heapq.heappush(self._parts, (-urgency, next(self._order), part))
 
@@ -139,18 +139,22 @@ class Quadrature:
         for lower, upper in itertools.pairwise(places):
             if lower == upper:
                 continue
-            with ball_precision(self._precision(_Part(leg, lower, upper, arb(0)))):
+            with ball_precision(self._precision(_Portion(leg, lower, upper, arb(0)))):
                 x = [leg.chart.place(y)[0].mid() for y in (lower, (lower + upper) / 2, upper)]
-                values, origin = bounds(_weighted(leg), x[0], x[-1]), constant_value(leg.origin)
+                # A sampled weight has no bounds, and is judged by the points as u and v are.
+                known, factor = (ONE, w) if is_opaque(w := leg.piece.w) else (w, ONE)
+                values = bounds(leg.piece.probe * known * leg.chart.jacobian, x[0], x[-1])
                 bound = abs(values.lower).max(abs(values.upper)) * (upper - lower) * _SAMPLED_MARGIN
+                bound *= sum(abs(value_at(factor, point)) for point in x)
+                whole = [point + constant_value(leg.origin) for point in x]
                 sizes = {
-                    s: sum(s.at(point + origin).abs_upper() for point in x) for s in set(self._fine)
+                    s: sum(s.at(point).abs_upper() for point in whole) for s in set(self._fine)
                 }
                 self._add(
-                    _Part(leg, lower, upper, bound * sizes[self._fine[0]] * sizes[self._fine[1]])
+                    _Portion(leg, lower, upper, bound * sizes[self._fine[0]] * sizes[self._fine[1]])
                 )
 
-    def _is_plain(self, part: _Part) -> bool:
+    def _is_plain(self, part: _Portion) -> bool:
         leg, width = part.leg, part.upper - part.lower
         return any(
             all(
@@ -162,14 +166,14 @@ class Quadrature:
             for count in (1, _FEATURES_PER_CELL)
         )
 
-    def _summed(self, part: _Part) -> _Part:
+    def _summed(self, part: _Portion) -> _Portion:
         if part.leg.whole.is_row:
             found = self._by_rules(part, _ROW_NODES_PER_BIT)
             if found.error < found.size * arb((1, -self._bits - _SPARE_BITS)):
                 return found
         return self._by_rules(part, _NODES_PER_BIT)
 
-    def _by_rules(self, part: _Part, shares: tuple[float, float]) -> _Part:
+    def _by_rules(self, part: _Portion, shares: tuple[float, float]) -> _Portion:
         leg, lower, half = part.leg, part.lower, (part.upper - part.lower) / 2
         (rough_nodes, rough_weights), (nodes, weights) = (
             _rule(int(share * self._bits) + 2, self._bits + 48) for share in shares
@@ -179,23 +183,21 @@ class Quadrature:
         terms = weights * values[1:-1] * half
         rough = self._integrand(leg, [_weighted(leg)], lower + half * rough_nodes, self._fine)[0]
         value, size = terms.sum(), abs(terms).sum()
-        logs = [log2_size(v) for v in values]
+        logs = [log2_size(abs(v)) for v in values]
         error = abs(value - (rough_weights * rough).sum() * half) + half * _hidden(logs)
         if 100 * error < size:
             self._size = self._size.max(size).mid()
         crest = places[int(np.argmax(logs[1:-1])) + 1]
-        return _Part(leg, lower, part.upper, error, value, size, crest)
+        return _Portion(leg, lower, part.upper, error, value, size, crest)
 
     def _integrand(
-        self, leg: Leg, factors: list[Expr], places: Array, solutions: list[Solution]
+        self, leg: Leg, factors: list[Expr], places: Array, solutions: list[DenseOutput]
     ) -> list[Array]:
-        """u·v times each factor. What cannot be told from zero is zero."""
+        """conj(u)·v times each factor. What cannot be told from zero is zero."""
 
         def sample(y: Array) -> list[Array]:
             x = leg.chart.place(y)[0]
-            whole = x + constant_value(leg.origin)
-            values = {solution: each(solution.at, whole) for solution in set(solutions)}
-            product = values[solutions[0]] * values[solutions[1]]
+            product = each(partial(_product, solutions), x + constant_value(leg.origin))
             return [product * f for f in evaluate(factors, BALLS, x)]
 
         places = each(arb.mid, places)
@@ -214,15 +216,15 @@ class Quadrature:
             values[j] = arb(0) if values[j].contains(0) else values[j]
         return found
 
-    def _remainder(self, leg: Leg, side: int, y: Ball) -> _Part:
+    def _remainder(self, leg: Leg, side: int, y: Ball) -> _Portion:
         fall = self._falls[leg][side]
-        part = _Part(leg, y, y, arb(0), side=side)
+        part = _Portion(leg, y, y, arb(0), side=side)
         with ball_precision(self._precision(part)):
             factors = [f * leg.chart.jacobian for f in fall.envelopes]
             sizes = self._integrand(leg, factors, ball_array([y]), self._fine)
             distance = abs(y) if leg.chart.is_line else 1
             bound = 4 * sum((abs(size[0]) for size in sizes), arb(0)) * distance / fall.rate
-            plain = _Part(leg, y, y, bound, side=side)
+            plain = _Portion(leg, y, y, bound, side=side)
             if fall.oscillates or fall.rate > _SLOW_RATE:
                 return plain
             # A slow fall is soon a pure power of the distance, whose remainder has a closed form.
@@ -235,11 +237,11 @@ class Quadrature:
             stride = arb(2).log() if line else 1
             rate, earlier = (before / last).log() / stride, (first / before).log() / stride
             error = bound * abs(rate - earlier) / min(fall.rate, 1) ** 2
-            if not (rate > 0 and error < bound):
+            if not (rate.real > 0 and error < bound):
                 return plain
-            return _Part(leg, y, y, error, last / rate, bound, y, side)
+            return _Portion(leg, y, y, error, last / rate, bound, y, side)
 
-    def _push_on(self, part: _Part) -> None:
+    def _push_on(self, part: _Portion) -> None:
         """A further cell, over which the integrand should fall by what one cell can resolve."""
         leg, side, y = part.leg, part.side, part.lower
         slope = sum(s.at(leg.point(y), 1) / s.at(leg.point(y)) for s in self._fine)
@@ -251,6 +253,13 @@ class Quadrature:
         further = exact_sum(y, side * short(width if width > 0 else most))
         self._add(self._remainder(leg, side, further))
         self._add_cells(leg, sorted([y, further]))
+
+
+def _product(functions: list[DenseOutput], x: Ball) -> Any:
+    """conj(u)·v"""
+    u = functions[0].at(x)
+    v = u if functions[1] is functions[0] else functions[1].at(x)
+    return (u.conjugate() if isinstance(u, acb) else u) * v
 
 
 def _weighted(leg: Leg) -> Expr:

@@ -1,115 +1,138 @@
-"""Eigenfunctions that a coarse mesh identifies and shooting sharpens, until two shots agree."""
+"""The piecewise polynomials of shots, as a `Representation`."""
 
-import copy
-import math
-from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import cached_property
+from typing import Any
 
-from hpsinc.backends.precision import ball_precision, bits_for, log2_size
-from hpsinc.backends.protocol import Ball
-from hpsinc.eigenfunctions.states import Reading, Sketch, State, States, tolerance
+import numpy as np
+from flint import arb
+
+from hpsinc.backends.balls import sample_accurately
+from hpsinc.backends.precision import ball_precision, bits_for
+from hpsinc.backends.protocol import Array
+from hpsinc.eigenfunctions.agreement import Reading, agreed
+from hpsinc.eigenfunctions.decay import Decay
+from hpsinc.eigenfunctions.growth import Falls, falls
+from hpsinc.eigenfunctions.level import Level, has_rows
+from hpsinc.eigenfunctions.quadrature import Quadrature
+from hpsinc.eigenfunctions.representation import (
+    ARRAY_DIGITS,
+    WELL_MARGIN,
+    Sketch,
+    cancellation_bits,
+)
 from hpsinc.errors import ConvergenceError
-from hpsinc.estimates import SAFETY
+from hpsinc.expressions.evaluation import constant_value, float_ends, value_at
+from hpsinc.expressions.tree import Expr
 from hpsinc.problem.equation import Equation
-from hpsinc.shooting.solutions.dense import Aim
-from hpsinc.shooting.solutions.legs import exact_sum
-from hpsinc.shooting.solutions.solution import Course, Layout, Solution
+from hpsinc.shooting.solutions.output import DenseOutput
+from hpsinc.sinc.expansion import rounded_values
 
-# A mesh has a level to over twice the digits of its function. Up to here, that is cheaper than a
-# step of Newton's method.
-_MOST_MESH_DIGITS = 14
-_SPARE_BITS = 14  # for SAFETY, and a function a few times larger than 1
-_FINER_BITS = 12
-SLACK_BITS = 6  # by which the energy may be worse than the steps
-_MOST_CLIMBS = 4
-_MOST_PASSES = 16
-_AGREEMENT = 1e-3
+_SPARE_BITS = 14  # for the safety factor, and a function a few times larger than 1
+_FINER_BITS = 12  # that the fine shot has more than the coarse one
+_MOST_LACKING = 4  # times the bits so far; a value that lacks more is not pursued
+_ROUNDED_BITS = 44  # to which two Gauss rules can agree on samples in doubles
+_MOST_MULTIPLICITY = 32  # of a zero of p at an end
+_MOST_DECADES = 300  # below the tolerance; a value smaller still is not worth following
+
+Read = Callable[[list[DenseOutput], list[DenseOutput]], Reading]
 
 
-class _Level:
-    """Newton's method on one level, with the precision doubling."""
+class Shots:
+    """`equation` is that of the levels, with any probe. Each level keeps the shots made of it."""
 
-    def __init__(self, equation: Equation, index: int, state: State) -> None:
-        self._state, self._energy, self._known = state, state.energy, state.accuracy / math.log(2)
-        with ball_precision(max(x.bits() for x in (state.peak, *state.wells)) + 64):
-            layout = Layout(index, state.peak, state.spacing, state.wells)
-            self._course = Course(equation, layout)
+    has_tails = True
 
-    def solution(self, bits: int) -> Solution:
-        """Shot at an energy within about 2^-bits gaps of the level."""
-        state = self._state
-        for _ in range(_MOST_PASSES):
-            aimed = int(min(bits, 2 * self._known + _FINER_BITS))
-            mixing = max(0, int(state.mixing / math.log(2)))
-            found = Solution(self._course, Aim(self._energy, state.gap, aimed + mixing))
-            self._energy = exact_sum(self._energy, found.correction)
-            had = log2_size(state.gap) - log2_size(found.correction)
-            self._known = min(2 * had, aimed)
-            with ball_precision(64):
-                if not abs(self._energy - state.energy) < _AGREEMENT * state.gap:
-                    break
-                if aimed == bits and had >= bits - SLACK_BITS:
-                    if abs(abs(found.height) / state.height - 1) < _AGREEMENT:
-                        return found
-                    break
-        raise ConvergenceError("shooting does not confirm the eigenfunction that the mesh gives")
+    def __init__(self, equation: Equation, levels: list[Level], digits: int) -> None:
+        self.equation, self.levels, self.digits = equation, levels, digits
+        self._bits, self._is_rounded = bits_for(digits) + _SPARE_BITS, levels[0].source.is_rounded
 
+    @cached_property
+    def sketch(self) -> Sketch:
+        level = self.levels[0]
+        function = level.function(self._bits)
+        with ball_precision(64):
+            spot = max(function.spots(), key=lambda spot: (abs(spot.u) ** 2 * spot.weight).mid())
+        leg, height = function.track.legs[spot.number], abs(spot.u).mid()
+        with ball_precision(128 + spot.y.bits() + leg.lost_bits(spot.y)):
+            peak = leg.point(spot.y).mid()
+            p, w = (value_at(f, peak) for f in (leg.whole.p, leg.whole.w))
+            # The function has a lobe for each zero, and they share ∫w·u² = 1.
+            length = (1 / (w * height**2 * (level.index + 1))).mid()
+            amplitude = (WELL_MARGIN * height * p.sqrt()).mid()
+        survey = None if has_rows(level.equation) else level.survey  # it leaves rows out
+        decay = Decay(survey, 0.0, peak) if survey else None
+        return Sketch(level.isolated.estimate.value, height, length, amplitude, decay)
 
-class Shots(ABC):
-    """The eigenfunctions of some levels, each twice: the second is the more accurate."""
+    @cached_property
+    def falls(self) -> Falls:
+        """Of the integrand. It takes no shot, and raises unless the integral converges."""
+        return falls(self.equation, self.levels)
 
-    def __init__(self, equation: Equation, indices: list[int], digits: int) -> None:
-        self.equation, self._indices, self._digits = equation, indices, digits
-        self._bits = bits_for(digits) + _SPARE_BITS
-        self._pairs: list[list[Solution]] = []
+    def value(self, number: int, point: Expr, order: int) -> Any:
+        piece, size = self.equation.pieces[number], self.sketch.size(order)
+        chart = piece.chart
+        lost = cancellation_bits(point, chart.a, chart.b, chart.centre, self.equation.centre)
+        with ball_precision(64 + lost):
+            bound = self.sketch.far_size(self.equation, number, constant_value(point), order)
+            smallness = bound * 10**self.digits / size.min(arb(1))
+            if smallness * 10**_MOST_DECADES < 1:
+                return arb(0)
 
-    @property
-    @abstractmethod
-    def states(self) -> list[Sketch]: ...
+        def read(coarse: list[DenseOutput], fine: list[DenseOutput]) -> Reading:
+            def sample(_: Array) -> list[Any]:
+                p = value_at(piece.p, constant_value(point)) if order else 1
+                return [some[0].at_point(point, order) / p for some in (coarse, fine)]
 
-    @abstractmethod
-    def solution(self, index: int, bits: int) -> Solution: ...
+            floors, most = [float(size.min(arb(1)))] * 2, 4 * self._bits + _MOST_MULTIPLICITY * lost
+            ((rough,), (sharp,)), _ = sample_accurately(
+                sample, np.zeros(1), self._bits, floors, most
+            )
+            return Reading(sharp, abs(rough - sharp), size)
 
-    def of_one(self, position: int) -> "Shots":
-        alone = copy.copy(self)
-        alone._indices, alone._pairs = [self._indices[position]], []
-        return alone
+        try:
+            return self._agreed(read)
+        except ConvergenceError:
+            if smallness < 1:
+                return arb(0)
+            raise
 
-    def certain(self, read: Callable[[list[Solution], list[Solution], int], Reading]) -> Ball:
-        """`read(coarse, fine, bits)`, once its doubt is within the digits."""
-        for _ in range(_MOST_CLIMBS):
-            if not self._pairs:
-                self._pairs = [self._shoot(self._bits + more) for more in (0, _FINER_BITS)]
-            coarse, fine = self._pairs
+    def doubles(self, x: Array, order: int) -> Array:
+        rough, sharp = (some[0].doubles(x, order) for some in self._pair())
+        p = np.full(len(x), np.nan if order else 1.0)
+        for piece in self.equation.pieces if order else ():
+            a, b = float_ends(piece.chart.a, piece.chart.b)
+            # Strictly inside, since the double nearest to a joint may lie on either side of it.
+            if len(here := np.arange(np.searchsorted(x, a, "right"), np.searchsorted(x, b))):
+                p[here] = rounded_values(piece.p, x[here])
+        tolerance = float(self.sketch.size(order)) * 10.0 ** (order - ARRAY_DIGITS) / 2
+        with np.errstate(all="ignore"):
+            return np.where(np.abs(rough - sharp) <= tolerance * p, sharp / p, np.nan)
+
+    def integral(self) -> Any:
+        def read(coarse: list[DenseOutput], fine: list[DenseOutput]) -> Reading:
+            bits = _ROUNDED_BITS if self._is_rounded else self._bits
+            return Quadrature(found, coarse, fine, bits).reading()
+
+        found = self.falls
+        return self._agreed(read)
+
+    def _pair(self) -> list[list[DenseOutput]]:
+        return [[f.function(self._bits + more) for f in self.levels] for more in (0, _FINER_BITS)]
+
+    def _agreed(self, read: Read) -> Any:
+        def compare() -> tuple[Any, arb, arb]:
+            coarse, fine = self._pair()
             with ball_precision(self._bits + 64):
-                reading = read(coarse, fine, self._bits)
-                error = SAFETY * (reading.doubt + reading.value.rad())
-                allowed = tolerance(reading, self._digits)
-            if error <= allowed:
-                return reading.value
-            shortfall = log2_size(error) - log2_size(allowed) if error.is_finite() else math.inf
-            if not shortfall < 4 * self._bits:
-                break
-            self._bits, self._pairs = self._bits + int(shortfall) + _SPARE_BITS, []
-        raise ConvergenceError("this value is too sensitive to the eigenvalue to be established")
+                return read(coarse, fine).judged(self.digits, self._is_rounded)
 
-    def _shoot(self, bits: int) -> list[Solution]:
-        found = {k: self.solution(k, bits) for k in set(self._indices)}
-        return [found[k] for k in self._indices]
+        def refine(lacking: float) -> bool:
+            if self._is_rounded or not lacking < _MOST_LACKING * self._bits:
+                return False
+            self._bits += int(lacking) + _SPARE_BITS
+            return True
 
-
-class MeshShots(Shots):
-    """Its `equation` is that of the meshes, which may have more joints."""
-
-    def __init__(self, equation: Equation, indices: list[int], digits: int) -> None:
-        meshes = States(equation, indices, min(digits // 3 + 1, _MOST_MESH_DIGITS))
-        super().__init__(meshes.equation, indices, digits)
-        self._states = dict(zip(indices, meshes.pair()[1], strict=True))
-        self._levels = {k: _Level(equation, k, state) for k, state in self._states.items()}
-
-    @property
-    def states(self) -> list[Sketch]:
-        return [self._states[k] for k in self._indices]
-
-    def solution(self, index: int, bits: int) -> Solution:
-        return self._levels[index].solution(bits)
+        cause = "this value is too sensitive to the eigenvalue to be established"
+        if self._is_rounded:
+            cause = "a coefficient that returns floats has too few digits for this value"
+        return agreed(compare, refine, cause)

@@ -1,9 +1,6 @@
-"""Eigenvectors on meshes that grow until two of them agree on what is asked."""
+"""Eigenvectors on two Sinc meshes, which grow on request."""
 
 import math
-from abc import ABC, abstractmethod
-from collections.abc import Callable
-from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -13,172 +10,104 @@ from flint import arb
 from hpsinc.backends.balls import BALLS, ball_array
 from hpsinc.backends.precision import ball_precision, log2_size
 from hpsinc.backends.protocol import Array, Ball
-from hpsinc.effort import allowance
+from hpsinc.effort import TooMuchWorkError, allowance, spent
 from hpsinc.eigenfunctions.decay import Decay
+from hpsinc.eigenfunctions.representation import WELL_MARGIN, Sketch
 from hpsinc.errors import ConvergenceError
-from hpsinc.estimates import SAFETY
 from hpsinc.expressions.evaluation import accurate_constant, evaluate
 from hpsinc.problem.chart import Chart
 from hpsinc.problem.equation import Equation
-from hpsinc.shooting.solutions.legs import exact_sum
 from hpsinc.sinc.ascent import accuracy_for, finer
 from hpsinc.sinc.assembly import Nodes, nodes, sample_segment
 from hpsinc.sinc.expansion import SincExpansion
 from hpsinc.sinc.ladder import Ladder
 from hpsinc.sinc.rung import Rung
 
-_MOST_RUNGS = 10
+_MOST_RUNGS = 10  # in search of two that agree on which functions are meant
+# Levels mix by the error of a mesh times scale/gap. Below this log of it, no mesh confuses them.
 _HARMLESS_MIXING = 14.0
-_SURE_GAP = 1e-9
-CHEAP_SHOOTING_DIGITS = 50  # up to here, shooting costs less than a mesh that has to struggle
-_NEAR_MISS = 1e6  # what one more mesh makes good
-_SHOOTING_SECONDS = 0.8  # about what shooting takes at 30 digits
-_WELL_MARGIN = 100  # the amplitude swells toward a turning point
-HUGE = 10**30  # past this, the digits before the point would cost more than those asked for
+_SAME_MIXING = 1e-3  # a change in that log by which a gap is seen to be the problem's own
+_SURE_GAP = 1e-9  # of a mesh's scale; counts in doubles are sure this far from a level
+_MOST_GROWTH = 1.6  # of the accuracy, from one mesh to the next
+_SPARE_ACCURACY = 8  # e-folds that a finer mesh is planned for, beyond those that were lacking
+_POINTS_PER_LENGTH = 10  # that a mesh has, where its function varies over a length
 _LN2 = math.log(2)
 
 
 @dataclass(frozen=True)
-class Sketch(ABC):
-    """What is roughly known of a normalised eigenfunction.
+class MeshState(Sketch):
+    """An eigenfunction on a mesh planned for `accuracy`, positive just inside the left end.
 
-    The density is greatest at x = `peak`, where u is ±`height` and a mesh's points would be
-    `spacing` apart. `gap` is the distance from `energy` to the nearest level that could mix with
-    this one, or to the continuous spectrum, and `mixing` is the log of the factor by which that
-    magnifies an error. The error of `energy` is about e^(mixing - accuracy) gaps.
+    `densities` has √(w·φ')·u at each segment's points, whose squares sum to 1. `mixing` is the log
+    of the factor by which the nearest level magnifies an error.
     """
 
-    peak: Ball
-    height: Ball
-    spacing: Ball
-    mixing: float
-    energy: Ball
-    gap: Ball
-    accuracy: float
-
-    @property
-    @abstractmethod
-    def wells(self) -> tuple[Ball, Ball]:
-        """The first and the last x at which the function may oscillate."""
-
-    @property
-    def steepness(self) -> Ball:
-        """About the size of u'."""
-        return (self.height / self.spacing / 10).mid()
-
-
-@dataclass(frozen=True)
-class State(Sketch):
-    """An eigenfunction on a mesh, positive just inside the left end.
-
-    `densities` has √(w·φ')·u at each segment's points, whose squares sum to 1. `amplitude` is a
-    generous size of √p·u in the wells, from which `decay` counts.
-    """
-
+    decay: Decay
     parts: dict[Chart, SincExpansion]
     densities: list[Array]
-    amplitude: Ball
-    decay: Decay
-
-    @cached_property
-    def wells(self) -> tuple[Ball, Ball]:
-        places = [self.peak, *self.decay.wells()]
-        return min(places), max(places)
-
-
-@dataclass(frozen=True)
-class Reading:
-    """A number from one mesh; an error that comparing meshes would miss; and its natural size."""
-
-    value: Ball
-    doubt: Ball
-    size: Ball
-
-
-def frugally(digits: int, top: int) -> AbstractContextManager[None]:
-    """Lets meshes do about as much work as shooting would, and then raises `TooMuchWorkError`."""
-    return allowance(_SHOOTING_SECONDS * max(1.0, digits / 30) ** 2.5 * (1 + top / 100))
-
-
-def tolerance(reading: Reading, digits: int) -> Ball:
-    """Absolute, and less for what is small throughout; but relative for a huge value."""
-    return reading.size.min(arb(1)).max(abs(reading.value) / HUGE) / 10**digits
-
-
-@dataclass(frozen=True)
-class _Step:
+    mixing: float
     accuracy: float
     bits: int
-    states: list[State] | None  # None if the mesh cannot yet tell which functions these are
 
 
-class States:
-    """The eigenfunctions of some levels, to an absolute error of 10^-digits or less.
+class MeshStates:
+    """The eigenfunctions of some levels, on meshes planned for `digits` or more.
 
-    Where shooting can take over, meshes are `frugal`: they refuse rather than grow much.
+    All the meshes together may take so many nominal `seconds`; then `TooMuchWorkError` is raised.
+    Once there is a mesh, `equation` has any joints that were added for it.
     """
 
-    def __init__(
-        self, equation: Equation, indices: list[int], digits: int, frugal: bool = False
-    ) -> None:
-        self._indices, self._digits, self._frugal = indices, digits, frugal
+    def __init__(self, equation: Equation, indices: list[int], digits: int, seconds: float) -> None:
+        self.equation, self._indices, self._seconds = equation, indices, seconds
         # An eigenvector's error is the square root of its eigenvalue's.
         self._first_accuracy = 2 * accuracy_for(digits)
-        self._ladder = Ladder(equation, max(indices), self._first_accuracy, lambda _: None)
-        self.equation = self._ladder.equation
         self._rung: Rung | None = None
-        self._steps: list[_Step] = []
+        # The last two accuracies, each with its states; None if it cannot tell which they are.
+        self._climbs: list[tuple[float, list[MeshState] | None]] = []
 
-    def certain(
-        self, read: Callable[[list[State]], Reading], cause: str, extra_bits: int = 0
-    ) -> Ball:
-        """The reading, once two meshes agree on it; or a refusal that gives `cause`."""
-        previous, stalls = arb.pos_inf(), 0
+    def pair(self) -> tuple[list[MeshState], list[MeshState]]:
+        """The states on a coarse and on a fine mesh."""
         for _ in range(_MOST_RUNGS):
-            coarse, fine = self._pair()
-            assert coarse.states and fine.states
-            with ball_precision(2 * fine.bits + extra_bits):
-                rough, sharp = read(coarse.states), read(fine.states)
-                error = SAFETY * (abs(rough.value - sharp.value) + rough.doubt + sharp.value.rad())
-                allowed = tolerance(sharp, self._digits)
-            if error <= allowed:
-                return sharp.value
-            stalls += bool(error.is_finite() and not 10 * error < previous)
-            hasty = self._frugal and self._digits <= CHEAP_SHOOTING_DIGITS
-            if stalls > 1 or (hasty and not error < _NEAR_MISS * allowed):
-                break
-            previous = error
-            shortfall = (log2_size(error) - log2_size(allowed)) * _LN2
-            wanted = coarse.accuracy + 2 * shortfall + 8 if error.is_finite() else math.inf
-            self._climb(min(max(wanted, finer(fine.accuracy)), 1.6 * fine.accuracy))
-        raise ConvergenceError(cause)
-
-    def pair(self) -> tuple[list[State], list[State]]:
-        coarse, fine = self._pair()
-        assert coarse.states and fine.states
-        return coarse.states, fine.states
-
-    def _pair(self) -> tuple[_Step, _Step]:
-        for _ in range(_MOST_RUNGS):
-            if len(self._steps) == 2 and _same_states(*self._steps):
-                return self._steps[0], self._steps[1]
-            if not self._steps:
-                self._climb(self._first_accuracy)
-            else:
-                last = self._steps[-1]
-                self._climb(finer(last.accuracy) if last.states else 1.6 * last.accuracy)
+            match self._climbs:
+                case []:
+                    self._climb(self._first_accuracy)
+                case [(_, [*coarse]), (_, [*fine])] if _same_states(coarse, fine):
+                    return coarse, fine
+                case [*_, (accuracy, states)]:
+                    self._climb(finer(accuracy) if states else _MOST_GROWTH * accuracy)
         raise ConvergenceError("the eigenfunction could not be told from those of its neighbours")
 
+    def refine(self, lacking: float) -> None:
+        """Add a mesh whose functions should have so many more bits than the coarse one's."""
+        (coarse, _), (fine, _) = self._climbs
+        wanted = coarse + 2 * lacking * _LN2 + _SPARE_ACCURACY
+        self._climb(min(max(wanted, finer(fine)), _MOST_GROWTH * fine))
+
+    @cached_property
+    def _ladder(self) -> Ladder:
+        ladder = Ladder(self.equation, max(self._indices), self._first_accuracy)
+        self.equation = ladder.equation
+        return ladder
+
     def _climb(self, accuracy: float) -> None:
+        # Work that was stopped halfway is not taken up again.
+        seconds, self._seconds = self._seconds, 0.0
+        if not seconds:
+            raise TooMuchWorkError("finer meshes would take too long")
+        with allowance(seconds):
+            start = spent()
+            self._climbs = [*self._climbs[-1:], (accuracy, self._states(accuracy))]
+            self._seconds = seconds - (spent() - start)
+
+    def _states(self, accuracy: float) -> list[MeshState] | None:
         bits = int(accuracy / _LN2) + 16
         self._rung = rung = self._ladder.rung(accuracy, bits, self._rung)
         with ball_precision(bits):
             found = {k: self._state(rung, k, accuracy, bits) for k in set(self._indices)}
         states = [state for k in self._indices if (state := found[k])]
-        step = _Step(accuracy, bits, states if all(found.values()) else None)
-        self._steps = [*self._steps[-1:], step]
+        return states if all(found.values()) else None
 
-    def _state(self, rung: Rung, index: int, accuracy: float, bits: int) -> State | None:
+    def _state(self, rung: Rung, index: int, accuracy: float, bits: int) -> MeshState | None:
         # Two levels of one block mix by the error of the mesh over their gap.
         stride = 1 + rung.mesh.symmetric
         gap = rung.gap(index, stride)
@@ -195,30 +124,25 @@ class States:
         parts = _parts(rung, vector / norm)
         densities = [density / norm for density in densities]
         ladder, estimate = self._ladder, rung.estimate(index)
-        offset = max(0.0, log2_size(accurate_constant(ladder.origin, 32)) - math.log2(rung.scale))
-        energy = exact_sum(
-            accurate_constant(ladder.origin, bits + int(offset)).mid(),
-            rung.pairs([index])[0].value.mid(),
-        )
-        gap = gap.min(arb(min(ladder.survey.ceiling - estimate, 1e300))).mid()
+        energy = (accurate_constant(ladder.origin) + estimate).mid()
         peak, height, spacing, amplitude = _crest(parts, densities)
-        decay = Decay(ladder.survey, estimate, peak)
-        sketch = peak, height, spacing, mixing, energy, gap, accuracy
-        return State(*sketch, parts, densities, amplitude, decay)
+        decay, length = Decay(ladder.survey, estimate, peak), (_POINTS_PER_LENGTH * spacing).mid()
+        sketch = energy, height, length, amplitude, decay
+        return MeshState(*sketch, parts, densities, mixing, accuracy, bits)
 
 
-def _same_states(coarse: _Step, fine: _Step) -> bool:
+def _same_states(coarse: list[MeshState], fine: list[MeshState]) -> bool:
     """A gap that is only the error of the mesh shrinks with it, and fixes no eigenfunction."""
-    if not (coarse.states and fine.states):
-        return False
-    pairs = zip(coarse.states, fine.states, strict=True)
-    return all(b.mixing < _HARMLESS_MIXING or abs(a.mixing - b.mixing) < 1e-3 for a, b in pairs)
+    return all(
+        b.mixing < _HARMLESS_MIXING or abs(a.mixing - b.mixing) < _SAME_MIXING
+        for a, b in zip(coarse, fine, strict=True)
+    )
 
 
 def _left_sign(rung: Rung, index: int, values: Array, accuracy: float) -> int:
     """The sign just inside the left end; 0 unless every zero is accounted for."""
-    visible = np.flatnonzero(abs(values) > arb(-accuracy / 3).exp())
-    signs = np.where(values[visible] > 0, 1, -1)
+    visible = np.flatnonzero([abs(value) > arb(-accuracy / 3).exp() for value in values])
+    signs = np.array([1 if value > 0 else -1 for value in values[visible]])
     missing = index - np.count_nonzero(np.diff(signs))
     if not missing:
         return int(signs[0])
@@ -264,4 +188,4 @@ def _crest(
     with ball_precision(64 + int(max(0, log2_size(x) - log2_size(slope)))):
         x = nodes(point, arb(point.first)).x
     height = abs(density[peak]) / (w * slope).sqrt()
-    return x.mid(), height.mid(), slope.mid(), (_WELL_MARGIN * height * p.sqrt()).mid()
+    return x.mid(), height.mid(), slope.mid(), (WELL_MARGIN * height * p.sqrt()).mid()

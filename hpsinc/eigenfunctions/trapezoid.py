@@ -8,7 +8,8 @@ from flint import arb
 from hpsinc.backends.balls import current_bits
 from hpsinc.backends.precision import ball_precision
 from hpsinc.backends.protocol import Array, Ball
-from hpsinc.eigenfunctions.states import Reading, State, States
+from hpsinc.eigenfunctions.agreement import Reading
+from hpsinc.eigenfunctions.states import MeshState
 from hpsinc.errors import ConvergenceError
 from hpsinc.expressions.evaluation import bounds, value_at
 from hpsinc.problem.chart import scan_bits
@@ -20,26 +21,21 @@ from hpsinc.sinc.mesh import Segment
 _UNRESOLVED = 0.8  # of a mesh's accuracy: where u·v has fallen by this much, the mesh is noise
 
 
-def sum_on_meshes(states: States, digits: int) -> Ball:
-    """Refuses unless what the meshes leave out is negligible."""
-
-    def read(found: list[State]) -> Reading:
-        reading = _trapezoid_sum(found)
-        unseen = _unseen(states.equation, *found)
-        if unseen * 100 < reading.size:
-            return Reading(reading.value, reading.doubt + unseen, reading.size)
-        # Finer meshes reach farther, but not by enough to take in the bulk of an integral.
-        if states.equation.is_opaque and unseen * 10 ** (digits + 3) < 1:
-            return Reading(reading.value, reading.doubt + unseen, arb(1))
-        raise ConvergenceError(
-            "the operator is large where the eigenfunctions are too small for a mesh to follow, so "
-            "the integral may be infinite; give the coefficients as expressions"
-        )
-
-    return states.certain(read, "the meshes do not converge on this integral; it may be infinite")
+def trapezoid_reading(equation: Equation, states: list[MeshState], digits: int) -> Reading:
+    """The integral on one mesh. It refuses unless what the mesh leaves out is negligible."""
+    reading, unseen = _trapezoid_sum(states), _unseen(equation, *states)
+    if unseen * 100 < reading.size:
+        return Reading(reading.value, reading.doubt + unseen, reading.size)
+    # Finer meshes reach farther, but not by enough to take in the bulk of an integral.
+    if equation.is_opaque and unseen * 10 ** (digits + 3) < 1:
+        return Reading(reading.value, reading.doubt + unseen, arb(1))
+    raise ConvergenceError(
+        "the operator is large where the eigenfunctions are too small for a mesh to follow, so "
+        "the integral may be infinite; give the coefficients as expressions"
+    )
 
 
-def _trapezoid_sum(states: list[State]) -> Reading:
+def _trapezoid_sum(states: list[MeshState]) -> Reading:
     """The terms at the edges expose a sum that has not ended."""
     one, other = states
     total = size = edges = arb(0)
@@ -56,7 +52,7 @@ def _probe_values(segment: Segment) -> Array:
     return sample_segment(segment, lambda at: [value_at(f, at.x)], current_bits() // 2, [1e-300])[0]
 
 
-def _unseen(equation: Equation, one: State, other: State) -> Ball:
+def _unseen(equation: Equation, one: MeshState, other: MeshState) -> Ball:
     """A bound on the integral over barriers, and past the mesh's edges toward finite-order ends."""
     total = arb(0)
     densities = dict(zip(one.parts, zip(one.densities, other.densities, strict=True), strict=True))

@@ -9,11 +9,11 @@ import numpy as np
 
 from hpsinc.backends.precision import to_fraction
 from hpsinc.backends.protocol import Array
-from hpsinc.eigenfunctions.extent import visible_range
 from hpsinc.errors import HpsincError, InputError
 from hpsinc.expressions.syntax.typesetting import typeset, typeset_name
 from hpsinc.plots import frame
 from hpsinc.plots.scale import best_scale, clusters
+from hpsinc.solver.eigenfunctions import visible_range
 from hpsinc.solver.request import answer
 from hpsinc.solver.results import Eigenvalue, Spectrum, require_unchanged
 from hpsinc.text import decimals

@@ -48,7 +48,8 @@ class SincExpansion:
 
     def edge(self, side: int) -> Ball:
         """x at the first or the last point."""
-        return self.segment.piece.chart.place(self._range[side > 0])[0]
+        x: Ball = self.segment.piece.chart.place(self._range[side > 0])[0]
+        return x
 
     def border_part(self, x: Ball, order: int) -> Ball:
         return sum((c * value_at(_nth(omega, order), x) for c, omega in self._borders), arb(0))
@@ -61,13 +62,14 @@ class SincExpansion:
         p, p_slope = evaluate([segment.piece.p, self._p_slope], BALLS, x)
         offsets = place - self._indices
         sincs = each(arb.sinc_pi, offsets)
-        value = (self.coefficients * sincs).sum()
+        value: Ball = (self.coefficients * sincs).sum()
         if order:
             slopes = (each(arb.cos_pi, offsets) - sincs) / offsets
             value = (self.coefficients * slopes).sum() / at.slope + value * (
                 self._log_slope(place) / at.slope - p_slope / p
             ) / 2
-        return value * (at.slope / p).sqrt()
+        amplitude: Ball = (at.slope / p).sqrt()
+        return value * amplitude
 
     def floats(self, x: Array, order: int) -> tuple[Array, Array]:
         """Both parts in doubles, with a bound on their rounding. The bound is NaN outside."""
@@ -129,7 +131,8 @@ class SincExpansion:
         """d log φ'/dj."""
         step = arb(self.segment.step)
         y, speed, acceleration, _ = self.segment.stretch.derivatives(place * step)
-        return step * (acceleration / speed + speed * self.segment.piece.chart.turn(y))
+        bend: Ball = acceleration / speed + speed * self.segment.piece.chart.turn(y)
+        return step * bend
 
 
 def _nth(function: Expr, order: int) -> Expr:

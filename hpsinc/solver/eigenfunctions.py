@@ -1,27 +1,72 @@
-"""Eigenfunctions of periodic problems, which need their neighbouring levels to many digits."""
+"""The solver as eigenfunctions need it. It lies above them, and so is handed in."""
 
-from hpsinc.backends.choice import DOUBLE_DIGITS
-from hpsinc.eigenfunctions.periodic.values import PeriodicEigenfunction, as_equation
-from hpsinc.errors import FloatCoefficientError
+from functools import cached_property, lru_cache
+
+from hpsinc.backends.choice import DEFAULT_DIGITS, DOUBLE_DIGITS
+from hpsinc.backends.precision import bits_for
+from hpsinc.effort import allowance
+from hpsinc.eigenfunctions.extent import extent_of
+from hpsinc.eigenfunctions.representation import ARRAY_DIGITS
+from hpsinc.eigenfunctions.values import Eigenfunction
 from hpsinc.estimates import Estimate
-from hpsinc.problem.statement import Problem
-from hpsinc.shooting.rows.tabulation import analysed
+from hpsinc.expressions.tree import ONE, Expr
+from hpsinc.problem.equation import Equation
+from hpsinc.problem.statement import Parsed, Problem, parsed
+from hpsinc.shooting.rows.tabulation import Tabulation, analysed
+from hpsinc.shooting.solutions.legs import is_rounded
+from hpsinc.solver.census import Census
 from hpsinc.solver.methods.goal import Goal
 from hpsinc.solver.solver import Solver
 
+_PATIENCE = 100.0  # nominal seconds for a few levels at the default digits, as in a request
+_SLIVER_DIGITS = 30  # beyond twice those asked, to which the joints inside rows are placed
 
-def periodic_eigenfunction(problem: Problem, index: int, digits: int) -> PeriodicEigenfunction:
-    """A coefficient may return floats only if doubles are enough."""
-    rounded = False
-    try:
-        cell = analysed(problem)
-    except FloatCoefficientError:
-        if digits > DOUBLE_DIGITS:
-            raise
-        cell, rounded = analysed(problem, allow_float=True), True
-    solver = Solver(cell, problem)
 
-    def solve(indices: list[int], digits: int | None) -> list[Estimate]:
-        return solver.levels(indices, Goal(digits, doubles=not digits))
+def eigenfunction_of(problem: Problem, index: int, digits: int) -> Eigenfunction:
+    given = parsed(problem)
+    # A sampled function may change, and then what was found of it must go with its level.
+    source = (_Source if given.sampled else _shared_source)(problem, given, digits)
+    return Eigenfunction(given, source, index, digits)
 
-    return PeriodicEigenfunction(problem, as_equation(cell, digits), index, digits, solve, rounded)
+
+def visible_range(problem: Problem, top: int) -> tuple[float, float]:
+    """Where the levels up to `top`, which must exist, live. A near finite end is included."""
+    start, stop = extent_of(eigenfunction_of(problem, top, ARRAY_DIGITS).level)
+    (a, b), margin = problem.float_interval(), (stop - start) / 3
+    return a if start - a < margin else start, b if b - stop < margin else stop
+
+
+class _Source:
+    """A `LevelSource`. A coefficient may return floats only if doubles are enough."""
+
+    def __init__(self, problem: Problem, given: Parsed, digits: int) -> None:
+        self._problem, self._bits = problem, bits_for(2 * digits + _SLIVER_DIGITS)
+        self._allow_float = digits <= (DOUBLE_DIGITS if given.phase else ARRAY_DIGITS)
+        self._analysed = analysed(problem, allow_float=self._allow_float)
+        self._equation = self._by_rows(self._analysed)
+        self.is_rounded = self._equation.is_opaque and is_rounded(self._equation.pieces[0])
+        self._found: dict[tuple[int, int | None], Estimate] = {}
+
+    def equation(self, probe: Expr = ONE) -> Equation:
+        if probe is ONE:
+            return self._equation
+        return self._by_rows(analysed(self._problem, allow_float=self._allow_float, probe=probe))
+
+    def levels(self, indices: list[int], digits: int | None) -> list[Estimate]:
+        if missing := [k for k in indices if (k, digits) not in self._found]:
+            with allowance(_PATIENCE * max(1, (digits or 0) / DEFAULT_DIGITS) ** 3):
+                found = self._solver.levels(missing, Goal(digits, doubles=not digits))
+            self._found.update({(level.index, digits): level for level in found})
+        return [self._found[k, digits] for k in indices]
+
+    @cached_property
+    def _solver(self) -> Solver:
+        if isinstance(self._analysed, Tabulation) or self._analysed.phase:
+            return Solver(self._analysed, self._problem)
+        return Solver(self._analysed, self._problem, Census(self._analysed).require)
+
+    def _by_rows(self, found: Equation | Tabulation) -> Equation:
+        return found.equation(self._bits) if isinstance(found, Tabulation) else found
+
+
+_shared_source = lru_cache(1)(_Source)  # the levels of one spectrum are each other's neighbours

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, fields
 from fractions import Fraction
 from functools import cached_property
-from typing import Any, SupportsIndex, overload
+from typing import TYPE_CHECKING, Any, SupportsIndex, overload
 
 import mpmath
 import numpy as np
@@ -15,20 +15,20 @@ from flint import acb
 from hpsinc.backends.choice import DOUBLE_DIGITS
 from hpsinc.backends.precision import PicklesExactly, ball_to_mpf, bits_for, log2_size, to_fraction
 from hpsinc.backends.protocol import Array, Ball, Real
-from hpsinc.eigenfunctions.integrals import matrix_element
-from hpsinc.eigenfunctions.periodic.values import PeriodicEigenfunction
-from hpsinc.eigenfunctions.values import ARRAY_DIGITS, Eigenfunction
 from hpsinc.errors import HpsincError, InputError
 from hpsinc.limits import checked_integer
 from hpsinc.problem.records import problem_notes, problem_record
 from hpsinc.problem.statement import Problem
-from hpsinc.solver.eigenfunctions import periodic_eigenfunction
 from hpsinc.solver.numeric import ActsAsNumber
 from hpsinc.solver.origin import Origin, calls_so_far
 from hpsinc.text import decimals, tabular
 from hpsinc.text.files import RESULT_FORMAT
 from hpsinc.version import __version__
 
+if TYPE_CHECKING:
+    from hpsinc.eigenfunctions.values import Eigenfunction
+
+_LEAST_FUNCTION_DIGITS = 12  # of values and integrals; also what the float64 backend has
 COLUMNS = ("index", "value", "error", "parity")
 
 
@@ -97,12 +97,14 @@ class Eigenvalue(PicklesExactly, ActsAsNumber):
                 "changed between their solves"
             )
         require_unchanged([self, other])
-        if self.problem.periodic:
-            function = self._function
-            assert isinstance(function, PeriodicEigenfunction)
-            return self._number(function.matrix_element(operator, other.index))
-        indices = [self.index, other.index]
-        return self._number(matrix_element(self.problem, indices, operator, self._function_digits))
+        from hpsinc.eigenfunctions.integrals import matrix_element  # loaded only for this
+
+        # The other's function is made anew unless it has the digits of this one.
+        digits = self._function_digits
+        alike = other._function_digits == digits
+        with self._as_solved(), other._as_solved():
+            theirs = other._function if alike else other._new_function(digits)
+            return self._number(matrix_element(self._function, operator, theirs))
 
     @contextmanager
     def _as_solved(self) -> Iterator[None]:
@@ -129,15 +131,21 @@ class Eigenvalue(PicklesExactly, ActsAsNumber):
     @property
     def _function_digits(self) -> int:
         return (
-            ARRAY_DIGITS if isinstance(self.value, float) else max(self.digits or 0, ARRAY_DIGITS)
+            _LEAST_FUNCTION_DIGITS
+            if isinstance(self.value, float)
+            else max(self.digits or 0, _LEAST_FUNCTION_DIGITS)
         )
 
     @cached_property
-    def _function(self) -> Eigenfunction:
-        kind = periodic_eigenfunction if self.problem.periodic else Eigenfunction
-        return kind(self.problem, self.index, self._function_digits)
+    def _function(self) -> "Eigenfunction":
+        return self._new_function(self._function_digits)
 
-    def _number(self, ball: Ball) -> Real:
+    def _new_function(self, digits: int) -> "Eigenfunction":
+        from hpsinc.solver.eigenfunctions import eigenfunction_of  # loaded only for this
+
+        return eigenfunction_of(self.problem, self.index, digits)
+
+    def _number(self, ball: Ball | acb) -> Real:
         if isinstance(ball, acb):
             parts = self._number(ball.real), self._number(ball.imag)
             exact = not isinstance(self.value, float)

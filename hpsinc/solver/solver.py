@@ -10,6 +10,7 @@ from hpsinc.backends.precision import ball_precision
 from hpsinc.effort import allowance, remaining, spent
 from hpsinc.errors import ConvergenceError, ProofError
 from hpsinc.estimates import Estimate, Status
+from hpsinc.problem.cell import repeats_exactly
 from hpsinc.problem.equation import Equation
 from hpsinc.problem.statement import Problem
 from hpsinc.proof.bracket import Prover
@@ -21,7 +22,7 @@ from hpsinc.solver.methods.collocation import Collocation
 from hpsinc.solver.methods.goal import Goal
 from hpsinc.solver.methods.groundwork import Groundwork
 from hpsinc.solver.methods.guesses import FirstDigits, TableGuesses
-from hpsinc.solver.methods.periodic import Cell, Panels, PeriodicSinc
+from hpsinc.solver.methods.periodic import PeriodicSinc
 from hpsinc.solver.methods.sinc import Sinc, SincWithJoints
 from hpsinc.solver.methods.taylor import TaylorSteps, taylor_forecast
 from hpsinc.solver.search import Method, Search
@@ -96,9 +97,8 @@ class Solver:
         guesses = FirstDigits(groundwork, goal, forecast)
         taylor = [TaylorSteps(self.prover, guesses, forecast, digits)] if self.prover else []
         if subject.phase:
-            cell = Cell(subject, goal)
-            smooth = [PeriodicSinc(cell)] if cell.is_smooth else []
-            return [*smooth, *taylor, Panels(cell)]
+            smooth = [PeriodicSinc(groundwork, goal)] if repeats_exactly(subject) else []
+            return [*smooth, *taylor, Collocation(groundwork, goal)]
         sinc, last_resort = Sinc(groundwork, goal), SincWithJoints(groundwork, goal)
         return [sinc, Collocation(groundwork, goal), *taylor, last_resort]
 

@@ -160,11 +160,19 @@ def test_callables_are_right_or_refused():
     assert_close(oscillator.expectation("x if x > 25 else 0"), 0)
     assert_close(oscillator.eigenfunction(30), 0)
     assert_close(hydrogen.expectation("1/x^2"), 2)
+    assert_close(oscillator.expectation("exp(x^2 - x) if x > 25 else 0"), exp(-25) / sqrt(pi))
+    assert_close(level("called hermite", 3).eigenfunction(20), hermite(20))
     for ask in (
-        lambda: oscillator.expectation("exp(x^2 - x) if x > 25 else 0"),
         lambda: hydrogen.expectation("exp(x^2/1000)"),
         lambda: hydrogen.expectation("exp(1e-30x^2)"),
-        lambda: level("called hermite", 1).eigenfunction(40),
     ):
         with pytest.raises(ConvergenceError, match="give the coefficients as expressions"):
             ask()
+
+
+def test_a_sampled_well_that_needs_vast_meshes_is_shot():
+    """The two lowest functions of -12 sech² go as sech³ and as sech²·tanh."""
+    well = sampled(lambda x: -12 * mpmath.sech(x) ** 2)
+    ground, first = hpsinc.solve(well, [0, 1], digits=20)
+    assert abs(ground.eigenfunction("0.5") - sqrt(15) / 4 * mpmath.sech(0.5) ** 3) < 1e-20
+    assert abs(ground.matrix_element("tanh(x)", first) + 15 * pi / 128) < 1e-20

@@ -75,7 +75,7 @@ def test_a_kept_eigenfunction_is_not_mixed_with_another():
     STATE["g"] = 16
     assert level.eigenfunction(0) == peak
     with pytest.raises(InputError, match=CHANGED):
-        level.eigenfunction([0.0])  # an array needs meshes of its own
+        level.eigenfunction(30, 1)  # the slope in a far tail is bounded from q there
     STATE["g"] = 1
     assert level.eigenfunction([0.0]) == pytest.approx([math.pi**-0.25], abs=1e-10)
 

@@ -19,8 +19,8 @@ from hpsinc import (
     solve,
 )
 from hpsinc.backends.precision import ball_to_mpf, to_fraction
-from hpsinc.eigenfunctions.points import value_from
-from hpsinc.eigenfunctions.shots import MeshShots
+from hpsinc.eigenfunctions.shots import Shots
+from hpsinc.eigenfunctions.values import value_from
 from hpsinc.expressions.tree import as_expr
 from hpsinc.problem.equation import analyse
 from hpsinc.proof.bracket import Prover, prove_enclosure
@@ -28,6 +28,7 @@ from hpsinc.proof.outline import outline_of
 from hpsinc.proof.results import check_result
 from hpsinc.shooting.counting.opinion import doubted
 from hpsinc.sinc.convergence import converge
+from hpsinc.solver.eigenfunctions import eigenfunction_of
 
 from support import assert_right, sampled, shot
 
@@ -173,7 +174,8 @@ def test_eigenfunctions_and_matrix_elements():
 
 @pytest.mark.parametrize("q", ["-2delta(x)", "-2delta(x) + (x > 40)"])
 def test_shots_for_an_eigenfunction_jump(q):
-    value = value_from(MeshShots(analyse(Problem(q)), [0], 8), as_expr(2), 0, 8)
+    level = eigenfunction_of(Problem(q), 0, 8).level
+    value = value_from(Shots(level.equation, [level], 8), as_expr(2), 0, 8)
     assert abs(ball_to_mpf(value) - mpmath.exp(-2)) < 1e-8
 
 

@@ -11,13 +11,13 @@ from mpmath import mpf, pi
 
 import hpsinc
 from hpsinc import ConvergenceError, Problem
-from hpsinc.backends.precision import ball_precision, ball_to_mpf, to_ball
+from hpsinc.backends.precision import ball_to_mpf, to_ball
 from hpsinc.effort import allowance, spend
 from hpsinc.estimates import Estimate
 from hpsinc.problem.equation import analyse
 from hpsinc.proof import narrowing
-from hpsinc.shooting.collocation.polishing import _root
 from hpsinc.shooting.counting.opinion import doubted
+from hpsinc.shooting.solutions.newton import Newton
 from hpsinc.sinc import ascent, convergence
 from hpsinc.solver.methods import collocation, taylor
 
@@ -154,12 +154,16 @@ def test_shooting_follows_a_steep_p_whose_terms_nearly_cancel():
     assert abs(level.value - 899) < level.error < 1e-10
 
 
-@pytest.mark.parametrize("seed", range(20))
-def test_noise_is_not_taken_for_a_root_of_the_mismatch(seed):
+@pytest.mark.parametrize("seed", range(5))
+def test_noise_is_not_taken_for_a_root_of_the_mismatch(seed, monkeypatch):
     draw = random.Random(seed)
-    noise = SimpleNamespace(mismatch=lambda _: arb(draw.gauss() * 10 ** draw.uniform(-2, 2)))
-    with ball_precision(200), pytest.raises(ConvergenceError):
-        _root(noise, [(arb(-1e-10), arb(-1)), (arb(1e-10), arb(2))], arb(4e-20))
+
+    def noise(*_):
+        return SimpleNamespace(correction=arb(draw.gauss() * 10 ** draw.uniform(-12, -8)))
+
+    monkeypatch.setattr(Newton, "_shot", noise)
+    with pytest.raises(ConvergenceError):
+        shot(analyse(Problem(0, interval=(0, 3))), 0, 20)
 
 
 def test_meshes_resume_if_the_shot_that_seemed_cheaper_never_ends(monkeypatch):

@@ -1,6 +1,7 @@
 """A Taylor step that keeps its polynomials, for values between its ends.
 
-Unlike the prover's steps it is as long as its own residuals allow, and proves nothing.
+Unlike the prover's steps it is as long as its own last terms allow, and proves nothing. For the
+method see Jorba and Zou, Experimental Mathematics 14 (2005) 99.
 """
 
 import math
@@ -8,42 +9,22 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
-from flint import arb, arb_poly
+from flint import acb, arb, arb_poly
 
-from hpsinc.backends.balls import BALLS
 from hpsinc.backends.precision import ball_precision, log2_size
-from hpsinc.backends.protocol import Ball
-from hpsinc.backends.series import REAL_SERIES, series_length
+from hpsinc.backends.series import series_length
+from hpsinc.effort import spend
 from hpsinc.expressions.evaluation import evaluate, value_at
+from hpsinc.shooting.solutions.coefficients import Aim, ImpreciseError, StepCoefficients
 from hpsinc.shooting.solutions.legs import Leg, exact_sum, short
 from hpsinc.shooting.solutions.recurrence import taylor_terms
 
-_SHRINK = 0.75
+WORK = "shooting at this precision"
+_SHRINK = 0.75  # the part of a step that is tried next, if the coefficients fail their check
 _MOST_SHRINKINGS = 24  # before the series are made anew, for a shorter step
-_LAST_TERMS = 6  # symmetry can make several in a row vanish
+_LAST_TERMS = 6  # that must be negligible; symmetry can make several in a row vanish
 
-
-class ImpreciseError(Exception):
-    """Cancellation in the coefficients has eaten the working precision."""
-
-
-@dataclass(frozen=True)
-class Aim:
-    """A solution should err by 2^-bits of its size. `gap` is the distance to the next level."""
-
-    energy: Ball
-    gap: Ball
-    bits: int
-
-    @property
-    def unit(self) -> Ball:
-        """The error of one step, over which the solution may shrink by some of its bits."""
-        return arb((1, -int(1.08 * self.bits) - 4))
-
-    @property
-    def working_bits(self) -> int:
-        """A long step sums terms that are larger than their sum."""
-        return int(1.2 * self.bits) + 32
+Scalar = arb | acb  # a value of an eigenfunction, which is complex only for a Bloch wave
 
 
 @dataclass(frozen=True)
@@ -53,30 +34,41 @@ class Point:
     At a `rough` point f/u is a guess at that of the solution which grows.
     """
 
-    y: Ball
-    u: Ball
-    f: Ball
-    mass: Ball | None
+    y: arb
+    u: arb
+    f: arb
+    mass: arb | None
     rough: bool = False
 
 
 @dataclass(frozen=True)
-class Step:
+class DenseStep:
     """From `start` to `stop`, at y = start + length·t, u and f are `scale` times the polynomials.
 
-    In a leap they are log(u/scale) and its derivative in t.
+    `weight` is w·dx/dt. In a leap it is None, and the polynomials are log(u/scale) and its
+    derivative in t. They are evaluated with so many `bits`.
     """
 
-    start: Ball
-    stop: Ball
-    length: Ball
+    start: arb
+    stop: arb
+    length: arb
     u: Any
     f: Any
-    scale: Ball
+    scale: arb
     bits: int
-    is_leap: bool = False
+    weight: arb_poly | None
 
-    def at(self, leg: Leg, y: Ball, order: int) -> Ball:
+    @property
+    def is_leap(self) -> bool:
+        return self.weight is None
+
+    @property
+    def end(self) -> arb:
+        """The t of `stop`."""
+        with ball_precision(self.bits):
+            return ((self.stop - self.start) / self.length).mid()
+
+    def at(self, leg: Leg, y: arb, order: int) -> Any:
         """u, or f if `order` is 1."""
         with ball_precision(self.bits):
             t = (y - self.start) / self.length
@@ -88,52 +80,90 @@ class Step:
         x, jacobian = leg.chart.place(y)
         return u * self.f(t) / self.length * value_at(leg.piece.p, x) / jacobian
 
-    def scaled(self, factor: Ball) -> "Step":
+    def overlap(self, other: "DenseStep") -> arb:
+        """∫w·u·v dx over the step, for another real solution v on the same step."""
+        assert self.weight is not None
+        with ball_precision(self.bits):
+            integral: arb = (self.u * other.u * self.weight).integral()(self.end)
+            return integral * self.length.sgn() * self.scale * other.scale
+
+    def scaled(self, factor: arb) -> "DenseStep":
         return replace(self, scale=(self.scale * factor).mid())
 
 
-def taylor_step(
-    leg: Leg, aim: Aim, point: Point, length: Ball, brief: bool = False
-) -> tuple[Step, Point] | None:
-    """As much of `length` as the series are good for; None if that is very little.
+def taylor_steps(
+    leg: Leg,
+    aim: Aim,
+    y: arb,
+    length: arb,
+    starts: list[tuple[arb, arb]],
+    brief: bool = False,
+    most_phase: float = math.inf,
+) -> list[DenseStep] | None:
+    """The same step from y for each (u, f) of `starts`; None if it would be very short.
 
-    `brief` series are enough for most rows of a table.
+    It goes as much of `length` as the series are good for, and turns solutions by at most
+    `most_phase` radians. `brief` series are enough for most rows of a table.
     """
 
-    def coefficients(arithmetic: Any, x: Any, slope: Any) -> list[Any]:
+    def triple(arithmetic: Any, x: Any, slope: Any) -> list[Any]:
         """r and g of u' = r·f, f' = g·u in t, and the weight there."""
         r, q, w = evaluate([leg.piece.p**-1, leg.piece.q, leg.piece.w], arithmetic, x)
         return [r * slope, (q - w * aim.energy) * slope, w * slope]
 
-    count = term_count(aim.bits // 3 if brief else aim.bits)
+    def scales(r: arb, g: arb, w: arb) -> tuple[arb, arb, arb]:
+        """In a tail, a coefficient may be so small that nothing depends on its digits."""
+        g += w * aim.gap
+        if not aim.tail:
+            return r, g, w
+        u, f = map(abs, starts[0])
+        slope = least_slope(leg, aim, length) * abs(length) / r
+        return r + u / (f + g * u), g + slope, w + slope / (abs(aim.energy) + aim.gap)
+
+    bits = aim.bits // 3 if brief else aim.bits
+    count = term_count(bits)
+    spend(step_seconds(bits) * len(starts), WORK)
     with series_length(count):
-        r, g, w = map(polynomial, coefficients(REAL_SERIES, *leg.series(point.y, length)))
+        coefficients = StepCoefficients(leg, aim, triple, scales, y, length)
+    r, g, w = coefficients.polynomials
+    reach, solutions = 1.0, []
     with ball_precision(aim.working_bits):
-        known = ([(+c).mid() for c in s.coeffs()] or [arb(0)] for s in (r, g))
-        # Sizes are compared as doubles, which cannot hold the exponent of u after a long leap.
-        scale = (abs(point.u) + abs(point.f * r[0])).mid()
-        start = (point.u / scale).mid(), (point.f / scale).mid()
-        u_terms, f_terms = taylor_terms(*start, next(known), next(known), count)
-        # f matters only beside what a change of level would add to it.
-        floor = [arb(0), w[0] * u_terms[0] * aim.gap]
-        reach = min(_reach(u_terms, [], aim.unit), _reach(f_terms, floor, aim.unit))
+        r_terms, g_terms = ([(+c).mid() for c in s.coeffs()] or [arb(0)] for s in (r, g))
+        for u, f in starts:
+            # Sizes are compared as doubles, which cannot hold the exponent of u after a long leap.
+            scale = (abs(u) + abs(f * r[0])).mid()
+            start = (u / scale).mid(), (f / scale).mid()
+            u_terms, f_terms = taylor_terms(*start, r_terms, g_terms, count)
+            # f matters only beside what a change of level would add to it.
+            floor = [
+                u_terms[0] * least_slope(leg, aim, length) / r[0],
+                w[0] * u_terms[0] * aim.gap,
+            ]
+            reach = min(reach, _reach(u_terms, [], aim.unit), _reach(f_terms, floor, aim.unit))
+            solutions.append((midpoints(u_terms), midpoints(f_terms), scale))
+        if most_phase < math.inf:
+            square = max(float(-r(t) * g(t)) for t in map(arb, (0, reach / 2, reach)))
+            reach = min(reach, most_phase / math.sqrt(square)) if square > 0 else reach
     # A series can look finished before its largest term, as that of x^100 does at 0.
-    for t, stop in stops(point.y, length, reach):
-        x, jacobian = leg.chart.place(stop)
-        r_end, g_end, w_end = coefficients(BALLS, x, jacobian * length)
+    for t, stop in stops(y, length, reach):
+        r_end, g_end, w_end = coefficients.at(t, stop)
         w_size = abs(w[0]) + abs(w_end)
         if leg.whole.is_row:  # w may vanish at both of its ends
             w_size += abs(w(t / 2))
-        sizes = abs(r_end), abs(g[0]) + abs(g_end) + w_size * aim.gap, w_size
+        sizes = scales(abs(r_end), abs(g[0]) + abs(g_end), w_size)
         if all_small((r(t) - r_end, g(t) - g_end, w(t) - w_end), sizes, aim.unit):
-            with ball_precision(aim.working_bits):
-                u, f = midpoints(u_terms), midpoints(f_terms)
-                mass = point.mass
-                if mass is not None:
-                    mass += abs((u * u * w).integral()(t)) * scale * scale
-                step = Step(point.y, stop, length, u, f, scale, aim.working_bits)
-                return step, Point(stop, (u(t) * scale).mid(), (f(t) * scale).mid(), mass)
+            return [DenseStep(y, stop, length, *each, aim.working_bits, w) for each in solutions]
     return None
+
+
+def least_slope(leg: Leg, aim: Aim, length: arb) -> arb:
+    """The |d log u/dt| against which a smaller one counts. In an algebraic tail it is 1 in y."""
+    return abs(length) if aim.tail and leg.is_algebraic(aim.tail) else arb(0)
+
+
+def step_seconds(bits: int) -> float:
+    """The nominal work of one step, fitted to those of `validation/corpus.py`."""
+    return 1e-3 * (0.5 + (bits / 100) ** 2)
 
 
 def term_count(bits: int) -> int:
@@ -141,15 +171,11 @@ def term_count(bits: int) -> int:
     return bits // 2 + 12
 
 
-def polynomial(series: Any) -> Any:
-    return arb_poly(series.coeffs())
-
-
-def midpoints(terms: list[Ball]) -> Any:
+def midpoints(terms: list[arb]) -> arb_poly:
     return arb_poly([c.mid() for c in terms])
 
 
-def stops(y: Ball, length: Ball, longest: float) -> Iterator[tuple[Ball, Ball]]:
+def stops(y: arb, length: arb, longest: float) -> Iterator[tuple[arb, arb]]:
     """Ever shorter fractions t of a step, each with the exact y that it reaches."""
     for n in range(_MOST_SHRINKINGS):
         t = short(arb(longest * _SHRINK**n))
@@ -158,7 +184,7 @@ def stops(y: Ball, length: Ball, longest: float) -> Iterator[tuple[Ball, Ball]]:
         yield t, exact_sum(y, part)
 
 
-def all_small(misses: tuple[Ball, ...], sizes: tuple[Ball, ...], unit: Ball) -> bool:
+def all_small(misses: tuple[arb, ...], sizes: tuple[arb, ...], unit: arb) -> bool:
     """Whether each miss is within a unit of its size; `ImpreciseError` if that cannot be told."""
     if any(miss.abs_lower() > size * unit for miss, size in zip(misses, sizes, strict=True)):
         return False
@@ -167,7 +193,7 @@ def all_small(misses: tuple[Ball, ...], sizes: tuple[Ball, ...], unit: Ball) -> 
     return True
 
 
-def _reach(terms: list[Ball], floor: list[Ball], unit: Ball) -> float:
+def _reach(terms: list[arb], floor: list[arb], unit: arb) -> float:
     """The t, up to 1, at which the last terms are a `unit` of the first."""
     first = [(m, log2_size(c)) for some in (terms[:3], floor) for m, c in enumerate(some)]
     reach = 0.0

@@ -1,42 +1,54 @@
-"""The interval as legs, each with a coordinate in which Taylor steps are long.
+"""The path of a shot as legs, each with a coordinate in which Taylor steps are long.
 
 The coordinate is x itself where the functions are analytic up to an end, and the logarithm of the
 distance to the end where they are not. It is measured from that end, so no digits cancel there.
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import Any
 
 from flint import arb, arb_series
 
-from hpsinc.backends.balls import current_bits
+from hpsinc.backends.balls import BALLS, current_bits
+from hpsinc.backends.float64 import EPSILON
 from hpsinc.backends.intervals import Interval
 from hpsinc.backends.precision import ball_precision, log2_size
-from hpsinc.backends.protocol import Ball
+from hpsinc.backends.protocol import Array, Ball
 from hpsinc.backends.series import REAL_SERIES, NotAnalyticError, series_length
 from hpsinc.backends.strain import Strains
 from hpsinc.expressions.calculus import derivative
 from hpsinc.expressions.evaluation import accurate_constant, constant_value, evaluate
 from hpsinc.expressions.quotients import divided
+from hpsinc.expressions.sampled.callables import CallableOnBalls
+from hpsinc.expressions.sampled.function import Sampled
 from hpsinc.expressions.tree import (
     ZERO,
     Expr,
+    Opaque,
     Polynomial,
     X,
+    is_opaque,
     rebuild,
+    walk,
 )
 from hpsinc.problem.chart import Chart, scan_bits
 from hpsinc.problem.ends import End
 from hpsinc.problem.equation import Equation
 from hpsinc.problem.pieces import Piece
+from hpsinc.shooting.solutions.interpolation import chebyshev
 
 _EXACT_BITS = 1 << 20  # sums of short numbers stay short, so this costs nothing
 _ANALYTIC_BITS = 1000
 # A pole strains a range little before a series shows it; a narrow peak may never show.
 _MOST_STRAIN, _MOST_RIPPLE = 8.0, 1.5
 _LEAST_HORIZON = 8.0  # past the functions' last feature, by enough for their leading terms to rule
+_ROUNDINGS = 32  # by which a function of doubles may err, in units of the last place
+# A sampled function is taken to be analytic at an end if this many samples, over this part of the
+# piece, resolve it to so many bits. A wrong answer costs only steps.
+_PROBE_NODES, _PROBE_SHARE, _PROBE_BITS = 16, 2.0**-12, 120
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,8 +57,10 @@ class Leg:
 
     `piece` and `chart` are in terms of x - `origin`, so that a polynomial keeps its digits beside
     a root at the end. `ends` has, for each side on which y is unbounded, the piece's end there.
+    `number` is that of the piece, and `jump` the strength of a delta at `lower`.
     """
 
+    number: int
     whole: Piece
     origin: Expr
     piece: Piece
@@ -55,6 +69,19 @@ class Leg:
     upper: Expr | None
     ends: dict[int, End]
     reach: float
+    jump: Expr = ZERO
+
+    @cached_property
+    def is_sampled(self) -> bool:
+        return not self.whole.is_row and is_opaque(self.piece.q, self.piece.w)
+
+    @cached_property
+    def is_rounded(self) -> bool:
+        return self.is_sampled and is_rounded(self.piece)
+
+    def is_algebraic(self, side: int) -> bool:
+        """Whether y is the logarithm of the distance, and x is infinite, on one side."""
+        return not (self.chart.is_line or self.chart.approach(side).finite)
 
     def coordinate(self, x: Ball) -> Ball:
         return self.chart.coordinate(x - constant_value(self.origin))
@@ -62,7 +89,8 @@ class Leg:
     def point(self, y: Ball) -> Ball:
         """x, with as many digits of its distance to the end as the precision holds."""
         with ball_precision(current_bits() + self.lost_bits(y)):
-            return self.chart.place(y)[0] + constant_value(self.origin)
+            x: Ball = self.chart.place(y)[0]
+            return x + constant_value(self.origin)
 
     def bound(self, side: int) -> Ball:
         """The last y on one side, exact or infinite."""
@@ -72,6 +100,13 @@ class Leg:
         assert point is not None
         with ball_precision(current_bits() + scan_bits(self.reach)):
             return self.coordinate(constant_value(point)).mid()
+
+    def is_piece_end(self, y: Ball, length: Ball) -> bool:
+        """Whether a step of this length is there at an end of the piece, where q or w may jump."""
+        ends = {-1: self.lower is self.whole.chart.a, 1: self.upper is self.whole.chart.b}
+        return any(
+            is_end and abs(y - self.bound(s)) < abs(length) / 2**30 for s, is_end in ends.items()
+        )
 
     def clipped(self, x: Ball) -> Ball:
         """The y of a point; or the bound, if the point is on it or past it."""
@@ -105,7 +140,8 @@ class Leg:
 
     def is_plain(self, exprs: list[Expr], start: Ball, stop: Ball) -> bool:
         """Whether the functions pass through so few features that samples cannot miss one."""
-        varied = [f for f in exprs if not (f.is_constant or isinstance(f, Polynomial))]
+        known = _known_parts(exprs) if self.is_sampled else exprs
+        varied = [f for f in known if not (f.is_constant or isinstance(f, Polynomial))]
         if not varied:
             return True
         arithmetic = Strains()
@@ -165,35 +201,49 @@ def half_line(anchor: Expr, side: int) -> Chart:
     return Chart(anchor, None) if side > 0 else Chart(None, anchor)
 
 
-def legs(equation: Equation, stop: Expr | None = None) -> list[Leg]:
-    """The legs from left to right, as far as `stop` if that is given."""
-    found: list[Leg] = []
-    for piece, (left, right) in zip(equation.pieces, equation.ends, strict=True):
-        ends = {-1: left, 1: right}
-        if stop and piece.contains(stop):
-            return found + _legs(piece.cut([stop])[0], {-1: left}, equation.reach)
-        found += _legs(piece, ends, equation.reach)
-        if stop and piece.chart.b and accurate_constant(stop - piece.chart.b, 32).contains(0):
-            break
+def is_rounded(piece: Piece) -> bool:
+    """Whether a coefficient is computed with doubles."""
+    calls = (node.function for node in walk(piece.q, piece.w) if isinstance(node, Opaque))
+    functions = (call.function for call in calls if isinstance(call, CallableOnBalls))
+    return any(isinstance(f, Sampled) and f.fingerprint().in_doubles for f in functions)
+
+
+def rounding_error(values: Array, x: Array) -> Ball:
+    """About the most that samples at x err by, if both they and x were rounded to doubles."""
+    middles = [value.mid() for value in values]
+    slope = (max(middles) - min(middles)) / abs(x[-1] - x[0])
+    error: Ball = max(map(abs, middles)) + slope * abs(x[0]).max(abs(x[-1]))
+    return (error * (_ROUNDINGS * EPSILON)).mid()
+
+
+def legs(equation: Equation) -> list[Leg]:
+    """Those of `equation.path`, from left to right."""
+    path, found = equation.path, []
+    for n in range(len(path)):
+        piece, ends = equation.pieces[n], dict(zip((-1, 1), equation.ends[n], strict=True))
+        if (stop := path.places[n + 1]) and stop is not piece.chart.b and piece.contains(stop):
+            piece, ends = piece.cut([stop])[0], {-1: ends[-1]}
+        first, *rest = _legs(n, piece, ends, equation.reach)
+        found += [replace(first, jump=path.jumps.get(n, ZERO)), *rest]
     return found
 
 
-def _legs(piece: Piece, ends: dict[int, End], reach: float) -> list[Leg]:
+def _legs(number: int, piece: Piece, ends: dict[int, End], reach: float) -> list[Leg]:
     a, b = piece.chart.a, piece.chart.b
     if piece.is_row:
         line = Chart(None, None)
-        return [Leg(piece, ZERO, replace(piece, chart=line), line, a, b, {}, reach)]
-    unbounded = {s: end for s, end in ends.items() if not _is_analytic(piece, (a, b)[s > 0])}
+        return [Leg(number, piece, ZERO, replace(piece, chart=line), line, a, b, {}, reach)]
+    unbounded = {s: end for s, end in ends.items() if not _is_analytic(piece, s, end)}
 
     def leg(side: int, lower: Expr | None, upper: Expr | None, far: dict[int, End]) -> Leg:
         """Measured from its end on one side; logarithmic if that is a finite one of `far`."""
         end = (a, b)[side > 0]
         anchor = end or piece.chart.centre
-        origin = ZERO if anchor.rational is None else anchor
+        origin = ZERO if anchor.rational is None or is_opaque(piece.q, piece.w) else anchor
         anchor -= origin
         chart = half_line(anchor, -side) if end and side in far else Chart(None, None, anchor)
         local = Piece(chart, *(_shifted(f, origin) for f in piece.functions))
-        return Leg(piece, origin, local, chart, lower, upper, far, reach)
+        return Leg(number, piece, origin, local, chart, lower, upper, far, reach)
 
     if a is not None and b is not None:
         halves = {-1: (a, (a + b) / 2), 1: ((a + b) / 2, b)}
@@ -219,13 +269,37 @@ def _shifted(expr: Expr, origin: Expr) -> Expr:
     return moved(expr) if origin.rational else expr
 
 
-def _is_analytic(piece: Piece, point: Expr | None) -> bool:
+def _known_parts(exprs: Iterable[Expr]) -> list[Expr]:
+    """The largest parts that hold no sampled function."""
+    return [part for f in exprs for part in (_known_parts(f.children) if is_opaque(f) else [f])]
+
+
+def _is_analytic(piece: Piece, side: int, end: End) -> bool:
+    point = (piece.chart.a, piece.chart.b)[side > 0]
     if point is None:
         return False
     with ball_precision(_ANALYTIC_BITS), series_length(1):
         x = arb_series([constant_value(point)])
         try:
-            values = evaluate([piece.p**-1, *piece.functions], REAL_SERIES, x)
+            values = evaluate(_known_parts([piece.p**-1, *piece.functions]), REAL_SERIES, x)
         except NotAnalyticError:
             return False
-        return all(value[0].is_finite() for value in values)
+        if not all(value[0].is_finite() for value in values):
+            return False
+    sampled = [f for f in (piece.q, piece.w) if is_opaque(f)]
+    return not sampled or (end.regular and _seem_analytic(piece, sampled, point, side))
+
+
+def _seem_analytic(piece: Piece, sampled: list[Expr], end: Expr, side: int) -> bool:
+    a, b = piece.chart.a, piece.chart.b
+    width = accurate_constant(b - a, 32).mid() if a and b else arb(1)
+    with ball_precision(2 * _PROBE_BITS):
+        basis = chebyshev(_PROBE_NODES)
+        x = basis.nodes * (width * -side * _PROBE_SHARE) + constant_value(end)
+        for values in evaluate(sampled, BALLS, x):
+            if not all(value.is_finite() for value in values):
+                return False
+            exact = max(abs(value.mid()) for value in values) * arb((1, -_PROBE_BITS))
+            if basis.fit(values, rounding_error(values, x) if is_rounded(piece) else exact) is None:
+                return False
+    return True

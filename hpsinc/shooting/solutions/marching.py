@@ -1,80 +1,183 @@
-"""Carrying a solution along a leg, in steps that keep their polynomials."""
+"""Steps along one leg, and the choice of their lengths."""
 
-from collections.abc import Callable, Iterator
+import bisect
+import math
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
+from typing import TypeVar
+
+from flint import arb
 
 from hpsinc.backends.precision import ball_precision, log2_size
-from hpsinc.backends.protocol import Ball
-from hpsinc.backends.series import NotAnalyticError
+from hpsinc.backends.protocol import NotAnalyticError
 from hpsinc.errors import ConvergenceError
-from hpsinc.shooting.solutions.dense import Aim, ImpreciseError, Point, Step, taylor_step
+from hpsinc.expressions.evaluation import bounds
+from hpsinc.expressions.tree import Expr, Sum, is_opaque
+from hpsinc.shooting.solutions.coefficients import Aim, ImpreciseError, UnresolvedError
+from hpsinc.shooting.solutions.dense import DenseStep, Point, taylor_steps
 from hpsinc.shooting.solutions.leaps import leap
 from hpsinc.shooting.solutions.legs import Leg, exact_sum, short
 
-_MOST_ATTEMPTS = 400
-_MOST_EXTRA_BITS = 100_000
+_MOST_ATTEMPTS = 400  # at one step; as many halvings span 120 decades
+_MOST_EXTRA_BITS, _MOST_SAMPLED_BITS = 100_000, 2000  # against cancellation; calls are dear
 _STEPS_BEFORE_A_LEAP = 4
 _FIRST_LEAP = 16  # in Taylor steps
-_RETREAT = 1000  # where no part of a step will do
+_RETREAT = 1000  # the factor by which a step is shortened, if no part of it will do
+# Radians, below π: then no eigenfunction can vanish at both ends of every step round a cell.
+_MOST_PHASE = 2.5
+# Nothing but samples shows the features of a sampled function. So it takes this many steps at
+# least over a bounded leg, and elsewhere a step is at most `_NEAR_STEP` and half of |y|.
+_LEAST_SAMPLED_STEPS, _NEAR_STEP = 2, 4
+# In octaves below the longest step: where a step starts to matter less, and where it is given up.
+_ORDINARY_SHORTNESS, _MOST_SHORTNESS = 20, 160
 
-Method = Callable[[Leg, Aim, Point, Ball], tuple[Step, Point] | None]
+_Taken = TypeVar("_Taken")
 
 
 class March:
-    """Steps along one leg. `length` is a first guess at a step."""
+    """`length` is a first guess at a step. Steps end at each y of the ascending `walls`.
 
-    def __init__(self, leg: Leg, aim: Aim, length: Ball) -> None:
-        self._leg, self._aim, self._length = leg, aim, length
+    `ConvergenceError` is raised after the `most` steps.
+    """
+
+    def __init__(self, leg: Leg, aim: Aim, length: arb, walls: list[arb], most: int) -> None:
+        self._leg, self._aim, self._length, self._walls, self._most = leg, aim, length, walls, most
+        self._longest = -math.inf  # log₂ of the longest step so far
         self._extra = 0  # bits that cancellation in the coefficients has lately cost
         self._horizons = {
             s: leg.horizon(s) for s in leg.ends if not leg.whole.horizon(s).oscillates
         }
 
-    def steps(self, point: Point, goal: Ball, leaping: bool) -> Iterator[tuple[Step, Point]]:
-        """Each step, with the point that it reaches. With `leaping`, a leap is tried at once."""
+    def carry(self, point: Point, goal: arb, leaping: bool) -> tuple[Point, list[DenseStep]]:
+        """One solution at y = `goal`, and its steps. With `leaping`, a leap is tried at once."""
+        steps: list[DenseStep] = []
         wait, waited = _STEPS_BEFORE_A_LEAP, 0
-        plain: Method = partial(taylor_step, brief=self._leg.whole.is_row)
         while point.y != goal:
             taken = None
             if leaping or waited >= wait:
+                length = self._length * (1 if leaping else _FIRST_LEAP)
                 taken = self._take(
-                    leap, point, goal, self._length * (1 if leaping else _FIRST_LEAP)
+                    partial(leap, self._leg, self._aim, point), point.y, goal, length
                 )
                 # Tries grow rarer where they fail, but by little: a barrier may begin anywhere.
                 wait, waited = _STEPS_BEFORE_A_LEAP if taken else wait + 1, 0
             leaping, waited = taken is not None, waited + 1
-            taken = taken or self._take(plain, point, goal, self._length)
-            plain = taylor_step
-            assert taken
-            step, point = taken
-            self._length = 2 * abs(step.stop - step.start)
-            yield step, point
+            step, point = taken or self._plain(point, goal, first=not steps)
+            steps.append(step)
+            self._note(step, len(steps))
+        return point, steps
 
-    def _take(
-        self, method: Method, point: Point, goal: Ball, length: Ball
-    ) -> tuple[Step, Point] | None:
-        leg, remaining = self._leg, exact_sum(goal, point.y, -1)
+    def bases(self, y: arb, goal: arb) -> list[list[DenseStep]]:
+        """For each step from y to `goal`, the two solutions that start as (1, 0) and (0, 1)."""
+        starts = [(arb(1), arb(0)), (arb(0), arb(1))]
+        pairs: list[list[DenseStep]] = []
+        while y != goal:
+            pairs.append(self._taylor(y, goal, starts, not pairs, _MOST_PHASE))
+            y = pairs[-1][0].stop
+            self._note(pairs[-1][0], len(pairs))
+        return pairs
+
+    def _plain(self, point: Point, goal: arb, first: bool) -> tuple[DenseStep, Point]:
+        (step,) = self._taylor(point.y, goal, [(point.u, point.f)], first, math.inf)
+        u, f = (step.at(self._leg, step.stop, order).mid() for order in (0, 1))
+        mass = None if point.mass is None else point.mass + step.overlap(step)
+        return step, Point(step.stop, u, f, mass)
+
+    def _taylor(
+        self, y: arb, goal: arb, starts: list[tuple[arb, arb]], first: bool, most_phase: float
+    ) -> list[DenseStep]:
+        leg, length = self._leg, self._length
+
+        def method(length: arb) -> list[DenseStep] | None:
+            aim, brief = (
+                replace(self._aim, slack=self._slack(y, length)),
+                first and leg.whole.is_row,
+            )
+            return taylor_steps(leg, aim, y, length, starts, brief, most_phase)
+
+        for _ in range(_MOST_ATTEMPTS):
+            if steps := self._take(method, y, goal, length):
+                return steps
+            length = short(min(length, abs(goal - y)) / _RETREAT)
+        raise self._inexpansible(y)
+
+    def _slack(self, y: arb, length: arb) -> float:
+        """Steps shrink toward a kink in a sampled function, until one is too short to matter."""
+        shortness = self._longest - log2_size(length) if self._leg.is_sampled else 0.0
+        if shortness > _MOST_SHORTNESS:
+            raise ConvergenceError(f"a coefficient is not smooth near x = {self._leg.describe(y)}")
+        return 2 ** max(shortness - _ORDINARY_SHORTNESS, 0.0)
+
+    def _note(self, step: DenseStep, count: int) -> None:
+        length = 2 * abs(step.stop - step.start)
+        self._longest = max(self._longest, log2_size(length))
+        self._length = max(length, self._length) if step.stop in self._walls else length
+        if count > self._most:
+            raise ConvergenceError(
+                f"the eigenfunction would take more than {self._most} steps to follow past "
+                f"x = {self._leg.describe(step.stop)}"
+            )
+
+    def _take(self, method: Callable[[arb], _Taken], y: arb, goal: arb, length: arb) -> _Taken:
+        """`method(length)`, with the length and the precision that the coefficients allow."""
+        leg = self._leg
+        if leg.is_sampled:
+            goal, length = self._next_wall(y, goal), min(length, self._longest_sampled(y))
+        remaining = exact_sum(goal, y, -1)
         length = remaining if length >= abs(remaining) else short(length * remaining.sgn())
         self._extra = self._extra * 7 // 8
         for _ in range(_MOST_ATTEMPTS):
-            stop = exact_sum(point.y, length)
-            lost = max(leg.lost_bits(point.y), leg.lost_bits(stop))
-            lost += max(0, int(log2_size(abs(point.y) + abs(stop)) - log2_size(length)))
+            stop = exact_sum(y, length)
+            lost = max(leg.lost_bits(y), leg.lost_bits(stop))
+            lost += max(0, int(log2_size(abs(y) + abs(stop)) - log2_size(length)))
             try:
                 with ball_precision(self._aim.working_bits + lost + self._extra):
-                    if not self._is_plain(point.y, stop):
-                        length = short(length / 2)
-                    elif (taken := method(leg, self._aim, point, length)) or method is leap:
-                        return taken
-                    else:
-                        length = short(length / _RETREAT)
+                    if self._is_plain(y, stop):
+                        return method(length)
+                length = short(length / 2)
+            except UnresolvedError:
+                length = short(length / 2)
             except (ImpreciseError, NotAnalyticError):
-                if self._extra > _MOST_EXTRA_BITS:
+                if self._extra > (_MOST_SAMPLED_BITS if leg.is_sampled else _MOST_EXTRA_BITS):
                     break
                 self._extra = 2 * self._extra + 32
-        place = leg.describe(point.y)
-        raise ConvergenceError(f"the coefficients cannot be expanded near x = {place}")
+        raise self._inexpansible(y)
 
-    def _is_plain(self, start: Ball, stop: Ball) -> bool:
+    def _next_wall(self, y: arb, goal: arb) -> arb:
+        if goal > y:
+            return min([goal, *self._walls[bisect.bisect_right(self._walls, y) :][:1]])
+        return max([goal, *self._walls[: bisect.bisect_left(self._walls, y)][-1:]])
+
+    def _longest_sampled(self, y: arb) -> arb:
+        leg = self._leg
+        if leg.ends:
+            return (abs(y) / 2 + _NEAR_STEP).mid()
+        # With a margin for the rounding of lengths, which would leave a sliver for a further step.
+        return ((leg.bound(1) - leg.bound(-1)) * 1.01 / _LEAST_SAMPLED_STEPS).mid()
+
+    def _is_plain(self, start: arb, stop: arb) -> bool:
         beyond = any(s * start >= s * y and s * stop >= s * y for s, y in self._horizons.items())
-        return beyond or self._leg.is_plain(list(self._leg.piece.functions[:3]), start, stop)
+        if beyond:
+            return True
+        leg, aim = self._leg, self._aim
+        p, q, w = leg.piece.functions[:3]
+        terms = [q, w]
+        if aim.tail and leg.is_algebraic(aim.tail):  # an exponential may be nothing beside a power
+            x = [leg.chart.place(y)[0].mid() for y in sorted((start, stop))]
+            least = aim.unit / (x[1] - x[0]) ** 2
+            weighted = [(term, arb(1)) for term in (q.terms if isinstance(q, Sum) else [q])]
+            weighted.append((w, abs(aim.energy) + aim.gap))
+            terms = [f for f, factor in weighted if not _bound(f / p, *x) * factor < least]
+        return leg.is_plain([p, *terms], start, stop)
+
+    def _inexpansible(self, y: arb) -> ConvergenceError:
+        place = self._leg.describe(y)
+        return ConvergenceError(f"the coefficients cannot be expanded near x = {place}")
+
+
+def _bound(f: Expr, lower: arb, upper: arb) -> arb:
+    if is_opaque(f):
+        return arb.pos_inf()
+    values = bounds(f, lower, upper)
+    return abs(values.lower).max(abs(values.upper))

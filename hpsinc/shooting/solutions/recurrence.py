@@ -44,7 +44,8 @@ class Convolution:
         if recent == 1 and count > 1:
             self._older = self._known.truncate(count + _BLOCK) * arb_poly(growing[:-1])
         newest = np.fromiter(growing[-recent:], object)
-        return self._older[count - 1] + self._reversed[-recent:] @ newest
+        recents: Ball = self._reversed[-recent:] @ newest
+        return self._older[count - 1] + recents
 
 
 _ZERO = arb(0)

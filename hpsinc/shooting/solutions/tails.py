@@ -12,10 +12,10 @@ from hpsinc.errors import ConvergenceError
 from hpsinc.expressions.evaluation import evaluate
 from hpsinc.expressions.functions import HALF
 from hpsinc.expressions.tree import Expr, as_expr
-from hpsinc.shooting.solutions.dense import Aim
+from hpsinc.shooting.solutions.coefficients import Aim
 from hpsinc.shooting.solutions.legs import Leg, exact_sum, outermost, short
 
-_MOST_MOVES = 20_000
+_MOST_MOVES = 20_000  # outward, in search of a start; each adds a few e-folds or more
 _MOST_BITS_PER_FOLD = 64  # enough for a zero of multiplicity 20 at an irrational end
 _LN2 = math.log(2)
 

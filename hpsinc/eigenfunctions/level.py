@@ -1,0 +1,160 @@
+"""`Level`: from the solver's estimate of a level to shots of its eigenfunction.
+
+Which function is meant depends on the distance to the neighbouring levels, however small that is.
+So the solver is asked for those too, to as many digits as it takes to tell them apart.
+"""
+
+import math
+from dataclasses import replace
+from functools import cache, cached_property
+from typing import NamedTuple, Protocol
+
+from flint import arb
+
+from hpsinc.backends.precision import ball_precision, ball_to_fraction
+from hpsinc.eigenfunctions.decay import wells_of
+from hpsinc.errors import ConvergenceError, NoSuchEigenvalueError
+from hpsinc.estimates import Estimate
+from hpsinc.expressions.evaluation import accurate_constant
+from hpsinc.expressions.tree import ONE, Expr, as_expr
+from hpsinc.problem.equation import Equation
+from hpsinc.problem.path import Mirrored
+from hpsinc.shooting.solutions.newton import Newton
+from hpsinc.shooting.solutions.track import Terrain, Track
+from hpsinc.sinc.ascent import accuracy_for
+from hpsinc.sinc.planning.survey import Survey
+
+DOUBLE_BEYOND = 100  # two levels that agree to this many more digits than were asked are one
+_FIRST_DIGITS = 16
+_MOST_DIGITS = 2000  # for levels that cannot be equal
+_APART = 1000  # a gap this many times the errors is known well enough
+# A method's own idea of the gap may rest on five digits of the level. It is believed if it is at
+# least this part of the level.
+_PLAIN_GAP = 1e-3
+_LANDMARK_STRIDE = 8  # the nodes of a step are denser than the samples of a survey by more
+
+
+class LevelSource(Protocol):
+    """The solver of one problem, which lies above this package.
+
+    It `is_rounded` if a coefficient gives only doubles.
+    """
+
+    is_rounded: bool
+
+    def equation(self, probe: Expr = ONE) -> Equation:
+        """With a piece for each row of a table."""
+
+    def levels(self, indices: list[int], digits: int | None) -> list[Estimate]:
+        """Those at ascending indices; in doubles, if `digits` is None."""
+
+
+class Isolated(NamedTuple):
+    """A level, the indices of those that equal it, and its distance from all other spectrum."""
+
+    estimate: Estimate
+    cluster: range
+    gap: arb
+
+
+class Level:
+    """One level, whose eigenfunction is wanted to `digits`. Everything is made when first needed.
+
+    `function(bits)` is its normalised eigenfunction, to 2^-bits of its size.
+    """
+
+    def __init__(self, source: LevelSource, index: int, digits: int) -> None:
+        self.source, self.index, self._digits = source, index, digits
+        self.equation = source.equation()
+        self.function = cache(lambda bits: self._newton.function(bits))
+
+    @cached_property
+    def isolated(self) -> Isolated:
+        """Solve to ever more digits, until the level stands apart or is seen to be double."""
+        index, phase = self.index, self.equation.phase
+        digits = None if self.source.is_rounded else _FIRST_DIGITS
+        if not (phase or has_rows(self.equation)):
+            (level,) = self.source.levels([index], digits)
+            least = _PLAIN_GAP * abs(level.value) + _APART * level.error
+            if least < level.gap < math.inf and not level.crowded:
+                return Isolated(level, range(index, index + 1), arb(level.gap))
+        partner = phase.partner(index) if phase else None
+        pair = sorted([index, index if partner is None else partner])
+        stride = 2 if isinstance(self.equation.path.closure, Mirrored) else 1
+        near = [k for k in range(pair[0] - stride, pair[1] + stride + 1, stride) if k >= 0]
+        limit = self._digits + DOUBLE_BEYOND
+        while True:
+            levels = self._existing(near, digits)
+            level = levels.pop(index)
+            with ball_precision(64):
+                gaps = {k: abs(other.value - level.value).mid() for k, other in levels.items()}
+                close = {k for k in gaps if not gaps[k] > _APART * (level.error + levels[k].error)}
+            is_double = close == {partner} and (not digits or digits >= limit)
+            if is_double or not close:
+                others = [gaps[k] for k in gaps.keys() - close] + self._below_threshold(level)
+                first, last = pair if is_double else (index, index)
+                return Isolated(level, range(first, last + 1), min(others))
+            if not digits or digits >= max(_MOST_DIGITS, limit):
+                raise ConvergenceError(
+                    f"the eigenfunction of level {index} cannot be told from its neighbours'"
+                )
+            digits = min(3 * digits, limit) if digits < limit else 2 * digits
+
+    @cached_property
+    def survey(self) -> Survey | None:
+        return survey_at(self.equation, self.isolated.estimate.value, self._digits)
+
+    @cached_property
+    def terrain(self) -> Terrain:
+        return terrain_of(self.survey)
+
+    @cached_property
+    def _newton(self) -> Newton:
+        level, cluster, gap = self.isolated
+        track = Track(self.equation, self.index, level.value, self.terrain)
+        return Newton(track, level, gap, cluster)
+
+    def _existing(self, indices: list[int], digits: int | None) -> dict[int, Estimate]:
+        try:
+            found = self.source.levels(indices, digits)
+        except NoSuchEigenvalueError:  # this level is the last below the continuous spectrum
+            found = self.source.levels(indices[:-1], digits)
+        return {level.index: level for level in found}
+
+    def _below_threshold(self, level: Estimate) -> list[arb]:
+        if (threshold := self.equation.threshold) is None:
+            return []
+        return [accurate_constant(threshold - as_expr(ball_to_fraction(level.value)), 32).mid()]
+
+
+def has_rows(equation: Equation) -> bool:
+    return any(piece.is_row for piece in equation.pieces)
+
+
+def survey_at(equation: Equation, energy: arb, digits: int) -> Survey | None:
+    """Samples of every well that reaches below an energy, which is their zero.
+
+    A shot passes through all of a periodic cell, and through all rows, so these need none.
+    """
+    kept = [n for n, piece in enumerate(equation.pieces) if not piece.is_row]
+    if equation.phase or not kept:
+        return None
+    if has_rows(equation):
+        pieces, ends = (tuple(every[n] for n in kept) for every in (equation.pieces, equation.ends))
+        equation = replace(equation, pieces=pieces, ends=ends, deltas=())  # type: ignore[arg-type]
+    survey = Survey(equation.shifted(as_expr(ball_to_fraction(energy))), accuracy_for(digits))
+    survey.search_wells(0.0)
+    return survey
+
+
+def terrain_of(survey: Survey | None) -> Terrain:
+    if not survey:
+        return Terrain()
+    sampled = survey.profiles if survey.equation.is_opaque else []
+    with ball_precision(128):
+        landmarks = [
+            profile.piece.chart.place(arb(y))[0].mid()
+            for profile in sampled
+            for y in profile.landmarks[::_LANDMARK_STRIDE]
+        ]
+    return Terrain(wells_of(survey, 0.0), landmarks)

@@ -1,0 +1,122 @@
+"""Sinc expansions, as a `Representation`."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from flint import arb
+
+from hpsinc.backends.precision import ball_precision
+from hpsinc.backends.protocol import Array
+from hpsinc.eigenfunctions.agreement import Reading, agreed
+from hpsinc.eigenfunctions.representation import ARRAY_DIGITS, Sketch, cancellation_bits
+from hpsinc.eigenfunctions.states import MeshState, MeshStates
+from hpsinc.eigenfunctions.trapezoid import trapezoid_reading
+from hpsinc.expressions.evaluation import constant_value, describe_constant, float_ends
+from hpsinc.expressions.tree import Expr
+from hpsinc.problem.equation import Equation
+from hpsinc.sinc.expansion import rounded_values
+
+CHEAP_SHOOTING_DIGITS = 50  # up to here, shooting costs less than a mesh that has to struggle
+_SHOOTING_SECONDS = 0.8  # nominal; about what shooting takes at 30 digits
+_NEAR_MISS = 20  # bits that one more mesh makes good
+_STEEP_TAIL = 1e6  # by which u' may be larger against its size than u is, out in a tail
+
+
+class SincFunctions:
+    """If they are `frugal`, meshes refuse rather than do more work than shooting would."""
+
+    has_tails = False
+
+    def __init__(self, equation: Equation, indices: list[int], digits: int, frugal: bool) -> None:
+        self._digits, self._is_hasty = digits, frugal and digits <= CHEAP_SHOOTING_DIGITS
+        seconds = _SHOOTING_SECONDS * max(1.0, digits / 30) ** 2.5 * (1 + max(indices) / 100)
+        self._states = MeshStates(equation, indices, digits, seconds if frugal else math.inf)
+
+    @property
+    def equation(self) -> Equation:
+        self._states.pair()
+        return self._states.equation
+
+    @property
+    def sketch(self) -> Sketch:
+        return self._states.pair()[1][0]
+
+    def value(self, number: int, point: Expr, order: int) -> arb:
+        equation = self.equation
+        chart, ends = equation.pieces[number].chart, equation.ends[number]
+
+        def read(states: list[MeshState]) -> Reading:
+            state, x = states[0], constant_value(point)
+            size = state.size(order)
+            if (part := state.parts.get(chart)) is None:
+                return Reading(arb(0), state.far_size(equation, number, x, order), size)
+            border = part.border_part(x, order)
+            if not (side := part.outside(x)):
+                return Reading(border + part.sinc_part(x, order), arb(0), size)
+            end, finite = ends[side > 0], (chart.a, chart.b)[side > 0] is not None
+            at_joint = equation.condition(number, side) is None
+            if end.order == math.inf or (at_joint and side not in part.segment.borders):
+                return Reading(border, state.far_size(equation, number, x, order), size)
+            bounded = end.vanishing > 0 or (end.critical and end.vanishing == 0)
+            if not bounded or (order and finite):
+                return Reading(border, arb.pos_inf(), size)
+            return Reading(border, abs(part.sinc_part(part.edge(side), order)), size)
+
+        cause = (
+            f"the meshes do not converge on the value at x = {describe_constant(point)}, which is "
+            "too near an end, where it may be infinite, or too far into a tail; give the "
+            "coefficients as expressions"
+        )
+        return self._agreed(read, cause, cancellation_bits(point, chart.a, chart.b, chart.centre))
+
+    def doubles(self, x: Array, order: int) -> Array:
+        values = np.full(len(x), np.nan)
+        for number, piece in enumerate(self.equation.pieces):
+            a, b = float_ends(piece.chart.a, piece.chart.b)
+            here = (x > a) & (x < b)
+            with ball_precision(128), np.errstate(all="ignore"):
+                values[here] = self._doubles_in(number, x[here], order)
+        return values
+
+    def integral(self) -> arb:
+        return self._agreed(
+            lambda states: trapezoid_reading(self.equation, states, self._digits),
+            "the meshes do not converge on this integral; it may be infinite",
+        )
+
+    def _doubles_in(self, number: int, x: Array, order: int) -> Array:
+        (coarse,), (fine,) = self._states.pair()
+        piece, values = self.equation.pieces[number], np.full(len(x), np.nan)
+        tolerance = float(fine.size(order)) * 10.0 ** (order - ARRAY_DIGITS)
+        if part := coarse.parts.get(piece.chart):
+            rough, rough_noise = part.floats(x, order)
+            sharp, noise = fine.parts[piece.chart].floats(x, order)
+            trusted = (np.abs(rough - sharp) + noise <= tolerance) & np.isfinite(rough_noise)
+            values[trusted] = sharp[trusted]
+        rest = np.flatnonzero(np.isnan(values))
+        depths = fine.decay.depth_at(number, piece.chart.float_coordinate(x[rest])[0])
+        sizes = float(fine.amplitude / fine.height) * np.exp(-depths)
+        sizes /= np.sqrt(rounded_values(piece.p, x[rest]))
+        values[rest[sizes * _STEEP_TAIL < 10.0**-ARRAY_DIGITS]] = 0.0
+        return values
+
+    def _agreed(
+        self, read: Callable[[list[MeshState]], Reading], cause: str, extra_bits: int = 0
+    ) -> arb:
+        """`read` gives only the doubt that comparing two meshes would miss."""
+
+        def compare() -> tuple[arb, arb, arb]:
+            coarse, fine = self._states.pair()
+            with ball_precision(2 * fine[0].bits + extra_bits):
+                rough, sharp = read(coarse), read(fine)
+                doubt = abs(rough.value - sharp.value) + rough.doubt
+                return Reading(sharp.value, doubt, sharp.size).judged(self._digits)
+
+        def refine(lacking: float) -> bool:
+            if self._is_hasty and not lacking < _NEAR_MISS:
+                return False
+            self._states.refine(lacking)
+            return True
+
+        return agreed(compare, refine, cause)

@@ -1,1 +1,0 @@
-"""Eigenfunctions of periodic problems, on panels."""

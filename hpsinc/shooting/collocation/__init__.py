@@ -1,1 +1,0 @@
-"""Shooting at any precision, from samples of the coefficients."""

@@ -1,0 +1,94 @@
+"""`Newton`: from an estimate of a level to its value and its eigenfunction, to any accuracy."""
+
+from flint import arb
+
+from hpsinc.backends.precision import ball_precision, log2_size
+from hpsinc.errors import ConvergenceError
+from hpsinc.estimates import Estimate
+from hpsinc.problem.path import Bloch
+from hpsinc.shooting.solutions.bloch import BlochShot
+from hpsinc.shooting.solutions.coefficients import Aim
+from hpsinc.shooting.solutions.legs import exact_sum
+from hpsinc.shooting.solutions.output import DenseOutput
+from hpsinc.shooting.solutions.separated import Join, Joined, best_join
+from hpsinc.shooting.solutions.track import Track
+
+_ROUGH_BITS = 32  # the least that a shot has; enough to choose the join
+_SPARE_BITS = 12  # of a shot, beyond what the next energy can gain from it
+_SLACK_BITS = 6  # by which the energy may be worse than the steps
+_MOST_PASSES = 20  # enough to double 8 bits to a million
+_MOST_RESTARTS = 4  # each more than doubles the bits that make up for close neighbours
+
+
+class Newton:
+    """Newton's method on the energy of a shot, with the precision doubling.
+
+    Accuracies are in bits of the gap. Neighbours mix into a shot by its error times the scale of
+    the energies over the gap, so the steps are given that many more bits.
+
+    Parameters
+    ----------
+    track : Track
+    level : Estimate
+        Where to start. Its error must be well below the gap.
+    gap : arb
+        The distance to the nearest level that is not in the `cluster`, or to the continuum.
+    cluster : range
+        The indices of the levels that the estimate cannot tell apart, its own among them. Only on
+        a Bloch path may there be several.
+    """
+
+    def __init__(self, track: Track, level: Estimate, gap: arb, cluster: range) -> None:
+        self._track, self._level, self._gap, self._cluster = track, level, gap, cluster
+        with ball_precision(64):
+            self._mixing = int(log2_size(abs(level.value) / gap + 1))
+        self._restart()
+
+    def level(self, bits: int, bias: float = 0.0) -> arb:
+        """The level to about 2^-bits gaps. `bias` is as in `Aim`."""
+        self._converged(bits, bits // 2 + _SLACK_BITS, bias)
+        return self._energy
+
+    def function(self, bits: int) -> DenseOutput:
+        """The eigenfunction, to about 2^-bits of its size."""
+        shot = self._converged(bits, bits - _SLACK_BITS, 0.0)
+        return shot.function if isinstance(shot, BlochShot) else shot
+
+    def _restart(self) -> None:
+        self._energy, self._known = self._level.value, self._bits_of(self._level.error)
+        self._join: Join | None = None
+
+    def _converged(self, bits: int, enough: int, bias: float) -> Joined | BlochShot:
+        """A shot with `bits`, at an energy that had `enough` of them."""
+        restarts, before = 0, 0.0
+        for _ in range(_MOST_PASSES):
+            aimed = int(min(bits, max(2 * self._known + _SPARE_BITS, _ROUGH_BITS)))
+            shot = self._shot(Aim(self._energy, self._gap, aimed + self._mixing, bias))
+            self._energy = exact_sum(self._energy, shot.correction)
+            had = self._bits_of(shot.correction)
+            self._known = min(2 * had, aimed)
+            if not abs(exact_sum(self._energy, self._level.value, -1)) < self._gap / 2:
+                # The error of the steps was larger than the gap, so even the join may be wrong.
+                if (restarts := restarts + 1) > _MOST_RESTARTS:
+                    break
+                self._mixing = 2 * self._mixing + _ROUGH_BITS
+                self._restart()
+            elif aimed == bits and had >= enough:
+                return shot
+            elif had < before + _SLACK_BITS:  # the error of the steps is all that is left
+                self._mixing += max(0, int(aimed - had)) + _SLACK_BITS
+            before = had
+        raise ConvergenceError(
+            f"shooting at full precision does not find level {self._track.index}"
+        )
+
+    def _shot(self, aim: Aim) -> Joined | BlochShot:
+        if isinstance(closure := self._track.path.closure, Bloch):
+            return BlochShot(self._track, closure.phase, aim, self._cluster)
+        if not self._join:
+            rough = Aim(aim.energy, aim.gap, _ROUGH_BITS + self._mixing)
+            self._join = best_join(self._track, rough)
+        return Joined(self._track, aim, self._join)
+
+    def _bits_of(self, error: arb) -> float:
+        return log2_size(self._gap) - log2_size(error)

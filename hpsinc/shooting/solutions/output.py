@@ -1,0 +1,138 @@
+"""`DenseOutput`: the piecewise polynomial that dense steps make up."""
+
+import bisect
+import itertools
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from flint import acb, arb
+
+from hpsinc.backends.precision import ball_precision
+from hpsinc.backends.protocol import Array
+from hpsinc.expressions.evaluation import constant_value
+from hpsinc.expressions.tree import Expr
+from hpsinc.shooting.solutions.dense import DenseStep
+from hpsinc.shooting.solutions.legs import Leg, exact_sum, short
+from hpsinc.shooting.solutions.track import Track
+
+# Fractions of a step. It may hold more than a wave, but u cannot be small at all of these.
+_SPOTS = (0.1875, 0.5, 0.8125)
+
+
+class Spot(NamedTuple):
+    """A place in a step of leg `number`, the value u there, and about ∫w dx over that step."""
+
+    number: int
+    y: arb
+    u: Any
+    weight: arb
+
+
+class DenseOutput:
+    """A solution along a track, and along its mirror image if the problem is symmetric."""
+
+    def __init__(self, track: Track) -> None:
+        self.track = track
+        self._steps: list[list[DenseStep]] = [[] for _ in track.legs]
+        self._lowers: list[list[arb]] = [[] for _ in track.legs]
+
+    def add(self, number: int, steps: Iterable[DenseStep]) -> None:
+        """Take more steps of one leg, in any order."""
+        self._steps[number] = sorted([*self._steps[number], *steps], key=_lower)
+        self._lowers[number] = list(map(_lower, self._steps[number]))
+
+    def at(self, x: arb, order: int = 0) -> Any:
+        """u, or p·u' if `order` is 1. The radius shows only what x's own radius does."""
+        x, mirrored = self.track.folded(x)
+        return self._folded_at(self.track.locate(x), x, mirrored, order)
+
+    def at_point(self, point: Expr, order: int) -> Any:
+        """The same at an exact point, which may be on a joint or very near one."""
+        number, point, mirrored = self.track.place(point)
+        return self._folded_at(number, constant_value(point), mirrored, order)
+
+    def on_leg(self, number: int, y: arb, order: int = 0) -> Any:
+        leg, place = self.track.legs[number], y.mid()
+        step = self._steps[number][max(bisect.bisect(self._lowers[number], place) - 1, 0)]
+        if leg.ends:  # past the last step toward a joint, nothing changes any more
+            lower, upper = sorted((step.start, step.stop))
+            y = lower if place < lower else upper if place > upper else y
+        return step.at(leg, y, order)
+
+    def marks(self) -> list[arb]:
+        """Values of x so close together that the function is plain between them."""
+        found = [
+            leg.point(y)
+            for leg, steps, lowers in zip(self.track.legs, self._steps, self._lowers, strict=True)
+            for y in lowers + [max(step.start, step.stop) for step in steps[-1:]]
+        ]
+        if centre := self.track.centre:
+            found += [2 * constant_value(centre) - x for x in found]
+        return found
+
+    def spots(self) -> Iterator[Spot]:
+        """A few in each step, from which to tell where w·|u|² is greatest."""
+        for number, (leg, steps) in enumerate(zip(self.track.legs, self._steps, strict=True)):
+            for step, share in itertools.product(steps, _SPOTS):
+                if step.weight is not None:
+                    y = exact_sum(step.start, short((step.stop - step.start) * share))
+                    weight = abs(step.weight(step.end * share) * step.end)
+                    yield Spot(number, y, step.at(leg, y, 0), weight.mid())
+
+    def doubles(self, x: Array, order: int) -> Array:
+        """`at` for an ascending array of doubles; NaN in a leap and beyond the steps."""
+        values = np.full(len(x), np.nan, complex)
+        for leg, steps in zip(self.track.legs, self._steps, strict=True):
+            for step, mirrored in itertools.product(steps, {False, bool(self.track.centre)}):
+                with ball_precision(2 * step.bits):
+                    ends = [self._image(leg.point(y), mirrored) for y in (step.start, step.stop)]
+                    walls = sorted(map(_first_double_from, ends))
+                    here = slice(*np.searchsorted(x, walls))
+                    if here.start < here.stop and not step.is_leap:
+                        t = self._offsets(leg, step, x[here], mirrored)
+                        values[here] = _in_doubles(step, t, order) * self._sign(mirrored, order)
+        return values
+
+    def _offsets(self, leg: Leg, step: DenseStep, x: Array, mirrored: bool) -> Array:
+        """The places of some points in a step, from -1 at its start to 1 at its stop."""
+        middle, half = (step.start + step.stop) / 2, float((step.stop - step.start) / 2)
+        if leg.chart.is_line:
+            distances = _distances(x, self._image(leg.point(middle), mirrored))
+            return distances / (-half if mirrored else half)
+        anchor = constant_value(leg.chart.approach(1).anchor + leg.origin)
+        ratios = _distances(x, self._image(anchor, mirrored)) / float(leg.chart.place(middle)[1])
+        return np.asarray(np.log(np.abs(ratios)) * leg.chart.turn(middle) / half)
+
+    def _image(self, x: arb, mirrored: bool) -> arb:
+        return 2 * constant_value(centre) - x if mirrored and (centre := self.track.centre) else x
+
+    def _sign(self, mirrored: bool, order: int) -> int:
+        return -1 if mirrored and (self.track.index + order) % 2 else 1
+
+    def _folded_at(self, number: int, x: arb, mirrored: bool, order: int) -> Any:
+        y = self.track.legs[number].coordinate(x)
+        if not y.is_finite():
+            return arb.nan()
+        return self.on_leg(number, y, order) * self._sign(mirrored, order)
+
+
+def _lower(step: DenseStep) -> arb:
+    return min(step.start, step.stop)
+
+
+def _first_double_from(wall: arb) -> float:
+    """The first double that is not to the left of a wall, since a joint belongs to its right."""
+    return float(np.nextafter(float(wall), np.inf)) if wall > float(wall) else float(wall)
+
+
+def _distances(x: Array, origin: arb) -> Array:
+    """x - origin, with the origin as two doubles, since it may be far from 0."""
+    return x - float(origin) - float(origin - float(origin))
+
+
+def _in_doubles(step: DenseStep, t: Array, order: int) -> Array:
+    """Expanded about the middle of the step, where far less cancels than about its start."""
+    series, half = step.f if order else step.u, step.end / 2
+    terms = (series(type(series)([half, half])) * step.scale).coeffs()
+    return np.asarray(np.polynomial.polynomial.polyval(t, [complex(acb(c)) for c in terms] or [0]))

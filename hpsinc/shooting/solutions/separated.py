@@ -1,0 +1,146 @@
+"""A shot with separated ends: solutions from both ends, joined where the eigenfunction is large.
+
+Each is carried in the direction in which it grows, so that it keeps its relative accuracy however
+small it is. The kink at the join gives Newton's correction to the energy, as in Cooley,
+Mathematics of Computation 15 (1961) 363.
+"""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+from flint import arb
+
+from hpsinc.backends.precision import ball_precision
+from hpsinc.errors import ConvergenceError
+from hpsinc.expressions.evaluation import constant_value
+from hpsinc.shooting.solutions.coefficients import Aim
+from hpsinc.shooting.solutions.dense import DenseStep, Point
+from hpsinc.shooting.solutions.legs import exact_sum, short
+from hpsinc.shooting.solutions.output import DenseOutput
+from hpsinc.shooting.solutions.tails import gap_start, principal_flux, principal_start
+from hpsinc.shooting.solutions.track import Track
+
+Join = tuple[int, arb]  # the number of a leg, and a y in it
+_LEAP_MARGIN = 0.7  # in a logarithmic y, which doubles the distance
+
+
+def best_join(track: Track, aim: Aim) -> Join:
+    """Where the eigenfunction is large, if the energy is much nearer to its level than the gap.
+
+    The product of the solutions from the two ends is a multiple of Green's function G(x, x), and
+    so nearly of u². This is how a twisted factorisation chooses its twist: Dhillon and Parlett,
+    SIAM Journal on Matrix Analysis and Applications 25 (2004) 858.
+    """
+    with ball_precision(aim.working_bits):
+        sweeps = []
+        for side in (-1, 1):
+            far = track.outer(-side), track.edge(-side)
+            sweeps.append(sweep := DenseOutput(track))
+            for number, steps in _OneSided(track, aim, side, far, weighed=False).steps.items():
+                sweep.add(number, steps)
+        left, right = sweeps
+        shares = [
+            (abs(s.u * right.on_leg(s.number, s.y) * s.weight).mid(), s) for s in left.spots()
+        ]
+    if not shares:
+        raise ConvergenceError(f"shooting finds no well that could hold level {track.index}")
+    spot = max(shares, key=lambda pair: pair[0])[1]
+    return spot.number, spot.y
+
+
+class Joined(DenseOutput):
+    """Normalised, and positive just inside the left end. `correction` is Newton's step in λ.
+
+    Tails are followed farther when a value in them is asked for.
+    """
+
+    def __init__(self, track: Track, aim: Aim, join: Join) -> None:
+        super().__init__(track)
+        with ball_precision(aim.working_bits + join[1].bits()):
+            self._sides = [_OneSided(track, aim, side, join, weighed=True) for side in (-1, 1)]
+            left, right = (one.last for one in self._sides)
+            assert left.mass is not None and right.mass is not None
+            mass = left.mass / left.u**2 + right.mass / right.u**2
+            self.correction = ((left.f / left.u - right.f / right.u) / mass).mid()
+            height = (left.u.sgn() / (mass * (2 if track.centre else 1)).sqrt()).mid()
+            for one in self._sides:
+                factor = height / one.last.u
+                one.edge = replace(one.edge, u=(one.edge.u * factor).mid())
+                for number, steps in one.steps.items():
+                    self.add(number, (step.scaled(factor) for step in steps))
+
+    def on_leg(self, number: int, y: arb, order: int = 0) -> Any:
+        for one in self._sides:
+            if number == self.track.outer(one.side) and one.is_beyond(y.mid()):
+                self.add(number, one.extension(y.mid()))
+        return super().on_leg(number, y, order)
+
+
+class _OneSided:
+    """The solution that meets the condition at one end, carried as far as `goal`.
+
+    `steps` are by the number of their leg. They run from the point `edge` to the point `last`,
+    which has its mass if the solution is `weighed`.
+    """
+
+    def __init__(self, track: Track, aim: Aim, side: int, goal: Join, weighed: bool) -> None:
+        self._track, self._aim, self.side = track, aim, side
+        self._leg = track.legs[track.outer(side)]
+        edge = track.edge(side)
+        start = self._start(edge) if side in self._leg.ends else self._at_condition(edge)
+        self.edge, _ = self._in_tail(start if weighed else replace(start, mass=None), edge)
+        self.steps: dict[int, list[DenseStep]] = {}
+        point = self.edge
+        for number in range(track.outer(side), goal[0] - side, -side):
+            leg = track.legs[number]
+            if leg is not self._leg:
+                jump = constant_value(track.legs[number + (side > 0)].jump) * point.u
+                y = track.limit(leg, side, aim.bits)
+                point = replace(point, y=y, f=(point.f - side * jump).mid())
+            stop = goal[1] if number == goal[0] else track.limit(leg, -side, aim.bits)
+            point, self.steps[number] = track.march(leg, aim).carry(point, stop, leaping=False)
+        self.last = point
+
+    def is_beyond(self, y: arb) -> bool:
+        """Whether a place of the outer leg lies in the tail that has no steps yet."""
+        past = y > self.edge.y if self.side > 0 else y < self.edge.y
+        return bool(past and self.side in self._leg.ends)
+
+    def extension(self, y: arb) -> list[DenseStep]:
+        """Steps from past y to the edge, scaled to meet it. The edge moves to where they start."""
+        leg, side, edge = self._leg, self.side, self.edge
+        with ball_precision(self._aim.working_bits + y.bits() + edge.y.bits()):
+            # A margin spares the next few starts. Where leaps can be made, a wide one is cheap.
+            margin, end = abs(self._start(y).y - y) / 2, leg.ends[side]
+            if not (end.algebraic or end.order < math.inf or leg.whole.horizon(side).oscillates):
+                margin = max(2 * margin, abs(y) / 2 if leg.chart.is_line else arb(_LEAP_MARGIN))
+            far = exact_sum(y, short(margin), side)
+            outer, before = self._in_tail(replace(self._start(far), mass=None), far)
+            point, steps = self._in_tail(outer, edge.y, any(step.is_leap for step in before))
+            factor = edge.u / point.u
+            self.edge = replace(outer, u=(outer.u * factor).mid())
+            return [step.scaled(factor) for step in steps]
+
+    def _at_condition(self, y: arb) -> Point:
+        condition = self._track.path.condition(self.side, self._track.index)
+        if condition and condition.kind == "robin":
+            return Point(y, arb(1), -constant_value(condition.ratio).mid(), arb(0))
+        return Point(y, arb(0), arb(-self.side), arb(0))
+
+    def _start(self, edge: arb) -> Point:
+        """Rough values, so far out that the solution from them is accurate by `edge`."""
+        leg, side, aim = self._leg, self.side, self._aim
+        condition = self._track.path.condition(side, self._track.index)
+        if leg.ends[side].regular and condition and condition.kind == "robin":
+            return self._at_condition(gap_start(leg, side, edge, aim.bits))
+        y = principal_start(leg, side, edge, aim, self._track.first_length(leg))
+        return Point(y, arb(1), principal_flux(leg, side, y, aim), arb(0), rough=True)
+
+    def _in_tail(
+        self, point: Point, goal: arb, leaping: bool = False
+    ) -> tuple[Point, list[DenseStep]]:
+        leaping = leaping or point.rough
+        length = short(abs(goal - point.y)) if leaping else None
+        aim = replace(self._aim, tail=self.side)
+        return self._track.march(self._leg, aim, length).carry(point, goal, leaping)

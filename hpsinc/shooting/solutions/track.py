@@ -1,0 +1,163 @@
+"""`Track`: the legs over which one level is shot, and where on them its eigenfunction lives."""
+
+import bisect
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from flint import arb
+
+from hpsinc.backends.precision import ball_precision
+from hpsinc.expressions.evaluation import accurate_constant, compared, constant_value
+from hpsinc.expressions.tree import Expr
+from hpsinc.problem.chart import scan_bits
+from hpsinc.problem.equation import Equation
+from hpsinc.problem.path import Bloch, Mirrored
+from hpsinc.shooting.solutions.coefficients import Aim
+from hpsinc.shooting.solutions.legs import Leg, exact_sum, legs, short
+from hpsinc.shooting.solutions.marching import March
+from hpsinc.shooting.solutions.tails import excess, gap_start, sampled
+
+# Along one leg, besides those that the zeros take. Round a cell no barrier can be leapt.
+_MOST_STEPS, _MOST_CELL_STEPS = 1500, 5000
+_LOGARITHMIC_STEP = 2  # a first guess, in y
+_MOST_QUARTERINGS = 260  # of a length; they span the 150 decades that a problem may
+_ROUGH_BITS = 12  # of samples that only steer
+_DEPARTURE = 0.05  # of K - λM from its limit at an end, where the end's own behaviour is over
+
+
+class Terrain(NamedTuple):
+    """What a search has found of the potential at a level's energy, as values of x.
+
+    `wells` enclose all that is classically allowed, and `landmarks` lie on narrow features.
+    """
+
+    wells: Sequence[arb] = ()
+    landmarks: Sequence[arb] = ()
+
+
+class Track:
+    """The path of `equation`, for the level of this `index` that lies near `energy`."""
+
+    def __init__(self, equation: Equation, index: int, energy: arb, terrain: Terrain) -> None:
+        self.path, self.index, self.legs = equation.path, index, legs(equation)
+        self.centre = equation.centre if isinstance(self.path.closure, Mirrored) else None
+        self._equation, self._energy = equation, energy
+        self._joints: list[Expr] = [leg.lower for leg in self.legs[1:] if leg.lower]
+        self._cuts: dict[int, list[arb]] = {}
+        self._lengths: dict[Leg, arb] = {}
+        self._cores: dict[Leg, tuple[arb, arb]] = {}
+        with ball_precision(scan_bits(equation.reach)):
+            self._wells = [self.folded(x)[0].mid() for x in terrain.wells]
+            self._walls = {
+                leg: _inside(leg, terrain.landmarks) for leg in self.legs if leg.is_sampled
+            }
+
+    def outer(self, side: int) -> int:
+        """The number of the leg at one end."""
+        return 0 if side < 0 else len(self.legs) - 1
+
+    def march(self, leg: Leg, aim: Aim, length: arb | None = None) -> March:
+        most = _MOST_CELL_STEPS if isinstance(self.path.closure, Bloch) else _MOST_STEPS
+        walls = self._walls.get(leg, [])
+        length = self.first_length(leg) if length is None else length
+        return March(leg, aim, length, walls, most + 2 * self.index + len(walls))
+
+    def limit(self, leg: Leg, side: int, bits: int) -> arb:
+        """The y at which a leg hands over to the next."""
+        return (
+            gap_start(leg, side, leg.horizon(side), bits) if side in leg.ends else leg.bound(side)
+        )
+
+    def edge(self, side: int) -> arb:
+        """The y in the outer leg past which the eigenfunction only nears its end."""
+        leg = self.legs[self.outer(side)]
+        if side not in leg.ends:
+            return leg.bound(side)
+        return exact_sum(self._core(leg)[side > 0], self.first_length(leg) / 4, side)
+
+    def first_length(self, leg: Leg) -> arb:
+        """A guess at a step."""
+        if not leg.chart.is_line:
+            return arb(_LOGARITHMIC_STEP)
+        if leg not in self._lengths:
+            self._lengths[leg] = self._decay_length(leg) if leg.ends else arb.pos_inf()
+        return self._lengths[leg]
+
+    def folded(self, x: arb) -> tuple[arb, bool]:
+        """The point of the legs that stands for x, and whether it is x's mirror image."""
+        if self.centre and (past := x - (centre := constant_value(self.centre))).mid() > 0:
+            return centre - past, True
+        return x, False
+
+    def locate(self, x: arb) -> int:
+        """The number of the leg that holds a folded x."""
+        bits = 1 << x.bits().bit_length() + 1
+        if bits not in self._cuts:
+            self._cuts[bits] = [accurate_constant(j, max(bits, 256)).mid() for j in self._joints]
+        return bisect.bisect(self._cuts[bits], x.mid())
+
+    def place(self, point: Expr) -> tuple[int, Expr, bool]:
+        """The leg of an exact point, the point that stands for it, and whether that is its image.
+
+        No rounding decides the side of a joint, where p·u' may jump. A joint belongs to its right.
+        """
+        mirrored = False
+        if self.centre and compared(point, self.centre) >= 0:
+            point, mirrored = 2 * self.centre - point, True
+        search = bisect.bisect_left if mirrored else bisect.bisect_right
+        return search(self._joints, 0, key=lambda joint: compared(joint, point)), point, mirrored
+
+    def _core(self, leg: Leg) -> tuple[arb, arb]:
+        """The range of y that holds a leg's wells, and the sides of it that could bind a state."""
+        if leg not in self._cores:
+            places = [leg.bound(-1), leg.bound(1)]
+            for x in self._wells:
+                with ball_precision(x.bits() + 64):
+                    places.append(leg.clipped(x))
+            places += [
+                self._departure(leg, side)
+                for side, end in leg.ends.items()
+                if end.regular and self._equation.is_free(leg.number, side)
+            ]
+            places = [y for y in places if y.is_finite()] or [arb(0)]
+            self._cores[leg] = min(places), max(places)
+        return self._cores[leg]
+
+    def _departure(self, leg: Leg, side: int) -> arb:
+        """The y, from a regular end inward, at which u and its flux are no longer constant.
+
+        If they stay so throughout, it is where the weight is greatest.
+        """
+        square, y = excess(leg, self._energy), leg.horizon(side)
+        last = leg.horizon(-side) if -side in leg.ends else leg.bound(-side)
+        (limit,), heaviest = sampled(leg, [square], y, _ROUGH_BITS), (arb(0), last)
+        while side * y > side * last:
+            value, weight = sampled(leg, [square, leg.weight], y, _ROUGH_BITS)
+            if not abs(value - limit) < _DEPARTURE:
+                return y
+            heaviest = max(heaviest, (weight.mid(), y))
+            y = exact_sum(y, arb(_LOGARITHMIC_STEP), -side)
+        return heaviest[1]
+
+    def _decay_length(self, leg: Leg) -> arb:
+        """Within a factor of 4, the distance past the core over which u falls by e."""
+        side, square = next(iter(leg.ends)), excess(leg, self._energy)
+        edge = self._core(leg)[side > 0]
+
+        def is_short(length: arb) -> bool:
+            (value,) = sampled(leg, [square], exact_sum(edge, length, side), _ROUGH_BITS)
+            return bool(abs(value) * length * length < 1)
+
+        length = arb(1)
+        growing = is_short(length)
+        for _ in range(_MOST_QUARTERINGS):
+            length = short(length * 4 if growing else length / 4)
+            if is_short(length) != growing:
+                break
+        return length / 4 if growing else length
+
+
+def _inside(leg: Leg, points: Sequence[arb]) -> list[arb]:
+    """Those that lie in a leg, as ascending values of y."""
+    lower, upper = leg.bound(-1), leg.bound(1)
+    return sorted(y for y in map(leg.clipped, points) if lower < y < upper)

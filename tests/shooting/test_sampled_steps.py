@@ -1,0 +1,59 @@
+"""Shooting on interpolants, against the same problems as expressions."""
+
+import math
+
+import mpmath
+import pytest
+from mpmath import mpf
+
+from hpsinc import Problem, solve
+from hpsinc.backends.precision import ball_to_mpf
+from hpsinc.problem.equation import analyse
+
+from support import sampled, shot
+
+
+def assert_shot_is_right(function, text, index, digits, **arguments):
+    level = shot(analyse(Problem(sampled(function), **arguments)), index, digits)
+    (truth,) = solve(text, index, digits=digits + 8, **arguments)
+    error = ball_to_mpf(level.error)
+    assert abs(ball_to_mpf(level.value) - truth.value) <= error < abs(truth.value) / 10**digits
+
+
+@pytest.mark.parametrize("closure", [{}, {"phase": 1}])
+def test_a_kink_beside_the_end_of_a_step_is_not_missed(closure):
+    """Every shot has a step end in the middle of the interval."""
+    place = mpf(1) / 2 + mpf(2) ** -20
+    text = "abs(x - 1/2 - 2^-20)"
+    assert_shot_is_right(lambda x: abs(x - place), text, 0, 15, interval=(0, 1), **closure)
+
+
+@pytest.mark.parametrize("index", [0, 1, 2])
+def test_the_levels_of_a_band_that_counts_cannot_split(index):
+    """Three deep wells in the cell give three levels within 1e-9 of each other."""
+    cell = {"interval": (0, "6pi"), "phase": 1}
+    assert_shot_is_right(lambda x: 20 * mpmath.cos(x), "20cos(x)", index, 18, **cell)
+
+
+@pytest.mark.parametrize("index", [1, 2])
+def test_a_double_level(index):
+    assert_shot_is_right(lambda x: 1 + 0 * x, "1", index, 20, interval=(0, 1), periodic=True)
+
+
+def test_a_singular_end_and_a_leap():
+    assert_shot_is_right(mpmath.log, "log(x)", 1, 15, interval=(0, 1), left="neumann")
+    assert_shot_is_right(lambda x: x**4, "x^4", 1, 15, interval=(-30, 31))
+
+
+def test_a_bloch_wave_from_samples_in_doubles():
+    cell = {"interval": (0, "2pi"), "phase": 1, "backend": "float64"}
+    (rounded,), (truth,) = (
+        solve(lambda x: math.cos(x) + float(x), **cell),
+        solve("cos(x) + x", **cell),
+    )
+    assert abs(rounded.value - truth.value) <= rounded.error + truth.error < 1e-12
+    assert rounded.eigenfunction(1.0) == pytest.approx(truth.eigenfunction(1.0), abs=2e-12)
+    assert rounded.eigenfunction([2.0], 1) == pytest.approx(
+        truth.eigenfunction([2.0], 1), abs=1e-11
+    )
+    assert rounded.expectation("x") == pytest.approx(truth.expectation("x"), abs=2e-12)
