@@ -8,7 +8,7 @@ import numpy as np
 from flint import arb
 
 from hpsinc.backends.intervals import Interval
-from hpsinc.backends.precision import ball_precision, log2_size
+from hpsinc.backends.precision import ball_precision, log_size
 from hpsinc.backends.protocol import Array, Ball
 from hpsinc.backends.strain import Strains
 from hpsinc.effort import spend
@@ -20,16 +20,16 @@ from hpsinc.problem.chart import scan_bits
 from hpsinc.problem.horizon import reach_of_numbers
 from hpsinc.problem.pieces import Piece
 
-_MOST_CELLS, _SECONDS_PER_CELL = 20_000, 6e-5
+_MOST_CELLS, _SECONDS_PER_CELL = 20_000, 6e-5  # the second is nominal
 _BITS_PER_DEPTH = 1.5  # enough to tell x from the end that it nears
-_NARROWEST_PLAIN = 0.1
+_NARROWEST_PLAIN = 0.1  # in the scanning coordinate; past the horizon no narrower cell is divided
 FEW_FEATURES = 2.0  # features that the dozen or more nodes of a collocation step cannot all miss
-_NARROWEST = 1e-13
+_NARROWEST = 1e-13  # the relative width of a cell that doubles can still halve
 _SAMPLES_PER_CELL = np.linspace(0, 1, 5)
 
 
 @dataclass(frozen=True)
-class _Cell:
+class _ScanCell:
     """A range of the scanning coordinate, known to hold no well below the energy `cleared`."""
 
     start: float
@@ -55,15 +55,19 @@ class Features:
         self._only_inside = is_opaque(piece.q, piece.w) and not (
             self._terms or _has_features(piece.w)
         )
-        self._open: list[_Cell] = []
+        self._open: list[_ScanCell] = []
         self._horizons = (-math.inf, math.inf)
         if self._terms or self._others:
-            self._open = [_Cell(-piece.extent(-1, reach), 0), _Cell(0, piece.extent(1, reach))]
+            self._open = [
+                _ScanCell(-piece.extent(-1, reach), 0),
+                _ScanCell(0, piece.extent(1, reach)),
+            ]
             horizons = [piece.horizon(side) for side in (-1, 1)]
             before, after = (h.depth if h.settled else math.inf for h in horizons)
             self._horizons = (-before, after)
+        # The cells that are plain: their ends in y, and their features per unit of y.
         self._ripples: list[tuple[float, float, float]] = []
-        self._visited = 0
+        self._places, self._visited = np.empty(0), 0
 
     def search(self, energy: float, lowest: float, highest: float) -> Array:
         """Places to sample: within the given range of y, and wherever a well may lie.
@@ -72,23 +76,27 @@ class Features:
         """
         piece = self._piece
         excess = self._level - energy if self._level else piece.q - piece.w * energy
-        opaque, waiting, self._open = is_opaque(excess), self._open, []
+        bounded, waiting, self._open = None if is_opaque(excess) else excess, self._open, []
         try:
             while waiting:
-                cell = waiting[-1]
-                start, stop = piece.chart.from_scan(cell.start), piece.chart.from_scan(cell.stop)
-                outside = stop < lowest or start > highest
-                waiting[-1:] = self._examine(cell, outside, energy, None if opaque else excess)
+                waiting[-1:] = self._examine(waiting[-1], (lowest, highest), energy, bounded)
         finally:
             self._open += waiting
-        starts, stops, _ = np.reshape(self._ripples, (-1, 3)).T[:, :, None]
-        return np.ravel(starts + (stops - starts) * _SAMPLES_PER_CELL)
+        if new := self._ripples[len(self._places) // len(_SAMPLES_PER_CELL) :]:
+            starts, stops, _ = np.array(new).T[:, :, None]
+            self._places = np.append(self._places, starts + (stops - starts) * _SAMPLES_PER_CELL)
+        return self._places
 
     def _examine(
-        self, cell: _Cell, outside: bool, energy: float, excess: Expr | None
-    ) -> list[_Cell]:
-        """Its halves, if it must be divided. Else it is kept open, or is noted as plain."""
+        self, cell: _ScanCell, wanted: tuple[float, float], energy: float, excess: Expr | None
+    ) -> list[_ScanCell]:
+        """Its halves, if it must be divided. Else it is kept open, or is noted as plain.
+
+        Outside the `wanted` range of y, it is left open if q - energy·w is shown positive on it.
+        """
         chart = self._piece.chart
+        start, stop = chart.from_scan(cell.start), chart.from_scan(cell.stop)
+        outside = stop < wanted[0] or start > wanted[1]
         past_horizon = cell.stop < self._horizons[0] or cell.start > self._horizons[1]
         if outside and (past_horizon or self._only_inside or cell.cleared >= energy):
             self._open.append(cell)
@@ -98,7 +106,7 @@ class Features:
         with ball_precision(self._bits + int(_BITS_PER_DEPTH * depth)):
             lower, upper = chart.x(cell.start).mid(), chart.x(cell.stop).mid()
             if outside and excess and bounds(excess, lower, upper).sign > 0:
-                self._open.append(_Cell(cell.start, cell.stop, energy))
+                self._open.append(_ScanCell(cell.start, cell.stop, energy))
                 return []
             strain, ripple = self._strain(lower, upper, math.inf if past_horizon else 1.0)
         if past_horizon:  # here only the rate of a ripple matters, and a bound may be loose
@@ -106,7 +114,6 @@ class Features:
             ripple = min(ripple, 1.0)
         if strain > 1:
             return self._halves(cell, lower)
-        start, stop = chart.from_scan(cell.start), chart.from_scan(cell.stop)
         self._ripples.append((start, stop, ripple / (stop - start)))
         return []
 
@@ -138,7 +145,7 @@ class Features:
             rates[inside] = np.maximum(rates[inside], rate)
         return rates
 
-    def _halves(self, cell: _Cell, place: Ball) -> list[_Cell]:
+    def _halves(self, cell: _ScanCell, place: Ball) -> list[_ScanCell]:
         self._visited += 1
         narrow = cell.stop - cell.start < _NARROWEST * max(abs(cell.start), abs(cell.stop), 1e-100)
         if narrow or self._visited > _MOST_CELLS:
@@ -146,16 +153,17 @@ class Features:
                 f"the coefficients vary too fast near x = {float(place):.6g} to be resolved"
             )
         middle = (cell.start + cell.stop) / 2
-        return [_Cell(cell.start, middle), _Cell(middle, cell.stop)]
+        return [_ScanCell(cell.start, middle), _ScanCell(middle, cell.stop)]
 
     def _strain(self, lower: Ball, upper: Ball, enough: float = 1.0) -> tuple[float, float]:
+        """The most features, and the most ripples, of any term on a range of x: see `Strains`."""
         strain = ripple = 0.0
         for expr in self._terms + self._others:
             arithmetic = Strains()
             (value,) = evaluate([expr], arithmetic, Interval(lower, upper))
             if expr in self._terms and value.is_finite:
                 effect = ((value.upper - value.lower) * (upper - lower) ** 2).abs_upper()
-                if log2_size(effect) * math.log(2) < -self._negligible:
+                if log_size(effect) < -self._negligible:
                     continue
             strain, ripple = max(strain, arithmetic.strain), max(ripple, arithmetic.ripple)
             if strain > enough:

@@ -51,7 +51,7 @@ class LevelCounter(Protocol):
 
 
 def levels_passed(
-    counter: LevelCounter, index: Array | int, energy: Array, slack: Array | float = 0.0
+    counter: LevelCounter, index: Array | int, energy: Array | float, slack: Array | float = 0.0
 ) -> Array:
     """How many levels, from that of an index upward, lie below an energy. Arrays are broadcast.
 

@@ -37,7 +37,6 @@ _GROWTH, _FEW_CELLS = 3, 500
 _MOST_ORIGINS = 13  # each takes seven digits off a constant in the potential
 _RADII = 4.0 ** np.arange(12)  # the ratios of those that are tried in one count
 _ISOLATED = 1e3  # a gap this many times the radius leaves the level in no doubt
-_BLURRED = 16  # a radius below so many fine brackets is set by their width, and not by the slack
 _COUNTING_SLACKS = (1e-2, 1e-4, SLACK)  # the cells, halved twice in between, stay well within each
 
 
@@ -103,10 +102,11 @@ class Locator:
         is moved to it, at most `moves` times.
         """
         found = {k: self._around(k, energy) for k, energy in self._levels(indices).items()}
+        # If the first window holds a level, doubles limit its radius, and not the slack.
         blurred = [
             k
             for k, at in found.items()
-            if at.gap < _ISOLATED * at.radius and at.radius < _BLURRED * _fine_width(at.energy)
+            if at.gap < _ISOLATED * at.radius and at.radius <= 2 * _fine_width(at.energy)
         ]
         if blurred:
             if not moves:
@@ -137,12 +137,14 @@ class Locator:
             lower, upper = np.where(stayed, near, [lower, upper])
             if stayed.all():
                 break
-            if np.isnan(passed := levels_passed(counter, indices, upper)).any():
+            if np.isnan(passed := levels_passed(counter, indices, ceiling)).any():
                 raise ConvergenceError("the solutions pass out of the range of doubles")
-            indices, lower, upper = (row[passed > 0] for row in (indices, lower, upper))
+            indices, lower, upper = (row[stayed | (passed > 0)] for row in (indices, lower, upper))
             if not len(indices) or np.array_equal(rough, before):  # as for a level at 0
                 break
         energies = _bisected(counter, indices, lower, upper, _FINE)
+        # The first window round the middle of a bracket holds all of it, with room to spare.
+        energies += np.minimum(_FINE * np.abs(np.spacing(energies)), ceiling - energies) / 2
         energies[np.abs(energies) < 1 / _WIDEST] = 0.0
         return dict(zip(indices.tolist(), energies.tolist(), strict=True))
 
@@ -197,6 +199,7 @@ def _bisected(
 ) -> Array:
     """For each level, the lower end of a bracket of `width` units in the last place.
 
+    Cells can be fitted to that end cheaply, even if a constant in q is far larger than the gaps.
     A bracket that holds a higher level too is narrowed further, until it is fine.
     """
     lower, upper = (_ordered(ends.view(np.int64)) >> _DROPPED_BITS for ends in (lowest, highest))
