@@ -20,7 +20,7 @@ import pyslise
 
 import hpsinc
 from hpsinc.backends.precision import ball_precision, ball_to_mpf, bits_for, to_ball
-from hpsinc.problem.equation import analyse
+from hpsinc.problem.analysis import analyse
 from hpsinc.sinc.convergence import converge
 from hpsinc.testing import assert_eigenvalues, regular_problems
 
@@ -235,7 +235,7 @@ def tables() -> None:
 def stages() -> None:
     """Where the float64 solves that lose to pyslise spend their time."""
     steps = {
-        "analysing symmetry and the ends": ("hpsinc.solver.request", "analysed"),
+        "analysing symmetry and the ends": ("hpsinc.solver.request", "analyse"),
         "searching for wells": ("hpsinc.solver.methods.groundwork", "Ladder"),
         "planning the meshes": ("hpsinc.sinc.ladder", "plan_mesh"),
         "sampling in ball arithmetic": ("hpsinc.sinc.rung", "assemble"),

@@ -16,8 +16,7 @@ from mpmath import mpf
 
 import hpsinc
 from hpsinc.expressions.evaluation import accurate_constant
-from hpsinc.problem.equation import Equation
-from hpsinc.shooting.rows.tabulation import analysed
+from hpsinc.problem.analysis import analyse
 
 import lattices
 import media
@@ -208,8 +207,8 @@ def _fault_in_count(case: Draw, error: hpsinc.NoSuchEigenvalueError) -> str:
 
 def _decided_threshold(problem: hpsinc.Problem) -> float | None:
     """The start of the continuum that hpsinc states, unless it is only a guess from samples."""
-    found = analysed(problem, allow_float=True)
-    if isinstance(found, Equation) and not (found.ends[0][0].decided and found.ends[-1][1].decided):
+    found = analyse(problem, allow_float=True)
+    if not (found.ends[0][0].decided and found.ends[-1][1].decided):
         return None
     threshold = accurate_constant(found.threshold, 64)
     return 0.0 if threshold.contains(0) else float(threshold)

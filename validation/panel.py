@@ -65,7 +65,7 @@ for line in sys.stdin:
         print("stopped" if os.WIFSIGNALED(status) else "refused", flush=True)
 """
 OPINION = """
-from hpsinc.problem.equation import analyse
+from hpsinc.problem.analysis import analyse
 from hpsinc.shooting.counting.opinion import doubted
 from hpsinc.sinc.convergence import converge
 equation = analyse(hpsinc.Problem(**{!r}))

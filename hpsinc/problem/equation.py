@@ -6,34 +6,45 @@ import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NoReturn
 
-from hpsinc.errors import InputError
+from hpsinc.errors import CoefficientError, InputError
 from hpsinc.expressions.deltas import Delta
 from hpsinc.expressions.evaluation import accurate_constant, compared, describe_constant
-from hpsinc.expressions.splines import as_branches, curves_in, knots_within, rational_bound
-from hpsinc.expressions.tree import ONE, ZERO, Call, Expr, Polynomial, ValueAt, is_opaque, walk
-from hpsinc.limits import MAX_BREAKPOINTS
+from hpsinc.expressions.splines import as_branches, rational_bound
+from hpsinc.expressions.tree import ZERO, Call, Expr, Polynomial, ValueAt, is_opaque, walk
 from hpsinc.problem.chart import Chart
+from hpsinc.problem.conditions import Condition
 from hpsinc.problem.ends import End, OscillatoryEndError, analyse_end
 from hpsinc.problem.horizon import reach_of_numbers
 from hpsinc.problem.path import Bloch, Path, Separated, path_through
 from hpsinc.problem.phase import Phase
-from hpsinc.problem.pieces import NeedsRowsError, Piece, analytic_pieces, describe_interval
-from hpsinc.problem.statement import Condition, Parsed, Problem, parsed
-from hpsinc.problem.symmetry import common_origin, mirror_centre, mirrored_conditions
+from hpsinc.problem.pieces import Piece, analytic_pieces, describe_interval
+from hpsinc.problem.reflection import mirrored_conditions
+from hpsinc.problem.symmetry import common_origin, mirror_centre
 from hpsinc.problem.zeros import distinct
-
-_FEW_KNOTS = 6  # from here on, rows are faster than meshes
-WEIGHTLESS_CELL = "a periodic problem needs a w that is positive inside the cell"
 
 
 @dataclass(frozen=True)
 class Equation:
-    """`centre` is the point of mirror symmetry; `reach` is the horizon of the coefficients.
+    """What every method works on. `analysis.analyse` makes one from a problem.
 
-    With a `phase` the two ends are joined, and are free as Neumann ends are. The pieces' q
-    lacks the `deltas`, each of which lies where a piece starts.
+    Attributes
+    ----------
+    pieces : tuple of Piece
+        From left to right. Their q lacks the deltas.
+    ends : tuple
+        For each piece, how the equation behaves at its left and at its right end.
+    left, right : Condition
+    centre : Expr or None
+        The point about which the equation and its pieces are symmetric.
+    reach : float
+        How far toward an end, in the scanning coordinate, the coefficients can have features.
+    deltas : tuple of Delta
+        Each lies where a piece starts.
+    phase : Phase or None
+        With one the two ends are joined, and are free as Neumann ends are.
+    mirrors_bands : bool
+        Whether an equation with bands is symmetric. Its pieces need not be, so it has no `centre`.
     """
 
     pieces: tuple[Piece, ...]
@@ -44,6 +55,7 @@ class Equation:
     reach: float
     deltas: tuple[Delta, ...]
     phase: Phase | None = None
+    mirrors_bands: bool = False
 
     @cached_property
     def is_opaque(self) -> bool:
@@ -51,7 +63,20 @@ class Equation:
 
     @property
     def is_symmetric(self) -> bool:
-        return self.centre is not None
+        return self.centre is not None or self.mirrors_bands
+
+    @cached_property
+    def has_bands(self) -> bool:
+        """If so it has no meshes, and only counts and Taylor steps can take it as it is."""
+        return any(piece.band for piece in self.pieces)
+
+    def by_rows(self, bits: int) -> "Equation":
+        """The same equation with each band as its `Piece.rows`. Only shooting can take so many."""
+        if not self.has_bands:
+            return self
+        rows = [piece.rows(bits) for piece in self.pieces]
+        ends = (pair for pair, run in zip(self.ends, rows, strict=True) for _ in run)
+        return replace(self, pieces=tuple(itertools.chain(*rows)), ends=tuple(ends))
 
     @property
     def is_bounded(self) -> bool:
@@ -143,7 +168,7 @@ class Equation:
 
         return replace(
             self,
-            pieces=tuple(replace(piece, q=piece.q - origin * piece.w) for piece in self.pieces),
+            pieces=tuple(piece.shifted(origin) for piece in self.pieces),
             ends=tuple((lowered(left), lowered(right)) for left, right in self.ends),
         )
 
@@ -157,73 +182,59 @@ def _holder(pieces: Sequence[Piece], place: Expr) -> int:
     return bisect.bisect(pieces, 0, 1, key=lambda piece: _past(piece.chart.a, place)) - 1
 
 
-def analyse(problem: Problem, *, allow_float: bool = False, probe: Expr = ONE) -> Equation:
-    """Analyse a problem, or refuse it with the cause."""
-    given = parsed(problem)
-    functions = [*given.coefficients(allow_float), probe]
-    if len(knots_within(functions, given.a, given.b)) > MAX_BREAKPOINTS:
-        raise NeedsRowsError(
-            f"a table of more than {MAX_BREAKPOINTS} rows has no Sinc matrices, and cannot go with "
-            "a function that is only sampled"
-        )
-    whole = piece_with_branches(functions, given.a, given.b)
-    if given.phase:
-        return _periodic(given, whole, given.phase)
-    return analyse_piece(whole, given.left, given.right, given.breakpoints, given.deltas)
+@dataclass(frozen=True)
+class Division:
+    """An interval in analytic pieces, before its ends are classified. `whole` is all of it."""
+
+    whole: Piece
+    pieces: list[Piece]
+    reach: float
+    deltas: tuple[Delta, ...]
+
+    @cached_property
+    def weight_fault(self) -> InputError | None:
+        """Why there can be no equation on these pieces, if that is since w is not positive.
+
+        Bands of rows may still take such a problem, but not if p vanishes too.
+        """
+        for piece in self.pieces:
+            if not piece.has_weight:
+                where = describe_interval(piece.chart.a, piece.chart.b)
+                return CoefficientError.of("w", f"is not positive on {where}")
+        for pair in itertools.pairwise(self.pieces):
+            if _vanishes("w", *pair) and not _vanishes("p", *pair):
+                return _singular(pair[1], self.whole.chart, "w is not positive there")
+        return None
+
+    def equation(self, left: Condition, right: Condition, breakpoints: list[Expr]) -> Equation:
+        """With further joints at the deltas and breakpoints, and at the images of all joints."""
+        if fault := self.weight_fault:
+            raise fault
+        whole, pieces, deltas = self.whole, self.pieces, self.deltas
+        centre = mirror_centre(whole, pieces, deltas) if mirrored_conditions(left, right) else None
+        if centre and whole.chart.is_line and len(pieces) == 1:
+            pieces = [replace(pieces[0], chart=Chart(None, None, centre))]
+        joints = [delta.place for delta in deltas] + breakpoints
+        joints += [piece.chart.a for piece in pieces[1:] if piece.chart.a]
+        if centre:
+            joints += [2 * centre - joint for joint in joints]
+        equation = join(cut_at(pieces, joints), left, right, centre, self.reach, deltas)
+        # Algebraic decay and a Robin end need the logarithmic chart of a half-line.
+        if equation.pieces[0].chart.is_line and any(
+            equation.ends[0][side > 0].algebraic or equation.is_free(0, side) for side in (-1, 1)
+        ):
+            return equation.halved()
+        return equation
 
 
-def _periodic(given: Parsed, whole: Piece, phase: Phase) -> Equation:
-    try:
-        equation = analyse_piece(whole, given.left, given.right, given.breakpoints, given.deltas)
-    except NeedsRowsError:
-        raise InputError(WEIGHTLESS_CELL) from None
-    return equation.joined(phase)
-
-
-def analyse_unless_rows(
-    problem: Problem, *, allow_float: bool = False, probe: Expr = ONE
-) -> Equation:
-    """For callers that can take a table row by row, which is faster unless it is very short."""
-    given = parsed(problem)
-    functions = [*given.coefficients(allow_float), probe]
-    many = len(knots_within(functions, given.a, given.b)) > _FEW_KNOTS
-    if many and not is_opaque(*functions):
-        raise NeedsRowsError("the problem is singular in every row of its table")
-    return analyse(problem, allow_float=allow_float, probe=probe)
-
-
-def piece_with_branches(functions: list[Expr], a: Expr | None, b: Expr | None) -> Piece:
-    """From a to b, with a branch for each knot of a table."""
-    if not curves_in(*functions):
-        return Piece(Chart(a, b), *functions)
+def divided(
+    functions: Sequence[Expr], a: Expr | None, b: Expr | None, deltas: tuple[Delta, ...]
+) -> Division:
+    """From a to b, for the functions of a `Piece`. Each knot of a table becomes a joint."""
     lower, upper = rational_bound(a, -1), rational_bound(b, 1)
-    return Piece(Chart(a, b), *(as_branches(f, lower, upper) for f in functions))
-
-
-def analyse_piece(
-    whole: Piece,
-    left: Condition,
-    right: Condition,
-    breakpoints: list[Expr],
-    deltas: tuple[Delta, ...],
-) -> Equation:
-    ends = (end for end in (whole.chart.a, whole.chart.b) if end)
-    reach = reach_of_numbers(*whole.functions, *ends, *itertools.chain(*deltas))
-    pieces = analytic_pieces(whole := _recentred(whole), reach)
-    centre = mirror_centre(whole, pieces, deltas) if mirrored_conditions(left, right) else None
-    if centre and whole.chart.is_line and len(pieces) == 1:
-        pieces = [replace(pieces[0], chart=Chart(None, None, centre))]
-    joints = [delta.place for delta in deltas] + breakpoints
-    joints += [piece.chart.a for piece in pieces[1:] if piece.chart.a]
-    if centre:
-        joints += [2 * centre - joint for joint in joints]
-    equation = join(cut_at(pieces, joints), left, right, centre, reach, deltas)
-    # Algebraic decay and a Robin end need the logarithmic chart of a half-line.
-    if equation.pieces[0].chart.is_line and any(
-        equation.ends[0][side > 0].algebraic or equation.is_free(0, side) for side in (-1, 1)
-    ):
-        return equation.halved()
-    return equation
+    whole = _recentred(Piece(Chart(a, b), *(as_branches(f, lower, upper) for f in functions)))
+    reach = reach_of_numbers(*whole.functions, *filter(None, (a, b)), *itertools.chain(*deltas))
+    return Division(whole, analytic_pieces(whole, reach), reach, deltas)
 
 
 def _recentred(whole: Piece) -> Piece:
@@ -245,7 +256,7 @@ def cut_at(pieces: list[Piece], points: list[Expr]) -> list[Piece]:
     cuts: list[list[Expr]] = [[] for _ in pieces]
     for point in distinct(points):
         i = _holder(pieces, point)
-        if pieces[i].contains(point):
+        if pieces[i].chart.contains(point):
             cuts[i].append(point)
     return [
         part
@@ -275,24 +286,30 @@ def join(
 
 def _joint_ends(before: Piece, after: Piece, whole: Chart) -> tuple[End, End]:
     """The two ends that meet at a joint, which must both be regular."""
-    joint = after.chart.a
-    assert joint is not None
-    for name, piece in itertools.product("pw", (before, after)):
-        value = accurate_constant(ValueAt(getattr(piece, name), joint), 32)
-        # A callable that jumps at the joint has a wide ball there, which says nothing.
-        if value.is_finite() and value.contains(0) and not is_opaque(getattr(piece, name)):
-            kind = NeedsRowsError if name == "w" else InputError
-            _refuse_joint(joint, whole, f"{name} is not positive there", kind)
+    for name in "pw":
+        if _vanishes(name, before, after):
+            raise _singular(after, whole, f"{name} is not positive there")
     with contextlib.suppress(OscillatoryEndError):
         if (left := analyse_end(before, 1)).regular and (right := analyse_end(after, -1)).regular:
             return left, right
-    _refuse_joint(joint, whole, "a coefficient has a pole there")
+    raise _singular(after, whole, "a coefficient has a pole there")
 
 
-def _refuse_joint(
-    joint: Expr, whole: Chart, cause: str, kind: type[InputError] = InputError
-) -> NoReturn:
-    raise kind(
-        f"the problem is singular at x = {describe_constant(joint)}, inside the interval: {cause}. "
+def _vanishes(name: str, before: Piece, after: Piece) -> bool:
+    """Whether p or w is zero on either side of a joint."""
+    assert after.chart.a is not None
+    for function in {getattr(before, name), getattr(after, name)}:
+        value = accurate_constant(ValueAt(function, after.chart.a), 32)
+        # A callable that jumps at the joint has a wide ball there, which says nothing.
+        if value.is_finite() and value.contains(0) and not is_opaque(function):
+            return True
+    return False
+
+
+def _singular(after: Piece, whole: Chart, cause: str) -> InputError:
+    """The refusal of the joint at which a piece starts."""
+    joint, place = after.chart.a, after.chart.describe_end(-1)
+    return InputError(
+        f"the problem is singular at x = {place}, inside the interval: {cause}. "
         f"Solve on {describe_interval(joint, whole.b)} or on {describe_interval(whole.a, joint)}"
     )

@@ -13,6 +13,8 @@ from hpsinc.expressions.tree import ZERO, Expr
 from hpsinc.problem.conditions import Condition
 from hpsinc.problem.phase import Phase
 
+WEIGHTLESS_CELL = "a periodic problem needs a w that is positive inside the cell"
+
 _Index = TypeVar("_Index", int, Array)
 
 

@@ -1,15 +1,15 @@
 """Cutting the interval into pieces on which every coefficient is analytic."""
 
 import itertools
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cache, cached_property, partial
+from typing import TYPE_CHECKING
 
 from hpsinc.backends.precision import ball_precision
-from hpsinc.errors import InputError
+from hpsinc.errors import CoefficientError, InputError
 from hpsinc.expressions.asymptotics.limits import Horizon
 from hpsinc.expressions.evaluation import (
     accurate_constant,
-    compared,
     constant_sign,
     describe_constant,
 )
@@ -17,6 +17,7 @@ from hpsinc.expressions.quotients import merged
 from hpsinc.expressions.stable import without_cancellation
 from hpsinc.expressions.tree import (
     ONE,
+    ZERO,
     Branch,
     Call,
     Expr,
@@ -24,6 +25,7 @@ from hpsinc.expressions.tree import (
     Power,
     ValueAt,
     as_expr,
+    as_fraction,
     is_opaque,
     rebuild,
     walk,
@@ -34,19 +36,31 @@ from hpsinc.problem.horizon import horizon, reach_of_numbers, tame_depth
 from hpsinc.problem.liouville import Liouville
 from hpsinc.problem.zeros import zeros
 
-_INNER_POINTS = 40
+if TYPE_CHECKING:
+    from hpsinc.problem.bands import Band
+
+_INNER_POINTS = 40  # that are tried, at ever more distant scales, for a value that has a sign
 _ROLES = {"p": "p", "q": "q", "w": "w", "probe": "the operator"}
-
-
-class NeedsRowsError(InputError):
-    """There can be no `Equation`, but the problem may yet be taken row by row."""
 
 
 @dataclass(frozen=True)
 class Piece(Liouville):
-    """`probe` is a further function that the mesh must resolve, for matrix elements.
+    """A stretch of the interval on which the coefficients are analytic; or else a band of rows.
 
-    A piece that `is_row` is one of many, and is known to be analytic up to its finite ends.
+    Attributes
+    ----------
+    chart : Chart
+    p, q, w : Expr
+    probe : Expr
+        A further function that the mesh must resolve, for matrix elements.
+    has_weight : bool
+        False if analysis has found that w is not positive on it. No `Equation` has such a piece.
+    band : Band or None
+        If the piece is a band, its functions keep their tables and branches, and w may vanish.
+    shift : Expr
+        The multiple of w that has been taken from q, but not from the rows of the band.
+    is_row : bool
+        Whether it is one of the `rows` of a band, and so is analytic up to its finite ends.
     """
 
     chart: Chart
@@ -54,7 +68,11 @@ class Piece(Liouville):
     q: Expr
     w: Expr
     probe: Expr = ONE
-    is_row: bool = field(default=False, kw_only=True)
+    _: KW_ONLY
+    has_weight: bool = True
+    band: "Band | None" = None
+    shift: Expr = ZERO
+    is_row: bool = False
 
     @property
     def functions(self) -> tuple[Expr, Expr, Expr, Expr]:
@@ -83,9 +101,34 @@ class Piece(Liouville):
         ends = [self.chart.a, *points, self.chart.b]
         return [replace(self, chart=Chart(a, b)) for a, b in itertools.pairwise(ends)]
 
-    def contains(self, point: Expr) -> bool:
-        a, b = self.chart.a, self.chart.b
-        return (a is None or compared(point, a) > 0) and (b is None or compared(b, point) > 0)
+    def shifted(self, origin: Expr) -> "Piece":
+        shift = self.shift + origin if self.band else ZERO
+        return replace(self, q=self.q - origin * self.w, shift=shift)
+
+    def rows(self, bits: int) -> list["Piece"]:
+        """A piece for each part of its band, with joints placed to 2^-bits of a row; or itself.
+
+        Each sliver goes to the piece on its right, to which a joint within it belongs.
+        """
+        if not self.band:
+            return [self]
+        parts = self.band.inside(bits)
+        joints = tuple(part.upper for part in parts[:-1])
+        if joints not in self._rows:
+            ends = [self.chart.a, *(as_expr(as_fraction(x)) for x in joints), self.chart.b]
+            rows = [
+                Piece(Chart(a, b), *part.functions or (), is_row=True)
+                for (a, b), part in zip(itertools.pairwise(ends), parts, strict=True)
+            ]
+            self._rows[joints] = (
+                rows if self.shift is ZERO else [r.shifted(self.shift) for r in rows]
+            )
+        return self._rows[joints]
+
+    @cached_property
+    def _rows(self) -> dict[object, list["Piece"]]:
+        """By their joints. The same pieces serve again, with all that they have worked out."""
+        return {}
 
 
 def describe_interval(a: Expr | None, b: Expr | None) -> str:
@@ -129,7 +172,9 @@ def _settled(piece: Piece, reach: float, clear: set[Expr]) -> Piece:
                 vague = vague or value
         if vague:
             return vague
-        raise InputError(f"it has no finite value at x = {describe_constant(inside(0))}")
+        raise CoefficientError.of(
+            "it", f"has no finite value at x = {describe_constant(inside(0))}"
+        )
 
     @cache
     def inside(attempt: int) -> Expr:
@@ -160,21 +205,23 @@ def _settled(piece: Piece, reach: float, clear: set[Expr]) -> Piece:
         match node:
             case Power(base, exponent) if exponent.denominator == 1:
                 if exponent < 0 and not sign_throughout(base):
-                    raise InputError(f"it divides by zero on {where()}")
+                    raise CoefficientError.of("it", f"divides by zero on {where()}")
             case Power(base) | Call("log", base):
                 if not base.is_constant and sign_throughout(base) <= 0:
-                    raise InputError(f"it takes complex values on {where()}")
+                    raise CoefficientError.of("it", f"takes complex values on {where()}")
 
     checked: set[Expr] = set()
-    settled = {}
+    settled, has_weight = {}, True
     for name, role in _ROLES.items():
         try:
             settled[name] = expr = settle(getattr(piece, name))
-            if name in ("p", "w") and sign_throughout(expr) <= 0:
-                kind = NeedsRowsError if name == "w" else InputError
-                raise kind(f"it is not positive on {where()}")
+            if name == "p" and sign_throughout(expr) <= 0:
+                raise CoefficientError.of("it", f"is not positive on {where()}")
+            if name == "w":
+                has_weight = sign_throughout(expr) > 0
             value_inside(expr)
-        except InputError as error:
-            cause = str(error)
-            raise type(error)(role + cause[2:] if cause.startswith("it ") else cause) from error
-    return Piece(chart, *settled.values())
+        except CoefficientError as error:
+            if error.role != "it":
+                raise
+            raise type(error).of(role, error.fault) from error
+    return Piece(chart, *settled.values(), has_weight=has_weight)

@@ -14,8 +14,7 @@ from hpsinc.expressions.quotients import quotient
 from hpsinc.expressions.substitution import substituted
 from hpsinc.expressions.tree import Call, Expr, Polynomial, ValueAt, X, rebuild, walk
 from hpsinc.problem.chart import Chart
-from hpsinc.problem.equation import Equation, analyse_piece
-from hpsinc.problem.pieces import Piece
+from hpsinc.problem.equation import Equation, divided
 from hpsinc.problem.statement import Parsed, Problem, parsed
 
 
@@ -78,4 +77,4 @@ def _in_terms_of(call: Call, given: Parsed, coefficients: list[Expr]) -> Equatio
     )
     if len(deltas) < len(given.deltas):
         raise _UncancelledError
-    return analyse_piece(Piece(chart, p, q, w), given.left, given.right, joints, deltas)
+    return divided([p, q, w], chart.a, chart.b, deltas).equation(given.left, given.right, joints)

@@ -4,6 +4,7 @@ The rows are stepped once, for a wide window of energies, and neighbouring steps
 together while no solution can have two zeros on the product. Every later shot evaluates those.
 """
 
+import itertools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -11,35 +12,39 @@ from fractions import Fraction
 from functools import cached_property, partial
 from typing import Any
 
+import numpy as np
 from flint import arb, arb_poly
 
 from hpsinc.backends.intervals import Interval
 from hpsinc.backends.precision import ball_precision, ball_to_fraction, fraction_to_ball, log2_size
-from hpsinc.backends.protocol import Ball
+from hpsinc.backends.protocol import Array, Ball
 from hpsinc.effort import spend
 from hpsinc.expressions.tree import Expr
+from hpsinc.problem.bands import Band
 from hpsinc.problem.parts import Part, hull
 from hpsinc.proof.barriers import THIN, Stretch, stretches
-from hpsinc.shooting.rows.tabulation import Band
 from hpsinc.shooting.taylor.coefficients import Rational
 from hpsinc.shooting.taylor.gaps import Gap
 from hpsinc.shooting.taylor.stepper import ONE_ZERO, Coefficients, Pacing, Stepper
 from hpsinc.shooting.taylor.steps import Step, Window
 
 _SPARE_BITS = 64  # the errors of N steps in u act on a level as N² times as much
-_LEAST_SHARPNESS = 32
+_LEAST_SHARPNESS = 32  # bits, by which the tolerance of a sweep is at least below its energies
 _TOLERANCE_BITS = 4  # kept in hand, so that a slightly finer shot needs no new steps
-_FAR_FINER_BITS = 100
-_BOUNDING_BITS = 128
+_FAR_FINER_BITS = 100  # a shot that is so much finer than a kept sweep gets a sweep of its own
+_BOUNDING_BITS = 128  # of the bounds on the coefficients in the tree
 _PHASE_PER_ROW, _PHASE_PER_WAVE = 2, 6  # growth, as an exponent, that adds little work
-_MERGE_SECONDS = 5e-5
+_MERGE_SECONDS = 5e-5  # nominal, to multiply two steps
 _ANY_OFFSET = arb(0, 1)
 
 _Pace = Callable[[Window, int], Pacing]  # for a window, and the most bits
 
 
 class _Node:
-    """Consecutive parts, with bounds on their coefficients. A leaf has one part."""
+    """Consecutive parts, with bounds on their coefficients. A leaf has one part.
+
+    `slackness` is length²/p: times a bound on |q - λw|, it bounds the square of the phase across.
+    """
 
     def __init__(self, parts: list[Part]) -> None:
         self.lower, self.upper, self.part = parts[0].lower, parts[-1].upper, parts[0]
@@ -169,21 +174,28 @@ class BandShots:
 
         A level that an end or a narrow well binds may lie far lower, and needs few of the rows.
         """
+        floor, levels, lengths = self._profile
+        if not len(levels):
+            return abs(top)
+        heights = levels - float(fraction_to_ball(top - floor))
+        wells = heights < 0 if heights.min() < 0 else heights >= 0
+        waves = lengths @ np.sqrt(np.maximum(-heights, 0))
+        phase = _PHASE_PER_ROW * wells.sum() + _PHASE_PER_WAVE * waves
+        width = (phase / lengths[wells].sum()) ** 2 + _PHASE_PER_WAVE**2 * max(heights.min(), 0)
+        return Fraction(width) if np.isfinite(width) else abs(top)
+
+    @cached_property
+    def _profile(self) -> tuple[Fraction, Array, Array]:
+        """The least q/w; and for each part with weight, about its q/w above that, and ∫√(w/p)."""
         with ball_precision(_BOUNDING_BITS):
-            energy = fraction_to_ball(top)
-            heavy = [(part, part.w.upper) for part in self._parts if part.w.upper > 0]
-            rows = [  # the height of the potential, and the phase per root of an energy
-                ((part.q.lower / w - energy).mid(), arb(part.upper - part.lower) * root.mid())
-                for part, w in heavy
-                if (root := (w / part.p.lower).sqrt()).is_finite()
+            rows = [
+                ((part.q.lower / w).mid(), float(root * (part.upper - part.lower)))
+                for part in self._parts
+                if (w := part.w.upper) > 0 and (root := (w / part.p.lower).sqrt()).is_finite()
             ]
-            if not (wells := [row for row in rows if row[0] < 0] or rows):
-                return abs(top)
-            waves = sum(length * (-height).sqrt() for height, length in wells if height < 0)
-            phase = _PHASE_PER_ROW * len(wells) + _PHASE_PER_WAVE * waves
-            depth = max(min(height for height, _ in wells), arb(0))
-            width = (phase / sum(length for _, length in wells)) ** 2 + _PHASE_PER_WAVE**2 * depth
-            return ball_to_fraction(width.mid())
+            floor = min((level for level, _ in rows), default=arb(0))
+            levels = np.array([float(level - floor) for level, _ in rows])
+        return ball_to_fraction(floor), levels, np.array([length for _, length in rows])
 
     def steps(self, window: Window, lower: Rational, upper: Rational) -> list[Step]:
         sweep = self._sweep_for(window, keep=False)
@@ -197,7 +209,10 @@ class BandShots:
     def stretches(
         self, energy: Fraction, rate: Expr, lower: Rational, upper: Rational, bits: int
     ) -> list[Stretch]:
-        """The barriers, and the rest. `rate` is (q - λw)/p."""
+        """The barriers, and the rest. `rate` is (q - λw)/p.
+
+        The bounds that the tree holds settle whole runs of rows. Only a row in doubt is bisected.
+        """
         ball = fraction_to_ball(energy)
 
         def within(node: _Node) -> Iterator[Stretch]:
@@ -216,13 +231,8 @@ class BandShots:
                 own = node.coefficients
                 yield from stretches(own.r, own.g(energy), [start, stop], (False, False), bits)
 
-        found: list[Stretch] = []
-        for part in within(self._root):
-            same = found and found[-1].barrier == part.barrier
-            found.append(
-                Stretch(found.pop().lower if same else part.lower, part.upper, part.barrier, rate)
-            )
-        return found
+        runs = (list(run) for _, run in itertools.groupby(within(self._root), lambda s: s.barrier))
+        return [Stretch(run[0].lower, run[-1].upper, run[0].barrier, rate) for run in runs]
 
     def _tree(self, bits: int) -> _Node:
         if (parts := self._band.parts(bits)) is not self._parts:

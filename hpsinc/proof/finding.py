@@ -1,111 +1,118 @@
-"""Finding the levels of a `Tabulation` by proved counts, from guesses that may be poor."""
+"""From guesses to proved brackets, for an equation with bands of rows.
+
+No search for wells can be made in a band, so counts in doubles may be misled there. Proved counts
+have the last word instead: on where a level lies, and on whether it exists. This module only
+chooses the energies at which they are taken.
+"""
 
 import bisect
 import math
 from fractions import Fraction
-from typing import NamedTuple
 
-from hpsinc.backends.precision import ball_to_fraction
+from flint import arb
+
+from hpsinc.backends.precision import ball_precision, ball_to_fraction, fraction_to_ball
 from hpsinc.errors import ConvergenceError, NoSuchEigenvalueError
+from hpsinc.estimates import Estimate
 from hpsinc.expressions.evaluation import accurate_constant
+from hpsinc.expressions.tree import Expr
 from hpsinc.problem.continuum import no_such_level, threshold_text
+from hpsinc.problem.equation import Equation
 from hpsinc.proof.bracket import Prover
-from hpsinc.proof.outline import outline_by_rows
-from hpsinc.shooting.counting.guess import Guess, guesses
-from hpsinc.shooting.rows.tabulation import Tabulation
 from hpsinc.shooting.taylor.steps import log2_of
 
-_FIRST_STRIDE = Fraction(1, 509)  # of the spacing; no round number, which might be the level
-_GROWTH = 7
-_MOST_STRIDES = 24
+_NEAR_HALF = Fraction(252, 509)  # no round number, which might make an energy the level itself
+_GROWTH, _MOST_STRIDES = 7, 30  # of the strides away from a guess
+_BLIND_ERROR = 1 / 64  # the first stride, in gaps, if doubles gave no guess
+_NARROW = 16  # steps through a tail must serve a whole bracket, which is this much below its gap
 _NEAREST_BITS = 128  # how near the threshold a level is sought, against the first distance
 _COUNT_BITS = 24  # by which a count resolves more than its stride
-_LEAST_SIZE = 2.0**-12  # of the spacing; a smaller guess may stand for a level at 0
-_SEARCH_BITS = 64
-# Rows are stepped once for all levels, unless so many bits are asked for each that the terms in λ
-# of that wide window would cost more than a narrow window for each level.
-_SHARED_BITS_PER_LEVEL = 150
+_BRACKET_BITS = 2048  # hold the middle of any bracket to far better than its width
+
+# For the window of energies that the rows are stepped for.
+_MARGIN = 1 / 8  # in gaps, beyond each guess; a level outside it costs another pass over the rows
+_LEAST_SIZE = 2.0**-12  # in gaps; a smaller guess may stand for a level at 0
+# With more bits than this for each level, the terms in λ of one wide window would cost more than a
+# narrow window for each. The wide one then serves only to bracket them, which needs few bits.
+_SHARED_BITS_PER_LEVEL, _SEARCH_BITS = 150, 64
 
 
-class Bracket(NamedTuple):
-    """lower < λ < upper is proved. `gap` is about the distance to other spectrum."""
+def expect_levels(prover: Prover, guesses: list[Estimate], bits: int) -> None:
+    """Have the rows stepped once for all these levels, which are wanted to a relative 2^-bits."""
+    spans = [(ball_to_fraction(g.value), Fraction(_MARGIN * _gap(g))) for g in guesses]
+    size = min(max(abs(float(g.value)), _gap(g) * _LEAST_SIZE) for g in guesses)
+    if bits > _SHARED_BITS_PER_LEVEL * (len(guesses) + 1):
+        bits = _SEARCH_BITS
+    lowers, upper = [x - margin for x, margin in spans], max(x + margin for x, margin in spans)
+    prover.expect(lowers, upper, math.log2(size) - bits)
 
-    lower: Fraction
-    upper: Fraction
-    gap: float
-    peak: float
+
+def blind_guesses(equation: Equation, indices: list[int]) -> dict[int, Estimate]:
+    """For levels that doubles do not find: just below the threshold, or else at 0.
+
+    The gap is taken as (π/∫√(w/p))² over the bands, that of their lowest levels if q is flat.
+    """
+    if not indices:
+        return {}
+    parts = (part for piece in equation.pieces if piece.band for part in piece.band.parts())
+    length = sum(float(abs(f.w.upper / f.p.upper).sqrt() * (f.upper - f.lower)) for f in parts)
+    gap = (math.pi / length) ** 2 if length else 1.0
+    error, top = arb(gap * _BLIND_ERROR), equation.threshold
+    value = accurate_constant(top - 2 * gap * _BLIND_ERROR).mid() if top else arb(0)
+    return {k: Estimate(k, value, error, gap) for k in indices}
 
 
-class Finder:
-    def __init__(self, tabulation: Tabulation) -> None:
-        self.tabulation, self.prover = tabulation, Prover(outline_by_rows(tabulation))
-        threshold, self._used = tabulation.threshold, False
-        self._threshold = ball_to_fraction(accurate_constant(threshold)) if threshold else None
+def bracketed(prover: Prover, guess: Estimate, threshold: Expr | None) -> Estimate:
+    """The level in a narrow proved bracket, by strides that grow until it is passed.
 
-    def brackets(self, indices: list[int], bits: int, around: int = 0) -> dict[int, Bracket]:
-        """For ascending indices, of levels that will then be narrowed to a relative 2^-bits.
+    The guess may be poor. `NoSuchEigenvalueError` says that no such level is below the threshold.
+    """
+    top = ball_to_fraction(accurate_constant(threshold)) if threshold else None
+    index, spacing = guess.index, Fraction(_gap(guess))
+    stride = first = ball_to_fraction(guess.error) * 2 * _NEAR_HALF
 
-        The first call prepares for so many levels `around` them too, which costs little more.
-        """
-        around, self._used = 0 if self._used else around, True
-        outer = max(indices[0] - around, 0), indices[-1] + around
-        every = guesses(self.tabulation, sorted({*indices, *outer}))
-        found = {k: self._bound(guess) for k, guess in every.items()}
-        last = found[outer[1]]
-        spacing = Fraction(last.spacing)  # the first level may lie far below all the others
-        margin = min(last.energy - found[outer[0]].energy, spacing * outer[1]) / 8
-        lowers = [guess.energy - margin - Fraction(guess.spacing) for guess in found.values()]
-        size = min(max(abs(float(g.energy)), g.spacing * _LEAST_SIZE) for g in found.values())
-        if bits > _SHARED_BITS_PER_LEVEL * (len(indices) + 1):
-            bits = _SEARCH_BITS
-        self.prover.expect(lowers, last.energy + margin + spacing, math.log2(size) - bits)
-        return {k: self._bracket(k, found[k]) for k in reversed(indices)}
+    def exceeds(energy: Fraction) -> bool:
+        near = first if top is None else min(stride, top - energy)
+        return prover.exceeds(index, energy, log2_of(near) - _COUNT_BITS)
 
-    def _bound(self, guess: Guess) -> Guess:
-        """A guess knows nothing of the tails, and may lie in the continuous spectrum."""
-        if self._threshold is None:
-            return guess
-        highest = self._threshold - Fraction(guess.spacing) / 64
-        return guess._replace(energy=min(guess.energy, highest))
+    lower, upper = ball_to_fraction(guess.value) - stride, None
+    for _ in range(_MOST_STRIDES):
+        if not exceeds(lower):
+            break
+        lower, upper, stride = lower - _GROWTH * stride, lower, _GROWTH * stride
+    else:
+        raise ConvergenceError(f"no energy below level {index} was found")
+    nearness = 1
+    while upper is None:
+        energy, stride = lower + 2 * stride, _GROWTH * stride
+        if threshold and top is not None and 2 * energy > lower + top:
+            if nearness >= _NEAREST_BITS:
+                raise _no_such_level(prover, index, lower, top - lower, threshold)
+            energy, nearness = top - (top - lower) / 2**nearness, 2 * nearness
+        lower, upper = (lower, energy) if exceeds(energy) else (energy, None)
+    while _NARROW * (upper - lower) > (
+        gap := spacing if top is None else min(spacing, top - upper)
+    ):
+        energy = lower + (upper - lower) * _NEAR_HALF
+        if top is not None and (octaves := int(log2_of((top - lower) / (top - upper)))) > 2:
+            energy = top - (top - upper) * 2 ** (octaves // 2)
+        lower, upper = (lower, energy) if exceeds(energy) else (energy, upper)
+    with ball_precision(_BRACKET_BITS):
+        middle, radius = (fraction_to_ball((upper + side * lower) / 2) for side in (1, -1))
+    return Estimate(index, middle.mid(), radius.mid(), float(gap), guess.crowded)
 
-    def _bracket(self, index: int, guess: Guess) -> Bracket:
-        spacing, top = Fraction(guess.spacing), self._threshold
-        stride = spacing * _FIRST_STRIDE
 
-        def exceeds(energy: Fraction) -> bool:
-            near = spacing * _FIRST_STRIDE if top is None else min(stride, top - energy)
-            return self.prover.exceeds(index, energy, log2_of(near) - _COUNT_BITS)
+def _gap(guess: Estimate) -> float:
+    """Beside the threshold a guess may have none."""
+    return guess.gap or float(guess.error)
 
-        lower, upper = guess.energy - stride, None
-        for _ in range(_MOST_STRIDES):
-            if not exceeds(lower):
-                break
-            lower, upper, stride = lower - _GROWTH * stride, lower, _GROWTH * stride
-        else:
-            raise ConvergenceError(f"no energy below level {index} was found")
-        nearness = 1
-        while upper is None:
-            energy, stride = lower + 2 * stride, _GROWTH * stride
-            if top is not None and 2 * energy > lower + top:
-                if nearness >= _NEAREST_BITS:
-                    raise self._no_such_level(index, lower, top - lower)
-                energy, nearness = top - (top - lower) / 2**nearness, 2 * nearness
-            lower, upper = (lower, energy) if exceeds(energy) else (energy, None)
-        # Steps through a tail must serve the whole bracket, and so it must be narrow there.
-        while 16 * (upper - lower) > (gap := spacing if top is None else min(spacing, top - upper)):
-            energy = lower + (upper - lower) * Fraction(252, 509)
-            if top is not None and (octaves := int(log2_of((top - lower) / (top - upper)))) > 2:
-                energy = top - (top - upper) * 2 ** (octaves // 2)
-            lower, upper = (lower, energy) if exceeds(energy) else (energy, upper)
-        return Bracket(lower, upper, float(gap), guess.peak)
 
-    def _no_such_level(
-        self, index: int, energy: Fraction, distance: Fraction
-    ) -> NoSuchEigenvalueError:
-        """The levels are counted at an `energy` that is a tiny `distance` below the threshold."""
-        accuracy, threshold = log2_of(distance) - _COUNT_BITS, self.tabulation.threshold
-        count = bisect.bisect(
-            range(index), False, key=lambda k: not self.prover.exceeds(k, energy, accuracy)
-        )
-        assert threshold
-        return no_such_level(index, count, True, threshold_text(threshold, decided=True))
+def _no_such_level(
+    prover: Prover, index: int, energy: Fraction, distance: Fraction, threshold: Expr
+) -> NoSuchEigenvalueError:
+    """The levels are counted at an `energy` that is a tiny `distance` below the threshold."""
+    accuracy = log2_of(distance) - _COUNT_BITS
+    count = bisect.bisect(
+        range(index), False, key=lambda k: not prover.exceeds(k, energy, accuracy)
+    )
+    return no_such_level(index, count, True, threshold_text(threshold, decided=True))

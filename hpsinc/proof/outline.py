@@ -3,24 +3,22 @@
 from dataclasses import dataclass, field
 
 from hpsinc.errors import ProofError
-from hpsinc.expressions.evaluation import constant_sign
+from hpsinc.expressions.evaluation import compared
 from hpsinc.expressions.substitution import substituted
-from hpsinc.expressions.tree import Branch, Expr, Piecewise, ValueAt, is_opaque, rebuild, walk
-from hpsinc.problem.chart import Chart
+from hpsinc.expressions.tree import Expr, ValueAt, is_opaque, rebuild
+from hpsinc.problem.analysis import analyse
 from hpsinc.problem.equation import Equation
-from hpsinc.problem.pieces import Piece
 from hpsinc.problem.statement import Parsed, Problem, parsed
-from hpsinc.problem.symmetry import mirror_centre, mirrored_conditions
 from hpsinc.proof.bands import BandShots
-from hpsinc.shooting.rows.tabulation import Band, Tabulation, analysed
 from hpsinc.shooting.taylor.pacing import Pace
 
 
 @dataclass(frozen=True)
 class Outline:
-    """`joints` and `seems_symmetric` are hints from the solver. `centre` is an exact identity.
+    """A statement, and the solver's hints about it, each of which a proof checks or does without.
 
-    `bands` has, by their positions between the joints, the ranges that are bands of a table's rows.
+    `centre` is that of a mirror symmetry. A table may seem symmetric and have none. `bands` has, by
+    their positions between the joints, the legs that are bands of a table's rows.
     """
 
     given: Parsed
@@ -29,47 +27,22 @@ class Outline:
     centre: Expr | None
     bands: dict[int, BandShots] = field(default_factory=dict)
 
-    @property
-    def has_branches(self) -> bool:
-        nodes = walk(*self.given.coefficients(allow_float=False))
-        return any(isinstance(node, Branch | Piecewise) for node in nodes)
 
-
-def outline_of(problem: Problem, equation: Equation | Tabulation | None = None) -> Outline:
+def outline_of(problem: Problem, equation: Equation | None = None) -> Outline:
+    """`equation` is the problem's, if it has been analysed."""
     given = parsed(problem)
-    coefficients = given.coefficients(allow_float=True)
-    if is_opaque(*coefficients):
+    if is_opaque(*given.coefficients(allow_float=True)):
         raise ProofError("a callable cannot be bounded between samples; give it as an expression")
-    if given.left.presumed or given.right.presumed:
-        raise ProofError("a Robin coefficient B cannot be told from zero; if it is zero, write 0")
-    equation = equation or analysed(problem)
-    if isinstance(equation, Tabulation):
-        return outline_by_rows(equation)
-    joints = [_joint(piece.chart.a, given) for piece in equation.pieces[1:] if piece.chart.a]
-    centre = None
-    if equation.centre and mirrored_conditions(given.left, given.right):
-        # As one piece, since the solver settles the branches of its pieces by sampling.
-        whole = Piece(Chart(given.a, given.b), *coefficients)
-        centre = mirror_centre(whole, [whole], given.deltas)
-    return Outline(given, joints, equation.centre is not None, centre)
-
-
-def outline_by_rows(tabulation: Tabulation) -> Outline:
-    starts: list[Expr | None] = []
-    bands = {}
-    for section in tabulation.sections:
-        if isinstance(section, Band):
-            bands[len(starts)] = BandShots(section, Pace)
-            starts.append(section.start)
-        else:
-            starts += [piece.chart.a for piece in section.pieces]
-    joints = [_joint(start, tabulation.given) for start in starts[1:] if start]
-    return Outline(tabulation.given, joints, tabulation.is_symmetric, None, bands)
+    equation = equation or analyse(problem)
+    pieces = equation.pieces
+    joints = [_joint(piece.chart.a, given) for piece in pieces[1:] if piece.chart.a]
+    bands = {n: BandShots(piece.band, Pace) for n, piece in enumerate(pieces) if piece.band}
+    return Outline(given, joints, equation.is_symmetric, equation.centre, bands)
 
 
 def _joint(hint: Expr, given: Parsed) -> Expr:
     """The very place of a delta, if the hint seems to be one."""
-    places = (place for place, _ in given.deltas if not constant_sign(place - hint))
+    places = (place for place, _ in given.deltas if not compared(place, hint))
     return next(places, None) or _explicit(hint)
 
 

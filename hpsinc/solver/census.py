@@ -22,13 +22,18 @@ _RESONANCE_TRIALS = ((LEAST_DIGITS, 20.0), (30, 3.0))
 
 
 class Census:
-    """Counts when first asked: by shooting, and by Sinc too before a level is denied."""
+    """Counts when first asked: by shooting, and by Sinc too before a level is denied.
+
+    It denies nothing if there is no threshold. Nor does it for an equation with bands of rows,
+    whose levels are counted with proof as they are bracketed.
+    """
 
     def __init__(self, equation: Equation) -> None:
         self._equation, threshold = equation, equation.threshold
         self._auxiliary: Equation | None = None
         self._bounds: Iterator[tuple[int, int]] | None = None
-        self._least: float = 0 if threshold else math.inf
+        # Bounds on the count, and whether they are as tight as shooting can make them.
+        self._least: float = 0 if threshold and not equation.has_bands else math.inf
         self._most, self._tight = 0, False
         # Worded now, since a refusal may come when no work is left for it.
         decided = equation.ends[0][0].decided and equation.ends[-1][1].decided

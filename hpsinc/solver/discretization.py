@@ -13,9 +13,10 @@ from hpsinc.backends.protocol import Array, Backend, Matrix, Real
 from hpsinc.errors import InputError
 from hpsinc.expressions.evaluation import accurate_constant
 from hpsinc.limits import MAX_BLOCK_SIZE, MAX_INDEX, checked_integer
+from hpsinc.problem.analysis import analyse
 from hpsinc.problem.arguments import Coefficient, Keywords
 from hpsinc.problem.cell import ends_of, repeats_exactly
-from hpsinc.problem.equation import Equation, analyse
+from hpsinc.problem.equation import Equation
 from hpsinc.problem.statement import Problem, as_problem
 from hpsinc.sinc import split
 from hpsinc.sinc.assembly import assemble
@@ -64,6 +65,7 @@ def discretize(
     equation = analyse(
         as_problem(problem, **keywords),
         allow_float=(checked_digits(backend, digits) or 0) <= DOUBLE_DIGITS,
+        bands=False,
     )
     index = checked_integer("index", index, 0, MAX_INDEX)
     if equation.phase:

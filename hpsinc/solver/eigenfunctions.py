@@ -10,9 +10,9 @@ from hpsinc.eigenfunctions.representation import ARRAY_DIGITS
 from hpsinc.eigenfunctions.values import Eigenfunction
 from hpsinc.estimates import Estimate
 from hpsinc.expressions.tree import ONE, Expr
+from hpsinc.problem.analysis import analyse
 from hpsinc.problem.equation import Equation
 from hpsinc.problem.statement import Parsed, Problem, parsed
-from hpsinc.shooting.rows.tabulation import Tabulation, analysed
 from hpsinc.shooting.solutions.legs import is_rounded
 from hpsinc.solver.census import Census
 from hpsinc.solver.methods.goal import Goal
@@ -42,15 +42,17 @@ class _Source:
     def __init__(self, problem: Problem, given: Parsed, digits: int) -> None:
         self._problem, self._bits = problem, bits_for(2 * digits + _SLIVER_DIGITS)
         self._allow_float = digits <= (DOUBLE_DIGITS if given.phase else ARRAY_DIGITS)
-        self._analysed = analysed(problem, allow_float=self._allow_float)
-        self._equation = self._by_rows(self._analysed)
+        self._analysed = analyse(problem, allow_float=self._allow_float)
+        self._equation = self._analysed.by_rows(self._bits)
         self.is_rounded = self._equation.is_opaque and is_rounded(self._equation.pieces[0])
         self._found: dict[tuple[int, int | None], Estimate] = {}
 
     def equation(self, probe: Expr = ONE) -> Equation:
         if probe is ONE:
             return self._equation
-        return self._by_rows(analysed(self._problem, allow_float=self._allow_float, probe=probe))
+        return analyse(self._problem, allow_float=self._allow_float, probe=probe).by_rows(
+            self._bits
+        )
 
     def levels(self, indices: list[int], digits: int | None) -> list[Estimate]:
         if missing := [k for k in indices if (k, digits) not in self._found]:
@@ -61,12 +63,7 @@ class _Source:
 
     @cached_property
     def _solver(self) -> Solver:
-        if isinstance(self._analysed, Tabulation) or self._analysed.phase:
-            return Solver(self._analysed, self._problem)
         return Solver(self._analysed, self._problem, Census(self._analysed).require)
-
-    def _by_rows(self, found: Equation | Tabulation) -> Equation:
-        return found.equation(self._bits) if isinstance(found, Tabulation) else found
 
 
 _shared_source = lru_cache(1)(_Source)  # the levels of one spectrum are each other's neighbours

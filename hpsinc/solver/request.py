@@ -3,8 +3,9 @@
 import contextlib
 import logging
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from flint import arb
 
@@ -27,18 +28,19 @@ from hpsinc.errors import (
 )
 from hpsinc.estimates import Estimate, Status, counted_size
 from hpsinc.expressions.splines import curves_in
+from hpsinc.problem.analysis import analyse
 from hpsinc.problem.statement import Problem, parsed
 from hpsinc.problem.straightening import straightened
-from hpsinc.proof.bracket import Prover
-from hpsinc.proof.outline import outline_of
-from hpsinc.shooting.rows.tabulation import Tabulation, analysed
 from hpsinc.sinc.rung import parity_of
 from hpsinc.sinc.split import PARITY_NAMES
 from hpsinc.solver.census import Census
 from hpsinc.solver.methods.goal import Goal
 from hpsinc.solver.results import Eigenvalue, Spectrum
-from hpsinc.solver.solver import Solver, as_double, extra_work
+from hpsinc.solver.solver import Solver, as_double, extra_work, lazy_prover
 from hpsinc.text import decimals
+
+if TYPE_CHECKING:
+    from hpsinc.proof.bracket import Prover
 
 _LOG = logging.getLogger("hpsinc")
 _TIE_BREAKING_DIGITS = 8
@@ -58,6 +60,7 @@ def answer(
             request = _Request(problem, digits, backend, backend == "float64", prove)
             spectrum = request.solved(indices)
         except FloatCoefficientError:
+            # This cannot be asked beforehand: a function may return a float at only some points.
             if (digits or 0) > DOUBLE_DIGITS:
                 raise
             # Only the error bound for doubles allows for rounded coefficients.
@@ -66,9 +69,9 @@ def answer(
     return proved(spectrum, request.solver.prover) if prove else spectrum
 
 
-def proved(spectrum: Spectrum, prover: Prover | None = None) -> Spectrum:
+def proved(spectrum: Spectrum, prover: Callable[[], "Prover"] | None = None) -> Spectrum:
     """The same levels, each with value ± error as a proved enclosure."""
-    levels = []
+    levels, prover = [], prover or lazy_prover(spectrum.problem)
     for level in spectrum:
         if level.enclosure:
             levels.append(level)
@@ -76,8 +79,7 @@ def proved(spectrum: Spectrum, prover: Prover | None = None) -> Spectrum:
         _LOG.info("proving level %d", level.index)
         value, error = to_fraction(level.value), to_fraction(level.error)
         try:
-            prover = prover or Prover(outline_of(spectrum.problem))
-            prover.prove(level.index, value - error, value + error)
+            prover().prove(level.index, value - error, value + error)
         except (ProofError, InputError, ConvergenceError) as cause:
             failure = ProofError(f"no proof for level {level.index}: {cause}")
             failure.best = spectrum
@@ -114,15 +116,11 @@ class _Request:
         self._problem, self._backend = problem, backend
         self._goal = Goal(digits, doubles, prove)
         straight = straightened(problem, allow_float=doubles)
-        equation = straight.equation if straight else analysed(problem, allow_float=doubles)
-        self._census: Census | None = None
+        equation = straight.equation if straight else analyse(problem, allow_float=doubles)
         # The index of a periodic level does not give its parity.
         self._symmetric = not problem.periodic and (straight or equation).is_symmetric
-        if isinstance(equation, Tabulation) or equation.phase:
-            self.solver = Solver(equation, problem)
-        else:
-            self._census = Census(equation)
-            self.solver = Solver(equation, None if straight else problem, self._census.require)
+        self._census = Census(equation)
+        self.solver = Solver(equation, None if straight else problem, self._census.require)
 
     def solved(self, indices: list[int]) -> Spectrum:
         try:
@@ -131,12 +129,12 @@ class _Request:
             error.best = self._existing([k for k in indices if k < error.count])
             raise
         except ConvergenceError as failure:
-            cause = self._census and self._census.near_threshold(indices[-1])
+            cause = self._census.near_threshold(indices[-1])
             refusal = ConvergenceError(cause or str(failure))
             refusal.best = self._reached()
             raise refusal from None
         except Overrun as overrun:
-            cause = self._census and self._census.near_threshold(indices[-1])
+            cause = self._census.near_threshold(indices[-1])
             overrun.remarks[:0] = [f"Also, {cause}"] if cause else []
             overrun.best = self._reached()
             raise

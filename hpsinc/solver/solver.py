@@ -3,29 +3,27 @@
 import contextlib
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cache
+from typing import TYPE_CHECKING
 
 from hpsinc.backends.float64 import EPSILON
 from hpsinc.backends.precision import ball_precision
 from hpsinc.effort import allowance, remaining, spent
-from hpsinc.errors import ConvergenceError, ProofError
+from hpsinc.errors import ConvergenceError
 from hpsinc.estimates import Estimate, Status
-from hpsinc.problem.cell import repeats_exactly
 from hpsinc.problem.equation import Equation
-from hpsinc.problem.statement import Problem
-from hpsinc.proof.bracket import Prover
-from hpsinc.proof.finding import Finder
-from hpsinc.proof.outline import outline_of
-from hpsinc.shooting.rows.tabulation import Tabulation
+from hpsinc.problem.statement import Problem, parsed
 from hpsinc.sinc.ladder import exists
 from hpsinc.solver.methods.collocation import Collocation
 from hpsinc.solver.methods.goal import Goal
 from hpsinc.solver.methods.groundwork import Groundwork
-from hpsinc.solver.methods.guesses import FirstDigits, TableGuesses
-from hpsinc.solver.methods.periodic import PeriodicSinc
+from hpsinc.solver.methods.guesses import FirstDigits
 from hpsinc.solver.methods.sinc import Sinc, SincWithJoints
 from hpsinc.solver.methods.taylor import TaylorSteps, taylor_forecast
 from hpsinc.solver.search import Method, Search
+
+if TYPE_CHECKING:
+    from hpsinc.proof.bracket import Prover
 
 _POOR_DOUBLES = 1e-9  # an error, against the level and its gap, that is worth more precision
 # What only improves an answer gets so many nominal seconds, and this multiple of the work so far.
@@ -33,11 +31,11 @@ _EXTRA_SECONDS, _EXTRA_FACTOR = 3.0, 3.0
 
 
 class Solver:
-    """Finds the levels of one equation or table.
+    """Finds the levels of one equation.
 
     Parameters
     ----------
-    equation : Equation or Tabulation
+    equation : Equation
     problem : Problem, optional
         What was analysed, if the equation is that problem as it was stated. Proofs are about the
         problem, so without it there are no Taylor steps.
@@ -46,27 +44,21 @@ class Solver:
 
     Attributes
     ----------
+    prover : callable or None
+        Gives the `Prover` that Taylor steps use, and that later proofs can share.
     reached : dict
         By index, the levels so far that a count bears out. They are all there is after a failure.
     """
 
     def __init__(
         self,
-        equation: Equation | Tabulation,
+        equation: Equation,
         problem: Problem | None = None,
         require: Callable[[int], None] = exists,
     ) -> None:
-        self._subject = Finder(equation) if isinstance(equation, Tabulation) else equation
-        self._problem, self._require = problem, require
+        self._equation, self._problem, self._require = equation, problem, require
+        self.prover = lazy_prover(problem, equation) if problem else None
         self.reached: dict[int, Estimate] = {}
-
-    @cached_property
-    def prover(self) -> Prover | None:
-        if isinstance(self._subject, Finder):
-            return self._subject.prover
-        with contextlib.suppress(ProofError):
-            return Prover(outline_of(self._problem, self._subject)) if self._problem else None
-        return None
 
     def levels(self, indices: list[int], goal: Goal) -> list[Estimate]:
         """Those at ascending indices; or `ConvergenceError`, with each method's cause."""
@@ -88,19 +80,38 @@ class Solver:
 
     def _methods(self, goal: Goal) -> list[Method]:
         """In the order in which they win a tie, and in which their failures are told."""
-        subject, digits = self._subject, goal.working_digits
-        if isinstance(subject, Finder):
-            # No other method takes a table, so there is no forecast to compare.
-            return [TaylorSteps(subject.prover, TableGuesses(subject, goal), len, digits)]
-        groundwork = Groundwork(subject, self._require)
-        forecast = taylor_forecast(subject, digits)
-        guesses = FirstDigits(groundwork, goal, forecast)
-        taylor = [TaylorSteps(self.prover, guesses, forecast, digits)] if self.prover else []
-        if subject.phase:
-            smooth = [PeriodicSinc(groundwork, goal)] if repeats_exactly(subject) else []
+        equation, digits = self._equation, goal.working_digits
+        groundwork = Groundwork(equation, self._require)
+        taylor: list[Method] = []
+        if self._problem and self.prover and not (given := parsed(self._problem)).sampled:
+            forecast = taylor_forecast(equation, digits)
+            guesses = FirstDigits(groundwork, goal, forecast, self.prover)
+            proves = not (given.left.presumed or given.right.presumed)
+            taylor.append(TaylorSteps(self.prover, guesses, forecast, digits, proves))
+        if equation.has_bands:
+            return taylor
+        if equation.phase:
+            # Loaded only for periodic problems.
+            from hpsinc.problem.cell import repeats_exactly
+            from hpsinc.solver.methods.periodic import PeriodicSinc
+
+            smooth = [PeriodicSinc(groundwork, goal)] if repeats_exactly(equation) else []
             return [*smooth, *taylor, Collocation(groundwork, goal)]
         sinc, last_resort = Sinc(groundwork, goal), SincWithJoints(groundwork, goal)
         return [sinc, Collocation(groundwork, goal), *taylor, last_resort]
+
+
+def lazy_prover(problem: Problem, equation: Equation | None = None) -> Callable[[], "Prover"]:
+    """Makes a problem's `Prover` when it is first called. Most requests never load that code."""
+
+    @cache
+    def prover() -> "Prover":
+        from hpsinc.proof.bracket import Prover
+        from hpsinc.proof.outline import outline_of
+
+        return Prover(outline_of(problem, equation))
+
+    return prover
 
 
 def extra_work() -> contextlib.AbstractContextManager[None]:

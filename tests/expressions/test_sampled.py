@@ -12,7 +12,7 @@ from mpmath import cosh, exp
 import hpsinc
 from hpsinc import InputError, Problem
 from hpsinc.expressions.sampled import caller as module
-from hpsinc.problem.equation import analyse
+from hpsinc.problem.analysis import analyse
 from hpsinc.problem.statement import parsed
 
 from support import UNIT, assert_right, sampled

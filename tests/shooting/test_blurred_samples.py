@@ -5,7 +5,7 @@ from flint import arb
 
 from hpsinc import ConvergenceError, Problem
 from hpsinc.backends.precision import ball_precision
-from hpsinc.problem.equation import analyse
+from hpsinc.problem.analysis import analyse
 from hpsinc.shooting.solutions.coefficients import Aim
 from hpsinc.shooting.solutions.dense import Point
 from hpsinc.shooting.solutions.track import Terrain, Track

@@ -1,7 +1,7 @@
 """The path that every shot follows."""
 
 from hpsinc import Problem
-from hpsinc.problem.equation import analyse
+from hpsinc.problem.analysis import analyse
 from hpsinc.problem.path import Bloch
 
 

@@ -8,7 +8,7 @@ from mpmath import mpf
 
 from hpsinc import Problem, solve
 from hpsinc.backends.precision import ball_to_mpf
-from hpsinc.problem.equation import analyse
+from hpsinc.problem.analysis import analyse
 
 from support import sampled, shot
 

@@ -22,7 +22,7 @@ from hpsinc.backends.precision import ball_to_mpf, to_fraction
 from hpsinc.eigenfunctions.shots import Shots
 from hpsinc.eigenfunctions.values import value_from
 from hpsinc.expressions.tree import as_expr
-from hpsinc.problem.equation import analyse
+from hpsinc.problem.analysis import analyse
 from hpsinc.proof.bracket import Prover, prove_enclosure
 from hpsinc.proof.outline import outline_of
 from hpsinc.proof.results import check_result

@@ -13,7 +13,7 @@ import pytest
 import hpsinc
 from hpsinc import ConvergenceError, InputError, effort
 from hpsinc.effort import TooMuchWorkError, allowance, spend, time_limit
-from hpsinc.problem.equation import analyse
+from hpsinc.problem.analysis import analyse
 from hpsinc.sinc.planning.survey import Survey
 from hpsinc.solver import request
 from hpsinc.solver.methods import sinc

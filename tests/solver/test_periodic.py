@@ -17,8 +17,8 @@ import hpsinc
 from hpsinc import InputError, Problem, ProofError, Tabulated, discretize, solve
 from hpsinc.backends.precision import to_ball, to_fraction
 from hpsinc.estimates import Estimate
+from hpsinc.problem.analysis import analyse
 from hpsinc.problem.cell import plain_walls, shares
-from hpsinc.problem.equation import analyse
 from hpsinc.proof.bracket import prove_enclosure
 from hpsinc.proof.results import check_result
 from hpsinc.shooting.counting.counts import MagnusCounter

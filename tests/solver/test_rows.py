@@ -1,20 +1,24 @@
 """Problems that are taken row by row: long tables, and a w that vanishes."""
 
 from fractions import Fraction
+from types import SimpleNamespace
 
 import mpmath
 import numpy as np
 import pytest
+from flint import arb
 from mpmath import mpf
 from scipy import interpolate, linalg
 
 import hpsinc
 from hpsinc import InputError, NoSuchEigenvalueError, Problem, ProofError, Tabulated
+from hpsinc.backends.precision import ball_to_mpf
 from hpsinc.effort import allowance
+from hpsinc.estimates import Estimate
+from hpsinc.problem.analysis import analyse
 from hpsinc.proof.bracket import prove_enclosure
 from hpsinc.proof.results import check_result
-from hpsinc.shooting.counting.guess import guesses
-from hpsinc.shooting.rows.tabulation import analysed
+from hpsinc.shooting.counting.location import Locator
 
 from support import FREE, HALF_LINE, assert_right
 
@@ -217,10 +221,37 @@ GUESSED = {
 
 @pytest.mark.parametrize(("problem", "index", "truth", "gap"), GUESSED.values(), ids=GUESSED)
 def test_guesses_are_near_enough_to_save_shots(problem, index, truth, gap):
-    guess = guesses(analysed(problem), [index])[index]
+    guess = Locator(analyse(problem), []).locate([index])[index].estimate
     with mpmath.workdps(50):
-        assert abs(mpf(guess.energy.numerator) / guess.energy.denominator - truth()) < gap / 100
-    assert gap / 4 < guess.spacing < 4 * gap
+        assert abs(ball_to_mpf(guess.value) - truth()) < gap / 10**4
+    assert gap / 5 < guess.gap < 4 * gap
+
+
+@pytest.mark.parametrize("found", [{}, {2: 20}, {2: -20}])
+def test_proved_counts_do_without_a_good_guess(found, monkeypatch):
+    def misled(self, indices):
+        return {
+            k: SimpleNamespace(estimate=Estimate(k, arb(x), arb(0.1), 2.0))
+            for k, x in found.items()
+        }
+
+    monkeypatch.setattr(Locator, "locate", misled)
+    assert_right(hpsinc.solve(OSCILLATOR, 2, digits=12)[0], 5)
+
+
+def test_counts_in_doubles_cross_jumps_of_p_between_rows():
+    layers = Problem(0, p=Tabulated(range(13), [1, 9, 2, 30] * 3 + [30], "step"), right="neumann")
+    located = Locator(analyse(layers), []).locate([0, 7])
+    for level in hpsinc.solve(layers, [0, 7], digits=12):
+        assert abs(located[level.index].energy - level.value) < located[level.index].radius < 1e-3
+
+
+def test_a_presumed_condition_is_solved_but_not_proved():
+    with pytest.warns(hpsinc.HpsincWarning, match="taken for 0"):
+        problem = Problem(FLAT, left=(1, "atan(1/2) + atan(1/3) - pi/4"))
+    with pytest.raises(ProofError, match="cannot be told from zero") as refusal:
+        hpsinc.solve(problem, digits=12, prove=True)
+    assert_right(refusal.value.best[0], mpmath.pi**2)
 
 
 def test_a_level_far_below_the_others_is_stepped_apart():

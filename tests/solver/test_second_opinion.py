@@ -14,7 +14,7 @@ from hpsinc import ConvergenceError, Problem
 from hpsinc.backends.precision import ball_to_mpf, to_ball
 from hpsinc.effort import allowance, spend
 from hpsinc.estimates import Estimate
-from hpsinc.problem.equation import analyse
+from hpsinc.problem.analysis import analyse
 from hpsinc.proof import narrowing
 from hpsinc.shooting.counting.opinion import doubted
 from hpsinc.shooting.solutions.newton import Newton

@@ -11,7 +11,7 @@ import pytest
 
 import hpsinc
 from hpsinc import Problem
-from hpsinc.problem.equation import analyse
+from hpsinc.problem.analysis import analyse
 from hpsinc.sinc.convergence import converge
 
 from support import assert_right

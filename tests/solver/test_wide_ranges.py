@@ -8,7 +8,7 @@ from scipy.linalg import eigvalsh_tridiagonal
 
 import hpsinc
 from hpsinc import ConvergenceError, HpsincError, InputError, NoSuchEigenvalueError, Problem
-from hpsinc.problem.equation import analyse
+from hpsinc.problem.analysis import analyse
 from hpsinc.proof import narrowing
 from hpsinc.proof.bracket import Prover
 from hpsinc.proof.course import Course

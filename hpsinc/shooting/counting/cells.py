@@ -13,7 +13,7 @@ from hpsinc.expressions.evaluation import value_at
 from hpsinc.expressions.tree import ONE, is_opaque
 from hpsinc.problem.chart import FARTHEST
 from hpsinc.problem.pieces import Piece
-from hpsinc.shooting.counting.sampling import LOG_K, LOG_M, LOG_R, LOG_V, SIGN, Samples
+from hpsinc.shooting.counting.sampling import LOG_K, LOG_M, LOG_R, LOG_V, SIGN, RowSamples, Samples
 
 # The first walls are at sinh(j/_DENSITY) in the scanning coordinate: 1/4 apart, then 25% apart.
 _DENSITY = 4
@@ -24,6 +24,7 @@ _SECONDS_PER_CELL = 2e-6  # nominal
 
 # Values of `Cells.roughness`.
 _SMOOTH = 0.01  # at which most problems reach six digits without halving
+_FINE_ROW = 1e-5  # below which a cell of a band is not halved: a long table has too many such
 _ROUGH = 1.0  # past which a cell's samples are not extrapolated, as that could dig a well in a wall
 
 # Decays, in powers of e. An error in a cell moves a level by the square of u there.
@@ -77,12 +78,15 @@ class Cells:
     def __init__(
         self, piece: Piece, depths: dict[int, float], free: set[int], landmarks: Array
     ) -> None:
+        self._plain = RowSamples(piece) if piece.band else Samples(piece)
+        if isinstance(self._plain, RowSamples):
+            landmarks = self._plain.knots
         self.piece, self.free, self.landmarks = piece, free, landmarks
         self._depths = {side: min(depth, self._deepest) for side, depth in depths.items()}
         first, last = (side * piece.chart.from_scan(self._depths[side]) for side in (-1, 1))
         inside = landmarks[(landmarks > first) & (landmarks < last)]
         own = [side * self._first_walls(0.0, depth) for side, depth in self._depths.items()]
-        self._plain, self._halved_decay = Samples(piece), _HALVED_DECAY
+        self._halved_decay = _HALVED_DECAY
         self._energies: tuple[float, ...] = (0.0,)
         self._use(np.concatenate([*own, inside]))
 
@@ -116,7 +120,10 @@ class Cells:
         decay = np.minimum(
             *(self._decay(e, self.free) + self._tail_discounts(e).min(axis=0) for e in energies)
         )
-        self._use(self._divided(1.0 + (decay < self._halved_decay)))
+        halved = decay < self._halved_decay
+        if self.piece.band:
+            halved &= np.maximum(*map(self.roughness, energies)) > _FINE_ROW
+        self._use(self._divided(1.0 + halved))
         self._halved_decay += _MORE_HALVED_DECAY
 
     @property
@@ -332,7 +339,7 @@ class Cells:
 
     def _choose_forms(self) -> None:
         """Turn to the normal form where p is steep, and g nearly cancels (drift/2)²."""
-        if self.piece.p.is_constant:
+        if self.piece.p.is_constant or self.piece.band:
             return
         drift = self.drifts.sum(axis=0)
         steep = ~self.normal & (self.piece.chart.is_line | (np.abs(drift) > _STEEP * self.widths))

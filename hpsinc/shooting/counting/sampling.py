@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 from flint import arb
+from numpy.polynomial import legendre
 
 from hpsinc.backends.balls import BALLS, ball_array, sample_accurately
 from hpsinc.backends.precision import ball_precision, log_size
@@ -19,7 +20,7 @@ from hpsinc.backends.protocol import Array
 from hpsinc.backends.rounded import ROUNDED, Rounded
 from hpsinc.effort import spend
 from hpsinc.errors import ConvergenceError
-from hpsinc.expressions.evaluation import evaluate
+from hpsinc.expressions.evaluation import constant_value, evaluate
 from hpsinc.expressions.tree import is_opaque
 from hpsinc.problem.pieces import Piece
 
@@ -32,7 +33,9 @@ _SPARE_BITS = 2000  # the most precision that a sample is given against cancella
 # q counts as 0 where its ball holds 0 at a precision that gives w so many spare bits, unless q/w
 # may still be larger than the residue.
 _CANCELLED_BITS, _RESIDUE = 200, 1e-40
-_LEAST_WEIGHT = 1e-300  # stands in for the size of w on a step where it cancels to zero
+_LEAST_WEIGHT = 1e-300  # stands in for a w that is zero, or that cancels to zero
+# A band gets about so many samples in all, within these bounds for each row, and at these bits.
+_ROW_SAMPLES, _LEAST_NODES, _MOST_NODES, _ROW_BITS = 400, 2, 8, 384
 
 
 class Samples:
@@ -52,6 +55,45 @@ class Samples:
             self._table = np.concatenate([self._table, _sample(self._piece, new)], axis=1)[:, order]
             self._y = every[order]
         return self._table[:, np.searchsorted(self._y, y)]
+
+
+class RowSamples:
+    """The samples of a band, from a polynomial in doubles for each coefficient on each row.
+
+    These interpolate at Gauss points, so that even two keep the first moments, and with them the
+    order of a Magnus step. `knots` are the values of y between rows, which must all be walls.
+    """
+
+    def __init__(self, piece: Piece) -> None:
+        assert piece.band and piece.chart.a and piece.chart.b
+        parts, self._chart, self._count = piece.band.inside(), piece.chart, 0
+        nodes, _ = legendre.leggauss(np.clip(_ROW_SAMPLES // len(parts), _LEAST_NODES, _MOST_NODES))
+        with ball_precision(_ROW_BITS):
+            a, b = constant_value(piece.chart.a), constant_value(piece.chart.b)
+            lower = np.array([a.max(arb(part.lower)).mid() for part in parts])
+            upper = np.array([b.min(arb(part.upper)).mid() for part in parts])
+            x = lower + (upper - lower) * ball_array(((nodes + 1) / 2).tolist())[:, None]
+            spend(_SECONDS_PER_BALL * x.size, "following the coefficients by shooting")
+            values = [np.broadcast_to(f, x.shape) for f in evaluate(piece.functions[:3], BALLS, x)]
+            self._starts, self._widths = (lower - a).astype(float), (upper - lower).astype(float)
+            self.knots = np.log(self._starts[1:] / (b - lower[1:]).astype(float))
+            self._length = float(b - a)
+        basis = legendre.legvander(nodes, len(nodes) - 1)
+        self._series = np.linalg.solve(basis, np.array(values).astype(float)).swapaxes(0, 1)
+        # An interpolant could dip below zero.
+        self._least = np.array([[float(f.p.lower), float(f.w.lower)] for f in parts]).T
+
+    def __len__(self) -> int:
+        return self._count
+
+    def at(self, y: Array) -> Array:
+        """As `Samples.at`, for the starts, middles and ends of cells: each in its own row."""
+        row, self._count = np.searchsorted(self.knots, y[1]), y.size
+        share = (self._length / (1 + np.exp(-y)) - self._starts[row]) / self._widths[row]
+        series = self._series[:, :, None, row]
+        p, q, w = legendre.legval(2 * np.clip(share, 0, 1) - 1, series, tensor=False)
+        p, w = np.maximum(np.maximum([p, w], self._least[:, None, row]), _LEAST_WEIGHT)
+        return _logarithms(p, q, w, self._chart.float_place(y)[2])
 
 
 def _sample(piece: Piece, y: Array) -> Array:
@@ -75,13 +117,17 @@ def _in_doubles(piece: Piece, y: Array) -> tuple[Array, Array]:
     trusted = trusted & (x.error < math.inf) & (jacobian > 1e-300)
     if piece.q.rational != 0:
         trusted &= q.error < tolerance * abs(q.value)
-    table = np.empty((_ROWS, len(y)))
-    log_jacobian, log_w = np.log(jacobian), np.log(w.value)
-    table[LOG_R] = log_jacobian - np.log(p.value)
+    return _logarithms(p.value, q.value, w.value, jacobian), trusted
+
+
+def _logarithms(p: Array, q: Array, w: Array, jacobian: Array) -> Array:
+    table = np.empty((_ROWS, *jacobian.shape))
+    log_jacobian, log_w = np.log(jacobian), np.log(w)
+    table[LOG_R] = log_jacobian - np.log(p)
     table[LOG_M] = table[LOG_R] + log_jacobian + log_w
-    table[LOG_V], table[SIGN] = np.log(abs(q.value)) - log_w, np.sign(q.value)
+    table[LOG_V], table[SIGN] = np.log(abs(q)) - log_w, np.sign(q)
     table[LOG_K] = table[LOG_M] + table[LOG_V]
-    return table, trusted
+    return table
 
 
 def _in_balls(piece: Piece, y: Array) -> Array:

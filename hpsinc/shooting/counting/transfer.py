@@ -93,7 +93,8 @@ class Route:
             is_lump += [True] * len(before) + [False] * 2 * len(kept) + [True] * len(after)
             halves.append(_halves(cells, kept, energies))
             self.edges = {-1: self.edges.get(-1, start), 1: stop}
-        self._potential, self._weight, self._drift, self._width, self._shear = np.hstack(halves)
+        rows = np.hstack(halves)
+        self._potential, self._weight, self._drift, self._width, self._shear, self._kink = rows
         self._lumps, self._is_lump = np.array(lumps).T, np.array(is_lump)
 
     def __len__(self) -> int:
@@ -120,7 +121,7 @@ class Route:
         return chain
 
     def _across_halves(self, trials: Trials) -> list[Array]:
-        """The exponential of [[0, 1], [g, drift]], in units of the width, and then the shear."""
+        """The exponential of [[0, 1], [g, drift]], in units of the width; then shear and kink."""
         g = trials.lowered(self._potential - trials.energy[:, None] * self._weight)
         half = self._drift / 2
         square = g + half * half
@@ -130,7 +131,8 @@ class Route:
         cosine = np.where(waves, np.cos(phase), np.maximum(np.exp(-2 * rate), _LEAST_FALL))
         rising, falling = (np.where(waves, half, root) for root in _roots(g, half, rate))
         a, b = cosine - falling * sine, sine * self._width
-        c, d = g * sine / self._width + self._shear * a, cosine + rising * sine + self._shear * b
+        c = g * sine * (self._kink / self._width) + self._shear * a
+        d = (cosine + rising * sine) * self._kink + self._shear * b
         return [a, b, c, d, np.minimum(np.floor(phase / math.pi), _MOST_ZEROS)]
 
     def _across_lumps(self, trials: Trials) -> list[Array]:
@@ -152,13 +154,14 @@ def _delta(strength: arb | None, log_r: float) -> list[tuple[float, ...]]:
 
 
 def _halves(cells: Cells, kept: Array, energies: tuple[float, float]) -> Array:
-    """For each half cell: the potential, the weight, the drift, the width, and a shear.
+    """For each half cell: the potential, the weight, the drift, the width, a shear and a kink.
 
     The shear is the change in (du/dy)/u where the next cell has the other form of the equation.
+    The kink is the factor on du/dy where p jumps, as it may between the rows of a band.
     """
     steep = cells.weight.max(axis=0) > _STEEPEST_WEIGHT * cells.weight.min(axis=0)
     rough = (cells.is_rough(energies) | steep)[kept]
-    rows = np.zeros((5, 2, len(kept)))
+    rows = np.zeros((6, 2, len(kept)))
     for row, values in zip(rows, (cells.potential, cells.weight), strict=False):
         row[:] = np.where(rough, _MEANS @ values[:, kept], _MAGNUS @ values[:, kept]) / 4
     first, second = cells.drifts[:, kept]
@@ -167,7 +170,10 @@ def _halves(cells: Cells, kept: Array, energies: tuple[float, float]) -> Array:
     changes = np.diff(cells.normal[kept].astype(int))
     for j in np.flatnonzero(changes):
         rows[4, 1, j] = changes[j] * cells.shear(kept[j] + 1)
-    return rows.transpose(0, 2, 1).reshape(5, -1)
+    starts, _, stops = cells.samples[LOG_R][:, kept]
+    rows[5] = 1
+    rows[5, 1, :-1] = np.exp(np.where(changes, 0, starts[1:] - stops[:-1]))
+    return rows.transpose(0, 2, 1).reshape(6, -1)
 
 
 def _lumped(cells: Cells, inward: Array, largest: float) -> tuple[int, tuple[float, ...]]:

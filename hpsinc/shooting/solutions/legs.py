@@ -221,7 +221,11 @@ def legs(equation: Equation) -> list[Leg]:
     path, found = equation.path, []
     for n in range(len(path)):
         piece, ends = equation.pieces[n], dict(zip((-1, 1), equation.ends[n], strict=True))
-        if (stop := path.places[n + 1]) and stop is not piece.chart.b and piece.contains(stop):
+        if (
+            (stop := path.places[n + 1])
+            and stop is not piece.chart.b
+            and piece.chart.contains(stop)
+        ):
             piece, ends = piece.cut([stop])[0], {-1: ends[-1]}
         first, *rest = _legs(n, piece, ends, equation.reach)
         found += [replace(first, jump=path.jumps.get(n, ZERO)), *rest]

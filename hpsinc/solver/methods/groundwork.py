@@ -22,7 +22,8 @@ class Groundwork:
     """The search for wells, and the cells of the counts, made once for all methods.
 
     A periodic cell is searched whole, for its `walls`. Between separated ends the search goes only
-    as far as wells can matter, which depends on the level: see `ladder` and `location`.
+    as far as wells can matter, which depends on the level: see `ladder` and `location`. An
+    equation with bands of rows cannot be searched, and has only the `locator`.
 
     `require(index)` must raise if the level does not exist; it is called when that is in doubt.
     """
@@ -65,7 +66,8 @@ class Groundwork:
                 self._survey, self._origin = ladder.survey, ladder.origin
                 self._locator = Locator(ladder.equation, ladder.survey.landmarks)
             else:
-                landmarks = self.walls(LEAST_DIGITS) if self.equation.phase else []
+                is_searched = self.equation.phase and not self.equation.has_bands
+                landmarks = self.walls(LEAST_DIGITS) if is_searched else []
                 self._locator = Locator(self.equation, landmarks)
         return self._locator
 

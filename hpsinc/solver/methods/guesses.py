@@ -2,14 +2,15 @@
 
 import contextlib
 from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING
+
+from flint import arb
 
 from hpsinc.backends.choice import DOUBLE_DIGITS
-from hpsinc.backends.precision import ball_precision, bits_for, fraction_to_ball
+from hpsinc.backends.precision import bits_for
 from hpsinc.effort import allowance
 from hpsinc.errors import ConvergenceError
 from hpsinc.estimates import LEAST_DIGITS, Estimate, Status
-from hpsinc.proof.finding import Bracket, Finder
-from hpsinc.proof.narrowing import SPARE_DIGITS
 from hpsinc.sinc.ascent import Ascent
 from hpsinc.sinc.convergence import SincMeshes
 from hpsinc.solver.methods.goal import Goal
@@ -17,37 +18,67 @@ from hpsinc.solver.methods.groundwork import Groundwork
 from hpsinc.solver.methods.sinc import sinc_seconds
 from hpsinc.solver.search import Known
 
+if TYPE_CHECKING:
+    from hpsinc.proof.bracket import Prover
+
 _COUNTING_SECONDS = 0.1  # nominal, to locate one level by counts; a mesh may take no longer
 _SAVED = 0.3  # the part of the work of Taylor steps that half the digits from a mesh would save
-_LACKING = (
-    0.4  # the part of those digits that may be lacking: a wider window costs less than a mesh
-)
+# The part of those digits that may be lacking, since a wider window costs less than another mesh.
+_LACKING = 0.4
 _POOR_GUESS = 1e-5  # a relative error at which counts in doubles do better
 _MOST_FORECAST_DIGITS = 600  # past these, not even half of them are cheap on a mesh
-_BRACKET_BITS = 2048  # hold the middle of any bracket to far better than its width
 
 
 class FirstDigits:
-    """From a mesh if that is cheap, and then from counts. An overlooked well shows as a miss."""
+    """The `Guesses` of Taylor steps: from a mesh if that is cheap, and then from counts.
+
+    A well that those overlook shows as a miss. The last guess therefore follows a search for wells;
+    or, through bands of rows, where there is no such search, it is bracketed by proved counts.
+    """
 
     def __init__(
-        self, groundwork: Groundwork, goal: Goal, forecast: Callable[[list[int]], float]
+        self,
+        groundwork: Groundwork,
+        goal: Goal,
+        forecast: Callable[[list[int]], float],
+        prover: Callable[[], "Prover"],
     ) -> None:
         self._groundwork, self._goal, self._forecast = groundwork, goal, forecast
-        self._meshed: Known | None = None
+        self._equation, self._prover = groundwork.equation, prover
+        self._first: Known | None = None  # for all the levels, made in the first turn
 
     def __call__(self, indices: list[int], known: Known) -> Iterator[Estimate]:
         index = indices[-1]
-        if self._meshed is None:
+        if self._equation.has_bands:
+            yield self._through_bands(indices)
+            return
+        if self._first is None:
             # In doubles, and wherever a level is known, the meshes have had their turn.
-            self._meshed = {} if known or self._goal.doubles else self._from_meshes(indices)
-        guess = known.get(index) or self._meshed.get(index)
+            self._first = {} if known or self._goal.doubles else self._from_meshes(indices)
+        guess = known.get(index) or self._first.get(index)
         if guess and _is_good(guess):
             yield guess
         first = self._groundwork.locations(indices)[-1]
         yield first.estimate
         if (better := self._groundwork.location(index, LEAST_DIGITS)) is not first:
             yield better.estimate
+
+    def _through_bands(self, indices: list[int]) -> Estimate:
+        """All the levels are located in the first turn, so that the rows are stepped but once."""
+        # Loaded only for tables.
+        from hpsinc.proof.finding import blind_guesses, bracketed, expect_levels
+        from hpsinc.proof.narrowing import SPARE_DIGITS
+
+        if self._first is None:
+            located = {}
+            with contextlib.suppress(ConvergenceError):  # proved counts can do without, more slowly
+                located = self._groundwork.locator.locate(indices)
+            first = {k: location.estimate for k, location in located.items()}
+            first |= blind_guesses(self._equation, [k for k in indices if k not in first])
+            bits = bits_for(self._goal.working_digits + SPARE_DIGITS)
+            expect_levels(self._prover(), list(first.values()), bits)
+            self._first = first
+        return bracketed(self._prover(), self._first[indices[-1]], self._equation.threshold)
 
     def _from_meshes(self, indices: list[int]) -> Known:
         if self._groundwork.is_cheaper_to_count(indices):
@@ -66,20 +97,5 @@ class FirstDigits:
 
 
 def _is_good(guess: Estimate) -> bool:
-    size = max(abs(guess.value), guess.gap)
+    size = abs(guess.value).max(arb(guess.gap))
     return guess.status > Status.DISPUTED and guess.error < _POOR_GUESS * size
-
-
-class TableGuesses:
-    """From proved counts through the rows of a table. All the levels are bracketed at once."""
-
-    def __init__(self, finder: Finder, goal: Goal) -> None:
-        self._finder, self._bits = finder, bits_for(goal.working_digits + SPARE_DIGITS)
-        self._brackets: dict[int, Bracket] = {}
-
-    def __call__(self, indices: list[int], known: Known) -> Iterator[Estimate]:
-        self._brackets = self._brackets or self._finder.brackets(indices, self._bits)
-        lower, upper, gap, _ = self._brackets[indices[-1]]
-        with ball_precision(_BRACKET_BITS):
-            middle, radius = (fraction_to_ball((upper + side * lower) / 2) for side in (1, -1))
-        yield Estimate(indices[-1], middle.mid(), radius.mid(), gap)

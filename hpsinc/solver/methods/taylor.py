@@ -47,7 +47,7 @@ class TaylorSteps:
 
     def __init__(
         self,
-        prover: "Shooter",
+        prover: Callable[[], "Shooter"],
         guesses: Guesses,
         forecast: Callable[[list[int]], float],
         digits: int,
@@ -70,7 +70,8 @@ class TaylorSteps:
             for guess in self._guesses(indices, known):
                 start = spent()
                 with contextlib.suppress(MissedError):
-                    yield replace(sharpened(self._prover, guess, self._digits), status=self._status)
+                    level = sharpened(self._prover(), guess, self._digits)
+                    yield replace(level, status=self._status)
                     self._correction = (spent() - start) / self._forecast(indices[-1:])
                     return
         except ProofError as cause:
