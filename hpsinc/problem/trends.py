@@ -69,7 +69,7 @@ class Trends:
         rest = self._limit_by_samples(add(*terms), dimensionless, known is ZERO)
         return known + rest if isinstance(rest, Expr) else rest
 
-    def _may_offset(self, expr: Expr, infinity: float) -> bool:
+    def _may_offset(self, expr: Expr, infinity: Expr | float) -> bool:
         """Whether samples leave it open that an expression tends to the opposite infinity."""
         with contextlib.suppress(InputError):
             return bool(self._limit_by_samples(expr, False, False) == -infinity)
