@@ -55,7 +55,7 @@ def counted_size(value: Ball, error: Ball, gap: Ball | float, digits: int) -> Ba
 
 def tolerance(value: Ball, error: Ball, gap: Ball | float, digits: int) -> Ball:
     """The estimated error at which a level has its digits, with one to spare."""
-    return counted_size(value, error, gap, digits) / 10 ** (digits + 1)
+    return counted_size(value, error, gap, digits) / arb(10) ** (digits + 1)
 
 
 def stated_error(error: Ball, tolerance: Ball) -> Ball:

@@ -9,7 +9,7 @@ from typing import Protocol
 
 import mpmath
 import numpy as np
-from flint import arb, fmpz
+from flint import arb
 
 from hpsinc.backends.balls import each
 from hpsinc.backends.multiprecision import Multiprecision
@@ -183,8 +183,9 @@ def _ritz_rotation(stiffness: Array, mass: Array, bits: int) -> Array:
     """The eigenvectors of the small pencil, each with a largest entry of 2^bits."""
     backend = Multiprecision(bits + 32)
     with backend.scope():
-        a, b = (each(lambda entry: mpmath.mpf(int(entry)), m) for m in (stiffness, mass))
+        a, b = (
+            np.frompyfunc(lambda entry: mpmath.mpf(int(entry)), 1, 1)(m) for m in (stiffness, mass)
+        )
         _, rotation = backend.eigh(a, b)
         rotation = rotation / np.abs(rotation).max(axis=0)
-    result: Array = each(fmpz, fixed.from_balls(each(to_ball, rotation), bits))
-    return result
+    return fixed.from_balls(each(to_ball, rotation), bits)

@@ -32,7 +32,8 @@ class Harmonics:
 
     def __init__(self, piece: Piece, walls: Array, top: int) -> None:
         self._piece, self._top, self._accuracy, self._last = piece, top, 0.0, 0
-        least = max(_LEAST_SAMPLES, _SAMPLES_PER_FEATURE / np.diff(shares(walls)).min())
+        narrowest = np.diff(shares(walls))[:-1].min(initial=1.0)  # the last is only a remainder
+        least = max(_LEAST_SAMPLES, _SAMPLES_PER_FEATURE / narrowest)
         self._count = 1 << math.ceil(math.log2(least))
 
     def more_modes(self, accuracy: float) -> int:

@@ -40,7 +40,7 @@ class SampledCell:
 
 
 @dataclass(frozen=True)
-class Ring(SampledCell):
+class RingPencil(SampledCell):
     """With h² times the pencil. `skew` has the imaginary parts of the bands below the diagonal."""
 
     real: SincPencil
@@ -83,7 +83,7 @@ def sampled_cell(equation: Equation, size: int, bits: int) -> SampledCell:
     return SampledCell(potential, weight, turn, mirrored, bits)
 
 
-def assemble_ring(equation: Equation, size: int, bits: int) -> Ring:
+def assemble_ring(equation: Equation, size: int, bits: int) -> RingPencil:
     cell = sampled_cell(equation, size, bits)
     with ball_precision(bits + 16):
         j, rate = ball_array(range(1, size)), arb.pi() / size
@@ -99,7 +99,7 @@ def assemble_ring(equation: Equation, size: int, bits: int) -> Ring:
             diagonal = diagonal + turn * turn
     stiffness = StructuredMatrix(diagonal, (), (slice(0, size),), bands)
     real = SincPencil(stiffness, StructuredMatrix(cell.weight), cell.symmetric)
-    return Ring(**vars(cell), real=real, skew=skew)
+    return RingPencil(**vars(cell), real=real, skew=skew)
 
 
 def skew_matrix(bands: Array) -> Array:

@@ -185,5 +185,5 @@ class BlockMatrix:
             part += np.bincount(flat.ravel(), entries.ravel(), part.size).reshape(part.shape)
         return result
 
-    def _doubles(self, values: Iterable[fmpz]) -> Array:
+    def _doubles(self, values: Iterable[fmpz | int]) -> Array:
         return np.array([float(arb((value, -self._bits))) for value in values])

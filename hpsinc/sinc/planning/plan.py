@@ -109,9 +109,10 @@ def _points(wanted: Spacing, coarser: Segment | None) -> tuple[float, int, int]:
     start, stop = wanted.start, wanted.stop
     step = min(wanted.step, (stop - start) / _LEAST_STEPS)
     if coarser:
-        step = min(step, coarser.step * _SHRINK)
-        start = min(start, coarser.step * coarser.first - step / 2)
-        stop = max(stop, coarser.step * coarser.last + step / 2)
+        before = float(coarser.step)
+        step = min(step, before * _SHRINK)
+        start = min(start, before * coarser.first - step / 2)
+        stop = max(stop, before * coarser.last + step / 2)
     return step, math.floor(start / step), math.ceil(stop / step)
 
 
