@@ -17,7 +17,6 @@ The other modules only propose, and the first ones check what they propose. `bra
     barrier     A stretch on which q - λw is proved positive. It is a *wall* if it reaches an end.
     cut         A point in a barrier, with Dirichlet's or Neumann's condition on each side.
     span        What is kept between two cuts. With its steps and conditions it is a *run*.
-    ring        A periodic cell that has no cut.
     shot        The runs of one pass, which count the levels below any energy of the window.
     mismatch    The Wronskian of a run's solutions from the left and the right: 0 at its levels.
 """

@@ -22,7 +22,7 @@ from hpsinc.effort import spend
 from hpsinc.expressions.tree import Expr
 from hpsinc.problem.bands import Band
 from hpsinc.problem.parts import Part, hull
-from hpsinc.proof.barriers import THIN, Stretch, stretches
+from hpsinc.proof.barriers import THIN, Zone, stretches
 from hpsinc.shooting.taylor.coefficients import Rational
 from hpsinc.shooting.taylor.gaps import Gap
 from hpsinc.shooting.taylor.stepper import ONE_ZERO, Coefficients, Pacing, Stepper
@@ -208,14 +208,14 @@ class BandShots:
 
     def stretches(
         self, energy: Fraction, rate: Expr, lower: Rational, upper: Rational, bits: int
-    ) -> list[Stretch]:
+    ) -> list[Zone]:
         """The barriers, and the rest. `rate` is (q - λw)/p.
 
         The bounds that the tree holds settle whole runs of rows. Only a row in doubt is bisected.
         """
         ball = fraction_to_ball(energy)
 
-        def within(node: _Node) -> Iterator[Stretch]:
+        def within(node: _Node) -> Iterator[Zone]:
             start, stop = max(lower, node.lower), min(upper, node.upper)
             least, most = node.g(ball)
             if (
@@ -223,7 +223,7 @@ class BandShots:
                 or node.slackness * most < THIN
                 or not (node.halves or node.part.functions)
             ):
-                yield Stretch(start, stop, bool(least > 0))
+                yield Zone(start, stop, bool(least > 0))
             elif node.halves:
                 for half in node.over(lower, upper):
                     yield from within(half)
@@ -232,7 +232,7 @@ class BandShots:
                 yield from stretches(own.r, own.g(energy), [start, stop], (False, False), bits)
 
         runs = (list(run) for _, run in itertools.groupby(within(self._root), lambda s: s.barrier))
-        return [Stretch(run[0].lower, run[-1].upper, run[0].barrier, rate) for run in runs]
+        return [Zone(run[0].lower, run[-1].upper, run[0].barrier, rate) for run in runs]
 
     def _tree(self, bits: int) -> _Node:
         if (parts := self._band.parts(bits)) is not self._parts:

@@ -21,7 +21,7 @@ THIN = 2  # a barrier that damps by less than about e^-√THIN is not worth find
 
 
 @dataclass(frozen=True)
-class Stretch:
+class Zone:
     """Part of a range, or a gap if there is no `rate`, which is (q - λw)/p. None is infinity."""
 
     lower: Rational
@@ -35,10 +35,10 @@ class Stretch:
 
 def stretches(
     r: Expr, g: Expr, nodes: list[Rational], tails: tuple[bool, bool], bits: int
-) -> list[Stretch]:
+) -> list[Zone]:
     """The barriers between ascending nodes, and the rest. `tails` go on from there to infinity."""
     rate, lowest = g * r, (nodes[-1] - nodes[0]) * power_of_two(-bits)
-    found = [Stretch(None, nodes[0], True, rate)] * tails[0]
+    found = [Zone(None, nodes[0], True, rate)] * tails[0]
     slope = cache(lambda: derivative(g))
     cells = list(itertools.pairwise(nodes))[::-1]
     for count in itertools.count():
@@ -51,8 +51,8 @@ def stretches(
         elif found and found[-1].barrier == bool(barrier):
             found[-1] = replace(found[-1], upper=upper)
         else:
-            found.append(Stretch(lower, upper, bool(barrier), rate))
-    return found + [Stretch(nodes[-1], None, True, rate)] * tails[1]
+            found.append(Zone(lower, upper, bool(barrier), rate))
+    return found + [Zone(nodes[-1], None, True, rate)] * tails[1]
 
 
 def _is_barrier(
@@ -78,7 +78,7 @@ class Span(NamedTuple):
     upper: Rational
 
 
-def check_cuts(spans: list[Span], parts: list[Stretch], held: tuple[bool, bool]) -> None:
+def check_cuts(spans: list[Span], parts: list[Zone], held: tuple[bool, bool]) -> None:
     """Raise `UndecidedError` unless the spans are disjoint, and all else lies inside barriers.
 
     `parts` cover the path in order, but for its two ends, which must be kept if they are `held`.

@@ -93,9 +93,9 @@ class Prover:
     def shot(self, window: Window, bits: int, decay: float) -> Shot:
         """As a `Shooter`."""
         passage, cuts = self._cut(window, bits, decay)
-        # A ring multiplies its steps in balls, which keep an error wherever it is made.
-        is_ring = self.outline.given.phase and len(cuts.spans) == 1
-        return passage.shot(cuts.spans, Pace(window, bits, None if is_ring else cuts.depth))
+        # An uncut cell multiplies its steps in balls, which keep an error wherever it is made.
+        is_uncut = self.outline.given.phase and len(cuts.spans) == 1
+        return passage.shot(cuts.spans, Pace(window, bits, None if is_uncut else cuts.depth))
 
     def _cut(self, window: Window, bits: int, decay: float) -> tuple[Passage, Cuts]:
         passage = Passage(self._course(bits), window)

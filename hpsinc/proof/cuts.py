@@ -14,7 +14,7 @@ from hpsinc.backends.balls import current_bits
 from hpsinc.effort import spend
 from hpsinc.errors import ProofError
 from hpsinc.expressions.evaluation import value_at
-from hpsinc.proof.barriers import Span, Stretch
+from hpsinc.proof.barriers import Span, Zone
 from hpsinc.shooting.taylor.coefficients import Rational, power_of_two
 from hpsinc.shooting.taylor.steps import log2_of
 
@@ -30,7 +30,7 @@ class Cuts:
     An end that is `held` may bind a level, and is never cut off.
     """
 
-    def __init__(self, parts: list[Stretch], held: tuple[bool, bool], decay: float) -> None:
+    def __init__(self, parts: list[Zone], held: tuple[bool, bool], decay: float) -> None:
         self._decay = decay
         self._places: list[Rational] = []
         self._depths: list[float] = []
@@ -70,7 +70,7 @@ class Cuts:
             self._depths.append(depth)
 
     def _descent(
-        self, barrier: list[Stretch], side: int
+        self, barrier: list[Zone], side: int
     ) -> tuple[list[tuple[Rational, float]], Rational]:
         """Points with their depths on the way into a barrier; and the cut, if there is room."""
         marks = [(barrier[0].end(-side), 0.0)]
@@ -81,7 +81,7 @@ class Cuts:
                     return marks, x
         return marks, None
 
-    def _moves(self, part: Stretch, side: int) -> Iterator[tuple[Rational, float]]:
+    def _moves(self, part: Zone, side: int) -> Iterator[tuple[Rational, float]]:
         """Points strictly inside a stretch, each with the decay since the last."""
         if part.rate is None:
             return

@@ -12,9 +12,9 @@ from hpsinc.backends.protocol import NotAnalyticError
 from hpsinc.errors import ProofError
 from hpsinc.problem.conditions import Condition
 from hpsinc.problem.path import Bloch, Mirrored, Separated
-from hpsinc.proof.barriers import Span, Stretch, check_cuts, stretches
+from hpsinc.proof.barriers import Span, Zone, check_cuts, stretches
 from hpsinc.proof.course import Course, state_at
-from hpsinc.proof.shots import Boundary, Ring, Run, Shot
+from hpsinc.proof.shots import Boundary, Run, Shot, UncutCell
 from hpsinc.shooting.taylor.coefficients import Rational, power_of_two
 from hpsinc.shooting.taylor.decisions import UndecidedError
 from hpsinc.shooting.taylor.stepper import Pacing, Stepper
@@ -32,7 +32,7 @@ class Passage:
 
     Attributes
     ----------
-    parts : list of Stretch
+    parts : list of Zone
         The barriers at the top of the window, and what lies between them, from left to right.
     held : pair of bool
         Whether the left and the right end of the path must stay in a run. The joined ends of a cell
@@ -72,11 +72,11 @@ class Passage:
         """With a run for each span. Neither the spans nor the pacing is trusted."""
         check_cuts(spans, self.parts, self.held)
         pieces = [(span, self._steps(*self.bounds(span), pacing)) for span in spans]
-        runs: list[Run | Ring] = []
+        runs: list[Run | UncutCell] = []
         if isinstance(closure := self._path.closure, Bloch):
             (last, steps), seam = pieces.pop(), self._crossings[0].steps
             if not pieces:
-                runs.append(Ring(steps + seam, closure.phase))
+                runs.append(UncutCell(steps + seam, closure.phase))
             else:  # Once a cell is cut the phase drops out, and its two outer spans are one run.
                 first, following = pieces[0]
                 pieces[0] = Span(last.lower, first.upper), steps + seam + following
@@ -117,16 +117,16 @@ class Passage:
 
         return state
 
-    def _stretches(self, ends: dict[int, Rational]) -> list[Stretch]:
+    def _stretches(self, ends: dict[int, Rational]) -> list[Zone]:
         course, top = self._course, self._window.upper
-        parts: list[Stretch] = []
+        parts: list[Zone] = []
         for n, (lower, upper) in enumerate(self._limits):
             outer = {-1: n == 0, 1: n == len(self._limits) - 1}
             nodes = [ends[-1] if outer[-1] else lower, ends[1] if outer[1] else upper]
             if not nodes[0] < nodes[1]:
                 raise UndecidedError
             if n:
-                parts.append(Stretch(parts[-1].upper, lower, self._crossings[n].barrier))
+                parts.append(Zone(parts[-1].upper, lower, self._crossings[n].barrier))
             walled = [outer[side] and self._walls.get(side) is not None for side in (-1, 1)]
             tails = walled[0] and lower is None, walled[1] and upper is None
             # Beside a pole, only cells that close in on it fast show that g is positive.

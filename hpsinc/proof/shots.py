@@ -1,6 +1,6 @@
 """Counting levels from steps, and the theorem that two counts give.
 
-docs/proofs.md has the argument, in §1 and §2; docs/periodic.md has that for a `Ring`.
+docs/proofs.md has the argument, in §1 and §2; docs/periodic.md has that for an `UncutCell`.
 """
 
 from collections.abc import Callable, Sequence
@@ -55,7 +55,7 @@ class Run:
 
 
 @dataclass(frozen=True)
-class Ring:
+class UncutCell:
     """Steps once round a periodic cell, from any point of it, with no cut."""
 
     steps: list[Step]
@@ -97,7 +97,7 @@ class Shot:
 
     def __init__(
         self,
-        runs: Sequence[Run | Ring],
+        runs: Sequence[Run | UncutCell],
         window: Window,
         bits: int,
         rank: Callable[[int], int] = lambda index: index,

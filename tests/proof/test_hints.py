@@ -11,7 +11,7 @@ from hpsinc import Problem, ProofError, solve
 from hpsinc.backends.precision import to_fraction
 from hpsinc.expressions.tree import ONE, ZERO, X
 from hpsinc.proof import attempts, bracket
-from hpsinc.proof.barriers import Span, Stretch, check_cuts
+from hpsinc.proof.barriers import Span, Zone, check_cuts
 from hpsinc.proof.bracket import Prover
 from hpsinc.proof.narrowing import narrowed
 from hpsinc.proof.outline import outline_of
@@ -24,11 +24,11 @@ from hpsinc.shooting.taylor.steps import Window
 NEAR = Fraction(1, 10**12)
 # A well from 2 to 4, and at 7 a point that no barrier may pass.
 PARTS = [
-    Stretch(None, 2, True),
-    Stretch(2, 4, False),
-    Stretch(4, 7, True),
-    Stretch(7, 7, False),
-    Stretch(7, 9, True),
+    Zone(None, 2, True),
+    Zone(2, 4, False),
+    Zone(4, 7, True),
+    Zone(7, 7, False),
+    Zone(7, 9, True),
 ]
 
 
