@@ -7,7 +7,8 @@ docs/proofs.md has the argument, and lists the modules that it rests on. Read th
 
 The other modules only propose, and the first ones check what they propose. `bracket` has the
 `Prover`, which takes hints from `outline` and `outlook`, precisions from `attempts`, and cuts from
-`cuts`. `narrowing` finds digits with the same shots; `results` and `labels` check a saved result.
+`cuts`. With the same shots, `finding` brackets a level and `narrowing` finds its digits; `results`
+and `labels` check a saved result.
 
     window      The energies that one set of steps serves.
     place       An end of the path, or a joint between two of its legs.

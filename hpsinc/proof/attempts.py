@@ -11,7 +11,7 @@ from hpsinc.shooting.taylor.decisions import UndecidedError
 from hpsinc.shooting.taylor.steps import Window, log2_of
 
 GUARD_BITS = 16  # between the shift that steps may cause and the accuracy that is wanted
-COURSE_BITS = 64  # of the working precision beyond that; the gaps at joints take 24
+_COURSE_BITS = 64  # of the working precision beyond that; the gaps at joints take 24
 _FEW_BITS = 128  # of a shot, up to which that guard is enough
 _CUT_BITS = 12  # by which the shift from a cut is below that from the steps
 _BITS_GRID = 32  # precisions are multiples of this, so that levels of about one size share a course
@@ -20,7 +20,7 @@ _ATTEMPTS = ((0, 0), (48, 0), (96, 0.5), (192, 2), (384, 7))
 
 
 class Shooter(Protocol):
-    """Whatever can count levels: the `Prover`, or a model of a problem that is only sampled."""
+    """Whatever can count levels, as the `Prover` does. It is all that narrowing needs."""
 
     def shot(self, window: Window, bits: int, decay: float) -> Shot:
         """In balls of `bits`, with any cuts where solutions have decayed by e^-decay.
@@ -42,7 +42,7 @@ def attempts(
                 # Errors add up over the terms of a step, and a finer shot has more of them.
                 extra = GUARD_BITS + 2 * math.log2(1 + sharpness / _FEW_BITS)
                 extra += more + multiple * sharpness
-                bits = _BITS_GRID * math.ceil((sharpness + extra + COURSE_BITS) / _BITS_GRID)
+                bits = _BITS_GRID * math.ceil((sharpness + extra + _COURSE_BITS) / _BITS_GRID)
                 # A cut shifts a level by the square of the eigenfunction there.
                 decay = (sharpness + extra + _CUT_BITS) * math.log(2) / 2
                 shots.append(shooter.shot(Window(lower, upper, accuracy - extra), bits, decay))

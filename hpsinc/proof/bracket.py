@@ -6,7 +6,7 @@ from functools import cache, cached_property
 
 from hpsinc.errors import ProofError
 from hpsinc.problem.statement import Problem
-from hpsinc.proof.attempts import COURSE_BITS, GUARD_BITS, attempts
+from hpsinc.proof.attempts import GUARD_BITS, attempts
 from hpsinc.proof.course import Course
 from hpsinc.proof.cuts import Cuts
 from hpsinc.proof.outline import Outline, outline_of
@@ -14,7 +14,6 @@ from hpsinc.proof.outlook import outlook
 from hpsinc.proof.passage import Passage
 from hpsinc.proof.shots import Shot, encloses
 from hpsinc.proof.subject import Subject
-from hpsinc.shooting.taylor.coefficients import Rational
 from hpsinc.shooting.taylor.decisions import UndecidedError
 from hpsinc.shooting.taylor.pacing import Pace
 from hpsinc.shooting.taylor.steps import Window, log2_of
@@ -81,23 +80,11 @@ class Prover:
             lower = min((x for x in lowers if x >= floor), default=max(lowers))
             band.expect(Window(lower, upper, accuracy - GUARD_BITS))
 
-    def extent(self, energy: Fraction, decay: float) -> tuple[Rational, Rational]:
-        """Where solutions at an energy, which must exceed a level, have decayed by e^-decay."""
-        window = Window(energy, energy, log2_of(abs(energy) or Fraction(1)) - _NARROW_BITS)
-        try:
-            passage, cuts = self._cut(window, 2 * COURSE_BITS, decay)
-            return passage.bounds(cuts.spans[0])[0], passage.bounds(cuts.spans[-1])[1]
-        except UndecidedError:
-            raise ProofError("its wells cannot be told") from None
-
     def shot(self, window: Window, bits: int, decay: float) -> Shot:
         """As a `Shooter`."""
-        passage, cuts = self._cut(window, bits, decay)
+        passage = Passage(self._course(bits), window)
+        with passage.rough_precision():
+            cuts = Cuts(passage.parts, passage.held, decay)
         # An uncut cell multiplies its steps in balls, which keep an error wherever it is made.
         is_uncut = self.outline.given.phase and len(cuts.spans) == 1
         return passage.shot(cuts.spans, Pace(window, bits, None if is_uncut else cuts.depth))
-
-    def _cut(self, window: Window, bits: int, decay: float) -> tuple[Passage, Cuts]:
-        passage = Passage(self._course(bits), window)
-        with passage.rough_precision():
-            return passage, Cuts(passage.parts, passage.held, decay)

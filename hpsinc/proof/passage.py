@@ -71,7 +71,7 @@ class Passage:
     def shot(self, spans: list[Span], pacing: Pacing) -> Shot:
         """With a run for each span. Neither the spans nor the pacing is trusted."""
         check_cuts(spans, self.parts, self.held)
-        pieces = [(span, self._steps(*self.bounds(span), pacing)) for span in spans]
+        pieces = [(span, self._steps(span, pacing)) for span in spans]
         runs: list[Run | UncutCell] = []
         if isinstance(closure := self._path.closure, Bloch):
             (last, steps), seam = pieces.pop(), self._crossings[0].steps
@@ -83,11 +83,6 @@ class Passage:
         for (lower, upper), steps in pieces:
             runs.append(Run(steps, self._boundary(lower, -1), self._boundary(upper, 1)))
         return Shot(runs, self._window, self._course.bits, self._path.rank)
-
-    def bounds(self, span: Span) -> tuple[Rational, Rational]:
-        """Where the steps of a span start and stop."""
-        start = self._first_point(-1) if span.lower is None else span.lower
-        return start, self._first_point(1) if span.upper is None else span.upper
 
     def _first_point(self, side: int) -> Rational:
         """The node that is nearest to an end of the path, which must be in the outer range."""
@@ -142,9 +137,11 @@ class Passage:
                 parts += stretches(r, g, sorted(nodes), tails, course.bits)
         return parts
 
-    def _steps(self, start: Rational, stop: Rational, pacing: Pacing) -> list[Step]:
-        """Rightward between two exact points, through ranges and across the joints between them."""
+    def _steps(self, span: Span, pacing: Pacing) -> list[Step]:
+        """Rightward along a span, through ranges and across the joints between them."""
         course, steps = self._course, []
+        start = self._first_point(-1) if span.lower is None else span.lower
+        stop = self._first_point(1) if span.upper is None else span.upper
         first, last = (
             bisect.bisect(self._limits, x, 1, key=lambda limit: limit[0]) - 1 for x in (start, stop)
         )
