@@ -136,6 +136,15 @@ def test_a_zero_that_cannot_be_shown_warns_and_is_not_proved():
         prove_near(problem, 0, 1)
 
 
+def test_a_table_does_not_get_such_a_zero_proved():
+    flat = hpsinc.Tabulated(range(20), [0] * 20, "linear")
+    with pytest.warns(UserWarning, match="cannot be told from zero"):
+        problem = Problem(flat, w="pi^2/361", right=(1, "log(6) - log(2) - log(3)"))
+    assert_right(hpsinc.solve(problem)[0], 1)
+    with pytest.raises(ProofError, match="cannot be told from zero"):
+        hpsinc.solve(problem, prove=True)
+
+
 def test_a_remainder_beyond_any_precision_is_refused():
     with pytest.raises(InputError, match="cannot be told from zero"):
         Problem(0, interval=(0, 1), left=(1, "1 - cos(exp(-1e6))"))
