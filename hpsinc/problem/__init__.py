@@ -7,14 +7,18 @@ The statement. Read `statement`, then `arguments` and `parsing`, which makes the
 of `conditions`, `phase`, `deltas` and `coverage`. For a Python function, `functions` makes a trace,
 which `agreement` checks between its `switches`. `records` writes a problem to a file.
 
-The analysis. Read `equation`, then `chart`; `pieces`, which cuts at the `zeros` found within the
-`horizon`; `ends`, which classifies each end by its `trends`; `symmetry`, with its exact test in
-`reflection`; and `path`. `features` looks for narrow wells, and `liouville` has the normal form.
+The analysis. Read `analysis` and `equation`, then `chart`; `pieces`, which cuts at the `zeros`
+found within the `horizon`; `ends`, which classifies each end by its `trends`; `symmetry`, with its
+exact test in `reflection`; and `path`. `features` looks for narrow wells, and `liouville` has the
+normal form. The rest serve one kind of problem each: `banding`, `bands` and `parts` long tables;
+`cell` and `magnitudes` periodic problems; `straightening` equations in log x; and `continuum`
+words what lies past the last level.
 
 Terms
     role        "p", "q" or "w".
     side        -1 for the left and 1 for the right.
     piece       A part of the interval inside which every coefficient is analytic.
+    band        A piece that is a run of a table's rows, analytic between each two knots.
     joint       The point between two pieces: a kink, a jump, a delta or a declared breakpoint.
     chart       A coordinate y on a piece that is logarithmic toward its ends.
     reach       How far toward an end, in the logarithm of the distance, a search goes at least.

@@ -31,7 +31,6 @@ from hpsinc.expressions.tree import (
 )
 from hpsinc.problem.pieces import Piece
 from hpsinc.problem.reflection import are_images, is_mirrored, mirrored_deltas
-from hpsinc.problem.reflection import mirrored_conditions as mirrored_conditions
 
 _MOST_CANDIDATES = 12
 _OFFSET, _BITS = Fraction(3, 71), 128
