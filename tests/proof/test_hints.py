@@ -134,6 +134,13 @@ def test_a_cell_is_cut_in_its_barriers(q, index, level, phase):
     assert all(isinstance(run, Run) for run in runs)
 
 
+@pytest.mark.parametrize(("q", "phase"), [("1e12cos(x)", "0"), ("-1e12cos(x)", "1")])
+def test_a_deep_cosine_is_solved_as_one_well(q, phase):
+    (level,) = solve(q, interval=(0, "2pi"), phase=phase, digits=15, prove=True)
+    # The oscillator, and its first correction; the next is below 1e-7.
+    assert float(level) == pytest.approx(-1e12 + math.sqrt(1e12 / 2) - 1 / 16, abs=1e-3)
+
+
 def test_a_well_across_singular_ends_of_a_cell_is_one_run():
     cell = Problem("10^5*min(sqrt(x), 2sqrt(3 - x))", interval=(0, 3), phase=1)
     line = Problem("10^5*sqrt(x) if x > 0 else 2*10^5*sqrt(-x)", interval=(-1, 1))
