@@ -107,8 +107,13 @@ class Trends:
                 return
             # Very near an end, 1 - cos x is exactly zero at any precision that a callable is given.
             self._ladders = self._ladders[self._ladders.index(depths) + 1 :]
-            if not self._ladders or any(value < 0 for value in values):
+            if any(value < 0 for value in values):
                 raise InputError(f"p and w must be positive, but are not toward x = {self._place}")
+            if not self._ladders:
+                raise InputError(
+                    f"w must be positive, but its function gives zero toward x = {self._place}; "
+                    "if that is only cancellation, as in 1 - tanh(x), give it as text"
+                )
 
     def _value(self, expr: Expr, depth: int) -> Expr:
         anchor, side = self._approach.anchor, self._approach.side
