@@ -9,7 +9,7 @@ import pytest
 import hpsinc
 from hpsinc import ConvergenceError, InputError, Problem
 
-from power_series import quartic_ground_state
+from power_series import lopsided_ground_state, quartic_ground_state
 from support import PAPER_POTENTIALS, assert_right, sampled
 
 
@@ -188,3 +188,7 @@ def test_a_function_of_floats_gives_twelve_digits_when_they_are_asked():
         assert_right(level, truth)
     with pytest.raises(ConvergenceError, match="doubles give"):
         hpsinc.solve(lambda x: -6 / math.cosh(x) ** 2, digits=15)
+
+
+def test_a_lopsided_quartic_agrees_with_its_power_series():
+    assert_right(hpsinc.solve("x^2 + x^3 + x^4", digits=100)[0], lopsided_ground_state(120))
