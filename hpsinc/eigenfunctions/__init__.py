@@ -18,7 +18,8 @@ Read in this order:
     representation  The protocol.
     values          The front end for values: `Eigenfunction`.
     integrals       The front end for matrix elements.
-    level           From the solver's estimate to a shot: neighbours, wells and Newton's method.
+    level           From the solver's estimate to a shot: its neighbours, then Newton's method.
+    landscape       Where the level's wells and barriers are.
     shots           The piecewise polynomial as a representation; `quadrature` sums its integrals,
                     and `growth` decides whether they exist.
     meshes          The Sinc expansion as a representation; `states` makes its eigenvectors, and

@@ -4,29 +4,14 @@ import math
 from functools import cached_property
 
 import numpy as np
-from flint import arb
 
 from hpsinc.backends.precision import ball_precision
 from hpsinc.backends.protocol import Array, Ball
-from hpsinc.problem.chart import Chart, scan_bits
+from hpsinc.problem.chart import Chart
 from hpsinc.sinc.planning.envelope import binding_samples
 from hpsinc.sinc.planning.survey import Survey
 
 _CAUTION = 0.9  # WKB is no bound, but this share of its decay is
-_SHALLOWEST_WELL = 1e-6  # in K - λM on a logarithmic chart, where that has no dimension
-_DOUBLE_RANGE_BITS = 1100  # hold the sum of a centre and any double
-
-
-def wells_of(survey: Survey, energy: float) -> list[Ball]:
-    """Values of x that enclose every range on which a solution may oscillate."""
-    found = []
-    for profile in survey.profiles:
-        chart = profile.piece.chart
-        inside = profile.y[profile.excess(energy) < (0 if chart.is_line else -_SHALLOWEST_WELL)]
-        for y in (*inside[:1], *inside[-1:]):
-            with ball_precision(scan_bits(0 if chart.is_line else abs(y)) + _DOUBLE_RANGE_BITS):
-                found.append(chart.place(arb(y))[0].mid())
-    return found
 
 
 class Decay:

@@ -250,7 +250,7 @@ def _last_rise(
 def _well_depth(tail: Leg, side: int, levels: list[Level]) -> float:
     """Outward y of the last well; or of a place near the anchor, if the wells lie behind it."""
     with ball_precision(scan_bits(tail.reach)):
-        places = [tail.coordinate(x) for level in levels for x in level.terrain.wells]
+        places = [tail.coordinate(x) for level in levels for x in level.landscape.terrain.wells]
     depths = [side * float(y) for y in places if y.is_finite()]
     inner = side * float(tail.bound(-side)) if tail.chart.approach(side).finite else -math.inf
     return max(*depths, inner, -abs(float(tail.horizon(side))))

@@ -5,14 +5,13 @@ So the solver is asked for those too, to as many digits as it takes to tell them
 """
 
 import math
-from dataclasses import replace
 from functools import cache, cached_property
 from typing import NamedTuple, Protocol
 
 from flint import arb
 
 from hpsinc.backends.precision import ball_precision, ball_to_fraction
-from hpsinc.eigenfunctions.decay import wells_of
+from hpsinc.eigenfunctions.landscape import Landscape
 from hpsinc.errors import ConvergenceError, NoSuchEigenvalueError
 from hpsinc.estimates import Estimate
 from hpsinc.expressions.evaluation import accurate_constant
@@ -20,9 +19,7 @@ from hpsinc.expressions.tree import ONE, Expr, as_expr
 from hpsinc.problem.equation import Equation
 from hpsinc.problem.path import Mirrored
 from hpsinc.shooting.solutions.newton import Newton
-from hpsinc.shooting.solutions.track import Terrain, Track
-from hpsinc.sinc.ascent import accuracy_for
-from hpsinc.sinc.planning.survey import Survey
+from hpsinc.shooting.solutions.track import Track
 
 DOUBLE_BEYOND = 100  # two levels that agree to this many more digits than were asked are one
 _FIRST_DIGITS = 16
@@ -31,7 +28,6 @@ _APART = 1000  # a gap this many times the errors is known well enough
 # A method's own idea of the gap may rest on five digits of the level. It is believed if it is at
 # least this part of the level.
 _PLAIN_GAP = 1e-3
-_LANDMARK_STRIDE = 8  # the nodes of a step are denser than the samples of a survey by more
 
 
 class LevelSource(Protocol):
@@ -101,17 +97,14 @@ class Level:
             digits = min(3 * digits, limit) if digits < limit else 2 * digits
 
     @cached_property
-    def survey(self) -> Survey | None:
-        return survey_at(self.equation, self.isolated.estimate.value, self._digits)
-
-    @cached_property
-    def terrain(self) -> Terrain:
-        return terrain_of(self.survey)
+    def landscape(self) -> Landscape:
+        level, _, gap = self.isolated
+        return Landscape(self.equation, level.value, gap, self._digits)
 
     @cached_property
     def _newton(self) -> Newton:
         level, cluster, gap = self.isolated
-        track = Track(self.equation, self.index, level.value, self.terrain)
+        track = Track(self.equation, self.index, level.value, self.landscape.terrain)
         return Newton(track, level, gap, cluster)
 
     def _existing(self, indices: list[int], digits: int | None) -> dict[int, Estimate]:
@@ -129,32 +122,3 @@ class Level:
 
 def has_rows(equation: Equation) -> bool:
     return any(piece.is_row for piece in equation.pieces)
-
-
-def survey_at(equation: Equation, energy: arb, digits: int) -> Survey | None:
-    """Samples of every well that reaches below an energy, which is their zero.
-
-    A shot passes through all of a periodic cell, and through all rows, so these need none.
-    """
-    kept = [n for n, piece in enumerate(equation.pieces) if not piece.is_row]
-    if equation.phase or not kept:
-        return None
-    if has_rows(equation):
-        pieces, ends = (tuple(every[n] for n in kept) for every in (equation.pieces, equation.ends))
-        equation = replace(equation, pieces=pieces, ends=ends, deltas=())  # type: ignore[arg-type]
-    survey = Survey(equation.shifted(as_expr(ball_to_fraction(energy))), accuracy_for(digits))
-    survey.search_wells(0.0)
-    return survey
-
-
-def terrain_of(survey: Survey | None) -> Terrain:
-    if not survey:
-        return Terrain()
-    sampled = survey.profiles if survey.equation.is_opaque else []
-    with ball_precision(128):
-        landmarks = [
-            profile.piece.chart.place(arb(y))[0].mid()
-            for profile in sampled
-            for y in profile.landmarks[::_LANDMARK_STRIDE]
-        ]
-    return Terrain(wells_of(survey, 0.0), landmarks)

@@ -11,9 +11,8 @@ from hpsinc.backends.balls import sample_accurately
 from hpsinc.backends.precision import ball_precision, bits_for
 from hpsinc.backends.protocol import Array
 from hpsinc.eigenfunctions.agreement import Reading, agreed
-from hpsinc.eigenfunctions.decay import Decay
 from hpsinc.eigenfunctions.growth import Falls, falls
-from hpsinc.eigenfunctions.level import Level, has_rows
+from hpsinc.eigenfunctions.level import Level
 from hpsinc.eigenfunctions.quadrature import Quadrature
 from hpsinc.eigenfunctions.representation import (
     ARRAY_DIGITS,
@@ -60,8 +59,7 @@ class Shots:
             # The function has a lobe for each zero, and they share ∫w·u² = 1.
             length = (1 / (w * height**2 * (level.index + 1))).mid()
             amplitude = (WELL_MARGIN * height * p.sqrt()).mid()
-        survey = None if has_rows(level.equation) else level.survey  # it leaves rows out
-        decay = Decay(survey, 0.0, peak) if survey else None
+        decay = level.landscape.decay(peak)
         return Sketch(level.isolated.estimate.value, height, length, amplitude, decay)
 
     @cached_property

@@ -45,6 +45,20 @@ def test_a_singular_end_and_a_leap():
     assert_shot_is_right(lambda x: x**4, "x^4", 1, 15, interval=(-30, 31))
 
 
+def test_a_level_that_an_end_binds_behind_a_barrier():
+    level = shot(analyse(Problem(0, interval=(0, 600), right=(-400, 1))), 0, 15)
+    assert abs(level.value + 160_000) <= level.error < 1e-10
+
+
+def test_a_free_end_at_infinity():
+    """In t = e^x this is a string of length 1, with one end free."""
+    problem = Problem(0, p="exp(-x)", w=sampled(mpmath.exp), interval=("-inf", 0), left="neumann")
+    level = shot(analyse(problem), 1, 15)
+    assert (
+        abs(ball_to_mpf(level.value) - (3 * mpmath.pi / 2) ** 2) <= ball_to_mpf(level.error) < 1e-14
+    )
+
+
 def test_a_bloch_wave_from_samples_in_doubles():
     cell = {"interval": (0, "2pi"), "phase": 1, "backend": "float64"}
     (rounded,), (truth,) = (

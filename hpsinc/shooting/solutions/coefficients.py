@@ -38,7 +38,8 @@ class Aim:
     """A solution at `energy` should err by 2^-bits of its size. `gap` is that of the level.
 
     If samples are rounded to doubles, q is moved by `bias` times what their rounding may be.
-    `tail` is the side of the core that the steps lie on, or 0; in a tail more can be neglected.
+    More can be neglected `in_tail`; most of all if it `is_algebraic`, which is to say that u is the
+    principal solution toward an infinite end, in a logarithmic y.
     An interpolant of q or w may err by `slack` times more, on a step too short to matter.
     """
 
@@ -46,7 +47,8 @@ class Aim:
     gap: arb
     bits: int
     bias: float = 0.0
-    tail: int = 0
+    in_tail: bool = False
+    is_algebraic: bool = False
     slack: float = 1.0
 
     @property
@@ -58,6 +60,10 @@ class Aim:
     def working_bits(self) -> int:
         """A long step sums terms that are larger than their sum."""
         return int(1.2 * self.bits) + 32
+
+    def least_slope(self, length: arb) -> arb:
+        """The |d log u/dt| against which a smaller one counts. In an algebraic tail, 1 in y."""
+        return abs(length) if self.is_algebraic else arb(0)
 
 
 class StepCoefficients:

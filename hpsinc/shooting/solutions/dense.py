@@ -114,10 +114,10 @@ def taylor_steps(
     def scales(r: arb, g: arb, w: arb) -> tuple[arb, arb, arb]:
         """In a tail, a coefficient may be so small that nothing depends on its digits."""
         g += w * aim.gap
-        if not aim.tail:
+        if not aim.in_tail:
             return r, g, w
         u, f = map(abs, starts[0])
-        slope = least_slope(leg, aim, length) * abs(length) / r
+        slope = aim.least_slope(length) * abs(length) / r
         return r + u / (f + g * u), g + slope, w + slope / (abs(aim.energy) + aim.gap)
 
     bits = aim.bits // 3 if brief else aim.bits
@@ -136,7 +136,7 @@ def taylor_steps(
             u_terms, f_terms = taylor_terms(*start, r_terms, g_terms, count)
             # f matters only beside what a change of level would add to it.
             floor = [
-                u_terms[0] * least_slope(leg, aim, length) / r[0],
+                u_terms[0] * aim.least_slope(length) / r[0],
                 w[0] * u_terms[0] * aim.gap,
             ]
             reach = min(reach, _reach(u_terms, [], aim.unit), _reach(f_terms, floor, aim.unit))
@@ -154,11 +154,6 @@ def taylor_steps(
         if all_small((r(t) - r_end, g(t) - g_end, w(t) - w_end), sizes, aim.unit):
             return [DenseStep(y, stop, length, *each, aim.working_bits, w) for each in solutions]
     return None
-
-
-def least_slope(leg: Leg, aim: Aim, length: arb) -> arb:
-    """The |d log u/dt| against which a smaller one counts. In an algebraic tail it is 1 in y."""
-    return abs(length) if aim.tail and leg.is_algebraic(aim.tail) else arb(0)
 
 
 def step_seconds(bits: int) -> float:

@@ -21,7 +21,6 @@ from hpsinc.shooting.solutions.dense import (
     DenseStep,
     Point,
     all_small,
-    least_slope,
     midpoints,
     step_seconds,
     stops,
@@ -62,7 +61,7 @@ def leap(leg: Leg, aim: Aim, point: Point, length: arb) -> tuple[DenseStep, Poin
     # u is an exponential, so its logarithm needs the bits before the point as well.
     whole_bits = int(max(0, log2_size(rate + abs(d))))
     bits = aim.working_bits + whole_bits
-    size = (abs(ratio) + m * aim.gap / rate + least_slope(leg, aim, length)).min(arb(1))
+    size = (abs(ratio) + m * aim.gap / rate + aim.least_slope(length)).min(arb(1))
     with series_length(_TRIAL_TERMS):
         trial = replace(aim, bits=_TRIAL_BITS)
         d, g, _ = StepCoefficients(leg, trial, triple, scales, point.y, length).series

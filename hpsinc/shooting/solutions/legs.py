@@ -79,10 +79,6 @@ class Leg:
     def is_rounded(self) -> bool:
         return self.is_sampled and is_rounded(self.piece)
 
-    def is_algebraic(self, side: int) -> bool:
-        """Whether y is the logarithm of the distance, and x is infinite, on one side."""
-        return not (self.chart.is_line or self.chart.approach(side).finite)
-
     def coordinate(self, x: Ball) -> Ball:
         return self.chart.coordinate(x - constant_value(self.origin))
 

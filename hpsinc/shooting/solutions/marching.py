@@ -163,7 +163,7 @@ class March:
         leg, aim = self._leg, self._aim
         p, q, w = leg.piece.functions[:3]
         terms = [q, w]
-        if aim.tail and leg.is_algebraic(aim.tail):  # an exponential may be nothing beside a power
+        if aim.is_algebraic:  # an exponential may be nothing beside a power
             x = [leg.chart.place(y)[0].mid() for y in sorted((start, stop))]
             least = aim.unit / (x[1] - x[0]) ** 2
             weighted = [(term, arb(1)) for term in (q.terms if isinstance(q, Sum) else [q])]

@@ -18,7 +18,7 @@ from hpsinc.shooting.solutions.coefficients import Aim
 from hpsinc.shooting.solutions.dense import DenseStep, Point
 from hpsinc.shooting.solutions.legs import exact_sum, short
 from hpsinc.shooting.solutions.output import DenseOutput
-from hpsinc.shooting.solutions.tails import gap_start, principal_flux, principal_start
+from hpsinc.shooting.solutions.tails import free_start, principal_flux, principal_start
 from hpsinc.shooting.solutions.track import Track
 
 Join = tuple[int, arb]  # the number of a leg, and a y in it
@@ -39,9 +39,11 @@ def best_join(track: Track, aim: Aim) -> Join:
             sweeps.append(sweep := DenseOutput(track))
             for number, steps in _OneSided(track, aim, side, far, weighed=False).steps.items():
                 sweep.add(number, steps)
-        left, right = sweeps
+        # A leap has no spots. One solution may leap right up to an end or a delta, but not both.
         shares = [
-            (abs(s.u * right.on_leg(s.number, s.y) * s.weight).mid(), s) for s in left.spots()
+            (abs(spot.u * other.on_leg(spot.number, spot.y) * spot.weight).mid(), spot)
+            for one, other in (sweeps, sweeps[::-1])
+            for spot in one.spots()
         ]
     if not shares:
         raise ConvergenceError(f"shooting finds no well that could hold level {track.index}")
@@ -87,6 +89,9 @@ class _OneSided:
     def __init__(self, track: Track, aim: Aim, side: int, goal: Join, weighed: bool) -> None:
         self._track, self._aim, self.side = track, aim, side
         self._leg = track.legs[track.outer(side)]
+        self._condition = track.path.condition(side, track.index)
+        is_robin = bool(self._condition and self._condition.kind == "robin")
+        self._is_free = is_robin and (side not in self._leg.ends or self._leg.ends[side].regular)
         edge = track.edge(side)
         start = self._start(edge) if side in self._leg.ends else self._at_condition(edge)
         self.edge, _ = self._in_tail(start if weighed else replace(start, mass=None), edge)
@@ -123,18 +128,17 @@ class _OneSided:
             return [step.scaled(factor) for step in steps]
 
     def _at_condition(self, y: arb) -> Point:
-        condition = self._track.path.condition(self.side, self._track.index)
-        if condition and condition.kind == "robin":
-            return Point(y, arb(1), -constant_value(condition.ratio).mid(), arb(0))
+        if self._condition and self._is_free:
+            return Point(y, arb(1), -constant_value(self._condition.ratio).mid(), arb(0))
         return Point(y, arb(0), arb(-self.side), arb(0))
 
     def _start(self, edge: arb) -> Point:
         """Rough values, so far out that the solution from them is accurate by `edge`."""
         leg, side, aim = self._leg, self.side, self._aim
-        condition = self._track.path.condition(side, self._track.index)
-        if leg.ends[side].regular and condition and condition.kind == "robin":
-            return self._at_condition(gap_start(leg, side, edge, aim.bits))
-        y = principal_start(leg, side, edge, aim, self._track.first_length(leg))
+        length = self._track.first_length(leg)
+        if self._is_free:
+            return self._at_condition(free_start(leg, side, edge, aim.bits, length))
+        y = principal_start(leg, side, edge, aim, length)
         return Point(y, arb(1), principal_flux(leg, side, y, aim), arb(0), rough=True)
 
     def _in_tail(
@@ -142,5 +146,7 @@ class _OneSided:
     ) -> tuple[Point, list[DenseStep]]:
         leaping = leaping or point.rough
         length = short(abs(goal - point.y)) if leaping else None
-        aim = replace(self._aim, tail=self.side)
-        return self._track.march(self._leg, aim, length).carry(point, goal, leaping)
+        leg = self._leg
+        is_algebraic = not (leg.chart.is_line or leg.chart.approach(self.side).finite)
+        aim = replace(self._aim, in_tail=True, is_algebraic=is_algebraic and not self._is_free)
+        return self._track.march(leg, aim, length).carry(point, goal, leaping)

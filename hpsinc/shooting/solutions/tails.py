@@ -17,6 +17,8 @@ from hpsinc.shooting.solutions.legs import Leg, exact_sum, outermost, short
 
 _MOST_MOVES = 20_000  # outward, in search of a start; each adds a few e-folds or more
 _MOST_BITS_PER_FOLD = 64  # enough for a zero of multiplicity 20 at an irrational end
+_STRETCH = 1.5  # by which the distance grows from one sample of a tail to the next
+ROUGH_BITS = 12  # of samples that only steer
 _LN2 = math.log(2)
 
 
@@ -44,7 +46,7 @@ def descent(
     square = excess(leg, energy)
 
     def rate(place: Ball) -> Ball:
-        (value,) = sampled(leg, [square], place, 12)
+        (value,) = sampled(leg, [square], place, ROUGH_BITS)
         return arb(0) if value.is_finite() and not value > 0 else value.sqrt().mid()
 
     here, depth = rate(y), arb(0)
@@ -59,7 +61,7 @@ def descent(
             length /= 2
             continue
         y, depth = further, (depth + here.min(there) * length).mid()
-        here, length = there, 1.5 * length
+        here, length = there, _STRETCH * length
         yield y, depth
     raise _too_slow(leg, side)
 
@@ -68,6 +70,26 @@ def gap_start(leg: Leg, side: int, y: Ball, bits: int) -> Ball:
     """A y so near a regular end that u and p·u' change by 2^-bits of their change from `y`."""
     depth = bits * _LN2 / leg.ends[side].border_rate
     return exact_sum(outermost(side, y, leg.horizon(side)), arb(math.ceil(depth)), side)
+
+
+def free_start(leg: Leg, side: int, y: Ball, bits: int, length: Ball) -> Ball:
+    """The same for an end with a Robin condition. `length` is a first step outward.
+
+    Toward an infinite end 1/p, q and w may fall faster than any power, and then it is far nearer.
+    """
+    last = gap_start(leg, side, y, bits)
+    if leg.chart.approach(side).finite:
+        return last
+    densities = [f * leg.chart.jacobian for f in (leg.piece.p**-1, leg.piece.q, leg.piece.w)]
+    largest = [arb(0)] * len(densities)
+    while side * y < side * last:
+        parts = [abs(value.mid()) * length for value in sampled(leg, densities, y, ROUGH_BITS)]
+        largest = list(map(arb.max, largest, parts))
+        if all(a * arb((1, bits + ROUGH_BITS)) <= b for a, b in zip(parts, largest, strict=True)):
+            return y
+        length = short(length * _STRETCH if leg.chart.is_line else arb(_STRETCH).log())
+        y = exact_sum(y, length, side)
+    return last
 
 
 def principal_start(leg: Leg, side: int, y: Ball, aim: Aim, length: Ball) -> Ball:
@@ -99,7 +121,7 @@ def principal_flux(leg: Leg, side: int, y: Ball, aim: Aim) -> Ball:
     """p·u'/u of the principal solution, by WKB."""
     ratio = -leg.drift / 2
     square = excess(leg, aim.energy)
-    if not leg.ends[side].critical and sampled(leg, [square], y, 12)[0] > 0:
+    if not leg.ends[side].critical and sampled(leg, [square], y, ROUGH_BITS)[0] > 0:
         ratio -= side * square**HALF
     (flux,) = sampled(leg, [ratio * leg.piece.p / leg.chart.jacobian], y, aim.working_bits)
     return arb(0) if flux.contains(0) else flux.mid()

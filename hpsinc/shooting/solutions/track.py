@@ -1,9 +1,12 @@
 """`Track`: the legs over which one level is shot, and where on them its eigenfunction lives."""
 
 import bisect
+import itertools
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
 from flint import arb
 
 from hpsinc.backends.precision import ball_precision
@@ -15,14 +18,15 @@ from hpsinc.problem.path import Bloch, Mirrored
 from hpsinc.shooting.solutions.coefficients import Aim
 from hpsinc.shooting.solutions.legs import Leg, exact_sum, legs, short
 from hpsinc.shooting.solutions.marching import March
-from hpsinc.shooting.solutions.tails import excess, gap_start, sampled
+from hpsinc.shooting.solutions.tails import ROUGH_BITS, excess, gap_start, sampled
 
 # Along one leg, besides those that the zeros take. Round a cell no barrier can be leapt.
 _MOST_STEPS, _MOST_CELL_STEPS = 1500, 5000
 _LOGARITHMIC_STEP = 2  # a first guess, in y
 _MOST_QUARTERINGS = 260  # of a length; they span the 150 decades that a problem may
-_ROUGH_BITS = 12  # of samples that only steer
-_DEPARTURE = 0.05  # of K - λM from its limit at an end, where the end's own behaviour is over
+_DEPARTURE = 0.05  # the relative change in u at which the behaviour at a free end is over
+_SCAN_STEP = 0.75  # in the logarithm of the distance
+_SLIVER = 2.0**-40  # relative; a landmark so near the end of a leg is that end
 
 
 class Terrain(NamedTuple):
@@ -128,16 +132,29 @@ class Track:
 
         If they stay so throughout, it is where the weight is greatest.
         """
-        square, y = excess(leg, self._energy), leg.horizon(side)
-        last = leg.horizon(-side) if -side in leg.ends else leg.bound(-side)
-        (limit,), heaviest = sampled(leg, [square], y, _ROUGH_BITS), (arb(0), last)
-        while side * y > side * last:
-            value, weight = sampled(leg, [square, leg.weight], y, _ROUGH_BITS)
-            if not abs(value - limit) < _DEPARTURE:
-                return y
-            heaviest = max(heaviest, (weight.mid(), y))
-            y = exact_sum(y, arb(_LOGARITHMIC_STEP), -side)
+        piece, jacobian = leg.piece, leg.chart.jacobian
+        densities = [f * jacobian for f in (piece.p**-1, piece.q, piece.w)]
+        # With ∫dx/p and ∫|q - λw| dx from the end, their product is the relative change in u.
+        length, pull = arb(0), arb(self._equation.attraction(leg.number, side))
+        places = self._inward(leg, side)
+        heaviest = arb(0), places[-1]
+        for outer, y in itertools.pairwise(places):
+            r, q, w = (f * abs(outer - y) for f in sampled(leg, densities, y, ROUGH_BITS))
+            length, pull = length + r, pull + abs(q - w * self._energy)
+            if not length * pull < _DEPARTURE:
+                return outer
+            heaviest = max(heaviest, ((r * w).mid(), y))
         return heaviest[1]
+
+    @staticmethod
+    def _inward(leg: Leg, side: int) -> list[arb]:
+        """Values of y from the horizon on one side, each at about half the distance of the last."""
+        first = leg.horizon(side)
+        last = leg.horizon(-side) if -side in leg.ends else leg.bound(-side)
+        if leg.chart.is_line:
+            scans = np.arange(*np.arcsinh([float(first), float(last)]), -side * _SCAN_STEP)
+            return [*map(arb, np.sinh(scans).tolist()), last]
+        return [*map(arb, np.arange(float(first), float(last), -side * _SCAN_STEP).tolist()), last]
 
     def _decay_length(self, leg: Leg) -> arb:
         """Within a factor of 4, the distance past the core over which u falls by e."""
@@ -145,7 +162,7 @@ class Track:
         edge = self._core(leg)[side > 0]
 
         def is_short(length: arb) -> bool:
-            (value,) = sampled(leg, [square], exact_sum(edge, length, side), _ROUGH_BITS)
+            (value,) = sampled(leg, [square], exact_sum(edge, length, side), ROUGH_BITS)
             return bool(abs(value) * length * length < 1)
 
         length = arb(1)
@@ -159,5 +176,7 @@ class Track:
 
 def _inside(leg: Leg, points: Sequence[arb]) -> list[arb]:
     """Those that lie in a leg, as ascending values of y."""
-    lower, upper = leg.bound(-1), leg.bound(1)
-    return sorted(y for y in map(leg.clipped, points) if lower < y < upper)
+    lower, upper = (float(leg.bound(side)) for side in (-1, 1))
+    margin = _SLIVER * max([abs(y) for y in (lower, upper) if math.isfinite(y)], default=0)
+    places = {float(leg.clipped(x)) for x in points}
+    return [arb(y) for y in sorted(places) if lower + margin < y < upper - margin]

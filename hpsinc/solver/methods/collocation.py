@@ -92,11 +92,11 @@ def _settled(
     """The level to `digits`; or as well as it can be had, if samples are rounded to doubles."""
     # Loaded only when this method has a turn.
     from hpsinc.eigenfunctions.agreement import agreed, safety
-    from hpsinc.eigenfunctions.level import survey_at, terrain_of
+    from hpsinc.eigenfunctions.landscape import Landscape
     from hpsinc.shooting.solutions.newton import Newton
     from hpsinc.shooting.solutions.track import Track
 
-    terrain = terrain_of(survey_at(equation, guess.value, digits))
+    terrain = Landscape(equation, guess.value, arb(gap), digits).terrain
     track = Track(equation, guess.index, guess.value, terrain)
     newton, rounded = Newton(track, guess, arb(gap), cluster), track.legs[0].is_rounded
     size = counted_size(guess.value, guess.error, gap, digits)
