@@ -104,8 +104,8 @@ class Level:
     @cached_property
     def _newton(self) -> Newton:
         level, cluster, gap = self.isolated
-        track = Track(self.equation, self.index, level.value, self.landscape.terrain)
-        return Newton(track, level, gap, cluster)
+        track = Track(self.equation, self.index, level.value, gap, self.landscape.terrain)
+        return Newton(track, level, cluster)
 
     def _existing(self, indices: list[int], digits: int | None) -> dict[int, Estimate]:
         try:

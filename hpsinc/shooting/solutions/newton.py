@@ -29,19 +29,18 @@ class Newton:
     Parameters
     ----------
     track : Track
+        Its gap is the distance to the nearest level outside the `cluster`, or to the continuum.
     level : Estimate
         Where to start. Its error must be well below the gap.
-    gap : arb
-        The distance to the nearest level that is not in the `cluster`, or to the continuum.
     cluster : range
         The indices of the levels that the estimate cannot tell apart, its own among them. Only on
         a Bloch path may there be several.
     """
 
-    def __init__(self, track: Track, level: Estimate, gap: arb, cluster: range) -> None:
-        self._track, self._level, self._gap, self._cluster = track, level, gap, cluster
+    def __init__(self, track: Track, level: Estimate, cluster: range) -> None:
+        self._track, self._level, self._gap, self._cluster = track, level, track.gap, cluster
         with ball_precision(64):
-            self._mixing = int(log2_size(abs(level.value) / gap + 1))
+            self._mixing = int(log2_size(abs(level.value) / track.gap + 1))
         self._restart()
 
     def level(self, bits: int, bias: float = 0.0) -> arb:

@@ -40,12 +40,14 @@ class Terrain(NamedTuple):
 
 
 class Track:
-    """The path of `equation`, for the level of this `index` that lies near `energy`."""
+    """The path of `equation`, for the level of this `index` near `energy`, with its `gap`."""
 
-    def __init__(self, equation: Equation, index: int, energy: arb, terrain: Terrain) -> None:
+    def __init__(
+        self, equation: Equation, index: int, energy: arb, gap: arb, terrain: Terrain
+    ) -> None:
         self.path, self.index, self.legs = equation.path, index, legs(equation)
         self.centre = equation.centre if isinstance(self.path.closure, Mirrored) else None
-        self._equation, self._energy = equation, energy
+        self._equation, self._energy, self.gap = equation, energy, gap
         self._joints: list[Expr] = [leg.lower for leg in self.legs[1:] if leg.lower]
         self._cuts: dict[int, list[arb]] = {}
         self._lengths: dict[Leg, arb] = {}
@@ -140,7 +142,7 @@ class Track:
         heaviest = arb(0), places[-1]
         for outer, y in itertools.pairwise(places):
             r, q, w = (f * abs(outer - y) for f in sampled(leg, densities, y, ROUGH_BITS))
-            length, pull = length + r, pull + abs(q - w * self._energy)
+            length, pull = length + r, pull + abs(q - w * self._energy) + w * self.gap
             if not length * pull < _DEPARTURE:
                 return outer
             heaviest = max(heaviest, ((r * w).mid(), y))
@@ -152,7 +154,7 @@ class Track:
         first = leg.horizon(side)
         last = leg.horizon(-side) if -side in leg.ends else leg.bound(-side)
         if leg.chart.is_line:
-            scans = np.arange(*np.arcsinh([float(first), float(last)]), -side * _SCAN_STEP)
+            scans = np.arange(math.asinh(float(first)), math.asinh(float(last)), -side * _SCAN_STEP)
             return [*map(arb, np.sinh(scans).tolist()), last]
         return [*map(arb, np.arange(float(first), float(last), -side * _SCAN_STEP).tolist()), last]
 

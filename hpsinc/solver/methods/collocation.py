@@ -97,8 +97,8 @@ def _settled(
     from hpsinc.shooting.solutions.track import Track
 
     terrain = Landscape(equation, guess.value, arb(gap), digits).terrain
-    track = Track(equation, guess.index, guess.value, terrain)
-    newton, rounded = Newton(track, guess, arb(gap), cluster), track.legs[0].is_rounded
+    track = Track(equation, guess.index, guess.value, arb(gap), terrain)
+    newton, rounded = Newton(track, guess, cluster), track.legs[0].is_rounded
     size = counted_size(guess.value, guess.error, gap, digits)
     bits = max(
         bits_for(digits + _SPARE_DIGITS) + int(math.log2(gap) - log2_size(size)), _LEAST_BITS
