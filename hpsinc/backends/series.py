@@ -13,8 +13,7 @@ from flint import acb, acb_series, arb, arb_poly, arb_series, ctx
 
 from hpsinc.backends.balls import ball_power
 from hpsinc.backends.precision import PROCESS_LOCK, fraction_to_ball
-from hpsinc.backends.protocol import Arithmetic, Ball
-from hpsinc.backends.protocol import NotAnalyticError as NotAnalyticError
+from hpsinc.backends.protocol import Arithmetic, Ball, NotAnalyticError
 
 
 @contextmanager

@@ -42,9 +42,9 @@ from hpsinc.problem.path import Mirrored
 from hpsinc.shooting.solutions.legs import Leg, exact_sum, half_line, legs, short
 from hpsinc.shooting.solutions.tails import excess, sampled
 
-_MOST_ENVELOPES = 81
-_MOST_SAMPLES = 5000
-_SCAN_BITS = 256
+_MOST_ENVELOPES = 81  # enough for four waves, each at -1, 0 and 1
+_MOST_SAMPLES = 5000  # of one tail; an operator that needs more has endless detail
+_SCAN_BITS = 256  # for bounds on a range of y, beyond those that its depth loses
 _DIFFERENCE = 2.0**-20  # in y, over which the slope of a sampled function is taken
 _FARTHEST = 2000.0  # in y; a sample there takes thousands of bits
 _SAMPLED_DEPTHS = (1, 2, 4)  # in horizons, where a limit cannot be decided

@@ -22,7 +22,7 @@ from hpsinc.shooting.solutions.newton import Newton
 from hpsinc.shooting.solutions.track import Track
 
 DOUBLE_BEYOND = 100  # two levels that agree to this many more digits than were asked are one
-_FIRST_DIGITS = 16
+_FIRST_DIGITS = 16  # they tell most levels apart, and cost hardly more than fewer
 _MOST_DIGITS = 2000  # for levels that cannot be equal
 _APART = 1000  # a gap this many times the errors is known well enough
 # A method's own idea of the gap may rest on five digits of the level. It is believed if it is at

@@ -15,7 +15,7 @@ from hpsinc.expressions.tree import Expr
 from hpsinc.sinc.assembly import Nodes, nodes, sample_segment
 from hpsinc.sinc.mesh import Segment
 
-_SERIES_RANGE = 0.03
+_SERIES_RANGE = 0.03  # in steps from a node; nearer, the formula for sinc' cancels
 
 
 class SincExpansion:

@@ -16,8 +16,8 @@ from hpsinc.backends.balls import BALLS, current_bits
 from hpsinc.backends.float64 import EPSILON
 from hpsinc.backends.intervals import Interval
 from hpsinc.backends.precision import ball_precision, log2_size
-from hpsinc.backends.protocol import Array, Ball
-from hpsinc.backends.series import REAL_SERIES, NotAnalyticError, series_length
+from hpsinc.backends.protocol import Array, Ball, NotAnalyticError
+from hpsinc.backends.series import REAL_SERIES, series_length
 from hpsinc.backends.strain import Strains
 from hpsinc.expressions.calculus import derivative
 from hpsinc.expressions.evaluation import accurate_constant, constant_value, evaluate
@@ -41,7 +41,7 @@ from hpsinc.problem.pieces import Piece
 from hpsinc.shooting.solutions.interpolation import chebyshev
 
 _EXACT_BITS = 1 << 20  # sums of short numbers stay short, so this costs nothing
-_ANALYTIC_BITS = 1000
+_ANALYTIC_BITS = 1000  # a pole nearer to an end than this resolves is taken to lie on it
 # A pole strains a range little before a series shows it; a narrow peak may never show.
 _MOST_STRAIN, _MOST_RIPPLE = 8.0, 1.5
 _LEAST_HORIZON = 8.0  # past the functions' last feature, by enough for their leading terms to rule

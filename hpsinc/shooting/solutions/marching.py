@@ -21,7 +21,7 @@ from hpsinc.shooting.solutions.legs import Leg, exact_sum, short
 
 _MOST_ATTEMPTS = 400  # at one step; as many halvings span 120 decades
 _MOST_EXTRA_BITS, _MOST_SAMPLED_BITS = 100_000, 2000  # against cancellation; calls are dear
-_STEPS_BEFORE_A_LEAP = 4
+_STEPS_BEFORE_A_LEAP = 4  # so that a try which fails adds little to the work
 _FIRST_LEAP = 16  # in Taylor steps
 _RETREAT = 1000  # the factor by which a step is shortened, if no part of it will do
 # Radians, below π: then no eigenfunction can vanish at both ends of every step round a cell.

@@ -5,7 +5,7 @@ from flint import arb, arb_poly
 
 from hpsinc.backends.protocol import Ball
 
-_BLOCK = 24
+_BLOCK = 24  # terms; for more, a product in FLINT is faster than a loop in Python
 
 
 def taylor_terms(
