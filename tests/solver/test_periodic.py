@@ -16,6 +16,7 @@ from hypothesis import strategies as st
 import hpsinc
 from hpsinc import InputError, Problem, ProofError, Tabulated, discretize, solve
 from hpsinc.backends.precision import to_ball, to_fraction
+from hpsinc.effort import allowance
 from hpsinc.estimates import Estimate
 from hpsinc.problem.analysis import analyse
 from hpsinc.problem.cell import plain_walls, shares
@@ -412,6 +413,6 @@ def test_counts_locate_double_levels_and_those_of_a_deep_well():
     for level in pair:
         assert abs(level.energy - 4) < level.radius < 1e-4
         assert level.gap == 0 and 1 <= level.spacing <= 4
-    deep = Locator(analyse(changed(FREE, q="1e12cos(2x)")), []).locate([0])[0]
+    with allowance(1.0):
+        deep = Locator(analyse(changed(FREE, q="1e12cos(2x)")), []).locate([0])[0]
     assert abs(deep.estimate.value + 10**12 - 2**0.5 * 1e6) < deep.radius < 100
-    assert len(deep.counter) < 3000

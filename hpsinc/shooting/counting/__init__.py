@@ -6,7 +6,7 @@ also locate levels to about six digits, which is where the other shooting method
 
 Read in this order:
 
-    sampling   p, q and w along a piece, as logarithms, so that they may have any range.
+    sampling   p, q and w along a piece or a band of rows, as logarithms of any range.
     cells      The mesh of one piece, refined where solutions at the energies in hand are large.
     transfer   The transfer matrices of the cells, and the zeros that their product has.
     counts     `LevelCounter`: the product, closed by the conditions at the ends.
@@ -21,7 +21,7 @@ Terms
     free end    An end of a piece at which neither u nor p·u' need vanish: a joint, or a Robin end.
     tail        The cells toward a free end across which u and p·u' hardly change any more.
     decay       How far solutions have fallen in a barrier by WKB, in powers of e.
-    discount    How much less a cell matters for another cause, in the same unit as the decay.
+    discount    How much less a cell of a tail matters than its neighbours inside, as a decay.
     slack       A relative change in q - Ew and in the conditions, made on purpose. It moves the
                 levels further than the error of the cells does, and in a known direction.
 """

@@ -31,7 +31,6 @@ _ROUGH = 1.0  # past which a cell's samples are not extrapolated, as that could 
 _NEGLIGIBLE_DECAY = 11.0  # from here on, an error of any size moves a level by 1e-10
 _HALVED_DECAY = 6.0  # cells are first halved only up to here
 _MORE_HALVED_DECAY = 1.4  # and this much further each time, since halving gains 16 = (e^1.4)²
-_WKB_AMPLITUDE = 5.0  # what WKB's slowly varying factor may take back from a decay
 _LONGEST_DECAY = 1e4  # across one cell; more would absorb every later term of a running sum
 
 # Toward an end.
@@ -61,6 +60,7 @@ class Cells:
     free : set
         The sides at which the piece has a free end.
     landmarks : array
+        A band of rows has its knots instead.
 
     Attributes
     ----------
@@ -81,7 +81,7 @@ class Cells:
         self._plain = RowSamples(piece) if piece.band else Samples(piece)
         if isinstance(self._plain, RowSamples):
             landmarks = self._plain.knots
-        self.piece, self.free, self.landmarks = piece, free, landmarks
+        self.piece, self.free = piece, free
         self._depths = {side: min(depth, self._deepest) for side, depth in depths.items()}
         first, last = (side * piece.chart.from_scan(self._depths[side]) for side in (-1, 1))
         inside = landmarks[(landmarks > first) & (landmarks < last)]
@@ -100,8 +100,8 @@ class Cells:
         for _ in range(_MOST_PASSES):
             parts, longer = np.ones(len(self)), []
             for energy in set(energies):
-                discount = self._tail_discounts(energy).min(axis=0)
-                decay = self._decay(energy, self.free) + discount
+                discount = self._discount(energy)
+                decay = self._decay(energy) + discount
                 roughness = self.roughness(energy) + self._tail_roughness(energy, discount)
                 density = np.exp(-2 * decay) * (decay < _NEGLIGIBLE_DECAY)
                 weighted = (roughness + self._share_of_bend(energy, density)) * density
@@ -117,49 +117,12 @@ class Cells:
 
     def halve(self, energies: tuple[float, float]) -> None:
         """Halve the cells in which solutions at these energies are large enough to matter."""
-        decay = np.minimum(
-            *(self._decay(e, self.free) + self._tail_discounts(e).min(axis=0) for e in energies)
-        )
+        decay = np.minimum(*(self._decay(e) + self._discount(e) for e in energies))
         halved = decay < self._halved_decay
         if self.piece.band:
             halved &= np.maximum(*map(self.roughness, energies)) > _FINE_ROW
         self._use(self._divided(1.0 + halved))
         self._halved_decay += _MORE_HALVED_DECAY
-
-    @property
-    def open(self) -> set[int]:
-        """The sides that lead to an end, and not to the centre."""
-        return {side for side, depth in self._depths.items() if depth}
-
-    def follow(self, energy: float, fall: float, depths: dict[int, float]) -> tuple[Array, Array]:
-        """Divide and extend the cells until they show where solutions have fallen by e^-fall.
-
-        This is for methods that want more digits than a count does. Toward the sides in `depths`
-        the cells go that far instead, and nothing counts as decayed.
-
-        Returns the decay in each cell, and three rows of discounts: for errors in r, w and q.
-        """
-        undamped = self.open & depths.keys()
-        with np.errstate(all="ignore"):
-            self._use(
-                np.concatenate([self.walls, *(self._extension(s, depths[s]) for s in undamped)])
-            )
-            for _ in range(_MOST_PASSES):
-                decay, discounts = (
-                    self._decay(energy, self.free | undamped),
-                    self._tail_discounts(energy),
-                )
-                discount = discounts.min(axis=0)
-                parts = np.where(decay < fall, np.ceil(self.phases(energy) / 2), 1)
-                short = {s for s in self.open - undamped if (decay + discount)[::-s][0] < fall}
-                more = [self._extension(side) for side in short]
-                if not self._use(np.concatenate([self._divided(parts), *more])):
-                    if short:
-                        break
-                    return decay, np.where(
-                        discounts.any(axis=0), discounts, self._share_discounts(energy, decay)
-                    )
-        raise ConvergenceError("the eigenfunction decays too slowly toward an end to be cut off")
 
     def integrals(self, cells: Array) -> Array:
         """Logarithms of each sample's share of ∫r, ∫w and ∫|q|, by Simpson's rule."""
@@ -172,17 +135,6 @@ class Cells:
     def liouville_length(self) -> float:
         """∫√(w/p) dx over the cells."""
         return float(self.widths @ np.exp(self.samples[LOG_M, 1] / 2))
-
-    def rises(self) -> Array:
-        """How far log r and log(M/r) move across each cell, in the equation for u itself."""
-        samples = np.where(self.normal, self._plain.at(self._places), self.samples)
-        r = samples[LOG_R]
-        return np.asarray(np.nansum(np.abs(np.diff([r, samples[LOG_M] - r], axis=1)), axis=1))
-
-    def phases(self, energy: float) -> Array:
-        """At most how far solutions turn or grow across each cell, beyond what p makes them."""
-        result: Array = np.sqrt(np.abs(self.potential - energy * self.weight).max(axis=0))
-        return result
 
     def roughness(self, energy: float) -> Array:
         """About a hundred times the error of a step across each cell."""
@@ -207,10 +159,10 @@ class Cells:
         steps = np.linspace(first, last, math.ceil((last - first) * _DENSITY) + 1)
         return np.asarray(self.piece.chart.from_scan(np.sinh(steps)))
 
-    def _extension(self, side: int, depth: float | None = None) -> Array:
-        """Further walls toward an end: out to a depth, or else twice as far as before."""
+    def _extension(self, side: int) -> Array:
+        """Further walls toward an end, out to twice the depth."""
         start = self._depths[side]
-        self._depths[side] = max(start, min(depth or 2 * start, self._deepest))
+        self._depths[side] = min(2 * start, self._deepest)
         return side * self._first_walls(start, self._depths[side])[1:]
 
     def _ends_too_soon(self, side: int, energy: float, decay: Array) -> bool:
@@ -222,11 +174,11 @@ class Cells:
         open_ended = side not in self.free and 0 < self._depths[side] < self._deepest
         return bool(open_ended and moving and decay[last] < _NEGLIGIBLE_DECAY)
 
-    def _tail_discounts(self, energy: float) -> Array:
-        """The discounts for r, w and q in the tails, and 0 elsewhere.
+    def _discount(self, energy: float) -> Array:
+        """What a cell of a tail adds to its decay; 0 for other cells.
 
-        There u does not decay, but the integrals of r, w and |q| converge. A cell beyond which lies
-        a share s of one matters as if u² were s, and so its discount is -log(s)/2.
+        There u does not fall, but the integrals of r, w and |q| converge. A cell beyond which lies
+        at most a share s of each matters as if u² were s, and so its discount is -log(s)/2.
         """
         discounts = np.zeros((3, len(self)))
         for side in self.free:
@@ -234,7 +186,7 @@ class Cells:
             shares = np.logaddexp.reduce(self.integrals(tail), axis=1)
             beyond = np.logaddexp.accumulate(shares, axis=1)
             discounts[:, tail] += np.fmin(beyond[:, -1:] - beyond, 2 * _LONGEST_DECAY) / 2
-        return discounts
+        return np.asarray(discounts.min(axis=0))
 
     def _share_of_bend(self, energy: float, density: Array) -> Array:
         """Each cell's error in ∫g·u², against the whole of ∫|g|·u²; `density` stands for u².
@@ -243,18 +195,6 @@ class Cells:
         """
         g = (self.potential - energy * self.weight) / self.widths
         return np.asarray(np.abs(g[0] - 2 * g[1] + g[2]) / (np.abs(g[1]) @ density + 1e-300))
-
-    def _share_discounts(self, energy: float, decay: Array) -> Array:
-        """The discounts for r, w and q outside the tails.
-
-        Where w or q is tiny, an error in it matters little even if u is large. Its discount is
-        -log(s)/2, with s its size against the largest w·u² or |q|·u² in any cell. r has none.
-        """
-        logs = self.samples[[LOG_M, LOG_K]].max(axis=1) + np.log(self.widths)
-        largest = (logs - 2 * decay)[:, decay < _LONGEST_DECAY].max(axis=1, keepdims=True)
-        largest[1] = max(largest[1], largest[0] + np.log(abs(energy)))
-        discounts = np.fmin((largest - logs) / 2 - _WKB_AMPLITUDE, _LONGEST_DECAY)
-        return np.vstack([np.zeros(len(self)), np.maximum(discounts, 0)])
 
     def _tail_roughness(self, energy: float, discount: Array) -> Array:
         """What a tail adds to the roughness: its integrals need six digits, however small."""
@@ -292,15 +232,15 @@ class Cells:
         busy = ((square <= 0) | (g > _BARRIER * self.widths**2) | turned)[inward]
         return inward[: _first((busy | steep) & (self.widths > _SLIVER)[inward]) + 1]
 
-    def _decay(self, energy: float, undamped: set[int]) -> Array:
+    def _decay(self, energy: float) -> Array:
         """WKB's decay on reaching each cell from the nearest one in which |u| may have a peak.
 
-        Those are the cells with waves, and the tails toward the `undamped` sides. In a tail it is
-        the flux that matters, which need not fall as p·u² does.
+        Those are the cells with waves, and the tails. In a tail it is the flux that matters, which
+        need not fall as p·u² does.
         """
         square = self._squares(energy)[1]
         steps, peaks = np.minimum(np.sqrt(np.maximum(square, 0)), _LONGEST_DECAY), square <= 0
-        for side in undamped:
+        for side in self.free:
             peaks[self._tail(energy, side)] = True
         if not peaks.any():
             peaks[np.where(steps < _LONGEST_DECAY, steps / self.widths, math.inf).argmin()] = True

@@ -17,8 +17,6 @@ from hpsinc.estimates import Estimate
 from hpsinc.expressions.evaluation import accurate_constant
 from hpsinc.expressions.tree import ZERO, Expr, as_expr
 from hpsinc.problem.equation import Equation
-from hpsinc.problem.features import Features
-from hpsinc.problem.pieces import Piece
 from hpsinc.shooting.counting.counts import LevelCounter, MagnusCounter, levels_passed
 from hpsinc.shooting.counting.opinion import MOST_HALVINGS, SLACK
 from hpsinc.shooting.counting.transfer import Trials
@@ -46,8 +44,8 @@ class Location:
 
     Attributes
     ----------
-    origin, equation, counter
-        Energies are counted from `origin`. `equation` is shifted by it; `counter` is fitted to it.
+    origin, equation
+        Energies are counted from `origin`, and `equation` is shifted by it.
     energy, radius : float
         The level should be within `radius` of `energy`.
     gap : float
@@ -55,24 +53,15 @@ class Location:
         neighbours, as in a cluster or at a double level, or from the continuous spectrum.
     spacing : float
         The same for the levels outside its cluster.
-    features : dict
-        The searches for features that have been made so far, for whoever lays out steps.
     """
 
     index: int
     origin: Expr
     equation: Equation
-    counter: MagnusCounter
     energy: float
     radius: float
     gap: float
     spacing: float
-    features: dict[Piece, Features]
-
-    @property
-    def scale(self) -> float:
-        """What a relative change in the coefficients is multiplied by, in the level."""
-        return self.radius / SLACK
 
     @property
     def estimate(self) -> Estimate:
@@ -92,7 +81,6 @@ class Locator:
         self._counter = MagnusCounter(self._shifted, landmarks)
         threshold = self._shifted.threshold
         self._ceiling = float(accurate_constant(threshold, 64)) if threshold else _WIDEST
-        self._features: dict[Piece, Features] = {}
         self._halved = False
 
     def locate(self, indices: list[int], moves: int = _MOST_ORIGINS) -> dict[int, Location]:
@@ -163,8 +151,7 @@ class Locator:
         radius, gap = 2 * least, spacing if members == 1 else 0.0
         if gap:  # where q - Ew vanishes, the slack shows no error at all
             radius = min(gap, max(radius, SLACK * gap))
-        place = self._origin, self._shifted, self._counter
-        return Location(index, *place, energy, radius, gap, spacing, self._features)
+        return Location(index, self._origin, self._shifted, energy, radius, gap, spacing)
 
 
 def counts_below_zero(equation: Equation, landmarks: list[Array]) -> Iterator[tuple[int, int]]:

@@ -19,7 +19,6 @@ from hpsinc.backends.precision import ball_precision, log_size
 from hpsinc.backends.protocol import Array
 from hpsinc.backends.rounded import ROUNDED, Rounded
 from hpsinc.effort import spend
-from hpsinc.errors import ConvergenceError
 from hpsinc.expressions.evaluation import constant_value, evaluate
 from hpsinc.expressions.tree import is_opaque
 from hpsinc.problem.pieces import Piece
@@ -33,7 +32,7 @@ _SPARE_BITS = 2000  # the most precision that a sample is given against cancella
 # q counts as 0 where its ball holds 0 at a precision that gives w so many spare bits, unless q/w
 # may still be larger than the residue.
 _CANCELLED_BITS, _RESIDUE = 200, 1e-40
-_LEAST_WEIGHT = 1e-300  # stands in for a w that is zero, or that cancels to zero
+_LEAST_WEIGHT = 1e-300  # stands in for a w that is zero in a band
 # A band gets about so many samples in all, within these bounds for each row, and at these bits.
 _ROW_SAMPLES, _LEAST_NODES, _MOST_NODES, _ROW_BITS = 400, 2, 8, 384
 
@@ -138,7 +137,11 @@ def _in_balls(piece: Piece, y: Array) -> Array:
         p, q, w = evaluate([piece.p, piece.q, piece.w], BALLS, x)
         r = jacobian / p
         weight, potential = r * jacobian * w, r * jacobian * q
-        return [BALLS.apply("log", r), weight, without_residues(potential, weight, _BITS, small)]
+        return [
+            BALLS.apply("log", r),
+            weight,
+            np.frompyfunc(_cleared, 3, 1)(potential, weight, small),
+        ]
 
     spend(_SECONDS_PER_BALL * len(y), "following the coefficients by shooting")
     depth = piece.chart.bits_at(np.abs(y).max())
@@ -159,29 +162,8 @@ def _in_balls(piece: Piece, y: Array) -> Array:
     return table
 
 
-def refuse_blurred(piece: Piece, samples: list[Array], bits: int) -> None:
-    """Raise unless the midpoints of a step's samples of 1/p, q and w are good to `bits`.
-
-    Each is scaled by the step's length, so that r·q is a pure number. A sampled function is
-    exempt, since its solver allows for its rounding.
-    """
-    r, q, w = samples[:3]
-    for values, floor in ((r, arb(0)), (q, 1 / abs(r[0].mid())), (w, arb(_LEAST_WEIGHT))):
-        size = max(floor.mid(), *(abs(value.mid()) for value in values))
-        blur = max(value.rad() for value in values)
-        if blur > size * arb((1, -bits)) and not is_opaque(*piece.functions):
-            raise ConvergenceError(
-                "a coefficient loses too many digits to rounding to be evaluated; write it without "
-                "huge arguments, and without large terms that cancel"
-            )
-
-
-def without_residues(q: Any, w: Any, bits: int, small: float = 0.0) -> Any:
-    """Balls of q, with zero for what has cancelled far past `bits`, as at a threshold it may."""
-
-    def one(potential: arb, weight: arb) -> arb:
-        sharp = weight.rel_accuracy_bits() > bits + _CANCELLED_BITS
-        cancelled = sharp and potential.contains(0) and potential.rad() < _RESIDUE * weight + small
-        return arb(0) if cancelled else potential
-
-    return np.frompyfunc(one, 2, 1)(q, w)
+def _cleared(potential: arb, weight: arb, small: float) -> arb:
+    """Zero in place of a potential that has cancelled far past `_BITS`, as at a threshold."""
+    sharp = weight.rel_accuracy_bits() > _BITS + _CANCELLED_BITS
+    cancelled = sharp and potential.contains(0) and potential.rad() < _RESIDUE * weight + small
+    return arb(0) if cancelled else potential
