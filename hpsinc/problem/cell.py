@@ -2,20 +2,15 @@
 
 import numpy as np
 
-from hpsinc.backends.intervals import Interval
-from hpsinc.backends.precision import ball_precision
 from hpsinc.backends.protocol import Array
-from hpsinc.backends.strain import Strains
-from hpsinc.expressions.evaluation import accurate_constant, evaluate
 from hpsinc.expressions.normal_form import Normalizer, TooLargeError, plus
 from hpsinc.expressions.tree import Expr
 from hpsinc.problem.equation import Equation
-from hpsinc.problem.features import FEW_FEATURES, Features
+from hpsinc.problem.features import Features
 from hpsinc.problem.pieces import Piece
 
 # In the chart's coordinate. Beyond it, doubles cannot tell a share of a piece from its end.
 _DEEPEST = 36.0
-_NARROWEST_PLAIN, _BITS = 1 / 16, 128
 
 
 def ends_of(piece: Piece) -> tuple[Expr, Expr]:
@@ -49,28 +44,6 @@ def feature_walls(equation: Equation, accuracy: float) -> list[Array]:
         features = Features(piece, equation.reach, accuracy)
         found.append(features.walls(min(within[0], -_DEEPEST), max(within[1], _DEEPEST), within))
     return found
-
-
-def plain_walls(piece: Piece) -> Array | None:
-    """Walls like `feature_walls`, from a few halvings in x; None if those are not enough."""
-    functions = [f for f in (*piece.functions, piece.p**-1) if not f.is_constant]
-    waiting, stops = [(0.0, 1.0)], []
-    with ball_precision(_BITS):
-        a, b = (accurate_constant(end, _BITS) for end in ends_of(piece))
-        if (b - a).rel_accuracy_bits() < _BITS // 2:
-            return None
-        while waiting:
-            start, stop = waiting.pop()
-            arithmetic = Strains()
-            evaluate(functions, arithmetic, Interval(a + (b - a) * start, a + (b - a) * stop))
-            if arithmetic.strain <= FEW_FEATURES:
-                stops.append(stop)
-            elif stop - start > _NARROWEST_PLAIN:
-                waiting += [((start + stop) / 2, stop), (start, (start + stop) / 2)]
-            else:
-                return None
-    inside = np.array(stops[:-1])
-    return np.asarray(np.log(inside / (1 - inside)))
 
 
 def shares(walls: Array) -> Array:

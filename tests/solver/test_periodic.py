@@ -19,7 +19,7 @@ from hpsinc.backends.precision import to_ball, to_fraction
 from hpsinc.effort import allowance
 from hpsinc.estimates import Estimate
 from hpsinc.problem.analysis import analyse
-from hpsinc.problem.cell import plain_walls, shares
+from hpsinc.problem.cell import feature_walls, shares
 from hpsinc.proof.bracket import prove_enclosure
 from hpsinc.proof.results import check_result
 from hpsinc.shooting.counting.counts import MagnusCounter
@@ -228,12 +228,12 @@ def test_shooting_counts_the_levels_of_the_matrix(phase):
     assert counts.tolist() == np.searchsorted(values, energies).tolist()
 
 
-def test_plain_walls_are_given_up_for_a_narrow_well():
-    def walls(q):
-        return plain_walls(analyse(changed(FREE, q=q)).pieces[0])
+def test_walls_are_few_but_close_in_on_a_narrow_well():
+    def widths(q):
+        return np.diff(shares(*feature_walls(analyse(changed(FREE, q=q)), 60)))
 
-    assert shares(walls("cos(4x)")).tolist() == pytest.approx([0, 0.25, 0.5, 0.75, 1])
-    assert walls("-exp(-1e6*sin(x - 1)^2)") is None
+    assert 2 <= len(widths("cos(4x)")) <= 4
+    assert widths("-exp(-1e6*sin(x - 1)^2)")[:-1].min() < 1e-2
 
 
 @pytest.mark.parametrize("n", [1, 3])
@@ -405,6 +405,11 @@ def test_a_narrow_well_whose_tails_underflow():
         "-1e5*exp(-1e8*(1+sin(x+1)))", interval=(0, "2pi"), periodic=True, digits=12
     )
     assert float(level) == pytest.approx(-50 * np.pi, rel=0.01)
+
+
+def test_cells_are_fitted_to_a_well_that_the_first_samples_step_over():
+    problem = Problem("20000cos(x + 2.15) + 30x", p="1 + x/7", interval=(0, "2pi"), phase="pi")
+    assert abs(Locator(analyse(problem), []).locate([0])[0].estimate.value + 19863.5) < 0.1
 
 
 def test_counts_locate_double_levels_and_those_of_a_deep_well():

@@ -27,11 +27,12 @@ _WIDEST = 1e150  # the largest energy in size that is tried; its square fits in 
 _SECTIONS, _FEWER_SECTIONS, _MANY_CELLS = 8, 3, 600
 _DROPPED_BITS = 20  # of a bit pattern, so that multiples of a difference of two cannot overflow
 _FINE, _ROUGH = 2**28, 2**46  # brackets, in units in the last place: seven digits, and two
-_DRIFT = 1 / 16  # cells must be fitted again to a level that they move by this part of itself
+_DRIFT = 1 / 16  # after a fit, a level is first sought within this part of itself
 _MOST_FITS = 20
 # Coarse cells put a level of a deep well far too high, where it would need many more. So it is
 # located again whenever the cells have grown by a factor, unless they are still few.
 _GROWTH, _FEW_CELLS = 3, 500
+_UNHALVED = 1.5  # cells are halved again once fitting has multiplied their number by this
 _MOST_ORIGINS = 13  # each takes seven digits off a constant in the potential
 _RADII = 4.0 ** np.arange(12)  # the ratios of those that are tried in one count
 _ISOLATED = 1e3  # a gap this many times the radius leaves the level in no doubt
@@ -81,7 +82,7 @@ class Locator:
         self._counter = MagnusCounter(self._shifted, landmarks)
         threshold = self._shifted.threshold
         self._ceiling = float(accurate_constant(threshold, 64)) if threshold else _WIDEST
-        self._halved = False
+        self._halved = 0  # the number of cells just after they were last halved
 
     def locate(self, indices: list[int], moves: int = _MOST_ORIGINS) -> dict[int, Location]:
         """The levels at ascending indices, less any that counts do not find below the threshold.
@@ -106,31 +107,31 @@ class Locator:
         return found
 
     def _levels(self, wanted: list[int]) -> dict[int, float]:
-        """Cells are fitted to rough levels, which that moves, until the levels stay put."""
+        """Cells are fitted to rough levels, which that moves, until they suit the levels found."""
         counter, ceiling, indices = self._counter, self._ceiling, np.array(wanted)
-        rough = np.empty(0)
+        everywhere, is_fine = np.array([[-_WIDEST], [ceiling]]), False
+        energies = _bisected(counter, indices, everywhere, _ROUGH)
         for _ in range(_MOST_FITS):
-            lower, upper = np.full(len(indices), -_WIDEST), np.full(len(indices), ceiling)
-            before, rough = rough, _bisected(counter, indices, lower, upper, _ROUGH)
-            enough = max(_FEW_CELLS, _GROWTH * len(counter))
-            counter.fit(rough.min(), rough.max(), enough)
-            if len(counter) >= enough:
+            before = len(counter)
+            counter.fit(energies.min(), energies.max(), enough := max(_FEW_CELLS, _GROWTH * before))
+            if is_fine and len(counter) == before:
+                break
+            if not (is_fine := len(counter) < enough):
+                energies = _bisected(counter, indices, everywhere, _ROUGH)
                 continue
-            if not self._halved:
+            if len(counter) > _UNHALVED * self._halved:
                 counter.halve()
-                self._halved = True
-            near = np.minimum(rough + np.outer([-_DRIFT, _DRIFT], np.abs(rough)), ceiling)
+                self._halved = len(counter)
+            near = np.minimum(energies + np.outer([-_DRIFT, _DRIFT], np.abs(energies)), ceiling)
             below, above = levels_passed(counter, indices, near)
-            stayed = (below <= 0) & (above > 0)
-            lower, upper = np.where(stayed, near, [lower, upper])
-            if stayed.all():
-                break
-            if np.isnan(passed := levels_passed(counter, indices, ceiling)).any():
-                raise ConvergenceError("the solutions pass out of the range of doubles")
-            indices, lower, upper = (row[stayed | (passed > 0)] for row in (indices, lower, upper))
-            if not len(indices) or np.array_equal(rough, before):  # as for a level at 0
-                break
-        energies = _bisected(counter, indices, lower, upper, _FINE)
+            exist = stayed = (below <= 0) & (above > 0)
+            if not stayed.all():
+                if np.isnan(passed := levels_passed(counter, indices, ceiling)).any():
+                    raise ConvergenceError("the solutions pass out of the range of doubles")
+                if not (exist := stayed | (passed > 0)).any():
+                    return {}
+            indices, brackets = indices[exist], np.where(stayed, near, everywhere)[:, exist]
+            energies = _bisected(counter, indices, brackets, _FINE)
         # The first window round the middle of a bracket holds all of it, with room to spare.
         energies += np.minimum(_FINE * np.abs(np.spacing(energies)), ceiling - energies) / 2
         energies[np.abs(energies) < 1 / _WIDEST] = 0.0
@@ -181,15 +182,13 @@ def counts_below_zero(equation: Equation, landmarks: list[Array]) -> Iterator[tu
         counter.halve()
 
 
-def _bisected(
-    counter: LevelCounter, indices: Array, lowest: Array, highest: Array, width: int
-) -> Array:
-    """For each level, the lower end of a bracket of `width` units in the last place.
+def _bisected(counter: LevelCounter, indices: Array, brackets: Array, width: int) -> Array:
+    """Narrow two rows of bounds to `width` units in the last place, and return the lower one.
 
-    Cells can be fitted to that end cheaply, even if a constant in q is far larger than the gaps.
+    Cells can be fitted to it cheaply, even if a constant in q is far larger than the gaps.
     A bracket that holds a higher level too is narrowed further, until it is fine.
     """
-    lower, upper = (_ordered(ends.view(np.int64)) >> _DROPPED_BITS for ends in (lowest, highest))
+    lower, upper = _ordered((brackets * np.ones(len(indices))).view(np.int64)) >> _DROPPED_BITS
     passed = np.full(len(indices), math.inf)  # at the upper ends
     parts = _SECTIONS if len(counter) * len(indices) < _MANY_CELLS else _FEWER_SECTIONS
     while (wide := upper - lower > np.where(passed <= 1, width, _FINE) >> _DROPPED_BITS).any():

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 from hpsinc.estimates import Estimate
-from hpsinc.problem.cell import plain_walls
 from hpsinc.shooting.counting.opinion import confirmed
 from hpsinc.sinc.fourier.convergence import converge_periodic
 from hpsinc.solver.methods.goal import Goal
@@ -24,7 +23,6 @@ class PeriodicSinc:
 
     def run(self, indices: list[int], known: Known) -> Iterator[Estimate]:
         equation = self._groundwork.equation
-        if (walls := plain_walls(equation.pieces[0])) is None:
-            (walls,) = self._groundwork.walls(self._digits)
+        (walls,) = self._groundwork.walls(self._digits)
         levels = converge_periodic(equation, indices, self._digits, walls)
         yield from confirmed(equation, levels, [walls])
