@@ -37,13 +37,7 @@ def repeats_exactly(equation: Equation) -> bool:
 
 def feature_walls(equation: Equation, accuracy: float) -> list[Array]:
     """For each piece, values of y with few features between them, which samples cannot miss."""
-    found = []
-    for piece in equation.pieces:
-        depths = [h.depth if (h := piece.horizon(s)).settled else equation.reach for s in (-1, 1)]
-        within = (piece.chart.from_scan(-depths[0]), piece.chart.from_scan(depths[1]))
-        features = Features(piece, equation.reach, accuracy)
-        found.append(features.walls(min(within[0], -_DEEPEST), max(within[1], _DEEPEST), within))
-    return found
+    return [Features(piece, equation.reach, accuracy).walls(_DEEPEST) for piece in equation.pieces]
 
 
 def shares(walls: Array) -> Array:

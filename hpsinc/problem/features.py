@@ -23,7 +23,7 @@ from hpsinc.problem.pieces import Piece
 _MOST_CELLS, _SECONDS_PER_CELL = 20_000, 6e-5  # the second is nominal
 _BITS_PER_DEPTH = 1.5  # enough to tell x from the end that it nears
 _NARROWEST_PLAIN = 0.1  # in the scanning coordinate; past the horizon no narrower cell is divided
-FEW_FEATURES = 2.0  # features that the dozen or more nodes of a collocation step cannot all miss
+_FEW_FEATURES = 2.0  # between two walls: so few that the samples there cannot miss them all
 _NARROWEST = 1e-13  # the relative width of a cell that doubles can still halve
 _SAMPLES_PER_CELL = np.linspace(0, 1, 5)
 
@@ -47,6 +47,7 @@ class Features:
         ends = (end for end in (piece.chart.a, piece.chart.b) if end)
         numbers = reach_of_numbers(*piece.functions, piece.chart.centre, *ends)
         self._piece, self._negligible, self._bits = piece, negligible, scan_bits(numbers)
+        self._reach = reach
         terms = piece.q.terms if isinstance(piece.q, Sum) else (piece.q,)
         self._terms = [term / piece.p for term in terms if _has_features(term)]
         self._others = [f for f in (piece.p, piece.w, piece.probe) if _has_features(f)]
@@ -117,23 +118,23 @@ class Features:
         self._ripples.append((start, stop, ripple / (stop - start)))
         return []
 
-    def walls(self, start: float, stop: float, within: tuple[float, float]) -> Array:
-        """Places between two values of y that leave few features between them.
-
-        The features are known to lie `within` a range.
-        """
-        lowest, highest = within
-        if not (lowest < highest and (self._terms or self._others)):
+    def walls(self, least: float) -> Array:
+        """Places that leave few features between them, over a range of at least |y| < `least`."""
+        if not (self._terms or self._others):
             return np.empty(0)
-        self._only_inside = True
+        lowest, highest = (
+            self._piece.chart.from_scan(depth if math.isfinite(depth) else side * self._reach)
+            for side, depth in zip((-1, 1), self._horizons, strict=True)
+        )
+        start, stop, self._only_inside = min(lowest, -least), max(highest, least), True
         self.search(0.0, lowest, highest)
-        ends = np.unique([within, *(cell[:2] for cell in self._ripples)])
+        ends = np.unique([(lowest, highest), *(cell[:2] for cell in self._ripples)])
         ends = ends[(ends >= lowest) & (ends <= highest) & (ends > start) & (ends < stop)]
         chart, kept = self._piece.chart, [start]
         for wall, following in itertools.pairwise([*ends.tolist(), stop]):
             with ball_precision(self._bits + chart.bits_at(max(-kept[-1], following, 0)) // 4):
                 lower, upper = (chart.place(arb(y))[0].mid() for y in (kept[-1], following))
-                if self._strain(lower, upper, FEW_FEATURES)[0] > FEW_FEATURES:
+                if self._strain(lower, upper, _FEW_FEATURES)[0] > _FEW_FEATURES:
                     kept.append(wall)
         return np.array(kept[1:])
 

@@ -250,4 +250,5 @@ def _widened(old: Window, new: Window) -> Window:
 
 
 def _entry(polynomial: Any, shift: Ball, scale: Ball, offset: Ball) -> Ball:
-    return polynomial(shift + scale * offset)
+    value: Ball = polynomial(shift + scale * offset)
+    return value

@@ -6,12 +6,12 @@ its method, bears it out; or unless it is proved.
 Read in this order:
 
     goal         What a request asks of every method.
-    groundwork   What the methods share on a problem with separated ends: wells and locations.
+    groundwork   What the methods share: the wells of the equation, and where its levels lie.
     sinc         The paper's method. It is the cheapest for tens of digits and for long lists.
     taylor       Shooting with error bounds, from a guess. For hundreds of digits and for proofs.
     guesses      Where Taylor steps get their first digits from.
     collocation  Shooting without bounds, for what neither can take, such as a sampled function.
-    periodic     Sinc and collocation round a periodic cell.
+    periodic     Sinc round a periodic cell.
 
 A new method needs a module here, with `name`, `cost` and `run`, and a line in `solver.solver`.
 Costs are in nominal seconds (see `hpsinc.effort`); their rates were fitted to the problems of
