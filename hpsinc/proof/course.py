@@ -171,6 +171,8 @@ class Course:
         outer = self.ranges[self._leg(side)]
         coefficients = outer.p, outer.q, outer.w
         seen = outlook(*coefficients, side)
+        if seen.rate is not None and seen.rate <= 0:  # τ would not tend to 0 at this end
+            raise UndecidedError
         point = SingularPoint(Vicinity(None, -side, rate=seen.rate), *coefficients)
         if self._condition(side).kind == "robin" or (seen.power_like and point.orders(0)):
             self._infinities[side] = point

@@ -1,6 +1,7 @@
 """Cuts, paces and centres are only proposals. A bad one may end a proof, but never falsify it."""
 
 import math
+from contextlib import nullcontext
 from dataclasses import replace
 from fractions import Fraction
 
@@ -13,6 +14,7 @@ from hpsinc.expressions.tree import ONE, ZERO, X
 from hpsinc.proof import attempts, bracket
 from hpsinc.proof.barriers import Span, Zone, check_cuts
 from hpsinc.proof.bracket import Prover
+from hpsinc.proof.course import Outlook
 from hpsinc.proof.narrowing import narrowed
 from hpsinc.proof.outline import outline_of
 from hpsinc.proof.shots import FalseClaimError, Run, Shot
@@ -113,6 +115,17 @@ def test_a_reckless_pace_loses_no_zero(monkeypatch):
 def test_a_false_centre_is_not_believed(problem, level):
     prover = Prover(replace(outline_of(problem), centre=ZERO))
     assert_proved_and_no_other(prover, 0, Fraction(level))
+
+
+@pytest.mark.parametrize("rate", [Fraction(-1), Fraction(0), Fraction(1, 3), Fraction(2)])
+def test_no_outlook_puts_the_growing_solution_for_the_decaying_one(monkeypatch, rate):
+    """With λ = k² - 50 = -κ², level 1 has k·cot(k) = -κ at -20.7. The other sign is at -36.4."""
+    monkeypatch.setattr(bracket, "outlook", lambda *_: Outlook(False, True, rate))
+    prover = prover_of(Problem("-50 if x < 1 else 0", interval=(0, "inf")))
+    with pytest.raises(ProofError):
+        prover.prove(1, Fraction(-40), Fraction(-30))
+    with nullcontext() if rate > 0 else pytest.raises(ProofError, match="undecided"):
+        prover.prove(1, Fraction(-21), Fraction(-20))
 
 
 @pytest.mark.parametrize("phase", ["0", "1", "pi"])
