@@ -14,6 +14,7 @@ from flint import arb, fmpq
 from hpsinc.backends.precision import ball_precision, log2_size
 from hpsinc.errors import InputError
 from hpsinc.expressions.evaluation import accurate_constant
+from hpsinc.expressions.splines import knots_within
 from hpsinc.expressions.tree import Expr, as_expr, as_fraction
 from hpsinc.problem.conditions import Condition
 from hpsinc.problem.parts import Part, parts_of
@@ -56,6 +57,7 @@ class Band:
         is_periodic: bool,
     ) -> None:
         self._functions, self._rows, self._bits = functions, rows, FIRST_BITS
+        self._ends, self._is_periodic = ends, is_periodic
         self._parts = [part for row in rows for part in row.parts]
         whole = [part for part in self._parts if part.functions]
         self.start = ends[-1][0] if -1 in ends else _binary_point(whole[0], 1)
@@ -67,6 +69,22 @@ class Band:
                 _check_weightless_end(self._parts[::-side], condition.ratio * -side)
         if is_periodic and not all(part.has_weight for part in whole):
             raise InputError(WEIGHTLESS_CELL)
+
+    def is_of(
+        self,
+        coefficients: list[Expr],
+        ends: Mapping[int, tuple[Expr | None, Condition]],
+        is_periodic: bool,
+    ) -> bool:
+        """Whether it was made for these p, q, w and ends, and has a row between each two knots."""
+        walls = [self._rows[0].lower, *(row.upper for row in self._rows)]
+        knots = knots_within(coefficients, *(as_expr(as_fraction(walls[n])) for n in (0, -1)))
+        return (
+            (self._functions[:3], self._ends, self._is_periodic)
+            == (coefficients, ends, is_periodic)
+            and walls[:-1] == [row.lower for row in self._rows]
+            and set(knots) <= set(walls)
+        )
 
     def parts(self, bits: int = FIRST_BITS) -> list[Part]:
         """With slivers of at most 2^-bits of their rows. It is the same list until they change."""

@@ -138,7 +138,7 @@ class BandShots:
     """What shots need of a band. It serves every precision and every window."""
 
     def __init__(self, band: Band, pace: _Pace) -> None:
-        self._band, self._pace = band, pace
+        self.band, self._pace = band, pace
         self._parts: list[Part] = []
         self._sweeps: list[_Sweep] = []
         self._tree(0)
@@ -148,7 +148,7 @@ class BandShots:
 
     def holds_end(self, end: Expr, side: int) -> bool:
         """Whether the rows reach an end of the interval, and so an outer bound on it."""
-        return end is (self._band.stop if side > 0 else self._band.start)
+        return end is (self.band.stop if side > 0 else self.band.start)
 
     def expect(self, window: Window) -> None:
         """Prepare for shots within a window. Others cost a new pass over the rows."""
@@ -235,7 +235,7 @@ class BandShots:
         return [Zone(run[0].lower, run[-1].upper, run[0].barrier, rate) for run in runs]
 
     def _tree(self, bits: int) -> _Node:
-        if (parts := self._band.parts(bits)) is not self._parts:
+        if (parts := self.band.parts(bits)) is not self._parts:
             with ball_precision(_BOUNDING_BITS):
                 self._parts, self._root = parts, _Node(parts)
         return self._root

@@ -39,7 +39,8 @@ class Subject:
     centre : Expr or None
         A hint of a point of mirror symmetry, which is used only if normal forms confirm it.
     bands : mapping
-        By their positions between the joints, the legs that are bands of a table's rows.
+        By their positions between the joints, the legs that are bands of a table's rows. A band
+        that is not the statement's own ends the proof.
 
     Attributes
     ----------
@@ -63,6 +64,11 @@ class Subject:
         if missed := [delta.place for delta in given.deltas if delta.place not in places]:
             where = describe_constant(missed[0])
             raise ProofError(f"there is no joint at the delta at x = {where}")
+        for leg, shots in bands.items():
+            outer = {-1: (0, given.a, given.left), 1: (len(joints), given.b, given.right)}
+            ends = {side: (end, held) for side, (n, end, held) in outer.items() if n == leg}
+            if not shots.band.is_of(self.coefficients, ends, given.phase is not None):
+                raise ProofError("a band of rows is not that of this problem")
         jumps = {places.index(place): strength for place, strength in given.deltas}
         closure = Bloch(given.phase) if given.phase else Separated(given.left, given.right)
         # Only a problem that is one formula is halved, and only at a point that can be a node.

@@ -8,9 +8,10 @@ from fractions import Fraction
 import pytest
 from flint import fmpq
 
-from hpsinc import Problem, ProofError, solve
+from hpsinc import Problem, ProofError, Tabulated, solve
 from hpsinc.backends.precision import to_fraction
 from hpsinc.expressions.tree import ONE, ZERO, X
+from hpsinc.problem import analysis
 from hpsinc.proof import attempts, bracket
 from hpsinc.proof.barriers import Span, Zone, check_cuts
 from hpsinc.proof.bracket import Prover
@@ -186,3 +187,21 @@ def test_a_cluster_is_not_bisected_for_every_bit(monkeypatch):
     lower, upper = narrowed(prover, 1, (Fraction(9999, 100), Fraction(10003, 100)), -100)
     assert lower < 100 < upper
     assert len(energies) < 30
+
+
+def test_the_band_of_another_table_proves_nothing():
+    flat, raised = (Problem(Tabulated(range(11), [height] * 11)) for height in (0, 5))
+    level = Fraction(5 + math.pi**2 / 100)
+    prover_of(raised).prove(0, level - NEAR, level + NEAR)
+    mixed = Prover(replace(outline_of(flat), bands=outline_of(raised).bands))
+    with pytest.raises(ProofError):
+        mixed.prove(0, level - NEAR, level + NEAR)
+
+
+def test_a_knot_that_the_analysis_missed_proves_nothing(monkeypatch):
+    knots = analysis.knots_within
+    monkeypatch.setattr(analysis, "knots_within", lambda *a: [x for x in knots(*a) if x != 5])
+    barrier = Problem(Tabulated(range(31), [0] * 5 + [100] + [0] * 25, kind="step"))
+    without_it = Fraction(math.pi**2 / 900)
+    with pytest.raises(ProofError):
+        prover_of(barrier).prove(0, without_it - NEAR, without_it + NEAR)
