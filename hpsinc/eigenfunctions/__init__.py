@@ -5,8 +5,14 @@ but its error is absolute, and only problems with separated ends and no long tab
 piecewise polynomial of a shot serves every level, and keeps its relative accuracy in tails. Each is
 made twice, a *coarse* and a *fine* one, and is refined until the two agree on what is asked.
 
+For a value, `Eigenfunction.at` tries the meshes first, and the shots if those refuse. Their
+agreement estimates the error; nothing here is proved, even if the level was.
+
 Terms:
 
+    shot      A solution of the equation at one energy, by the steps of `shooting.solutions`.
+    order     0 for u, and 1 for u'.
+    number    That of a piece of the interval, from 0 on the left.
     reading   A number from one representation, with the doubt that it has of it.
     sketch    The rough size and shape of an eigenfunction, which set the tolerances.
     probe     The operator of a matrix element, analysed with the coefficients.
@@ -25,4 +31,5 @@ Read in this order:
     meshes          The Sinc expansion as a representation; `states` makes its eigenvectors, and
                     `trapezoid` sums its integrals.
     decay           A WKB bound, for where neither reaches.
+    extent          The range of x that is worth plotting.
 """

@@ -31,7 +31,7 @@ _PLAIN_GAP = 1e-3
 
 
 class LevelSource(Protocol):
-    """The solver of one problem, which lies above this package.
+    """The solver of one problem, which this package may not import: see `solver.eigenfunctions`.
 
     It `is_rounded` if a coefficient gives only doubles.
     """

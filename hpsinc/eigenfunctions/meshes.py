@@ -24,12 +24,15 @@ _STEEP_TAIL = 1e6  # by which u' may be larger against its size than u is, out i
 
 
 class SincFunctions:
-    """If they are `frugal`, meshes refuse rather than do more work than shooting would."""
+    """The eigenfunctions of the levels at `indices`, as Sinc series on a coarse and a fine mesh.
+
+    If they are `frugal`, meshes refuse rather than do more work than shooting would.
+    """
 
     has_tails = False
 
     def __init__(self, equation: Equation, indices: list[int], digits: int, frugal: bool) -> None:
-        self._digits, self._is_hasty = digits, frugal and digits <= CHEAP_SHOOTING_DIGITS
+        self._digits, self._shooting_is_cheap = digits, frugal and digits <= CHEAP_SHOOTING_DIGITS
         seconds = _SHOOTING_SECONDS * max(1.0, digits / 30) ** 2.5 * (1 + max(indices) / 100)
         self._states = MeshStates(equation, indices, digits, seconds if frugal else math.inf)
 
@@ -114,7 +117,7 @@ class SincFunctions:
                 return Reading(sharp.value, doubt, sharp.size).judged(self._digits)
 
         def refine(lacking: float) -> bool:
-            if self._is_hasty and not lacking < _NEAR_MISS:
+            if self._shooting_is_cheap and not lacking < _NEAR_MISS:
                 return False
             self._states.refine(lacking)
             return True

@@ -38,7 +38,10 @@ Read = Callable[[list[DenseOutput], list[DenseOutput]], Reading]
 
 
 class Shots:
-    """`equation` is that of the levels, with any probe. Each level keeps the shots made of it."""
+    """The eigenfunctions of `levels`, each shot at two precisions whose difference gives the error.
+
+    `equation` is that of the levels, with any probe. Each level keeps the shots made of it.
+    """
 
     has_tails = True
 

@@ -125,7 +125,7 @@ class MeshStates:
         densities = [density / norm for density in densities]
         ladder, estimate = self._ladder, rung.estimate(index)
         energy = (accurate_constant(ladder.origin) + estimate).mid()
-        peak, height, spacing, amplitude = _crest(parts, densities)
+        peak, height, spacing, amplitude = _peak(parts, densities)
         decay, length = Decay(ladder.survey, estimate, peak), (_POINTS_PER_LENGTH * spacing).mid()
         sketch = energy, height, length, amplitude, decay
         return MeshState(*sketch, parts, densities, mixing, accuracy, bits)
@@ -169,7 +169,7 @@ def _densities(rung: Rung, parts: dict[Chart, SincExpansion], bits: int) -> list
     ]
 
 
-def _crest(
+def _peak(
     parts: dict[Chart, SincExpansion], densities: list[Array]
 ) -> tuple[Ball, Ball, Ball, Ball]:
     """x, |u|, the step in x and the amplitude, where the density is greatest."""

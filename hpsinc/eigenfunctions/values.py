@@ -33,7 +33,10 @@ _NEARER = 4  # decades between the two points that show a limit
 
 
 class Eigenfunction:
-    """That of one level of the problem `given`, to `digits`. Meshes and shots are kept."""
+    """The normalised eigenfunction of one level of the problem `given`, to an absolute 10^-digits.
+
+    Its meshes and shots are made on first use, and kept for later values.
+    """
 
     def __init__(self, given: Parsed, source: LevelSource, index: int, digits: int) -> None:
         self.given, self.level, self.digits = given, Level(source, index, digits), digits
@@ -94,7 +97,7 @@ def representations(shots: Shots, equation: Equation) -> list[Representation]:
 
 
 def value_from(way: Representation, point: Expr, order: int, digits: int) -> Any:
-    """At an end of a piece, that is the limit from inside it."""
+    """u or u' at an exact point. At an end of a piece, it is the limit from inside."""
     equation = way.equation
     number, side = _locate(equation, point)
     if not side or equation.pieces[number].is_row:

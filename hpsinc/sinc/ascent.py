@@ -17,7 +17,7 @@ from hpsinc.sinc.eigen.refinement import Eigenpair
 _DOUBLE_ACCURACY = 38.0  # e^-38 is a little below the rounding of a double
 # More accuracy for each finer mesh in doubles, where two near ones might agree by chance.
 _DOUBLE_LEAD = 8.0
-_MOST_COMPARISONS = 14
+_MOST_COMPARISONS = 14  # of two meshes, before convergence is called too slow
 _MOST_RISE = 2.5  # the factor by which the accuracy may grow from one mesh to the next
 # How far past the size limit a forecast may be, after one, two and more comparisons. The first
 # meshes may not show the final rate.
@@ -26,7 +26,11 @@ _LN2, _LN10 = math.log(2), math.log(10)
 
 
 def accuracy_for(digits: float | None) -> float:
-    """That of the coarser of two meshes that should confirm the digits. None stands for doubles."""
+    """-log of the error to plan the coarser of two meshes for. None stands for doubles.
+
+    Of the three more digits, two are for `SAFETY` and one is spare in `estimates.tolerance`. The
+    factor e⁴ is a margin for the planner.
+    """
     return (digits + 3) * _LN10 + 4 if digits else _DOUBLE_ACCURACY
 
 

@@ -34,7 +34,7 @@ _THREADED_SIZE = 1200  # below this size of block, BLAS threads cost more than t
 
 
 def parity_of(index: int, symmetric: bool) -> int:
-    """By Sturm's theorem parities alternate, from an even ground state."""
+    """EVEN and ODD in turn from the ground state, by Sturm's theorem; 0 without symmetry."""
     return (ODD if index % 2 else EVEN) if symmetric else 0
 
 

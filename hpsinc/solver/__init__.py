@@ -1,7 +1,10 @@
 """From a user's request to a `Spectrum`: choosing among methods, and presenting their levels.
 
-Terms
+Terms (`hpsinc.problem` has those of the equation, such as piece, joint and band)
     level      An eigenvalue with its index. A method's `Estimate` becomes the user's `Eigenvalue`.
+    count      The number of levels below an energy, from the zeros of a solution (Sturm).
+    sampled    Of a coefficient: a Python function known only by its values. Also *opaque*.
+    work       Counted in *nominal seconds*, alike on every machine, against an *allowance*.
     method     One way to find levels, such as Sinc meshes or Taylor steps. See `methods/`.
     turn       A piece of one method's work, after which the methods' costs are compared again.
     threshold  The bottom of the continuous spectrum. A *census* counts the levels below it.
@@ -15,6 +18,10 @@ A call of `solve` goes through these, and they are best read in this order:
     methods/   The methods.
     results    `Eigenvalue` and `Spectrum`; `numeric` lets a level act as a number.
 
+With `prove=True`, a level that Taylor steps found is proved already, and `request.proved` proves
+any other afterwards. Either way the theorem is `proof.shots.encloses`: two counts in Arb's balls.
+
 Beside these, `census` says whether a level exists, `rounded` warns of floats that stand for other
-numbers, `origin` notices a function that has changed, and `discretization` shows the matrices.
+numbers, `origin` notices a function that has changed, `eigenfunctions` leads from a level to
+`hpsinc.eigenfunctions`, and `discretization` shows the matrices.
 """

@@ -18,7 +18,7 @@ from hpsinc.solver.solver import Solver
 
 _CONFIRMING_SECONDS = 1.5  # nominal; the levels that exist may still have to be solved
 # The digits to which a level near the threshold is solved, and the nominal seconds for each.
-_RESONANCE_TRIALS = ((LEAST_DIGITS, 20.0), (30, 3.0))
+_BORDERLINE_TRIALS = ((LEAST_DIGITS, 20.0), (30, 3.0))
 
 
 class Census:
@@ -37,16 +37,17 @@ class Census:
         self._most, self._tight = 0, False
         # Worded now, since a refusal may come when no work is left for it.
         decided = equation.ends[0][0].decided and equation.ends[-1][1].decided
-        self._start = threshold_text(threshold, decided) if threshold else ""
+        self._threshold_text = threshold_text(threshold, decided) if threshold else ""
 
     def require(self, index: int) -> None:
+        """Raise `NoSuchEigenvalueError` unless this level lies below the continuous spectrum."""
         while index >= self._least and not self._tight:
             self._tighten()
         if index < self._least:
             return
-        count, borderline = self._settled
+        count, borderline = self._final_count
         if index >= count:
-            raise no_such_level(index, count, borderline, self._start)
+            raise no_such_level(index, count, borderline, self._threshold_text)
 
     def near_threshold(self, index: int) -> str | None:
         """The cause of a failure, if a count has shown the level to be barely bound."""
@@ -54,7 +55,7 @@ class Census:
             return None
         return (
             f"level {index} is so weakly bound, if at all, that it cannot be told from the "
-            f"threshold of the continuous spectrum, which {self._start}"
+            f"threshold of the continuous spectrum, which {self._threshold_text}"
         )
 
     def _tighten(self) -> None:
@@ -74,7 +75,7 @@ class Census:
         self._bounds, self._tight = bounds, found is None
 
     @cached_property
-    def _settled(self) -> tuple[int, bool]:
+    def _final_count(self) -> tuple[int, bool]:
         """The count, and whether a further level cannot be told from the threshold."""
         equation, least, most = self._auxiliary, int(self._least), self._most
         assert equation is not None
@@ -84,7 +85,7 @@ class Census:
             self._confirm(equation, least)
             return least, False
         found = None
-        for digits, seconds in _RESONANCE_TRIALS:
+        for digits, seconds in _BORDERLINE_TRIALS:
             try:
                 with allowance(seconds):
                     levels = Solver(equation).levels(list(range(least, most)), Goal(digits))

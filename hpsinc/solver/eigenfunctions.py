@@ -1,4 +1,4 @@
-"""The solver as eigenfunctions need it. It lies above them, and so is handed in."""
+"""Hands a `Solver` to `hpsinc.eigenfunctions`, which needs levels but may not import one."""
 
 from functools import cached_property, lru_cache
 
@@ -19,10 +19,11 @@ from hpsinc.solver.methods.goal import Goal
 from hpsinc.solver.solver import Solver
 
 _PATIENCE = 100.0  # nominal seconds for a few levels at the default digits, as in a request
-_SLIVER_DIGITS = 30  # beyond twice those asked, to which the joints inside rows are placed
+_SLIVER_DIGITS = 30  # a joint in a table's row is placed to twice the digits, and so many more
 
 
 def eigenfunction_of(problem: Problem, index: int, digits: int) -> Eigenfunction:
+    """Its level is solved anew on first use, so the method that first found it does not matter."""
     given = parsed(problem)
     # A sampled function may change, and then what was found of it must go with its level.
     source = (_Source if given.sampled else _shared_source)(problem, given, digits)

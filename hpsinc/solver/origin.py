@@ -13,7 +13,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Origin:
-    """Both are by role, as "q"."""
+    """By coefficient ("p", "q" or "w"), what is remembered of one given as a Python function.
+
+    A trace is the formula that it was seen to compute. One that is only sampled has a fingerprint.
+    """
 
     traces: Mapping[str, Trace]
     fingerprints: Mapping[str, "Fingerprint"]
@@ -37,4 +40,5 @@ class Origin:
 
 
 def calls_so_far(problem: Problem) -> int:
+    """How often the problem's sampled functions have been evaluated."""
     return sum(function.log.count for function in parsed(problem).sampled)

@@ -43,12 +43,12 @@ if TYPE_CHECKING:
     from hpsinc.proof.bracket import Prover
 
 _LOG = logging.getLogger("hpsinc")
-_TIE_BREAKING_DIGITS = 8
+_TIE_BREAKING_DIGITS = 8  # more, for a level whose last digit could round either way
 # The default allowance, in nominal seconds, is `_PATIENCE` and a part that grows with the request.
 _PATIENCE = 100.0
 _SMALL_REQUEST_SECONDS = 3.5  # nearly every request for 30 digits of a low level takes less
 _SECONDS_PER_ROW = 0.02  # of a table; room for about ten passes
-_LOW_INDEX = 20
+_LOW_INDEX = 20  # up to this index, the allowance does not grow with it
 
 
 def answer(
@@ -123,6 +123,7 @@ class _Request:
         self.solver = Solver(equation, None if straight else problem, self._census.require)
 
     def solved(self, indices: list[int]) -> Spectrum:
+        """If a proof is asked for, only levels that their method proved have an enclosure yet."""
         try:
             levels = self._levels(indices)
         except NoSuchEigenvalueError as error:
@@ -154,12 +155,13 @@ class _Request:
         return list({level.index: level for level in levels}.values())
 
     def _existing(self, indices: list[int]) -> Spectrum | None:
-        """They only go with an error, which a failure here must not replace."""
+        """The levels that do exist, for an error's `best`. Failing here must not replace it."""
         with contextlib.suppress(ConvergenceError), allowance(remaining()):
             return self._spectrum(self._levels(indices)) if indices else None
         return None
 
     def _reached(self) -> Spectrum | None:
+        """What was found before a failure, for its `best`."""
         levels = [level for _, level in sorted(self.solver.reached.items())]
         return self._spectrum(map(as_double, levels) if self._goal.doubles else levels) or None
 

@@ -15,12 +15,12 @@ from hpsinc.solver.results import Eigenvalue
 from hpsinc.text import decimals
 
 _TELLING_DIGITS = 20  # enough to show what nearly any rounded double does
-_SECONDS = 1.0  # nominal, for one comparison at 30 digits
+_COMPARISON_SECONDS = 1.0  # nominal, for one comparison at 30 digits
 _LONGEST_QUOTE = 100
 
 
 class RoundedConstants:
-    """The rounded constants of a problem. It is true if there are any."""
+    """Floats in a problem that stand for other numbers, as np.pi for π. True if there are any."""
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
@@ -80,7 +80,7 @@ class RoundedConstants:
 
     def _solved(self, indices: list[int], digits: int | None) -> Sequence[Eigenvalue]:
         assert self._meant
-        with allowance(_SECONDS * max(1, (digits or 0) / DEFAULT_DIGITS) ** 3):
+        with allowance(_COMPARISON_SECONDS * max(1, (digits or 0) / DEFAULT_DIGITS) ** 3):
             return answer(self._meant, indices, digits, "mpmath" if digits else "float64", False)
 
     def _warn(self, effect: str) -> None:

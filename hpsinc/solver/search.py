@@ -25,8 +25,12 @@ class InapplicableError(ConvergenceError):
 class Method(Protocol):
     """A way to find the levels of one problem, to the digits of one request.
 
-    `indices` are the levels still wanted, ascending. `known` has the best estimate so far of each
-    level, from any method. A method keeps what it has worked out from one turn to the next.
+    `indices` are the levels still wanted, ascending. `known` has the latest estimate of each level,
+    from any method. A method keeps what it has worked out from one turn to the next.
+
+    `Search` believes the `Status` that it is given. So a method yields ESTIMATED only after a check
+    such as `shooting.counting.opinion.confirmed`, and PROVED only for a rigorous enclosure. Its
+    long loops must call `effort.spend`, which is all that can cut a turn short.
     """
 
     name: str
@@ -116,7 +120,10 @@ class Search:
         }
 
     def _causes(self, first_bare: bool) -> list[str]:
-        """In the order of the methods, since the first one's says the most about the problem."""
+        """Why each method failed, in their order, since the first says the most about the problem.
+
+        With `first_bare` the first cause opens the message, and so does not name its method.
+        """
         names: dict[str, str] = {}
         for method in filter(self._failures.__contains__, self._methods):
             if not isinstance(error := self._failures[method][1], InapplicableError):

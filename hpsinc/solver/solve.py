@@ -17,9 +17,8 @@ from hpsinc.solver.results import Spectrum
 from hpsinc.solver.rounded import RoundedConstants
 
 Indices: TypeAlias = SupportsIndex | Iterable[SupportsIndex]
-# Decades. No double holds a scale beyond the first. One beyond the second may have been the cause
-# of a failure, since no double holds its square.
-_BEYOND_DOUBLES, _HALF_OF_DOUBLES = 325, 150
+_BEYOND_DOUBLES = 325  # decades; no double holds such a scale, so the problem is refused
+_HALF_OF_DOUBLES = 150  # decades; no double holds its square, which may explain a failure
 
 
 def solve(
@@ -34,7 +33,7 @@ def solve(
 ) -> Spectrum:
     """Eigenvalues of a Sturm–Liouville problem, each with an error that covers the truth.
 
-    A second method confirms each level's index and leading digits before it is returned.
+    Each level is proved, or else a second method confirms its index and leading digits.
 
     Parameters
     ----------

@@ -31,7 +31,7 @@ _EXTRA_SECONDS, _EXTRA_FACTOR = 3.0, 3.0
 
 
 class Solver:
-    """Finds the levels of one equation.
+    """Finds the levels of one equation, as `Estimate`s, by a `Search` among its methods.
 
     Parameters
     ----------
@@ -86,11 +86,12 @@ class Solver:
         if self._problem and self.prover and not (given := parsed(self._problem)).sampled:
             forecast = taylor_forecast(equation, digits)
             guesses = FirstDigits(groundwork, goal, forecast, self.prover)
+            # A Robin end that is only presumed to be Dirichlet's allows no proof.
             proves = not (given.left.presumed or given.right.presumed)
             taylor.append(TaylorSteps(self.prover, guesses, forecast, digits, proves))
-        if equation.has_bands:
+        if equation.has_bands:  # as from a long table, which no other method can take
             return taylor
-        if equation.phase:
+        if equation.phase:  # the Bloch phase, which only a periodic problem has
             # Loaded only for periodic problems.
             from hpsinc.problem.cell import repeats_exactly
             from hpsinc.solver.methods.periodic import PeriodicSinc

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
-from flint import acb, arb, arb_poly
+from flint import arb, arb_poly
 
 from hpsinc.backends.precision import ball_precision, log2_size
 from hpsinc.backends.series import series_length
@@ -23,8 +23,6 @@ WORK = "shooting at this precision"
 _SHRINK = 0.75  # the part of a step that is tried next, if the coefficients fail their check
 _MOST_SHRINKINGS = 24  # before the series are made anew, for a shorter step
 _LAST_TERMS = 6  # that must be negligible; symmetry can make several in a row vanish
-
-Scalar = arb | acb  # a value of an eigenfunction, which is complex only for a Bloch wave
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ _MOST_RESTARTS = 4  # each more than doubles the bits that make up for close nei
 class Newton:
     """Newton's method on the energy of a shot, with the precision doubling.
 
-    Accuracies are in bits of the gap. Neighbours mix into a shot by its error times the scale of
+    An accuracy of n bits is 2^-n gaps. Neighbours mix into a shot by its error times the scale of
     the energies over the gap, so the steps are given that many more bits.
 
     Parameters

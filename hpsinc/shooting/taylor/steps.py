@@ -50,7 +50,7 @@ class Window:
         return scaled.numerator, scaled.denominator.bit_length() - 1
 
     def offset(self, energy: Fraction) -> Ball:
-        """τ"""
+        """τ = (energy - centre)/2^radius, the variable of a step's polynomials."""
         offset = (energy - self.centre) / Fraction(2) ** self.radius
         if not (self.lower <= energy <= self.upper and abs(offset) <= 1):
             raise ValueError("the energy is outside the window")
@@ -58,7 +58,10 @@ class Window:
 
 
 class Step(NamedTuple):
-    """The entries, row by row, as polynomials in τ. No solution has two zeros on a step."""
+    """The matrix [[a, b], [c, d]] that takes (u, f) across a step, in polynomials of a window's τ.
+
+    No solution has two zeros on a step, so changes of sign between steps count all the zeros.
+    """
 
     a: Any
     b: Any
@@ -80,6 +83,7 @@ class State:
 def carry(state: State, steps: list[Step], offset: Ball, x: Ball) -> State:
     """A positive multiple of the solution after the steps, which end at x.
 
+    `offset` is the energy's τ. The result's `zeros` include those on the steps.
     The multiple makes u exact, and the determinant is 1, so balls do not grow by wrapping.
     """
     u, f, sign, zeros = state.u.mid(), state.f.mid(), state.sign, state.zeros

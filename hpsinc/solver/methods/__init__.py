@@ -7,13 +7,13 @@ Read in this order:
 
     goal         What a request asks of every method.
     groundwork   What the methods share: the wells of the equation, and where its levels lie.
-    sinc         The paper's method. It is the cheapest for tens of digits and for long lists.
+    sinc         Sinc collocation (`hpsinc.sinc`). The cheapest for tens of digits and long lists.
     taylor       Shooting with error bounds, from a guess. For hundreds of digits and for proofs.
     guesses      Where Taylor steps get their first digits from.
     collocation  Shooting without bounds, for what neither can take, such as a sampled function.
     periodic     Sinc round a periodic cell.
 
-A new method needs a module here, with `name`, `cost` and `run`, and a line in `solver.solver`.
+A new method needs a module here, with `name`, `cost` and `run`, and a line in `Solver._methods`.
 Costs are in nominal seconds (see `hpsinc.effort`); their rates were fitted to the problems of
 `validation/corpus.py`. A poor forecast costs time, and never a digit.
 """

@@ -1,4 +1,7 @@
-"""Shooting without error bounds as a `Method`, for any closure. It need only sample q and w."""
+"""Shooting without error bounds as a `Method`, for separated or periodic ends.
+
+It need only sample q and w. It has nothing to do with Sinc collocation: see `shooting.solutions`.
+"""
 
 import logging
 import math
@@ -17,7 +20,9 @@ from hpsinc.solver.methods.groundwork import Groundwork
 from hpsinc.solver.search import Known
 
 _LOG = logging.getLogger("hpsinc")
-_STEPS, _STEPS_PER_PIECE = 30, 6  # beside one for each zero; the second counts locating too
+# A level is forecast to take so many steps, so many more for each piece (which covers locating it
+# there too), and one for each zero.
+_STEPS, _STEPS_PER_PIECE = 30, 6
 _STEP_SECONDS = 0.01  # nominal, for a step in all the shots at 30 digits; it grows as their square
 # The forecast is for an ordinary equation, but few that are left to this method are ordinary. So
 # it is taken to cost this many times as much, and so many nominal seconds at least.
@@ -26,7 +31,7 @@ _SPARE_DIGITS, _LEAST_BITS = 4, 40  # of the coarse shot: for the tolerance and 
 _FINER_BITS = 12  # that each shot has more than the last
 _BIAS = 0.25  # two shots move q apart by this part of the bound on its rounding, each
 _APART = 30  # a cluster ends where the next level is this many times its width away
-_LARGEST_CLUSTER = 64
+_LARGEST_CLUSTER = 64  # levels; the search for the ends of a cluster gives up here
 
 
 class Collocation:

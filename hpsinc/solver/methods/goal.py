@@ -12,9 +12,9 @@ _WITHOUT_PROOF = 10.0
 
 @dataclass(frozen=True)
 class Goal:
-    """With `doubles`, levels are found to what doubles allow, and `digits` may be None.
+    """The significant `digits` wanted of each level, and whether a `proof` is wanted too.
 
-    With `proof`, they are to be proved next.
+    With `doubles`, levels are found to what doubles allow, and `digits` may be None.
     """
 
     digits: int | None

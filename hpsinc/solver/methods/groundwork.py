@@ -15,11 +15,15 @@ from hpsinc.sinc.ascent import accuracy_for
 from hpsinc.sinc.ladder import Ladder
 from hpsinc.sinc.planning.survey import Survey
 
-_FEW = 3  # for more pieces, planning a mesh takes as long as locating so many levels by counts
+# With more pieces than this, and at most as many levels, counts are quicker than planning a mesh.
+_FEW = 3
 
 
 class Groundwork:
     """The search for wells, and the cells of the counts, made once for all methods.
+
+    Counts (`shooting.counting`) sample the equation on small *cells*, and could step over a narrow
+    well. The search gives them *landmarks*: points that must be boundaries of cells.
 
     A periodic cell is searched whole, for its `walls`. Between separated ends the search goes only
     as far as wells can matter, which depends on the level: see `ladder` and `location`. An

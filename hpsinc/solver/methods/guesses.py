@@ -26,7 +26,7 @@ _SAVED = 0.3  # the part of the work of Taylor steps that half the digits from a
 # The part of those digits that may be lacking, since a wider window costs less than another mesh.
 _LACKING = 0.4
 _POOR_GUESS = 1e-5  # a relative error at which counts in doubles do better
-_MOST_FORECAST_DIGITS = 600  # past these, not even half of them are cheap on a mesh
+_MOST_HALVED_DIGITS = 600  # if more are asked, not even half of them are cheap on a mesh
 
 
 class FirstDigits:
@@ -81,11 +81,12 @@ class FirstDigits:
         return bracketed(self._prover(), self._first[indices[-1]], self._equation.threshold)
 
     def _from_meshes(self, indices: list[int]) -> Known:
+        """Sinc levels in doubles, or to half the digits if that pays; none if meshes are slow."""
         if self._groundwork.is_cheaper_to_count(indices):
             return {}
         digits, seconds = self._goal.working_digits, _COUNTING_SECONDS * (2 + len(indices))
         with contextlib.suppress(ConvergenceError):
-            half = digits // 2 if 2 * DOUBLE_DIGITS + 1 < digits <= _MOST_FORECAST_DIGITS else None
+            half = digits // 2 if 2 * DOUBLE_DIGITS + 1 < digits <= _MOST_HALVED_DIGITS else None
             ladder = self._groundwork.ladder(indices[-1], half)
             worth = _SAVED * min(self._forecast(indices), seconds)
             if half and sinc_seconds(ladder, len(indices), half) >= worth:

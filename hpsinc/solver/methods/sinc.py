@@ -103,7 +103,10 @@ class SincWithJoints:
 
 
 def sinc_seconds(ladder: Ladder, levels: int, digits: int) -> float:
-    """From the first mesh that is planned: assembling, decomposing, and refining each level."""
+    """Nominal seconds for so many levels, by rates fitted to timings and the first mesh planned.
+
+    Assembling and refining each level grow as its points, and decomposing about as their square.
+    """
     mesh = ladder.forecast(accuracy_for(digits))
     per_point = 1e-6 * digits + 2e-5 * levels * (1 + digits / 60)
     seconds = per_point * mesh.size + 5e-7 * mesh.block_size**2

@@ -1,6 +1,7 @@
 """Shooting by Taylor steps as a `Method`: from a guess to all the digits, and their proof.
 
-A guess needs no second opinion, since what comes of it is proved.
+`proof.narrowing.sharpened` does the work: it closes in on the level between two Sturm counts in
+ball arithmetic. So a guess needs no second opinion, and the level no further proof.
 """
 
 import contextlib
@@ -40,7 +41,7 @@ class TaylorSteps:
     """Each turn proves the highest level that is left, whose wells serve the lower ones too.
 
     `forecast(indices)` gives the nominal seconds. The work of each level corrects it for the next.
-    Unless it `proves`, the prover has a `doubt`, and levels are only as good as estimates.
+    `proves` is false if an end's condition is in doubt; levels are then only ESTIMATED.
     """
 
     name = "Taylor steps"
