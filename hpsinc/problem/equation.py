@@ -59,6 +59,7 @@ class Equation:
 
     @cached_property
     def is_opaque(self) -> bool:
+        """Whether q or w is a function that can only be sampled."""
         return is_opaque(self.pieces[0].q, self.pieces[0].w)
 
     @property

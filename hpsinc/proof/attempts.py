@@ -15,7 +15,8 @@ _COURSE_BITS = 64  # of the working precision beyond that; the gaps at joints ta
 _FEW_BITS = 128  # of a shot, up to which that guard is enough
 _CUT_BITS = 12  # by which the shift from a cut is below that from the steps
 _BITS_GRID = 32  # precisions are multiples of this, so that levels of about one size share a course
-# Each attempt adds a number of bits, and a multiple of those of the first.
+# Each attempt adds a number of bits, and a multiple of those of the first. The fixed bits
+# cure a near miss, and the multiples a cancellation that costs a share of all the digits.
 _ATTEMPTS = ((0, 0), (48, 0), (96, 0.5), (192, 2), (384, 7))
 
 

@@ -81,7 +81,7 @@ class Prover:
             band.expect(Window(lower, upper, accuracy - GUARD_BITS))
 
     def shot(self, window: Window, bits: int, decay: float) -> Shot:
-        """As a `Shooter`."""
+        """Counts for a window of energies, in balls of `bits`, cut after a decay of e^-decay."""
         passage = Passage(self._course(bits), window)
         with passage.rough_precision():
             cuts = Cuts(passage.parts, passage.held, decay)

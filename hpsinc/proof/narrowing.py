@@ -50,7 +50,7 @@ class _Trial(NamedTuple):
 
 
 def sharpened(shooter: Shooter, guess: Estimate, digits: int) -> Estimate:
-    """A proved level. `MissedError` says that it is not near the guess."""
+    """A level, proved to a few more than `digits`. `MissedError` says it is not near the guess."""
     value, error = ball_to_fraction(guess.value), ball_to_fraction(guess.error)
 
     def within(radius: Fraction) -> Enclosure:

@@ -2,7 +2,7 @@
 
 from functools import cached_property, lru_cache
 
-from hpsinc.backends.choice import DEFAULT_DIGITS, DOUBLE_DIGITS
+from hpsinc.backends.choice import DOUBLE_DIGITS
 from hpsinc.backends.precision import bits_for
 from hpsinc.effort import allowance
 from hpsinc.eigenfunctions.extent import extent_of
@@ -16,9 +16,8 @@ from hpsinc.problem.statement import Parsed, Problem, parsed
 from hpsinc.shooting.solutions.legs import is_rounded
 from hpsinc.solver.census import Census
 from hpsinc.solver.methods.goal import Goal
-from hpsinc.solver.solver import Solver
+from hpsinc.solver.solver import PATIENCE, Solver, growth
 
-_PATIENCE = 100.0  # nominal seconds for a few levels at the default digits, as in a request
 _SLIVER_DIGITS = 30  # a joint in a table's row is placed to twice the digits, and so many more
 
 
@@ -57,7 +56,7 @@ class _Source:
 
     def levels(self, indices: list[int], digits: int | None) -> list[Estimate]:
         if missing := [k for k in indices if (k, digits) not in self._found]:
-            with allowance(_PATIENCE * max(1, (digits or 0) / DEFAULT_DIGITS) ** 3):
+            with allowance(PATIENCE * growth(digits, missing[-1])):
                 found = self._solver.levels(missing, Goal(digits, doubles=not digits))
             self._found.update({(level.index, digits): level for level in found})
         return [self._found[k, digits] for k in indices]

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from flint import arb
 
-from hpsinc.backends.choice import DEFAULT_DIGITS, DOUBLE_DIGITS
+from hpsinc.backends.choice import DOUBLE_DIGITS
 from hpsinc.backends.precision import (
     ball_precision,
     ball_to_fraction,
@@ -36,7 +36,7 @@ from hpsinc.sinc.split import PARITY_NAMES
 from hpsinc.solver.census import Census
 from hpsinc.solver.methods.goal import Goal
 from hpsinc.solver.results import Eigenvalue, Spectrum
-from hpsinc.solver.solver import Solver, as_double, extra_work, lazy_prover
+from hpsinc.solver.solver import PATIENCE, Solver, as_double, extra_work, growth, lazy_prover
 from hpsinc.text import decimals
 
 if TYPE_CHECKING:
@@ -44,11 +44,9 @@ if TYPE_CHECKING:
 
 _LOG = logging.getLogger("hpsinc")
 _TIE_BREAKING_DIGITS = 8  # more, for a level whose last digit could round either way
-# The default allowance, in nominal seconds, is `_PATIENCE` and a part that grows with the request.
-_PATIENCE = 100.0
+# The default allowance, in nominal seconds, is `PATIENCE` and these, which grow with the request.
 _SMALL_REQUEST_SECONDS = 3.5  # nearly every request for 30 digits of a low level takes less
 _SECONDS_PER_ROW = 0.02  # of a table; room for about ten passes
-_LOW_INDEX = 20  # up to this index, the allowance does not grow with it
 
 
 def answer(
@@ -97,11 +95,9 @@ def _enclosed(level: Eigenvalue) -> Eigenvalue:
 
 
 def _seconds_allowed(problem: Problem, digits: int | None, top: int) -> float:
-    """A matrix grows with the digits and with the index, and its cost as the cube of its size."""
     curves = curves_in(*parsed(problem).coefficients(allow_float=True))
     seconds = _SMALL_REQUEST_SECONDS + _SECONDS_PER_ROW * sum(len(c.knots) for c in curves)
-    growth = (max(1, (digits or 0) / DEFAULT_DIGITS) * max(1, top / _LOW_INDEX)) ** 3
-    return _PATIENCE + seconds * growth
+    return PATIENCE + seconds * growth(digits, top)
 
 
 class _Request:

@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Sequence
 from fractions import Fraction
 
-from hpsinc.backends.choice import DEFAULT_DIGITS, DOUBLE_DIGITS
+from hpsinc.backends.choice import DOUBLE_DIGITS
 from hpsinc.backends.precision import to_fraction
 from hpsinc.effort import allowance
 from hpsinc.errors import ConvergenceError, HpsincError, InputError, warn
@@ -12,6 +12,7 @@ from hpsinc.expressions.syntax.rounding import as_meant
 from hpsinc.problem.statement import Problem, parsed, restated
 from hpsinc.solver.request import answer
 from hpsinc.solver.results import Eigenvalue
+from hpsinc.solver.solver import growth
 from hpsinc.text import decimals
 
 _TELLING_DIGITS = 20  # enough to show what nearly any rounded double does
@@ -80,7 +81,7 @@ class RoundedConstants:
 
     def _solved(self, indices: list[int], digits: int | None) -> Sequence[Eigenvalue]:
         assert self._meant
-        with allowance(_COMPARISON_SECONDS * max(1, (digits or 0) / DEFAULT_DIGITS) ** 3):
+        with allowance(_COMPARISON_SECONDS * growth(digits)):
             return answer(self._meant, indices, digits, "mpmath" if digits else "float64", False)
 
     def _warn(self, effect: str) -> None:

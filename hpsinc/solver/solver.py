@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import cache
 from typing import TYPE_CHECKING
 
+from hpsinc.backends.choice import DEFAULT_DIGITS
 from hpsinc.backends.float64 import EPSILON
 from hpsinc.backends.precision import ball_precision
 from hpsinc.effort import allowance, remaining, spent
@@ -25,6 +26,8 @@ from hpsinc.solver.search import Method, Search
 if TYPE_CHECKING:
     from hpsinc.proof.bracket import Prover
 
+PATIENCE = 100.0  # nominal seconds that any search for levels is allowed by default
+_LOW_INDEX = 20  # up to here, a level costs little more than the lowest
 _POOR_DOUBLES = 1e-9  # an error, against the level and its gap, that is worth more precision
 # What only improves an answer gets so many nominal seconds, and this multiple of the work so far.
 _EXTRA_SECONDS, _EXTRA_FACTOR = 3.0, 3.0
@@ -113,6 +116,14 @@ def lazy_prover(problem: Problem, equation: Equation | None = None) -> Callable[
         return Prover(outline_of(problem, equation))
 
     return prover
+
+
+def growth(digits: int | None, top: int = 0) -> float:
+    """How many times the work of a small request this one may take, for levels up to `top`.
+
+    A matrix grows with the digits and with the index, and its cost as the cube of its size.
+    """
+    return (max(1, (digits or 0) / DEFAULT_DIGITS) * max(1, top / _LOW_INDEX)) ** 3
 
 
 def extra_work() -> contextlib.AbstractContextManager[None]:
