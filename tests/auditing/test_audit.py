@@ -200,7 +200,7 @@ def test_the_continuum_of_a_matrix_is_one_finding():
 def test_a_report_is_true_only_if_it_passed():
     assert hpsinc.audit("x^2", [1.0, 3.0])
     assert not hpsinc.audit("x^2", [1.0, 4.0])
-    assert not hpsinc.audit("x^2", rtol=1e-20)
+    assert not hpsinc.audit("x^4", rtol=1e-20)  # no double is so near its level
 
 
 @pytest.mark.parametrize(
