@@ -96,7 +96,8 @@ def check_trace(function: _Function, text: str, span: Span, found: Findings, lit
     faults += misses if any(not term.sides for term in found.watched) else []
     if found.met_type_test:
         floats = _double_values(function, arguments, list(exact))
-        differ = set(_misses(floats, truths, {})) ^ (set(misses) & floats.keys())
+        same_points = {x: exact[x] for x in floats}  # judged as doubles, as np.pi for pi must be
+        differ = set(_misses(floats, truths, {})) ^ set(_misses(same_points, truths, {}))
         found.depends_on_type |= any(not _leaves_doubles(function, x) for x in differ)
     if faults or found.depends_on_type or len(values) - len(misses) < _LEAST_COMPARED:
         raise UntraceableError(
