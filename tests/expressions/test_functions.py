@@ -147,7 +147,6 @@ def folds(x):
         lambda x: x**2 / 3 + mpmath.mpf(1) / 3,
         lambda x: x**2 * (1 + mpmath.mpf(2) ** -2000),
         lambda x: x**2 * (mpmath.pi if isinstance(x, mpmath.mpf) else np.pi),
-        lambda x: x**2 if isinstance(x, float | mpmath.mpf) else x**4,
         lambda x: x**2 + np.floor(x),
         swallows,
         remembers,
@@ -156,6 +155,13 @@ def folds(x):
 )
 def test_a_doubtful_function_is_sampled(function):
     assert not is_traced(Problem(function))
+
+
+def test_a_test_of_type_is_followed_as_for_a_number():
+    (level,) = hpsinc.solve(
+        lambda x: x**2 if isinstance(x, float | mpmath.mpf) else x**4, prove=True
+    )
+    assert_right(level, 1)
 
 
 def test_a_trace_has_digits_parity_and_a_proof_that_the_file_keeps():
