@@ -83,15 +83,16 @@ class Search:
 
     def _turn(self, method: Method, missing: list[int], costs: dict[Method, float]) -> None:
         rival = min((costs[other] for other in costs if other is not method), default=math.inf)
+        share = max(_LEAST_TURN, _OVERRUN * costs[method], rival)
         start, outcome = spent(), "made progress"
         try:
-            with allowance(max(_LEAST_TURN, _OVERRUN * costs[method], rival)):
+            with allowance(share):
                 for estimate in method.run(missing, self.known):
                     self.known[estimate.index], self._sources[estimate.index] = estimate, method
             self._least_costs.pop(method, None)
             self._failures.pop(method, None)
         except TooMuchWorkError as error:
-            self._least_costs[method], outcome = error.needed, f"waits, since {error}"
+            self._least_costs[method], outcome = max(error.needed, share), f"waits, since {error}"
         except ConvergenceError as error:
             self._failures[method] = max(self._missing(missing), default=-1), error
             outcome = f"failed, since {error}"
