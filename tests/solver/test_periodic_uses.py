@@ -114,3 +114,13 @@ def test_the_command(condition, level, capsys):
     words = ["solve", *condition, "-0", "--interval", "0", "1", "--index", "0-1", "--digits", "5"]
     app(separated(words), standalone_mode=False)
     assert level in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("start", [0, 1050, -7e6])
+@pytest.mark.parametrize("length", [1, 21, 4096])
+def test_a_double_level_that_is_known_better_than_the_steps_has_its_functions(start, length):
+    levels = hpsinc.solve(0, [0, 1], interval=(start, start + length), phase="pi", digits=12)
+    x = start + length * np.array([0.25, 0.625])
+    for level, wave in zip(levels, (np.cos, np.sin), strict=True):
+        truth = wave(np.pi * (x - start) / length) * (2 / length) ** 0.5
+        assert np.abs(level.eigenfunction(x) - truth).max() < 1e-12

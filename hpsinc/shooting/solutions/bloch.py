@@ -20,6 +20,7 @@ from hpsinc.backends.precision import ball_precision, log2_size
 from hpsinc.expressions.evaluation import constant_value
 from hpsinc.problem.phase import Phase
 from hpsinc.shooting.solutions.coefficients import Aim
+from hpsinc.shooting.solutions.legs import exact_sum
 from hpsinc.shooting.solutions.output import DenseOutput
 from hpsinc.shooting.solutions.track import Track
 
@@ -36,6 +37,9 @@ class BlochShot:
 
     def __init__(self, track: Track, phase: Phase, aim: Aim, cluster: range) -> None:
         self._track, self._phase, self._rank = track, phase, cluster.index(track.index)
+        # At a double level itself Green's functions vanish, so the shot is kept just beside it.
+        offset = (aim.gap * arb((1, -aim.bits))).mid() if len(cluster) > 1 else arb(0)
+        aim = replace(aim, energy=exact_sum(aim.energy, offset))
         with ball_precision(aim.working_bits):
             self._bases = [
                 (number, pair)
@@ -54,7 +58,7 @@ class BlochShot:
         with ball_precision(self._bits):
             self._factor = (phase.sign * acb(0, constant_value(phase.angle)).exp()).mid()
             self._transfers = self._with_jumps([(m / m.det().sqrt()).mid() for m in transfers])
-            self._ritz(len(cluster))
+            self.correction = exact_sum(self._ritz(len(cluster)), offset)
 
     @cached_property
     def function(self) -> DenseOutput:
@@ -91,8 +95,8 @@ class BlochShot:
                 u, f = weight * step.u + u, weight * step.f + f
         return replace(pair[0], u=u, f=f, scale=arb(1))
 
-    def _ritz(self, size: int) -> None:
-        """Find the states of Green's functions at each wall, their overlaps, and the correction."""
+    def _ritz(self, size: int) -> arb:
+        """The step in λ. It also keeps the states of Green's functions, and their overlaps."""
         one = arb_mat([[1, 0], [0, 1]])
         *up_to, whole = itertools.accumulate(
             self._transfers, lambda m, s: (s * m).mid(), initial=one
@@ -130,7 +134,8 @@ class BlochShot:
         kink = whole.trace() - 2 * self._factor.real
         values = acb_mat([self._states[j].tolist()[0] for j in sources])
         ritz = self._overlaps.solve(values * kink, algorithm="approx").mid().eig(algorithm="approx")
-        self.correction: arb = sorted(value.real.mid() for value in ritz)[self._rank]
+        step: arb = sorted(value.real.mid() for value in ritz)[self._rank]
+        return step
 
     def _green(self, source: int, monodromy: Any) -> list[acb_mat]:
         """The state at each wall, of the Bloch solution that has a kink at one of them."""
