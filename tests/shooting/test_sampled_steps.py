@@ -4,11 +4,17 @@ import math
 
 import mpmath
 import pytest
+from flint import arb
 from mpmath import mpf
 
-from hpsinc import Problem, solve
+from hpsinc import ConvergenceError, Problem, solve
 from hpsinc.backends.precision import ball_to_mpf
+from hpsinc.expressions.sampled.function import Sampled
 from hpsinc.problem.analysis import analyse
+from hpsinc.shooting.solutions import marching
+from hpsinc.shooting.solutions.coefficients import Aim
+from hpsinc.shooting.solutions.dense import most_folds
+from hpsinc.shooting.solutions.legs import legs
 
 from support import sampled, shot
 
@@ -71,3 +77,35 @@ def test_a_bloch_wave_from_samples_in_doubles():
         truth.eigenfunction([2.0], 1), abs=1e-11
     )
     assert rounded.expectation("x") == pytest.approx(truth.expectation("x"), abs=2e-12)
+
+
+def test_steps_close_in_on_a_kink_as_far_as_the_digits_need(monkeypatch):
+    """The fixed limit would do up to about 85 digits. It is lowered to keep this test short."""
+    monkeypatch.setattr(marching, "_MOST_SHORTNESS", 30)
+    cell = {"interval": (0, 1), "periodic": True}
+    assert_shot_is_right(lambda x: abs(x - mpf(1) / 3), "abs(x - 1/3)", 0, 20, **cell)
+
+
+def test_a_very_deep_cell_is_refused_early(monkeypatch):
+    steps, take = [], marching.taylor_steps
+    monkeypatch.setattr(marching, "taylor_steps", lambda *a: steps.append(a) or take(*a))
+    cell = Problem(lambda x: 1e8 * math.cos(float(x)), interval=(0, "2pi"), periodic=True)
+    with pytest.raises(ConvergenceError, match=r"^shooting must cross every barrier of the cell"):
+        solve(cell, 0, digits=10)
+    assert len(steps) < 500
+
+
+@pytest.mark.parametrize("bits", [32, 60, 200, 600])
+def test_the_forecast_of_a_barrier_does_not_underrate_a_step(bits):
+    """Otherwise it would refuse a cell that steps can cross. Here solutions go as e^(1000x)."""
+    leg, aim = legs(analyse(Problem("1e6", interval=(0, 1), phase=1)))[0], Aim(arb(0), arb(1), bits)
+    step = marching.March(leg, aim, arb(1), [], 1000).bases(arb(0), arb(0.25))[0][0]
+    assert 1 < most_folds(aim) / float(1000 * step.stop) < 1.5
+
+
+def test_a_function_is_not_fingerprinted_for_each_leg(monkeypatch):
+    cell = analyse(Problem(sampled(mpmath.sin), interval=(0, 1), phase=1))
+    calls, fingerprint = [], Sampled.fingerprint
+    monkeypatch.setattr(Sampled, "fingerprint", lambda f: calls.append(f) or fingerprint(f))
+    shot(cell, 0, 15)
+    assert len(calls) == 1

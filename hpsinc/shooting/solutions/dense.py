@@ -164,6 +164,12 @@ def term_count(bits: int) -> int:
     return bits // 2 + 12
 
 
+def most_folds(aim: Aim) -> float:
+    """A little more than the z of the longest step over which solutions go as e^z: see `_reach`."""
+    n = term_count(aim.bits) - _LAST_TERMS + 1
+    return math.exp((math.lgamma(n + 1) + log2_size(aim.unit) * math.log(2)) / (n - 2))
+
+
 def midpoints(terms: list[arb]) -> arb_poly:
     return arb_poly([c.mid() for c in terms])
 

@@ -7,7 +7,7 @@ distance to the end where they are not. It is measured from that end, so no digi
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from typing import Any
 
 from flint import arb, arb_series
@@ -201,7 +201,13 @@ def is_rounded(piece: Piece) -> bool:
     """Whether a coefficient is computed with doubles."""
     calls = (node.function for node in walk(piece.q, piece.w) if isinstance(node, Opaque))
     functions = (call.function for call in calls if isinstance(call, CallableOnBalls))
-    return any(isinstance(f, Sampled) and f.fingerprint().in_doubles for f in functions)
+    return any(isinstance(f, Sampled) and _is_in_doubles(f) for f in functions)
+
+
+@lru_cache(maxsize=2)  # q and w
+def _is_in_doubles(function: Sampled) -> bool:
+    """This never changes, and a fingerprint goes through all the calls so far."""
+    return function.fingerprint().in_doubles
 
 
 def rounding_error(values: Array, x: Array) -> Ball:

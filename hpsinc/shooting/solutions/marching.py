@@ -15,14 +15,16 @@ from hpsinc.errors import ConvergenceError
 from hpsinc.expressions.evaluation import bounds
 from hpsinc.expressions.tree import Expr, Sum, is_opaque
 from hpsinc.shooting.solutions.coefficients import Aim, ImpreciseError, UnresolvedError
-from hpsinc.shooting.solutions.dense import DenseStep, Point, taylor_steps
+from hpsinc.shooting.solutions.dense import DenseStep, Point, most_folds, taylor_steps
 from hpsinc.shooting.solutions.leaps import leap
 from hpsinc.shooting.solutions.legs import Leg, exact_sum, short
+from hpsinc.shooting.solutions.tails import barrier_folds
 
 _MOST_ATTEMPTS = 400  # at one step; as many halvings span 120 decades
 _MOST_EXTRA_BITS, _MOST_SAMPLED_BITS = 100_000, 2000  # against cancellation; calls are dear
 _STEPS_BEFORE_A_LEAP = 4  # so that a try which fails adds little to the work
 _FIRST_LEAP = 16  # in Taylor steps
+_STEPS_BEFORE_A_FORECAST = 200  # in a cell; by then the forecast's samples add little to the work
 _RETREAT = 1000  # the factor by which a step is shortened, if no part of it will do
 # Radians, below π: then no eigenfunction can vanish at both ends of every step round a cell.
 _MOST_PHASE = 2.5
@@ -30,7 +32,9 @@ _MOST_PHASE = 2.5
 # least over a bounded leg, and elsewhere a step is at most `_NEAR_STEP` and half of |y|.
 _LEAST_SAMPLED_STEPS, _NEAR_STEP = 2, 4
 # In octaves below the longest step: where a step starts to matter less, and where it is given up.
-_ORDINARY_SHORTNESS, _MOST_SHORTNESS = 20, 160
+# A kink takes an octave for two bits of the aim, so there may be one for each bit; but no more
+# than a slack in doubles can hold.
+_ORDINARY_SHORTNESS, _MOST_SHORTNESS, _DOUBLE_OCTAVES = 20, 160, 1000
 
 _Taken = TypeVar("_Taken")
 
@@ -76,7 +80,19 @@ class March:
             pairs.append(self._taylor(y, goal, starts, not pairs, _MOST_PHASE))
             y = pairs[-1][0].stop
             self._note(pairs[-1][0], len(pairs))
+            if len(pairs) == _STEPS_BEFORE_A_FORECAST and y != goal:
+                self._check_barriers(y, goal)
         return pairs
+
+    def _check_barriers(self, y: arb, goal: arb) -> None:
+        """Refuse now what would run out of steps later. Two solutions cannot leap."""
+        with ball_precision(self._aim.working_bits + y.bits()):
+            folds = barrier_folds(self._leg, y, goal, self._aim.energy)
+        if folds > self._most * most_folds(self._aim):
+            raise ConvergenceError(
+                "shooting must cross every barrier of the cell, and these are so high that it "
+                f"would take more than {self._most} steps"
+            )
 
     def _plain(self, point: Point, goal: arb, first: bool) -> tuple[DenseStep, Point]:
         (step,) = self._taylor(point.y, goal, [(point.u, point.f)], first, math.inf)
@@ -105,7 +121,7 @@ class March:
     def _slack(self, y: arb, length: arb) -> float:
         """Steps shrink toward a kink in a sampled function, until one is too short to matter."""
         shortness = self._longest - log2_size(length) if self._leg.is_sampled else 0.0
-        if shortness > _MOST_SHORTNESS:
+        if shortness > min(max(_MOST_SHORTNESS, self._aim.bits), _DOUBLE_OCTAVES):
             raise ConvergenceError(f"a coefficient is not smooth near x = {self._leg.describe(y)}")
         return 2 ** max(shortness - _ORDINARY_SHORTNESS, 0.0)
 
@@ -115,7 +131,7 @@ class March:
         self._length = max(length, self._length) if step.stop in self._walls else length
         if count > self._most:
             raise ConvergenceError(
-                f"the eigenfunction would take more than {self._most} steps to follow past "
+                f"shooting would take more than {self._most} steps to get past "
                 f"x = {self._leg.describe(step.stop)}"
             )
 

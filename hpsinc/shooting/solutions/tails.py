@@ -1,5 +1,6 @@
 """Starting a solution toward an end that steps never reach."""
 
+import itertools
 import math
 from collections.abc import Iterator
 
@@ -17,6 +18,7 @@ from hpsinc.shooting.solutions.legs import Leg, exact_sum, outermost, short
 
 _MOST_MOVES = 20_000  # outward, in search of a start; each adds a few e-folds or more
 _MOST_BITS_PER_FOLD = 64  # enough for a zero of multiplicity 20 at an irrational end
+_BARRIER_SAMPLES = 256  # across a leg; a barrier that they miss is only found later, by the steps
 _STRETCH = 1.5  # by which the distance grows from one sample of a tail to the next
 ROUGH_BITS = 12  # of samples that only steer
 _LN2 = math.log(2)
@@ -64,6 +66,15 @@ def descent(
         here, length = there, _STRETCH * length
         yield y, depth
     raise _too_slow(leg, side)
+
+
+def barrier_folds(leg: Leg, start: Ball, stop: Ball, energy: Ball) -> float:
+    """A little less than the e-folds by which solutions grow from one y to another, by WKB."""
+    square, length = excess(leg, energy), (stop - start) / _BARRIER_SAMPLES
+    places = ((start + length * (n + 0.5)).mid() for n in range(_BARRIER_SAMPLES))
+    values = (sampled(leg, [square], y, ROUGH_BITS)[0] for y in places)
+    folds = [float(abs(length) * value.sqrt()) if value > 0 else 0.0 for value in values]
+    return sum(map(min, itertools.pairwise(folds)))
 
 
 def gap_start(leg: Leg, side: int, y: Ball, bits: int) -> Ball:
