@@ -79,15 +79,17 @@ class Level:
         stride = 2 if isinstance(self.equation.path.closure, Mirrored) else 1
         near = [k for k in range(pair[0] - stride, pair[1] + stride + 1, stride) if k >= 0]
         limit = self._digits + DOUBLE_BEYOND
+        levels = self._existing(near, digits)
+        apart: list[arb] = []  # the distances to those that need no more digits
         while True:
-            levels = self._existing(near, digits)
             level = levels.pop(index)
             with ball_precision(64):
                 gaps = {k: abs(other.value - level.value).mid() for k, other in levels.items()}
                 close = {k for k in gaps if not gaps[k] > _APART * (level.error + levels[k].error)}
+            apart += [gaps[k] for k in gaps.keys() - close]
             is_double = close == {partner} and (not digits or digits >= limit)
             if is_double or not close:
-                others = [gaps[k] for k in gaps.keys() - close] + self._below_threshold(level)
+                others = apart + self._below_threshold(level)
                 first, last = pair if is_double else (index, index)
                 return Isolated(level, range(first, last + 1), min(others))
             if not digits or digits >= max(_MOST_DIGITS, limit):
@@ -95,6 +97,7 @@ class Level:
                     f"the eigenfunction of level {index} cannot be told from its neighbours'"
                 )
             digits = min(3 * digits, limit) if digits < limit else 2 * digits
+            levels = {f.index: f for f in self.source.levels(sorted({index, *close}), digits)}
 
     @cached_property
     def landscape(self) -> Landscape:

@@ -10,9 +10,14 @@ from hpsinc.backends.precision import ball_precision
 from hpsinc.backends.protocol import Array
 from hpsinc.eigenfunctions.agreement import Reading, agreed
 from hpsinc.eigenfunctions.representation import ARRAY_DIGITS, Sketch, cancellation_bits
-from hpsinc.eigenfunctions.states import MeshState, MeshStates
-from hpsinc.eigenfunctions.trapezoid import trapezoid_reading
-from hpsinc.expressions.evaluation import constant_value, describe_constant, float_ends
+from hpsinc.eigenfunctions.states import SHOOTING_POWER, MeshState, MeshStates
+from hpsinc.eigenfunctions.trapezoid import may_diverge, trapezoid_reading
+from hpsinc.expressions.evaluation import (
+    accurate_constant,
+    constant_value,
+    describe_constant,
+    float_ends,
+)
 from hpsinc.expressions.tree import Expr
 from hpsinc.problem.equation import Equation
 from hpsinc.sinc.expansion import rounded_values
@@ -20,6 +25,7 @@ from hpsinc.sinc.expansion import rounded_values
 CHEAP_SHOOTING_DIGITS = 50  # up to here, shooting costs less than a mesh that has to struggle
 _SHOOTING_SECONDS = 0.8  # nominal; about what shooting takes at 30 digits
 _NEAR_MISS = 20  # bits that one more mesh makes good
+_AT_JOINT = 1e-3  # of the length over which u varies; a refusal so near a joint names it
 _STEEP_TAIL = 1e6  # by which u' may be larger against its size than u is, out in a tail
 
 
@@ -32,8 +38,12 @@ class SincFunctions:
     has_tails = False
 
     def __init__(self, equation: Equation, indices: list[int], digits: int, frugal: bool) -> None:
-        self._digits, self._shooting_is_cheap = digits, frugal and digits <= CHEAP_SHOOTING_DIGITS
-        seconds = _SHOOTING_SECONDS * max(1.0, digits / 30) ** 2.5 * (1 + max(indices) / 100)
+        self._digits = digits
+        # On samples it never is, since each step calls the function hundreds of times.
+        is_cheap = digits <= CHEAP_SHOOTING_DIGITS and not equation.is_opaque
+        self._shooting_is_cheap = frugal and is_cheap
+        growth = max(1.0, digits / 30) ** SHOOTING_POWER * (1 + max(indices) / 100)
+        seconds = _SHOOTING_SECONDS * growth
         self._states = MeshStates(equation, indices, digits, seconds if frugal else math.inf)
 
     @property
@@ -66,10 +76,12 @@ class SincFunctions:
                 return Reading(border, arb.pos_inf(), size)
             return Reading(border, abs(part.sinc_part(part.edge(side), order)), size)
 
+        place = "too near an end, where it may be infinite, or too far into a tail"
+        if self._is_at_joint(point):
+            place = "on or too near a joint between two pieces of the interval"
         cause = (
             f"the meshes do not converge on the value at x = {describe_constant(point)}, which is "
-            "too near an end, where it may be infinite, or too far into a tail; give the "
-            "coefficients as expressions"
+            f"{place}; give the coefficients as expressions"
         )
         return self._agreed(read, cause, cancellation_bits(point, chart.a, chart.b, chart.centre))
 
@@ -83,10 +95,16 @@ class SincFunctions:
         return values
 
     def integral(self) -> arb:
+        doubt = "; it may be infinite" if may_diverge(self.equation) else ""
         return self._agreed(
             lambda states: trapezoid_reading(self.equation, states, self._digits),
-            "the meshes do not converge on this integral; it may be infinite",
+            f"the meshes do not converge on this integral{doubt}",
         )
+
+    def _is_at_joint(self, point: Expr) -> bool:
+        joints = (piece.chart.a for piece in self.equation.pieces[1:] if piece.chart.a)
+        near = _AT_JOINT * self.sketch.length
+        return any(abs(accurate_constant(point - joint, 16)) < near for joint in joints)
 
     def _doubles_in(self, number: int, x: Array, order: int) -> Array:
         (coarse,), (fine,) = self._states.pair()

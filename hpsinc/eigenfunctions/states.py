@@ -31,6 +31,7 @@ _SURE_GAP = 1e-9  # of a mesh's scale; counts in doubles are sure this far from 
 _MOST_GROWTH = 1.6  # of the accuracy, from one mesh to the next
 _SPARE_ACCURACY = 8  # e-folds that a finer mesh is planned for, beyond those that were lacking
 _POINTS_PER_LENGTH = 10  # that a mesh has, where its function varies over a length
+SHOOTING_POWER = 2.5  # of the digits, as which the work of shooting grows
 _LN2 = math.log(2)
 
 
@@ -54,6 +55,8 @@ class MeshStates:
     """The eigenfunctions of some levels, on meshes planned for `digits` or more.
 
     All the meshes together may take so many nominal `seconds`; then `TooMuchWorkError` is raised.
+    Samples show no symmetry, so shots on them need all the digits that tell two close levels apart.
+    The seconds then grow with those digits, as the work of such shots would.
     Once there is a mesh, `equation` has any joints that were added for it.
     """
 
@@ -62,6 +65,7 @@ class MeshStates:
         # An eigenvector's error is the square root of its eigenvalue's.
         self._first_accuracy = 2 * accuracy_for(digits)
         self._rung: Rung | None = None
+        self._is_mixed = False  # whether the last mesh could not tell a level from its neighbour
         # The last two accuracies, each with its states; None if it cannot tell which they are.
         self._climbs: list[tuple[float, list[MeshState] | None]] = []
 
@@ -74,6 +78,8 @@ class MeshStates:
                 case [(_, [*coarse]), (_, [*fine])] if _same_states(coarse, fine):
                     return coarse, fine
                 case [*_, (accuracy, states)]:
+                    if self.equation.is_opaque and self._is_mixed:
+                        self._seconds *= _MOST_GROWTH**SHOOTING_POWER
                     self._climb(finer(accuracy) if states else _MOST_GROWTH * accuracy)
         raise ConvergenceError("the eigenfunction could not be told from those of its neighbours")
 
@@ -102,6 +108,7 @@ class MeshStates:
     def _states(self, accuracy: float) -> list[MeshState] | None:
         bits = int(accuracy / _LN2) + 16
         self._rung = rung = self._ladder.rung(accuracy, bits, self._rung)
+        self._is_mixed = False
         with ball_precision(bits):
             found = {k: self._state(rung, k, accuracy, bits) for k in set(self._indices)}
         states = [state for k in self._indices if (state := found[k])]
@@ -113,6 +120,7 @@ class MeshStates:
         gap = rung.gap(index, stride)
         mixing = math.log(rung.scale) - log2_size(gap) * _LN2
         if accuracy < self._first_accuracy / 2 + mixing:
+            self._is_mixed = True
             return None
         vector = ball_array(rung.pairs([index])[0].vector)
         densities = _densities(rung, _parts(rung, vector), bits)

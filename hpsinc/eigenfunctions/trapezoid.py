@@ -11,7 +11,7 @@ from hpsinc.backends.protocol import Array, Ball
 from hpsinc.eigenfunctions.agreement import Reading
 from hpsinc.eigenfunctions.states import MeshState
 from hpsinc.errors import ConvergenceError
-from hpsinc.expressions.evaluation import bounds, value_at
+from hpsinc.expressions.evaluation import bounds, constant_value, value_at
 from hpsinc.problem.chart import scan_bits
 from hpsinc.problem.equation import Equation
 from hpsinc.problem.pieces import Piece
@@ -29,10 +29,24 @@ def trapezoid_reading(equation: Equation, states: list[MeshState], digits: int) 
     # Finer meshes reach farther, but not by enough to take in the bulk of an integral.
     if equation.is_opaque and unseen * 10 ** (digits + 3) < 1:
         return Reading(reading.value, reading.doubt + unseen, arb(1))
+    doubt = ", so the integral may be infinite" if may_diverge(equation) else ""
     raise ConvergenceError(
-        "the operator is large where the eigenfunctions are too small for a mesh to follow, so "
-        "the integral may be infinite; give the coefficients as expressions"
+        "the operator is large where the eigenfunctions are too small for a mesh to follow"
+        f"{doubt}; give the coefficients as expressions"
     )
+
+
+def may_diverge(equation: Equation) -> bool:
+    """False if the interval is finite and the operator is bounded on it. For messages only."""
+    with ball_precision(64):
+        for piece in equation.pieces:
+            a, b = piece.chart.a, piece.chart.b
+            if a is None or b is None:
+                return True
+            lower, upper = constant_value(a).lower(), constant_value(b).upper()
+            if not bounds(piece.probe, lower, upper).is_finite:
+                return True
+    return False
 
 
 def _trapezoid_sum(states: list[MeshState]) -> Reading:
