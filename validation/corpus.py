@@ -8,9 +8,12 @@ checkout, put it on PYTHONPATH. Each request runs in a fork, and so shares no ca
 """
 
 import argparse
+import gc
+import importlib
 import json
 import logging
 import multiprocessing
+import pkgutil
 import statistics
 import sys
 import time
@@ -187,8 +190,11 @@ def _recorded(name: str) -> dict:
 def record(out: Path, published: Path | None, only: list[str], workers: int) -> None:
     warnings.simplefilter("ignore", hpsinc.HpsincWarning)
     REQUESTS.update(r for r in requests(published) if any(text in r[0] for text in only))
-    for warm_up in (stated("x^2"), PERIODIC["comb"], TABLES["linear, 5 rows"]):  # for the imports
-        hpsinc.solve(warm_up(), digits=12, prove=True)[0].expectation("x")
+    for module in pkgutil.walk_packages(hpsinc.__path__, "hpsinc."):
+        if module.name.split(".")[1] not in ("__main__", "cli", "plots", "testing"):
+            importlib.import_module(module.name)  # or each fork would time its own imports
+    hpsinc.solve("x^2", prove=True)[0].expectation("x")
+    gc.freeze()  # or a collection in a fork would copy, and time, the whole heap
     pool = multiprocessing.get_context("fork").Pool(workers, maxtasksperchild=1)
     with pool, out.open("w") as file:
         for row in pool.imap(_recorded, REQUESTS):
