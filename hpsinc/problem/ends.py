@@ -104,7 +104,8 @@ def analyse_end(piece: Piece, side: int) -> End:
     of_q, of_p = distance**2 * piece.q / piece.p, distance**2 * piece.curvature + Fraction(1, 4)
     big_q = of_q + of_p
     big_m = distance**2 * piece.weight
-    trends = Trends(approach, place)
+    a, b = piece.chart.a, piece.chart.b
+    trends = Trends(approach, place, b - a if a and b else None)
     trends.require_positive(big_m)
     if (weight_rate := trends.rate(big_m)) <= 0:
         return _heavy_end(trends, place, (of_q, of_p), big_m, log(distance), weight_rate)

@@ -31,10 +31,14 @@ _SLOWEST_SAMPLED_RATE = 2e-3  # any slower cannot be told from a logarithm
 class Trends:
     """`decided` turns false once an answer has had to come from samples."""
 
-    def __init__(self, approach: Approach, place: str) -> None:
+    def __init__(self, approach: Approach, place: str, length: Expr | None = None) -> None:
+        """`length` is that of a finite piece, outside which a callable may have no value."""
         self._approach, self._place = approach, place
         self._asymptotics = Asymptotics(approach)
-        self._ladders: tuple[tuple[int, ...], ...] = _LADDERS
+        octave = log2_size(accurate_constant(length, 32)) if length else math.inf
+        least = 1 - math.floor(octave) if math.isfinite(octave) else 0
+        self._every = tuple(tuple(d + max(0, least - own[0]) for d in own) for own in _LADDERS)
+        self._ladders = self._every
         self.decided = True
 
     def rate(self, expr: Expr) -> float:
@@ -91,7 +95,9 @@ class Trends:
         # The value at the farthest point that can be evaluated stands for the limit.
         places = [depths[-2], *(n * depths[-1] for n in (1, 2, 4))]
         if self._approach.finite and self._approach.anchor.rational != 0:
-            places = [depth for depth in places if depth <= _LADDERS[0][-1]]  # or x is lost in it
+            places = [
+                depth for depth in places if depth <= self._every[0][-1]
+            ]  # or x is lost in it
         near, far = (self._value(expr, depth) for depth in places[-2:])
         while len(places) > 2 and not accurate_constant(far, 32).is_finite():
             places.pop()
@@ -133,7 +139,7 @@ class Trends:
             return [value_at(expr, constant_value(anchor) + offsets)]
 
         for depths in self._ladders:
-            if depths in _LADDERS[:skipped]:
+            if depths in self._every[:skipped]:
                 continue
             if is_opaque(expr) and not finite and depths[-1] > 256:
                 continue  # mpmath would try to write exp(2^2048) out in full

@@ -337,3 +337,9 @@ def test_a_sampled_q_beside_a_weight_that_confines_only_as_a_logarithm():
     arguments = {"p": f"x*log(x)*{weight}", "w": f"{weight}/x", "interval": (1, "inf")}
     (level,) = hpsinc.solve(sampled(lambda x: 0 * x), 1, backend="float64", **arguments)
     assert_right(level, 1, digits=9)
+
+
+def test_a_function_is_not_called_outside_a_tiny_interval():
+    """A box, whose weight of 1 is complex beyond its ends."""
+    w = sampled(lambda x: mpmath.sqrt(mpf("1e-12") - x) ** 2 / (mpf("1e-12") - x))
+    assert_right(hpsinc.solve(0, w=w, interval=(0, "1e-12"), digits=12)[0], pi**2 * 10**24)
