@@ -3,8 +3,8 @@
 python validation/corpus.py record OUT.jsonl [--published FILE] [--only TEXT] [--workers N]
 python validation/corpus.py compare BEFORE.jsonl AFTER.jsonl
 
-A change that should alter no result is checked by recording before and after it. To record another
-checkout, put it on PYTHONPATH. Each request runs in a fork, and so shares no cache with the last.
+A change that should alter no result is checked by recording before and after it. Each request runs
+in a fork, and so shares no cache with the last. Times are single runs, so repeat a slow one.
 """
 
 import argparse
