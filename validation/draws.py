@@ -17,6 +17,7 @@ from mpmath import mpf
 import hpsinc
 from hpsinc.expressions.evaluation import accurate_constant
 from hpsinc.problem.analysis import analyse
+from hpsinc.problem.straightening import straightened
 
 import lattices
 import media
@@ -207,7 +208,8 @@ def _fault_in_count(case: Draw, error: hpsinc.NoSuchEigenvalueError) -> str:
 
 def _decided_threshold(problem: hpsinc.Problem) -> float | None:
     """The start of the continuum that hpsinc states, unless it is only a guess from samples."""
-    found = analyse(problem, allow_float=True)
+    straight = straightened(problem, allow_float=True)
+    found = straight.equation if straight else analyse(problem, allow_float=True)
     if not (found.ends[0][0].decided and found.ends[-1][1].decided):
         return None
     threshold = accurate_constant(found.threshold, 64)

@@ -97,7 +97,7 @@ class Medium(NamedTuple):
             else:
                 reach = mpmath.tanh(rate * length) / rate if rate else length
                 before, u, f = u, u + reach * f / p, f + reach * p * square * u
-                zeros += before * u < 0
+                zeros += bool(before) and before * u <= 0  # a zero at the end counts as passed
         return zeros + (right is not None and u * (f + right * u) < 0)
 
 

@@ -16,7 +16,7 @@ from crosscheck import isolated
 from disguises import affine, curved, in_units
 from draws import Draw, draw, judge
 from families import Known, OfMpf
-from roots import WORKING_DIGITS, bessel_level
+from roots import WORKING_DIGITS, Layer, Medium, bessel_level
 
 
 @pytest.fixture(autouse=True)
@@ -81,3 +81,15 @@ def test_a_draw_stands_alone_and_is_ended_at_its_limit():
     text, outcome = isolated(0, 68, 1e-6)
     assert text.endswith(str(draw(0, 68)))
     assert outcome.verdict == "hang"
+
+
+def test_a_zero_exactly_at_a_robin_end_is_counted():
+    """At the energy 0 the solution 1 - x ends at zero, and the one level below is at -1.57."""
+    box = Medium([Layer(*map(mpmath.mpf, (1, 1, 0, 1)))], mpmath.mpf(1), mpmath.mpf("-0.2"))
+    assert box.count(mpmath.mpf(0)) == 1
+    rate = mpmath.sqrt(-box.level(0))
+    u, slope = (
+        f(rate) - g(rate) / rate
+        for f, g in ((mpmath.cosh, mpmath.sinh), (mpmath.sinh, mpmath.cosh))
+    )
+    assert abs(rate * slope - u / 5) < 1e-60
