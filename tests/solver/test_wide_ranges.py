@@ -343,3 +343,11 @@ def test_a_function_is_not_called_outside_a_tiny_interval():
     """A box, whose weight of 1 is complex beyond its ends."""
     w = sampled(lambda x: mpmath.sqrt(mpf("1e-12") - x) ** 2 / (mpf("1e-12") - x))
     assert_right(hpsinc.solve(0, w=w, interval=(0, "1e-12"), digits=12)[0], pi**2 * 10**24)
+
+
+@pytest.mark.parametrize("unit", ["1e-8", "1e-13"])
+def test_a_free_end_at_infinity_in_small_units(unit):
+    """A box of length 2 in t = e^(x/unit - 100000)."""
+    t, end = f"exp(x/{unit} - 100000)", f"{unit}*(100000 + log(2))"
+    problem = Problem(0, p=f"{unit}/{t}", w=f"{t}/{unit}", interval=("-inf", end), left="neumann")
+    assert_right(hpsinc.solve(problem, 1, digits=15)[0], (3 * pi / 4) ** 2)

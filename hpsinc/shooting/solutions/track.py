@@ -25,6 +25,7 @@ _MOST_STEPS, _MOST_CELL_STEPS = 1500, 5000
 _LOGARITHMIC_STEP = 2  # a first guess, in y
 _MOST_QUARTERINGS = 260  # of a length; they span the 150 decades that a problem may
 _DEPARTURE = 0.05  # the relative change in u at which the behaviour at a free end is over
+_HALVINGS = 100  # of the last distance of a scan, which reaches lengths of 1e-30
 _SCAN_STEP = 0.75  # in the logarithm of the distance
 _SLIVER = 2.0**-40  # relative; a landmark so near the end of a leg is that end
 
@@ -155,7 +156,11 @@ class Track:
         last = leg.horizon(-side) if -side in leg.ends else leg.bound(-side)
         if leg.chart.is_line:
             scans = np.arange(math.asinh(float(first)), math.asinh(float(last)), -side * _SCAN_STEP)
-            return [*map(arb, np.sinh(scans).tolist()), last]
+            places = [*map(arb, np.sinh(scans).tolist())] or [first]
+            # That scan has the unit 1, which may be far above the problem's own.
+            rest = exact_sum(places[-1], last, -1)
+            nearer = (exact_sum(last, short(rest / 2**n)) for n in range(1, _HALVINGS))
+            return [*places, *nearer, last]
         return [*map(arb, np.arange(float(first), float(last), -side * _SCAN_STEP).tolist()), last]
 
     def _decay_length(self, leg: Leg) -> arb:

@@ -12,6 +12,7 @@ from flint import arb
 from hpsinc.backends.intervals import Interval, Intervals
 from hpsinc.backends.precision import ball_precision, fraction_to_ball, log2_size
 from hpsinc.effort import spend
+from hpsinc.errors import ProofError
 from hpsinc.expressions.evaluation import evaluate
 from hpsinc.expressions.quotients import quotient
 from hpsinc.expressions.tree import Expr
@@ -26,6 +27,7 @@ from hpsinc.shooting.taylor.decisions import UndecidedError
 from hpsinc.shooting.taylor.steps import Frame, Step, Window, log2_of, taylor_step
 
 ONE_ZERO = 9  # below π², so that a step with a smaller ℓ²·max(r)·max(-g) has at most one zero
+_MOST_FLUX_BITS = 10**7  # a step's scales are exact fractions of about this length
 _HULL_BITS = 10  # of a segment's ends against its length; short ones keep exact coefficients short
 _STEP_SECONDS = 8e-4  # nominal
 _SLOW_BITS = 2000  # a step with more takes long enough to be worth a line in the log
@@ -137,6 +139,8 @@ class Stepper:
         if needed is None or not waves < ONE_ZERO:
             return None
         flux = round(rate - log2_size(a))  # f is in units of 2^flux, which balance a and b
+        if abs(flux) > _MOST_FLUX_BITS:
+            raise ProofError("the coefficients are too large or too small for exact scales")
         growth = max((a * arb((1, flux))).upper(), (b * arb((1, -flux))).upper())
         bits = math.ceil(needed + float(growth) / math.log(2))
         to_u, to_f = (segment.half * power_of_two(n) for n in (flux, -flux))
