@@ -154,6 +154,15 @@ def test_shooting_follows_a_steep_p_whose_terms_nearly_cancel():
     assert abs(level.value - 899) < level.error < 1e-10
 
 
+@pytest.mark.parametrize("order", ["0.1", "0.24", "0.3"])
+def test_no_zeros_are_counted_where_p_is_too_steep_for_doubles(order):
+    """Bessel's equation in log r, whose two solutions both vanish as p grows."""
+    q = f"({order}^2 - 0.16)*exp(-0.8x)"
+    problem = Problem(q, p="exp(-0.8x)", w="exp(1.2x)", interval=("-inf", 0))
+    level = hpsinc.solve(problem, 2, backend="float64")[0]
+    assert_right(level, mpmath.besseljzero(mpf(order), 3) ** 2, digits=10)
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_noise_is_not_taken_for_a_root_of_the_mismatch(seed, monkeypatch):
     draw = random.Random(seed)

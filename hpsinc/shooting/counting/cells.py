@@ -43,7 +43,8 @@ _CONSTANT = 1e-9  # a relative change across the last cell, below which no more 
 
 _CANCELLED = 0.2  # the normal form is used where the terms cancel to this part of their size
 _SIMPSON = np.array([[1], [4], [1]]) / 6
-_LARGEST_LOG, _LARGEST_DRIFT = 200.0, 1e30  # caps on entries, so that their products fit in doubles
+# Caps on the log of an entry and on the slope of log r in y, so that products fit in doubles.
+_LARGEST_LOG, _LARGEST_SLOPE = 200.0, 1e30
 
 
 class Cells:
@@ -314,9 +315,10 @@ class Cells:
     def _scale(self) -> None:
         """Set `potential`, `weight` and `drifts` from the samples."""
         self._tails: dict[tuple[float, int], Array] = {}
-        # A cell whose numbers are too large is taken as narrower, which keeps their balance.
+        # A cell whose numbers are too large is taken as narrower, which keeps their balance. The
+        # cap is on the slope: one that jumped with the cells' widths could make u change sign.
         drifts = np.diff(self.samples[LOG_R], axis=0)
-        narrowing = np.minimum(_LARGEST_DRIFT / np.abs(drifts).max(axis=0), 1)
+        narrowing = np.minimum(_LARGEST_SLOPE * self.widths / np.abs(drifts).max(axis=0), 1)
         self.drifts = drifts * narrowing
         level, square = self.samples[LOG_V], 2 * np.log(self.widths * narrowing)
         weight, potential = self.samples[LOG_M] + square, self.samples[LOG_K] + square
