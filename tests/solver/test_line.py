@@ -8,6 +8,7 @@ import pytest
 
 import hpsinc
 from hpsinc import ConvergenceError, InputError, Problem
+from hpsinc.solver import request
 
 from power_series import lopsided_ground_state, quartic_ground_state
 from support import PAPER_POTENTIALS, assert_right, sampled
@@ -141,12 +142,16 @@ def test_callable_that_returns_floats():
     assert_right(hpsinc.solve(q, digits=10)[0], 1)
 
 
-def test_a_kink_in_a_callable_is_refused_until_it_is_declared():
+def test_a_kink_in_a_callable_is_solved_whether_or_not_it_is_declared():
+    exact = -mpmath.airyaizero(1, derivative=1)
+    assert_right(hpsinc.solve(Problem(sampled(abs), breakpoints=[0]))[0], exact)
+    assert_right(hpsinc.solve(sampled(lambda x: abs(x - 0.25)), digits=20)[0], exact, digits=20)
+
+
+def test_an_undeclared_kink_is_named_when_it_takes_too_much_work(monkeypatch):
+    monkeypatch.setattr(request, "_seconds_allowed", lambda *_: 3)
     with pytest.raises(ConvergenceError, match=r"at x = 0\.25, which needs a breakpoint"):
         hpsinc.solve(Problem(sampled(lambda x: abs(x - 0.25)), interval=(0, 1)), digits=100)
-    assert_right(
-        hpsinc.solve(Problem(sampled(abs), breakpoints=[0]))[0], -mpmath.airyaizero(1, derivative=1)
-    )
 
 
 @pytest.mark.parametrize(
