@@ -28,6 +28,11 @@ class Interval:
     def __init__(self, lower: Ball, upper: Ball) -> None:
         self.lower, self.upper = lower, upper
 
+    @property
+    def magnitude(self) -> Ball:
+        """The largest absolute value in it."""
+        return abs(self.lower).max(abs(self.upper))
+
     def __add__(self, other: "Interval") -> "Interval":
         return Interval(self.lower + other.lower, self.upper + other.upper)
 

@@ -46,8 +46,12 @@ def bits_for(digits: float) -> int:
     return math.ceil(digits * math.log2(10))
 
 
+def fraction_to_fmpq(value: Fraction) -> fmpq:
+    return fmpq(value.numerator, value.denominator)
+
+
 def fraction_to_ball(value: Fraction) -> Ball:
-    return arb(fmpq(value.numerator, value.denominator))
+    return arb(fraction_to_fmpq(value))
 
 
 def ball_to_fraction(ball: Ball) -> Fraction:

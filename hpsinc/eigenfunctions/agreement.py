@@ -12,6 +12,7 @@ from hpsinc.errors import ConvergenceError
 from hpsinc.estimates import SAFETY
 
 HUGE = 10**30  # past this, the digits before the point would cost more than those asked for
+FINER_BITS = 12  # that the fine shot has more than the coarse one
 _MOST_ROUNDS = 10  # meshes grow by a bounded factor, and may need several
 _GAIN, _MOST_STALLS = 10, 1  # a round that divides the error by less has stalled
 # Rounded samples err at random, so that a difference is a fair measure of their effect.

@@ -144,7 +144,7 @@ class Quadrature:
                 # A sampled weight has no bounds, and is judged by the points as u and v are.
                 known, factor = (ONE, w) if is_opaque(w := leg.piece.w) else (w, ONE)
                 values = bounds(leg.piece.probe * known * leg.chart.jacobian, x[0], x[-1])
-                bound = abs(values.lower).max(abs(values.upper)) * (upper - lower) * _SAMPLED_MARGIN
+                bound = values.magnitude * (upper - lower) * _SAMPLED_MARGIN
                 bound *= sum(abs(value_at(factor, point)) for point in x)
                 whole = [point + constant_value(leg.origin) for point in x]
                 sizes = {

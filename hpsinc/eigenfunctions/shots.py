@@ -10,7 +10,7 @@ from flint import arb
 from hpsinc.backends.balls import sample_accurately
 from hpsinc.backends.precision import ball_precision, bits_for
 from hpsinc.backends.protocol import Array
-from hpsinc.eigenfunctions.agreement import Reading, agreed
+from hpsinc.eigenfunctions.agreement import FINER_BITS, Reading, agreed
 from hpsinc.eigenfunctions.growth import Falls, falls
 from hpsinc.eigenfunctions.level import Level
 from hpsinc.eigenfunctions.quadrature import Quadrature
@@ -28,7 +28,6 @@ from hpsinc.shooting.solutions.output import DenseOutput
 from hpsinc.sinc.expansion import rounded_values
 
 _SPARE_BITS = 14  # for the safety factor, and a function a few times larger than 1
-_FINER_BITS = 12  # that the fine shot has more than the coarse one
 _MOST_LACKING = 4  # times the bits so far; a value that lacks more is not pursued
 _ROUNDED_BITS = 44  # to which two Gauss rules can agree on samples in doubles
 _MOST_MULTIPLICITY = 32  # of a zero of p at an end
@@ -119,7 +118,7 @@ class Shots:
         return self._agreed(read)
 
     def _pair(self) -> list[list[DenseOutput]]:
-        return [[f.function(self._bits + more) for f in self.levels] for more in (0, _FINER_BITS)]
+        return [[f.function(self._bits + more) for f in self.levels] for more in (0, FINER_BITS)]
 
     def _agreed(self, read: Read) -> Any:
         def compare() -> tuple[Any, arb, arb]:

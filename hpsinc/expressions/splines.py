@@ -8,7 +8,7 @@ from functools import cache, partial
 from flint import arb, fmpq, fmpq_poly
 
 from hpsinc.backends.balls import current_bits
-from hpsinc.backends.precision import ball_precision
+from hpsinc.backends.precision import ball_precision, fraction_to_fmpq
 from hpsinc.backends.protocol import Ball
 from hpsinc.expressions.evaluation import accurate_constant
 from hpsinc.expressions.tree import (
@@ -137,4 +137,4 @@ def as_branches(expr: Expr, lower: fmpq | None = None, upper: fmpq | None = None
 
 
 def _exact(numbers: Sequence[Fraction]) -> tuple[fmpq, ...]:
-    return tuple(fmpq(n.numerator, n.denominator) for n in numbers)
+    return tuple(fraction_to_fmpq(n) for n in numbers)

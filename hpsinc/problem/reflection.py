@@ -6,9 +6,9 @@ True is a proof. False proves nothing: equal functions may have unequal forms, o
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
 
-from flint import fmpq, fmpq_poly
+from flint import fmpq_poly
 
-from hpsinc.backends.precision import ball_precision, fraction_to_ball
+from hpsinc.backends.precision import ball_precision, fraction_to_ball, fraction_to_fmpq
 from hpsinc.expressions.deltas import Delta
 from hpsinc.expressions.evaluation import constant_value, value_at
 from hpsinc.expressions.normal_form import Normalizer, TooLargeError, plus, scaled
@@ -64,7 +64,7 @@ def _equal(f: Expr, g: Expr, centre: Expr) -> bool:
     if f is g and f.is_constant:
         return True
     if isinstance(f, Polynomial) and isinstance(g, Polynomial) and centre.rational is not None:
-        reflection = fmpq_poly([2 * fmpq(*centre.rational.as_integer_ratio()), -1])
+        reflection = fmpq_poly([2 * fraction_to_fmpq(centre.rational), -1])
         return bool(f.coefficients == g.coefficients(reflection))
     with ball_precision(_BITS):
         point, offset = constant_value(centre), fraction_to_ball(_OFFSET)

@@ -10,9 +10,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
 
-from flint import arb, fmpq
+from flint import arb
 
-from hpsinc.backends.precision import ball_precision, fraction_to_ball
+from hpsinc.backends.precision import ball_precision, fraction_to_ball, fraction_to_fmpq
 from hpsinc.errors import HpsincError, InputError
 from hpsinc.expressions.domain import is_undefined
 from hpsinc.expressions.evaluation import accurate_constant, bounds, compared
@@ -136,7 +136,7 @@ def _signs(test: Expr, a: Expr | None, b: Expr | None) -> Iterator[tuple[Expr | 
     chart = Chart(a, b)
     with ball_precision(_BITS):
         inside = chart.inner_point()
-        test = past(test, fmpq(inside.numerator, inside.denominator))
+        test = past(test, fraction_to_fmpq(inside))
         if is_undefined(test, fraction_to_ball(inside)):
             return
         if a and b:  # most rows of a table are settled at once

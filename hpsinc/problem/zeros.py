@@ -104,7 +104,7 @@ def _isolate(expr: Expr, slope: Expr, chart: Chart, first: float, last: float) -
             if value_at(expr, lower) * value_at(expr, upper) < 0:
                 found.append(_zero_between(expr, lower, upper))
             continue
-        steepest = abs(gradient.lower).max(abs(gradient.upper))
+        steepest = gradient.magnitude
         if abs(value_at(expr, lower)) > steepest * (upper - lower):
             continue
         if stop - start < _NARROWEST_CELL * max(1, abs(start)):

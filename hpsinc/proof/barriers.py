@@ -67,7 +67,7 @@ def _is_barrier(
         return bool(values.sign > 0)
     # The mean value theorem does better where terms cancel.
     slopes, middle = bounds(slope(), *ends), value_at(g, arb((lower + upper) / 2))
-    change = abs(slopes.lower).max(abs(slopes.upper)) * length / 2
+    change = slopes.magnitude * length / 2
     return bool(middle > 0) if abs(middle) > change else None
 
 

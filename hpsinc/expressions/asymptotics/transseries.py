@@ -8,6 +8,7 @@ from typing import NamedTuple, TypeAlias
 from flint import arb, arb_series, fmpq
 
 from hpsinc.backends.intervals import Interval, Intervals
+from hpsinc.backends.precision import fraction_to_fmpq
 from hpsinc.backends.series import REAL_SERIES, series_length
 from hpsinc.effort import spend
 from hpsinc.expressions.asymptotics.scales import (
@@ -104,7 +105,7 @@ class Calculus:
         if not base and exponent > 0:
             return []
         if base and base[0].vague:
-            scale = raised(base[0].scale, fmpq(*exponent.as_integer_ratio()))
+            scale = raised(base[0].scale, fraction_to_fmpq(exponent))
             return [ScaleTerm(scale, _power(base[0].factor, exponent), True)]
         if exponent.denominator == 1 and exponent > 0:
             if exponent == 1:
@@ -112,7 +113,7 @@ class Calculus:
             root = self.power(base, Fraction(exponent // 2))
             return times(times(root, root), base) if exponent % 2 else times(root, root)
         lead, rest = self._factored(base)
-        rational, binomials = fmpq(*exponent.as_integer_ratio()), [fmpq(1)]
+        rational, binomials = fraction_to_fmpq(exponent), [fmpq(1)]
         for n in range(self.length):
             binomials.append(binomials[-1] * (rational - n) / (n + 1))
         outside = ScaleTerm(raised(lead.scale, rational), _power(lead.factor, exponent))

@@ -8,9 +8,9 @@ from numbers import Rational
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
-from flint import fmpq, fmpq_poly
+from flint import fmpq_poly
 
-from hpsinc.backends.precision import to_fraction
+from hpsinc.backends.precision import fraction_to_fmpq, to_fraction
 from hpsinc.effort import spend
 from hpsinc.errors import InputError
 from hpsinc.expressions.curves import Curve, Numbers
@@ -179,4 +179,4 @@ def _texts(numbers: Numbers) -> list[str]:
 
 def _polynomial(coefficients: Numbers) -> fmpq_poly:
     spend(_SECONDS_PER_NUMBER * len(coefficients), "reading a table")
-    return fmpq_poly([fmpq(c.numerator, c.denominator) for c in coefficients])
+    return fmpq_poly([fraction_to_fmpq(c) for c in coefficients])

@@ -6,10 +6,10 @@ from contextlib import suppress
 from fractions import Fraction
 from functools import cache, cached_property, reduce
 
-from flint import arb, arb_poly, fmpq, fmpq_poly
+from flint import arb, arb_poly, fmpq_poly
 
 from hpsinc.backends.balls import current_bits
-from hpsinc.backends.precision import ball_precision, ball_to_fraction, log2_size
+from hpsinc.backends.precision import ball_precision, ball_to_fraction, fraction_to_fmpq, log2_size
 from hpsinc.backends.protocol import Ball, NotAnalyticError
 from hpsinc.expressions.evaluation import constant_value
 from hpsinc.expressions.functions import HALF, atan, exp, log
@@ -108,8 +108,8 @@ class Expansions:
         self.of: Callable[[Expr], Germ] = cache(self._germ)
         end, inward, rate = vicinity.end, vicinity.inward, vicinity.rate
         if rate:
-            self.scale = (inward * point * _exact(rate)).exp()
-            self.jacobian = monomial(1 / arb(_exact(rate)))
+            self.scale = (inward * point * fraction_to_fmpq(rate)).exp()
+            self.jacobian = monomial(1 / arb(fraction_to_fmpq(rate)))
         elif end is None:
             self.scale = -inward / point
             self.jacobian = monomial(-inward * point, -1)
@@ -205,9 +205,9 @@ class Expansions:
 
     def _polynomial(self, node: Polynomial) -> Germ:
         end, inward, rate = self.vicinity.end, self.vicinity.inward, self.vicinity.rate
-        x = _exact(ball_to_fraction(self.point))
+        x = fraction_to_fmpq(ball_to_fraction(self.point))
         if rate:
-            in_logs = node.coefficients(fmpq_poly([x, -inward / _exact(rate)]))
+            in_logs = node.coefficients(fmpq_poly([x, -inward / fraction_to_fmpq(rate)]))
             return collected(
                 (Fraction(0), k, arb_poly([c])) for k, c in enumerate(in_logs.coeffs())
             )
@@ -217,7 +217,7 @@ class Expansions:
         if end.rational is None:
             poly = arb_poly(node.coefficients)(arb_poly([constant_value(end), inward * self.scale]))
         else:
-            origin = _exact(end.rational)
+            origin = fraction_to_fmpq(end.rational)
             poly = arb_poly(node.coefficients(fmpq_poly([origin, x - origin])))
         return collected([(Fraction(0), 0, poly)])
 
@@ -246,7 +246,7 @@ class Expansions:
         if argument.sign <= 0:
             raise NotAnalyticError
         germ = self._of_unit(lambda a, s: a.apply("log", s), argument.times(1, -argument.order))
-        return germ + monomial(-arb(_exact(argument.order)), 0, 1)
+        return germ + monomial(-arb(fraction_to_fmpq(argument.order)), 0, 1)
 
     def _of_unit(self, function: Function, unit: Germ) -> Germ:
         """A logarithm or a power, of a positive germ of order 0."""
@@ -304,7 +304,3 @@ class Expansions:
         top = self._span + (min(h.order, self._span) if centre.is_zero() else 0)
         germ = composed(function, centre, radius.mid(), h, top)
         return Germ(germ.parts, min(germ.loose, argument.loose))
-
-
-def _exact(value: Fraction) -> fmpq:
-    return fmpq(value.numerator, value.denominator)

@@ -196,4 +196,4 @@ def _bound(f: Expr, lower: arb, upper: arb) -> arb:
     if is_opaque(f):
         return arb.pos_inf()
     values = bounds(f, lower, upper)
-    return abs(values.lower).max(abs(values.upper))
+    return values.magnitude

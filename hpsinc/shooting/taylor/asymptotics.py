@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 from flint import arb, arb_poly, fmpq
 
 from hpsinc.backends.intervals import Interval, Intervals
-from hpsinc.backends.precision import ball_to_fraction, fraction_to_ball
+from hpsinc.backends.precision import ball_to_fraction, fraction_to_ball, fraction_to_fmpq
 from hpsinc.backends.protocol import Arithmetic, Ball
 from hpsinc.expressions.evaluation import evaluate
 from hpsinc.expressions.tree import Call, Expr, factors_of, multiply
@@ -61,7 +61,7 @@ class Growth:
 
     def scale(self, times: Fraction) -> "Growth":
         """All but the factor, to a power."""
-        multiple = fmpq(times.numerator, times.denominator)
+        multiple = fraction_to_fmpq(times)
         exponent = tuple(c * multiple for c in self.exponent)
         return Growth(
             self.start, _point(arb(1)), self.power * times, exponent, logs=self.logs * times
@@ -178,7 +178,7 @@ def size_beyond(expr: Expr, start: Ball, side: int) -> Ball:
         values = evaluate([expr], _Growths(start), side)[0].range()
     except UndecidedError:
         return arb.pos_inf()
-    return abs(values.lower).max(abs(values.upper)).upper() if values.is_finite else arb.pos_inf()
+    return values.magnitude.upper() if values.is_finite else arb.pos_inf()
 
 
 def _rising(function: str, bound: Ball) -> Ball:

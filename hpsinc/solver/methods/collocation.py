@@ -28,7 +28,6 @@ _STEP_SECONDS = 0.01  # nominal, for a step in all the shots at 30 digits; it gr
 # it is taken to cost this many times as much, and so many nominal seconds at least.
 _CAUTION, _LEAST_SECONDS = 1.5, 1.0
 _SPARE_DIGITS, _LEAST_BITS = 4, 40  # of the coarse shot: for the tolerance and the safety factor
-_FINER_BITS = 12  # that each shot has more than the last
 _BIAS = 0.25  # two shots move q apart by this part of the bound on its rounding, each
 _APART = 30  # a cluster ends where the next level is this many times its width away
 _LARGEST_CLUSTER = 64  # levels; the search for the ends of a cluster gives up here
@@ -96,7 +95,7 @@ def _settled(
 ) -> Estimate:
     """The level to `digits`; or as well as it can be had, if samples are rounded to doubles."""
     # Loaded only when this method has a turn.
-    from hpsinc.eigenfunctions.agreement import agreed, safety
+    from hpsinc.eigenfunctions.agreement import FINER_BITS, agreed, safety
     from hpsinc.eigenfunctions.landscape import Landscape
     from hpsinc.shooting.solutions.newton import Newton
     from hpsinc.shooting.solutions.track import Track
@@ -112,7 +111,7 @@ def _settled(
     values = [newton.level(bits, _BIAS)]
 
     def compare() -> tuple[Estimate, arb, arb]:
-        values.append(fine := newton.level(bits + _FINER_BITS, -_BIAS))
+        values.append(fine := newton.level(bits + FINER_BITS, -_BIAS))
         with ball_precision(max(fine.bits(), values[-2].bits()) + 64):
             error = safety(rounded) * abs(fine - values[-2])
             value = ((fine + values[-2]) / 2).mid() if rounded else fine
@@ -122,7 +121,7 @@ def _settled(
 
     def refine(lacking: float) -> bool:
         nonlocal bits
-        bits += _FINER_BITS + math.ceil(min(lacking, bits))
+        bits += FINER_BITS + math.ceil(min(lacking, bits))
         values.append(newton.level(bits))
         return True
 
