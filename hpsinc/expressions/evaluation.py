@@ -166,10 +166,10 @@ def _pieces_met(curve: Piecewise, lower: Ball, upper: Ball) -> list[tuple[PieceV
     first, last = 0, len(curve.knots) - 2
     if lower.is_finite() and upper.is_finite():
         first, last = curve.place(lower.lower().fmpq()), curve.place(upper.upper().fmpq())
-    walls = [lower, *map(arb, curve.knots[first + 1 : last + 1]), upper]
+    edges = [lower, *map(arb, curve.knots[first + 1 : last + 1]), upper]
     return [
         (partial(_value, curve.piece(i)), start, stop)
-        for i, (start, stop) in enumerate(itertools.pairwise(walls), first)
+        for i, (start, stop) in enumerate(itertools.pairwise(edges), first)
     ]
 
 

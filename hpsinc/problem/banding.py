@@ -82,12 +82,12 @@ def _bands(given: Parsed, functions: list[Expr], knots: list[fmpq]) -> Iterator[
 def _rows(given: Parsed, functions: list[Expr], knots: list[fmpq]) -> list[Row | None]:
     """From end to end, with None for each that can be in no band."""
     a, b = given.a, given.b
-    walls = _at_least_a_few([rational_bound(a, -1), *knots, rational_bound(b, 1)])
+    edges = _at_least_a_few([rational_bound(a, -1), *knots, rational_bound(b, 1)])
     after_a, before_b = rational_bound(a, 1), rational_bound(b, -1)
     deltas = [(rational_bound(x, -1), rational_bound(x, 1)) for x, _ in given.deltas]
     rows: list[Row | None] = []
     irregular = 0
-    for lower, upper in itertools.pairwise(walls):
+    for lower, upper in itertools.pairwise(edges):
         row = None
         is_finite = lower is not None and upper is not None
         if is_finite and not any(lower <= most and least <= upper for least, most in deltas):
@@ -135,10 +135,10 @@ def _around_weightless(given: Parsed, w: Expr) -> list[fmpq]:
     return [first - margin] * (a is None) + [last + margin] * (b is None)
 
 
-def _at_least_a_few(walls: list[Any]) -> list[Any]:
-    """The walls of rows, with more between the finite ones if they are few."""
-    count, found = math.ceil(_LEAST_ROWS / (len(walls) - 1)), walls[:1]
-    for lower, upper in itertools.pairwise(walls):
+def _at_least_a_few(edges: list[Any]) -> list[Any]:
+    """The edges of rows, with more between the finite ones if they are few."""
+    count, found = math.ceil(_LEAST_ROWS / (len(edges) - 1)), edges[:1]
+    for lower, upper in itertools.pairwise(edges):
         if lower is not None and upper is not None:
             found += [lower + (upper - lower) * n / count for n in range(1, count)]
         found.append(upper)

@@ -77,13 +77,13 @@ class Band:
         is_periodic: bool,
     ) -> bool:
         """Whether it was made for these p, q, w and ends, and has a row between each two knots."""
-        walls = [self._rows[0].lower, *(row.upper for row in self._rows)]
-        knots = knots_within(coefficients, *(as_expr(as_fraction(walls[n])) for n in (0, -1)))
+        edges = [self._rows[0].lower, *(row.upper for row in self._rows)]
+        knots = knots_within(coefficients, *(as_expr(as_fraction(edges[n])) for n in (0, -1)))
         return (
             (self._functions[:3], self._ends, self._is_periodic)
             == (coefficients, ends, is_periodic)
-            and walls[:-1] == [row.lower for row in self._rows]
-            and set(knots) <= set(walls)
+            and edges[:-1] == [row.lower for row in self._rows]
+            and set(knots) <= set(edges)
         )
 
     def parts(self, bits: int = FIRST_BITS) -> list[Part]:

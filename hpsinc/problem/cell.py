@@ -35,11 +35,13 @@ def repeats_exactly(equation: Equation) -> bool:
         return False
 
 
-def feature_walls(equation: Equation, accuracy: float) -> list[Array]:
+def period_landmarks(equation: Equation, accuracy: float) -> list[Array]:
     """For each piece, values of y with few features between them, which samples cannot miss."""
-    return [Features(piece, equation.reach, accuracy).walls(_DEEPEST) for piece in equation.pieces]
+    return [
+        Features(piece, equation.reach, accuracy).landmarks(_DEEPEST) for piece in equation.pieces
+    ]
 
 
-def shares(walls: Array) -> Array:
+def shares(landmarks: Array) -> Array:
     """Values of y as ascending shares of their piece, from 0 to 1."""
-    return np.unique([0.0, *(1 / (1 + np.exp(-walls[np.abs(walls) < _DEEPEST]))), 1.0])
+    return np.unique([0.0, *(1 / (1 + np.exp(-landmarks[np.abs(landmarks) < _DEEPEST]))), 1.0])

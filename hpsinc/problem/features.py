@@ -23,7 +23,7 @@ from hpsinc.problem.pieces import Piece
 _MOST_CELLS, _SECONDS_PER_CELL = 20_000, 6e-5  # the second is nominal
 _BITS_PER_DEPTH = 1.5  # enough to tell x from the end that it nears
 _NARROWEST_PLAIN = 0.1  # in the scanning coordinate; past the horizon no narrower cell is divided
-_FEW_FEATURES = 2.0  # between two walls: so few that the samples there cannot miss them all
+_FEW_FEATURES = 2.0  # between two landmarks: so few that the samples there cannot miss them all
 _NARROWEST = 1e-13  # the relative width of a cell that doubles can still halve
 _SAMPLES_PER_CELL = np.linspace(0, 1, 5)
 
@@ -118,7 +118,7 @@ class Features:
         self._ripples.append((start, stop, ripple / (stop - start)))
         return []
 
-    def walls(self, least: float) -> Array:
+    def landmarks(self, least: float) -> Array:
         """Places that leave few features between them, over a range of at least |y| < `least`."""
         if not (self._terms or self._others):
             return np.empty(0)
@@ -131,11 +131,11 @@ class Features:
         ends = np.unique([(lowest, highest), *(cell[:2] for cell in self._ripples)])
         ends = ends[(ends >= lowest) & (ends <= highest) & (ends > start) & (ends < stop)]
         chart, kept = self._piece.chart, [start]
-        for wall, following in itertools.pairwise([*ends.tolist(), stop]):
+        for landmark, following in itertools.pairwise([*ends.tolist(), stop]):
             with ball_precision(self._bits + chart.bits_at(max(-kept[-1], following, 0)) // 4):
                 lower, upper = (chart.place(arb(y))[0].mid() for y in (kept[-1], following))
                 if self._strain(lower, upper, _FEW_FEATURES)[0] > _FEW_FEATURES:
-                    kept.append(wall)
+                    kept.append(landmark)
         return np.array(kept[1:])
 
     def ripple(self, y: Array) -> Array:

@@ -78,10 +78,10 @@ def switches_of(found: Findings, span: Span) -> Switches:
         except HpsincError:
             hard[term] = tests
     # Those with too many switches on the whole span may have few between the switches of others.
-    walls = sorted(switches.points)
+    edges = sorted(switches.points)
     for term, tests in hard.items():
         switches.uncounted.append(term)
-        for stretch in itertools.pairwise(walls):
+        for stretch in itertools.pairwise(edges):
             with contextlib.suppress(HpsincError):
                 switches.points |= _sign_changes(tests, ends_of(stretch))
     return switches

@@ -27,7 +27,7 @@ from hpsinc.problem.horizon import horizon
 
 _MOST_CELLS = 20_000  # that are examined, before the search gives up
 _NARROWEST_CELL = 1e-11  # in the scanning coordinate; one still open holds a multiple zero
-_OFF_CENTRE = 0.4871  # keeps round numbers, which are often zeros, off the cell walls
+_OFF_CENTRE = 0.4871  # keeps round numbers, which are often zeros, off the cell edges
 
 
 def zeros(expr: Expr, chart: Chart, reach: float) -> list[Expr]:

@@ -19,7 +19,7 @@ from hpsinc.backends.precision import to_ball, to_fraction
 from hpsinc.effort import allowance
 from hpsinc.estimates import Estimate
 from hpsinc.problem.analysis import analyse
-from hpsinc.problem.cell import feature_walls, shares
+from hpsinc.problem.cell import period_landmarks, shares
 from hpsinc.proof.bracket import prove_enclosure
 from hpsinc.proof.results import check_result
 from hpsinc.shooting.counting.counts import MagnusCounter
@@ -228,9 +228,9 @@ def test_shooting_counts_the_levels_of_the_matrix(phase):
     assert counts.tolist() == np.searchsorted(values, energies).tolist()
 
 
-def test_walls_are_few_but_close_in_on_a_narrow_well():
+def test_landmarks_are_few_but_close_in_on_a_narrow_well():
     def widths(q):
-        return np.diff(shares(*feature_walls(analyse(changed(FREE, q=q)), 60)))
+        return np.diff(shares(*period_landmarks(analyse(changed(FREE, q=q)), 60)))
 
     assert 2 <= len(widths("cos(4x)")) <= 4
     assert widths("-exp(-1e6*sin(x - 1)^2)")[:-1].min() < 1e-2

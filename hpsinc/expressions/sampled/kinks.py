@@ -22,7 +22,7 @@ _NARROW = 1e-5  # of a cell; a part this narrow and still rough holds a candidat
 _CONTRAST = 100  # of a kink's roughness with that beside it; noise has none
 _OUT_OF_REACH = 1e8  # times the typical size, where no eigenfunction goes
 _MOST_PARTS = 2500  # that are examined, at nine calls each, before the search stops
-_SPLIT, _OVERLAP = 0.4871, 0.625  # the first keeps round numbers off the walls
+_SPLIT, _OVERLAP = 0.4871, 0.625  # the first keeps round numbers off the edges
 _BRACKET = 2.0**-36  # relative half-width, around a jump that was placed in doubles
 # Bits of that bracket's halvings, of a denominator, and of the arithmetic. A ratio then lies in the
 # last bracket by chance once in 2^70; a sum of doubles such as 1 + 0.1 is such a ratio.
@@ -104,8 +104,8 @@ def _cells(span: Span) -> list[tuple[float, float]]:
     a, b = map(float, span)
     anchor = next((end for end in (a, b) if math.isfinite(end)), 0.0)
     reach = math.asinh(_FARTHEST)
-    walls = anchor + np.sinh(probe_points((-reach, reach), _CELLS))
-    cells = itertools.pairwise(x for x in walls.tolist() if a < x < b)
+    edges = anchor + np.sinh(probe_points((-reach, reach), _CELLS))
+    cells = itertools.pairwise(x for x in edges.tolist() if a < x < b)
     return sorted(cells, key=lambda cell: -abs(cell[0] - anchor))
 
 

@@ -76,7 +76,7 @@ class Extended(Curve):
 
     def _periods(self, knots: Numbers, slope: Fraction, offset: Fraction) -> Expr:
         period, shifts = knots[-1] - knots[0], range(-self.repeats, self.repeats + 1)
-        walls = [knot + shift * period for shift in shifts for knot in knots[:-1]]
+        edges = [knot + shift * period for shift in shifts for knot in knots[:-1]]
 
         def piece(i: int) -> Expr:
             turn, within = divmod(i, len(knots) - 1)
@@ -84,7 +84,7 @@ class Extended(Curve):
             assert isinstance(copy, Piecewise)
             return copy.piece(within)
 
-        return piecewise([*walls, knots[-1] + self.repeats * period], piece)
+        return piecewise([*edges, knots[-1] + self.repeats * period], piece)
 
     def _doubles(self, points: Any) -> Any:
         if not self.is_periodic:

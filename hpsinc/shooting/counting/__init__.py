@@ -16,8 +16,8 @@ Read in this order:
 Terms
     y           The coordinate of a piece's chart, in which every end lies at infinity.
     side        -1 for the left, and 1 for the right.
-    wall        A boundary between two cells.
-    landmark    A value of y that must be a wall, since samples could miss a narrow feature there.
+    cell        One interval of the counts' mesh, between two *edges*.
+    landmark    A value of y that must be an edge, since samples could miss a narrow feature there.
     free end    An end of a piece at which neither u nor p·u' need vanish: a joint, or a Robin end.
     tail        The cells toward a free end across which u and p·u' hardly change any more.
     decay       How far solutions have fallen in a barrier by WKB, in powers of e.

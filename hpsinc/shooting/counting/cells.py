@@ -15,7 +15,7 @@ from hpsinc.problem.chart import FARTHEST
 from hpsinc.problem.pieces import Piece
 from hpsinc.shooting.counting.sampling import LOG_K, LOG_M, LOG_R, LOG_V, SIGN, RowSamples, Samples
 
-# The first walls are at sinh(j/_DENSITY) in the scanning coordinate: 1/4 apart, then 25% apart.
+# The first edges are at sinh(j/_DENSITY) in the scanning coordinate: 1/4 apart, then 25% apart.
 _DENSITY = 4
 _DEEPEST = 1e8  # the farthest that a logarithmic chart is followed, in y
 _MOST_PASSES, _MOST_CELLS = 400, 400_000
@@ -48,7 +48,7 @@ _LARGEST_LOG, _LARGEST_SLOPE = 200.0, 1e30
 
 
 class Cells:
-    """An adaptive mesh on one piece. Each cell is sampled at its walls and in its middle.
+    """An adaptive mesh on one piece. Each cell is sampled at its edges and in its middle.
 
     The equation is u'' = (log r)'·u' + M·(V - E)·u in y; see `sampling`.
 
@@ -65,7 +65,7 @@ class Cells:
 
     Attributes
     ----------
-    walls, widths : array
+    edges, widths : array
         In y, ascending.
     potential, weight : array
         width²·M·V and width²·M, by sample and cell. So g = potential - E·weight is a pure number.
@@ -86,13 +86,13 @@ class Cells:
         self._depths = {side: min(depth, self._deepest) for side, depth in depths.items()}
         first, last = (side * piece.chart.from_scan(self._depths[side]) for side in (-1, 1))
         inside = landmarks[(landmarks > first) & (landmarks < last)]
-        own = [side * self._first_walls(0.0, depth) for side, depth in self._depths.items()]
+        own = [side * self._first_edges(0.0, depth) for side, depth in self._depths.items()]
         self._halved_decay = _HALVED_DECAY
         self._energies: tuple[float, ...] = (0.0,)
         self._use(np.concatenate([*own, inside]))
 
     def __len__(self) -> int:
-        return len(self.walls) - 1
+        return len(self.edges) - 1
 
     def fit(self, energies: tuple[float, float], enough: float = math.inf) -> None:
         """Divide and extend the cells until they suit a range of energies, or number `enough`."""
@@ -155,16 +155,16 @@ class Cells:
         near = self.piece.chart.is_line or is_opaque(self.piece.q, self.piece.w)
         return FARTHEST if near else _DEEPEST
 
-    def _first_walls(self, start: float, stop: float) -> Array:
+    def _first_edges(self, start: float, stop: float) -> Array:
         first, last = math.asinh(start), math.asinh(stop)
         steps = np.linspace(first, last, math.ceil((last - first) * _DENSITY) + 1)
         return np.asarray(self.piece.chart.from_scan(np.sinh(steps)))
 
     def _extension(self, side: int) -> Array:
-        """Further walls toward an end, out to twice the depth."""
+        """Further edges toward an end, out to twice the depth."""
         start = self._depths[side]
         self._depths[side] = min(2 * start, self._deepest)
-        return side * self._first_walls(start, self._depths[side])[1:]
+        return side * self._first_edges(start, self._depths[side])[1:]
 
     def _ends_too_soon(self, side: int, energy: float, decay: Array) -> bool:
         """Whether the last cell toward an end is where u is not yet small, nor g yet constant."""
@@ -252,27 +252,27 @@ class Cells:
         return np.asarray(np.maximum(np.minimum(rightward, leftward), 0))
 
     def _divided(self, parts: Array) -> Array:
-        """The walls, with each cell cut into so many equal parts."""
+        """The edges, with each cell cut into so many equal parts."""
         counts = np.fmin(np.maximum(parts, 1), _MOST_PARTS).astype(int)
         if counts.sum() > _MOST_CELLS:
             raise ConvergenceError("the coefficients have too much detail for shooting to follow")
         cell = np.repeat(np.arange(len(self)), counts)
         part = np.arange(len(cell)) - (np.cumsum(counts) - counts)[cell]
-        walls = self.walls[cell] + self.widths[cell] * (part / counts[cell])
-        return np.append(walls, self.walls[-1])
+        edges = self.edges[cell] + self.widths[cell] * (part / counts[cell])
+        return np.append(edges, self.edges[-1])
 
-    def _use(self, walls: Array) -> bool:
-        """Take these walls, less any at which nothing can be evaluated; say if any was new."""
-        spend(_SECONDS_PER_CELL * (len(walls) + 400), "following the coefficients by shooting")
-        known, walls = len(self._plain), np.unique(walls)
-        table = self._plain.at(places := _places(walls))
+    def _use(self, edges: Array) -> bool:
+        """Take these edges, less any at which nothing can be evaluated; say if any was new."""
+        spend(_SECONDS_PER_CELL * (len(edges) + 400), "following the coefficients by shooting")
+        known, edges = len(self._plain), np.unique(edges)
+        table = self._plain.at(places := _places(edges))
         usable = ~np.isnan(np.append(table[LOG_R, 0], table[LOG_R, 2, -1]))
         if usable.sum() < 2:
             raise ConvergenceError("the coefficients cannot be evaluated for shooting")
         if not usable.all():
-            table = self._plain.at(places := _places(walls := walls[usable]))
+            table = self._plain.at(places := _places(edges := edges[usable]))
         table[:, 1] = np.where(np.isnan(table[:, 1]), table[:, 0], table[:, 1])
-        self.walls, self.widths, self._places, self.samples = walls, np.diff(walls), places, table
+        self.edges, self.widths, self._places, self.samples = edges, np.diff(edges), places, table
         self.normal = np.zeros(len(self), dtype=bool)
         self._scale()
         self._choose_forms()
@@ -299,9 +299,9 @@ class Cells:
     def _normal(self) -> Samples:
         return Samples(Piece(self.piece.chart, ONE, self.piece.potential, self.piece.weight))
 
-    def shear(self, wall: int) -> float:
+    def shear(self, edge: int) -> float:
         """By how much the logarithmic slope of √p·u exceeds that of u."""
-        piece, y = self.piece, float(self.walls[wall])
+        piece, y = self.piece, float(self.edges[edge])
 
         def sample(points: Array) -> list[Array]:
             x, jacobian = piece.chart.place(points)
@@ -328,8 +328,8 @@ class Cells:
         self.potential = self.samples[SIGN] * np.exp(potential)
 
 
-def _places(walls: Array) -> Array:
-    return np.array([walls[:-1], walls[:-1] + np.diff(walls) / 2, walls[1:]])
+def _places(edges: Array) -> Array:
+    return np.array([edges[:-1], edges[:-1] + np.diff(edges) / 2, edges[1:]])
 
 
 def _first(marks: Array) -> int:

@@ -148,7 +148,7 @@ class MagnusCounter:
             ratio = accurate_constant((equation.left if side < 0 else equation.right).ratio, 64)
             if ratio.contains(0):
                 return 0 * trials.slack
-            size = math.exp(min(float(abs(ratio).log()) + route.edges[side], _LARGEST_LOG))
+            size = math.exp(min(float(abs(ratio).log()) + route.outer_log_r[side], _LARGEST_LOG))
             slopes: Array = size * ((-1 if ratio > 0 else 1) + side * trials.slack)
             return slopes
         drift, decaying = route.slopes(side, trials.energy)
@@ -164,7 +164,9 @@ def _bloch_count(route: Route, trials: Trials, phase: Phase) -> Array:
     zeros, or one more, as the trace has or has not passed 2·cos(phase).
     """
     one, zero = np.ones(len(trials.energy)), np.zeros(len(trials.energy))
-    wrap = one * np.exp(route.edges[-1] - route.edges[1])  # du/dy to the units of the start
+    wrap = one * np.exp(
+        route.outer_log_r[-1] - route.outer_log_r[1]
+    )  # du/dy to the units of the start
     chain = route.chain(trials, np.array([one, zero, zero, one]), np.array([one, zero, zero, wrap]))
     # Each stretch lacks a positive factor, which its determinant gives back.
     determinants = np.maximum(np.abs(chain[0] * chain[3] - chain[1] * chain[2]), 1e-300)

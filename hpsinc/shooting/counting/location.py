@@ -210,8 +210,8 @@ def _windows(
     start, sides = max(_fine_width(energy), 1 / _WIDEST), np.array([[-1], [1]])
     while start < _WIDEST:
         radii = start * _RADII
-        edges = np.minimum(energy + sides * radii, ceiling)
-        below, above = levels_passed(counter, index, edges, -sides * SLACK)
+        limits = np.minimum(energy + sides * radii, ceiling)
+        below, above = levels_passed(counter, index, limits, -sides * SLACK)
         holds = (below <= 0) & (above > 0)
         yield from zip(radii[holds].tolist(), (above - below)[holds].tolist(), strict=True)
         start = _RADII[1] * radii[-1]

@@ -79,8 +79,8 @@ def _doubted(equation: Equation, claims: list[Estimate], landmarks: list[Array])
     counter.fit(energies.min(), energies.max())
     for _ in range(MOST_HALVINGS):
         counter.halve()  # few levels reach six digits without the first
-        edges = energies[waiting] + sides * errors[waiting]
-        below, above = levels_passed(counter, indices[waiting], edges, sides * slack[waiting])
+        limits = energies[waiting] + sides * errors[waiting]
+        below, above = levels_passed(counter, indices[waiting], limits, sides * slack[waiting])
         holds = (below <= 0) & (above > 0)
         # The slack took in a neighbour, which the claim says is apart.
         vague = (above - below > 1) & (slack[waiting] > _TIGHT_SLACK)

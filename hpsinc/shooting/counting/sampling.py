@@ -60,7 +60,7 @@ class RowSamples:
     """The samples of a band, from a polynomial in doubles for each coefficient on each row.
 
     These interpolate at Gauss points, so that even two keep the first moments, and with them the
-    order of a Magnus step. `knots` are the values of y between rows, which must all be walls.
+    order of a Magnus step. `knots` are the values of y between rows, which must all be edges.
     """
 
     def __init__(self, piece: Piece) -> None:

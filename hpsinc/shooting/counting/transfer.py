@@ -65,7 +65,7 @@ class Route:
 
     Attributes
     ----------
-    edges : dict
+    outer_log_r : dict
         For each side, log r at the outer end of the outermost half cell.
     """
 
@@ -77,14 +77,16 @@ class Route:
         largest: float,
     ) -> None:
         halves, lumps, is_lump = [], [], []
-        self.edges: dict[int, float] = {}
+        self.outer_log_r: dict[int, float] = {}
         for n, cells in enumerate(legs):
             kept, tails = np.arange(len(cells)), {}
             for side in sorted(cells.free):
                 count, tails[side] = _lumped(cells, kept[::-side][:-1], largest)
                 kept = kept[::-side][count:][::-side]
             start, stop = cells.samples[LOG_R, 0, kept[0]], cells.samples[LOG_R, 2, kept[-1]]
-            previous = self.edges.get(1, start)  # the first lump takes du/dy over from that leg
+            previous = self.outer_log_r.get(
+                1, start
+            )  # the first lump takes du/dy over from that leg
             before = _delta(jumps.get(n), previous)
             before += [(previous, start, *tails[-1])] if -1 in tails else []
             after = [(stop, stop, *tails[1])] if 1 in tails else []
@@ -92,7 +94,7 @@ class Route:
             lumps += before + after
             is_lump += [True] * len(before) + [False] * 2 * len(kept) + [True] * len(after)
             halves.append(_halves(cells, kept, energies))
-            self.edges = {-1: self.edges.get(-1, start), 1: stop}
+            self.outer_log_r = {-1: self.outer_log_r.get(-1, start), 1: stop}
         rows = np.hstack(halves)
         self._potential, self._weight, self._drift, self._width, self._shear, self._kink = rows
         self._lumps, self._is_lump = np.array(lumps).T, np.array(is_lump)

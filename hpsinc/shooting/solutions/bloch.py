@@ -6,7 +6,7 @@ energy is known. Such a *cluster* takes one source for each of its levels, and t
 method on those functions tells the levels apart. This is inverse iteration on a subspace: see
 Parlett, *The Symmetric Eigenvalue Problem* (SIAM, 1998), chapters 11 and 14.
 
-Sources are put at the *walls*, where steps start. A *state* is the column (u, f) just past a wall.
+Sources are put at the *edges*, where steps start. A *state* is the column (u, f) just past an edge.
 """
 
 import itertools
@@ -102,7 +102,7 @@ class BlochShot:
             self._transfers, lambda m, s: (s * m).mid(), initial=one
         )
         onward = list(itertools.accumulate(self._transfers[::-1], lambda m, s: (m * s).mid()))
-        # The monodromy matrix from each wall. Its upper right entry goes as G(x, x), or |u|².
+        # The monodromy matrix from each edge. Its upper right entry goes as G(x, x), or |u|².
         rounds = [(p * s).mid() for p, s in zip(up_to, onward[::-1], strict=True)]
         # The sources are the pivots of Cholesky's factorisation of G, with the largest first.
         diagonal, sources = [m[0, 1] for m in rounds], []
@@ -138,7 +138,7 @@ class BlochShot:
         return step
 
     def _green(self, source: int, monodromy: Any) -> list[acb_mat]:
-        """The state at each wall, of the Bloch solution that has a kink at one of them."""
+        """The state at each edge, of the Bloch solution that has a kink at one of them."""
         count = len(self._transfers)
         states = [acb_mat([[monodromy[0, 1]], [self._factor - monodromy[0, 0]]])]
         for j in ((source + n) % count for n in range(count - 1)):

@@ -40,13 +40,19 @@ _Taken = TypeVar("_Taken")
 
 
 class March:
-    """`length` is a first guess at a step. Steps end at each y of the ascending `walls`.
+    """`length` is a first guess at a step. Steps end at each y of the ascending `landmarks`.
 
     `ConvergenceError` is raised after the `most` steps.
     """
 
-    def __init__(self, leg: Leg, aim: Aim, length: arb, walls: list[arb], most: int) -> None:
-        self._leg, self._aim, self._length, self._walls, self._most = leg, aim, length, walls, most
+    def __init__(self, leg: Leg, aim: Aim, length: arb, landmarks: list[arb], most: int) -> None:
+        self._leg, self._aim, self._length, self._landmarks, self._most = (
+            leg,
+            aim,
+            length,
+            landmarks,
+            most,
+        )
         self._longest = -math.inf  # log₂ of the longest step so far
         self._extra = 0  # bits that cancellation in the coefficients has lately cost
         self._horizons = {
@@ -128,7 +134,7 @@ class March:
     def _note(self, step: DenseStep, count: int) -> None:
         length = 2 * abs(step.stop - step.start)
         self._longest = max(self._longest, log2_size(length))
-        self._length = max(length, self._length) if step.stop in self._walls else length
+        self._length = max(length, self._length) if step.stop in self._landmarks else length
         if count > self._most:
             raise ConvergenceError(
                 f"shooting would take more than {self._most} steps to get past "
@@ -139,7 +145,7 @@ class March:
         """`method(length)`, with the length and the precision that the coefficients allow."""
         leg = self._leg
         if leg.is_sampled:
-            goal, length = self._next_wall(y, goal), min(length, self._longest_sampled(y))
+            goal, length = self._next_landmark(y, goal), min(length, self._longest_sampled(y))
         remaining = exact_sum(goal, y, -1)
         length = remaining if length >= abs(remaining) else short(length * remaining.sgn())
         self._extra = self._extra * 7 // 8
@@ -160,10 +166,10 @@ class March:
                 self._extra = 2 * self._extra + 32
         raise self._inexpansible(y)
 
-    def _next_wall(self, y: arb, goal: arb) -> arb:
+    def _next_landmark(self, y: arb, goal: arb) -> arb:
         if goal > y:
-            return min([goal, *self._walls[bisect.bisect_right(self._walls, y) :][:1]])
-        return max([goal, *self._walls[: bisect.bisect_left(self._walls, y)][-1:]])
+            return min([goal, *self._landmarks[bisect.bisect_right(self._landmarks, y) :][:1]])
+        return max([goal, *self._landmarks[: bisect.bisect_left(self._landmarks, y)][-1:]])
 
     def _longest_sampled(self, y: arb) -> arb:
         leg = self._leg

@@ -87,8 +87,8 @@ class DenseOutput:
             for step, mirrored in itertools.product(steps, {False, bool(self.track.centre)}):
                 with ball_precision(2 * step.bits):
                     ends = [self._image(leg.point(y), mirrored) for y in (step.start, step.stop)]
-                    walls = sorted(map(_first_double_from, ends))
-                    here = slice(*np.searchsorted(x, walls))
+                    edges = sorted(map(_first_double_from, ends))
+                    here = slice(*np.searchsorted(x, edges))
                     if here.start < here.stop and not step.is_leap:
                         t = self._offsets(leg, step, x[here], mirrored)
                         values[here] = _in_doubles(step, t, order) * self._sign(mirrored, order)
@@ -121,9 +121,9 @@ def _lower(step: DenseStep) -> arb:
     return min(step.start, step.stop)
 
 
-def _first_double_from(wall: arb) -> float:
-    """The first double that is not to the left of a wall, since a joint belongs to its right."""
-    return float(np.nextafter(float(wall), np.inf)) if wall > float(wall) else float(wall)
+def _first_double_from(edge: arb) -> float:
+    """The first double that is not to the left of an edge, since a joint belongs to its right."""
+    return float(np.nextafter(float(edge), np.inf)) if edge > float(edge) else float(edge)
 
 
 def _distances(x: Array, origin: arb) -> Array:

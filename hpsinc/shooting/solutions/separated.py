@@ -35,7 +35,7 @@ def best_join(track: Track, aim: Aim) -> Join:
     with ball_precision(aim.working_bits):
         sweeps = []
         for side in (-1, 1):
-            far = track.outer(-side), track.edge(-side)
+            far = track.outer(-side), track.tail_start(-side)
             sweeps.append(sweep := DenseOutput(track))
             for number, steps in _OneSided(track, aim, side, far, weighed=False).steps.items():
                 sweep.add(number, steps)
@@ -68,7 +68,7 @@ class Joined(DenseOutput):
             height = (left.u.sgn() / (mass * (2 if track.centre else 1)).sqrt()).mid()
             for one in self._sides:
                 factor = height / one.last.u
-                one.edge = replace(one.edge, u=(one.edge.u * factor).mid())
+                one.tail_start = replace(one.tail_start, u=(one.tail_start.u * factor).mid())
                 for number, steps in one.steps.items():
                     self.add(number, (step.scaled(factor) for step in steps))
 
@@ -82,8 +82,8 @@ class Joined(DenseOutput):
 class _OneSided:
     """The solution that meets the condition at one end, carried as far as `goal`.
 
-    `steps` are by the number of their leg. They run from the point `edge` to the point `last`,
-    which has its mass if the solution is `weighed`.
+    `steps` are by the number of their leg. They run from the point `tail_start` to the point
+    `last`, which has its mass if the solution is `weighed`.
     """
 
     def __init__(self, track: Track, aim: Aim, side: int, goal: Join, weighed: bool) -> None:
@@ -92,11 +92,11 @@ class _OneSided:
         self._condition = track.path.condition(side, track.index)
         is_robin = bool(self._condition and self._condition.kind == "robin")
         self._is_free = is_robin and (side not in self._leg.ends or self._leg.ends[side].regular)
-        edge = track.edge(side)
-        start = self._start(edge) if side in self._leg.ends else self._at_condition(edge)
-        self.edge, _ = self._in_tail(start if weighed else replace(start, mass=None), edge)
+        y = track.tail_start(side)
+        start = self._start(y) if side in self._leg.ends else self._at_condition(y)
+        self.tail_start, _ = self._in_tail(start if weighed else replace(start, mass=None), y)
         self.steps: dict[int, list[DenseStep]] = {}
-        point = self.edge
+        point = self.tail_start
         for number in range(track.outer(side), goal[0] - side, -side):
             leg = track.legs[number]
             if leg is not self._leg:
@@ -109,22 +109,22 @@ class _OneSided:
 
     def is_beyond(self, y: arb) -> bool:
         """Whether a place of the outer leg lies in the tail that has no steps yet."""
-        past = y > self.edge.y if self.side > 0 else y < self.edge.y
+        past = y > self.tail_start.y if self.side > 0 else y < self.tail_start.y
         return bool(past and self.side in self._leg.ends)
 
     def extension(self, y: arb) -> list[DenseStep]:
-        """Steps from past y to the edge, scaled to meet it. The edge moves to where they start."""
-        leg, side, edge = self._leg, self.side, self.edge
-        with ball_precision(self._aim.working_bits + y.bits() + edge.y.bits()):
+        """Steps from past y to `tail_start`, scaled to meet it. That then moves out to them."""
+        leg, side, tail_start = self._leg, self.side, self.tail_start
+        with ball_precision(self._aim.working_bits + y.bits() + tail_start.y.bits()):
             # A margin spares the next few starts. Where leaps can be made, a wide one is cheap.
             margin, end = abs(self._start(y).y - y) / 2, leg.ends[side]
             if not (end.algebraic or end.order < math.inf or leg.whole.horizon(side).oscillates):
                 margin = max(2 * margin, abs(y) / 2 if leg.chart.is_line else arb(_LEAP_MARGIN))
             far = exact_sum(y, short(margin), side)
             outer, before = self._in_tail(replace(self._start(far), mass=None), far)
-            point, steps = self._in_tail(outer, edge.y, any(step.is_leap for step in before))
-            factor = edge.u / point.u
-            self.edge = replace(outer, u=(outer.u * factor).mid())
+            point, steps = self._in_tail(outer, tail_start.y, any(step.is_leap for step in before))
+            factor = tail_start.u / point.u
+            self.tail_start = replace(outer, u=(outer.u * factor).mid())
             return [step.scaled(factor) for step in steps]
 
     def _at_condition(self, y: arb) -> Point:
@@ -132,13 +132,13 @@ class _OneSided:
             return Point(y, arb(1), -constant_value(self._condition.ratio).mid(), arb(0))
         return Point(y, arb(0), arb(-self.side), arb(0))
 
-    def _start(self, edge: arb) -> Point:
-        """Rough values, so far out that the solution from them is accurate by `edge`."""
+    def _start(self, tail_start: arb) -> Point:
+        """Rough values, so far out that the solution from them is accurate by `tail_start`."""
         leg, side, aim = self._leg, self.side, self._aim
         length = self._track.first_length(leg)
         if self._is_free:
-            return self._at_condition(free_start(leg, side, edge, aim.bits, length))
-        y = principal_start(leg, side, edge, aim, length)
+            return self._at_condition(free_start(leg, side, tail_start, aim.bits, length))
+        y = principal_start(leg, side, tail_start, aim, length)
         return Point(y, arb(1), principal_flux(leg, side, y, aim), arb(0), rough=True)
 
     def _in_tail(

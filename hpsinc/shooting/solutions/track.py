@@ -55,7 +55,7 @@ class Track:
         self._cores: dict[Leg, tuple[arb, arb]] = {}
         with ball_precision(scan_bits(equation.reach)):
             self._wells = [self.folded(x)[0].mid() for x in terrain.wells]
-            self._walls = {
+            self._landmarks = {
                 leg: _inside(leg, terrain.landmarks) for leg in self.legs if leg.is_sampled
             }
 
@@ -65,9 +65,9 @@ class Track:
 
     def march(self, leg: Leg, aim: Aim, length: arb | None = None) -> March:
         most = _MOST_CELL_STEPS if isinstance(self.path.closure, Bloch) else _MOST_STEPS
-        walls = self._walls.get(leg, [])
+        landmarks = self._landmarks.get(leg, [])
         length = self.first_length(leg) if length is None else length
-        return March(leg, aim, length, walls, most + 2 * self.index + len(walls))
+        return March(leg, aim, length, landmarks, most + 2 * self.index + len(landmarks))
 
     def limit(self, leg: Leg, side: int, bits: int) -> arb:
         """The y at which a leg hands over to the next."""
@@ -75,7 +75,7 @@ class Track:
             gap_start(leg, side, leg.horizon(side), bits) if side in leg.ends else leg.bound(side)
         )
 
-    def edge(self, side: int) -> arb:
+    def tail_start(self, side: int) -> arb:
         """The y in the outer leg past which the eigenfunction only nears its end."""
         leg = self.legs[self.outer(side)]
         if side not in leg.ends:

@@ -20,23 +20,23 @@ _ORIGIN_BITS = 1024  # more than the levels have, since the origin may be any do
 
 
 def converge_periodic(
-    equation: Equation, indices: list[int], digits: int, walls: Array
+    equation: Equation, indices: list[int], digits: int, landmarks: Array
 ) -> list[Estimate]:
     """The levels at ascending indices, by meshes alone and without a second opinion."""
-    return Ascent(FourierMeshes(equation, indices[-1], digits, walls)).finish(indices)
+    return Ascent(FourierMeshes(equation, indices[-1], digits, landmarks)).finish(indices)
 
 
 class FourierMeshes:
     """Equally spaced points round the cell as `ascent.Meshes`, for the levels up to `top`.
 
-    `walls` are places in the cell's chart with few features between them.
+    `landmarks` are places in the cell's chart with few features between them.
     """
 
-    def __init__(self, equation: Equation, top: int, digits: int, walls: Array) -> None:
+    def __init__(self, equation: Equation, top: int, digits: int, landmarks: Array) -> None:
         self.digits: int | None = digits
         self._origin = _origin_of(equation)
         self._equation = equation.shifted(self._origin)
-        self._harmonics = Harmonics(self._equation.pieces[0], walls, top + 2)
+        self._harmonics = Harmonics(self._equation.pieces[0], landmarks, top + 2)
 
     def compare(
         self, indices: list[int], coarse: float, fine: float, bits: int | None

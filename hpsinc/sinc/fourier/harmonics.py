@@ -30,9 +30,9 @@ _TOO_MANY = "a periodic Sinc mesh cannot hold so many harmonics, or so deep a we
 class Harmonics:
     """In units in which the cell is 2π long, so that harmonic m has the wave number m."""
 
-    def __init__(self, piece: Piece, walls: Array, top: int) -> None:
+    def __init__(self, piece: Piece, landmarks: Array, top: int) -> None:
         self._piece, self._top, self._accuracy, self._last = piece, top, 0.0, 0
-        narrowest = np.diff(shares(walls))[:-1].min(initial=1.0)  # the last is only a remainder
+        narrowest = np.diff(shares(landmarks))[:-1].min(initial=1.0)  # the last is only a remainder
         least = max(_LEAST_SAMPLES, _SAMPLES_PER_FEATURE / narrowest)
         self._count = 1 << math.ceil(math.log2(least))
 

@@ -8,7 +8,7 @@ from hpsinc.errors import ConvergenceError
 from hpsinc.estimates import LEAST_DIGITS
 from hpsinc.expressions.evaluation import accurate_constant
 from hpsinc.expressions.tree import ZERO, Expr
-from hpsinc.problem.cell import feature_walls
+from hpsinc.problem.cell import period_landmarks
 from hpsinc.problem.equation import Equation
 from hpsinc.shooting.counting.location import Location, Locator
 from hpsinc.sinc.ascent import accuracy_for
@@ -25,9 +25,9 @@ class Groundwork:
     Counts (`shooting.counting`) sample the equation on small *cells*, and could step over a narrow
     well. The search gives them *landmarks*: points that must be boundaries of cells.
 
-    A periodic cell is searched whole, for its `walls`. Between separated ends the search goes only
-    as far as wells can matter, which depends on the level: see `ladder` and `location`. An
-    equation with bands of rows cannot be searched, and has only the `locator`.
+    A periodic problem is searched whole, for its `landmarks`. Between separated ends the search
+    goes only as far as wells can matter, which depends on the level: see `ladder` and `location`.
+    An equation with bands of rows cannot be searched, and has only the `locator`.
 
     `require(index)` must raise if the level does not exist; it is called when that is in doubt.
     """
@@ -37,7 +37,7 @@ class Groundwork:
         self._ladder: Ladder | None = None
         self._survey: Survey | None = None
         self._origin: Expr = ZERO  # from which the survey's energies are counted
-        self._walls: tuple[int, list[Array]] = 0, []  # with the digits that they serve
+        self._landmarks: tuple[int, list[Array]] = 0, []  # with the digits that they serve
         self._locator: Locator | None = None
         self._located: dict[int, Location] = {}  # those to which the cells were last fitted
 
@@ -56,11 +56,11 @@ class Groundwork:
                 self._ladder = Ladder(self.equation, top, accuracy_for(digits), self.require)
         return self._ladder
 
-    def walls(self, digits: int) -> list[Array]:
+    def landmarks(self, digits: int) -> list[Array]:
         """For each piece of a periodic cell, places with few features between them."""
-        if self._walls[0] < digits:
-            self._walls = digits, feature_walls(self.equation, 2 * accuracy_for(digits))
-        return self._walls[1]
+        if self._landmarks[0] < digits:
+            self._landmarks = digits, period_landmarks(self.equation, 2 * accuracy_for(digits))
+        return self._landmarks[1]
 
     @property
     def locator(self) -> Locator:
@@ -71,7 +71,7 @@ class Groundwork:
                 self._locator = Locator(ladder.equation, ladder.survey.landmarks)
             else:
                 is_searched = self.equation.phase and not self.equation.has_bands
-                landmarks = self.walls(LEAST_DIGITS) if is_searched else []
+                landmarks = self.landmarks(LEAST_DIGITS) if is_searched else []
                 self._locator = Locator(self.equation, landmarks)
         return self._locator
 

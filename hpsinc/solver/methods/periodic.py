@@ -23,6 +23,6 @@ class PeriodicSinc:
 
     def run(self, indices: list[int], known: Known) -> Iterator[Estimate]:
         equation = self._groundwork.equation
-        (walls,) = self._groundwork.walls(self._digits)
-        levels = converge_periodic(equation, indices, self._digits, walls)
-        yield from confirmed(equation, levels, [walls])
+        (landmarks,) = self._groundwork.landmarks(self._digits)
+        levels = converge_periodic(equation, indices, self._digits, landmarks)
+        yield from confirmed(equation, levels, [landmarks])
