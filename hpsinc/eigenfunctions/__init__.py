@@ -20,7 +20,7 @@ Terms:
 
 Read in this order:
 
-    agreement       "Refine until two agree", and the tolerance.
+    agreement       Readings, and their tolerance. The loop that refines them is `hpsinc.refining`.
     representation  The protocol.
     values          The front end for values: `Eigenfunction`.
     integrals       The front end for matrix elements.

@@ -8,7 +8,7 @@ from flint import arb
 
 from hpsinc.backends.precision import ball_precision
 from hpsinc.backends.protocol import Array
-from hpsinc.eigenfunctions.agreement import Reading, agreed
+from hpsinc.eigenfunctions.agreement import Reading
 from hpsinc.eigenfunctions.representation import ARRAY_DIGITS, Sketch, cancellation_bits
 from hpsinc.eigenfunctions.states import SHOOTING_POWER, MeshState, MeshStates
 from hpsinc.eigenfunctions.trapezoid import may_diverge, trapezoid_reading
@@ -20,6 +20,7 @@ from hpsinc.expressions.evaluation import (
 )
 from hpsinc.expressions.tree import Expr
 from hpsinc.problem.equation import Equation
+from hpsinc.refining import agreed
 from hpsinc.sinc.expansion import rounded_values
 
 CHEAP_SHOOTING_DIGITS = 50  # up to here, shooting costs less than a mesh that has to struggle

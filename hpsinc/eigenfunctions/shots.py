@@ -10,7 +10,7 @@ from flint import arb
 from hpsinc.backends.balls import sample_accurately
 from hpsinc.backends.precision import ball_precision, bits_for
 from hpsinc.backends.protocol import Array
-from hpsinc.eigenfunctions.agreement import FINER_BITS, Reading, agreed
+from hpsinc.eigenfunctions.agreement import Reading
 from hpsinc.eigenfunctions.growth import Falls, falls
 from hpsinc.eigenfunctions.level import Level
 from hpsinc.eigenfunctions.quadrature import Quadrature
@@ -24,6 +24,7 @@ from hpsinc.errors import ConvergenceError
 from hpsinc.expressions.evaluation import constant_value, float_ends, value_at
 from hpsinc.expressions.tree import Expr
 from hpsinc.problem.equation import Equation
+from hpsinc.refining import FINER_BITS, agreed
 from hpsinc.shooting.solutions.output import DenseOutput
 from hpsinc.sinc.expansion import rounded_values
 

@@ -14,6 +14,7 @@ from hpsinc.backends.precision import ball_precision, bits_for, log2_size
 from hpsinc.errors import ConvergenceError
 from hpsinc.estimates import Estimate, Status, counted_size, stated_error, tolerance
 from hpsinc.problem.equation import Equation
+from hpsinc.refining import FINER_BITS, agreed, safety
 from hpsinc.shooting.counting.opinion import doubted
 from hpsinc.solver.methods.goal import Goal
 from hpsinc.solver.methods.groundwork import Groundwork
@@ -95,7 +96,6 @@ def _settled(
 ) -> Estimate:
     """The level to `digits`; or as well as it can be had, if samples are rounded to doubles."""
     # Loaded only when this method has a turn.
-    from hpsinc.eigenfunctions.agreement import FINER_BITS, agreed, safety
     from hpsinc.eigenfunctions.landscape import Landscape
     from hpsinc.shooting.solutions.newton import Newton
     from hpsinc.shooting.solutions.track import Track
