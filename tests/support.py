@@ -11,7 +11,7 @@ from mpmath import pi
 
 from hpsinc import Problem
 from hpsinc.sinc.ladder import exists
-from hpsinc.solver.methods.collocation import Collocation
+from hpsinc.solver.methods.dense import DenseSteps
 from hpsinc.solver.methods.goal import Goal
 from hpsinc.solver.methods.groundwork import Groundwork
 
@@ -112,8 +112,8 @@ def sampled(function):
 
 
 def shot(equation, index, digits):
-    """A level by collocation steps alone."""
-    (level,) = Collocation(Groundwork(equation, exists), Goal(digits)).run([index], {})
+    """A level by dense steps alone."""
+    (level,) = DenseSteps(Groundwork(equation, exists), Goal(digits)).run([index], {})
     return level
 
 

@@ -90,8 +90,8 @@ def check_trace(function: _Function, text: str, span: Span, found: Findings, lit
     values = exact | doubles
     misses = _misses(values, truths, precise=exact)
     # Rounding may leave the function without a value, as in log(1 - tanh(x)), and the tree with it.
-    gaps = [x for x, truth in truths.items() if x not in values and truth.rounding.is_finite()]
-    faults = [x for x in misses + gaps if x in exact or not _leaves_doubles(function, x)]
+    missing = [x for x, truth in truths.items() if x not in values and truth.rounding.is_finite()]
+    faults = [x for x in misses + missing if x in exact or not _leaves_doubles(function, x)]
     # An overflow is an accident of doubles, unless the function looks for it or wraps around.
     faults += misses if any(not term.sides for term in found.watched) else []
     if found.met_type_test:

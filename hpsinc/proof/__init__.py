@@ -4,9 +4,8 @@ Terms
     path        The interval as *legs* between joints, with its deltas and end conditions.
     window      The energies that one set of steps serves.
     place       An end of the path, or a joint between two of its legs.
-    gap         A few million ulps around a place, on which the coefficients are only bounded.
-                (An `Estimate`'s gap is another thing: the distance to the next level.)
-    range       A leg without its gaps. On it p, q and w are analytic, and p and w positive.
+    sliver      A few million ulps around a place, on which the coefficients are only bounded.
+    range       A leg without its slivers. On it p, q and w are analytic, and p and w positive.
     flank       One side of a place at which a coefficient is singular; a series crosses it.
     barrier     A stretch on which q - λw is proved positive. It is a *wall* if it reaches an end.
     cut         A point in a barrier, with Dirichlet's or Neumann's condition on each side.

@@ -11,7 +11,7 @@ from hpsinc.shooting.taylor.decisions import UndecidedError
 from hpsinc.shooting.taylor.steps import Window, log2_of
 
 GUARD_BITS = 16  # between the shift that steps may cause and the accuracy that is wanted
-_COURSE_BITS = 64  # of the working precision beyond that; the gaps at joints take 24
+_COURSE_BITS = 64  # of the working precision beyond that; the slivers at joints take 24
 _FEW_BITS = 128  # of a shot, up to which that guard is enough
 _CUT_BITS = 12  # by which the shift from a cut is below that from the steps
 _BITS_GRID = 32  # precisions are multiples of this, so that levels of about one size share a course

@@ -24,7 +24,7 @@ from hpsinc.problem.bands import Band
 from hpsinc.problem.parts import Part, hull
 from hpsinc.proof.barriers import THIN, Zone, stretches
 from hpsinc.shooting.taylor.coefficients import Rational
-from hpsinc.shooting.taylor.gaps import Gap
+from hpsinc.shooting.taylor.slivers import Sliver
 from hpsinc.shooting.taylor.stepper import ONE_ZERO, Coefficients, Pacing, Stepper
 from hpsinc.shooting.taylor.steps import Step, Window
 
@@ -106,7 +106,7 @@ class _Sweep:
             step = stepper.single(lower, upper, (r, leaf.w, g))
             return [step] if step else list(stepper.steps(lower, upper))
         p, q, w = (f.lower.union(f.upper) for f in (leaf.p, leaf.q, leaf.w))
-        return [Gap(1 / p, q, w, []).step(arb(upper - lower), self._energies)]
+        return [Sliver(1 / p, q, w, []).step(arb(upper - lower), self._energies)]
 
     def _merged(self, node: _Node) -> list[Step]:
         steps = [s for half in node.halves for s in self.steps(half, node.lower, node.upper)]

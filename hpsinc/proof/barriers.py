@@ -22,7 +22,7 @@ THIN = 2  # a barrier that damps by less than about e^-√THIN is not worth find
 
 @dataclass(frozen=True)
 class Zone:
-    """Part of a range, or a gap if there is no `rate`, which is (q - λw)/p. None is infinity."""
+    """Part of a range, or a sliver if there is no `rate`, which is (q - λw)/p. None is infinity."""
 
     lower: Rational
     upper: Rational

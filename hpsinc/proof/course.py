@@ -25,13 +25,13 @@ from hpsinc.proof.subject import Subject
 from hpsinc.shooting.frobenius.expansions import Vicinity
 from hpsinc.shooting.frobenius.starts import Data, NoSeriesError, SingularPoint
 from hpsinc.shooting.taylor.decisions import UndecidedError
-from hpsinc.shooting.taylor.gaps import Gap, gap_on, jump_steps
 from hpsinc.shooting.taylor.gauge import Gauge
 from hpsinc.shooting.taylor.signs import linear_root, on_one_branch, settles_beyond, sign_on
+from hpsinc.shooting.taylor.slivers import Sliver, jump_steps, sliver_on
 from hpsinc.shooting.taylor.stepper import Coefficients
 from hpsinc.shooting.taylor.steps import State, Step, Window, carry
 
-_GAP_BITS = 24  # a gap reaches 2^24 ulps to each side, well past the rounding of its tests
+_SLIVER_BITS = 24  # a sliver reaches 2^24 ulps to each side, well past the rounding of its tests
 _SECONDS_PER_PIECE = 3e-4  # nominal
 
 Start = Callable[[Fraction], State]
@@ -76,10 +76,10 @@ class Crossing(NamedTuple):
 
 
 class Course:
-    """A range without branches for each leg of the path, and around each place a short gap.
+    """A range without branches for each leg of the path, and around each place a short sliver.
 
-    Place n lies just below range n. A plain place has a `Gap`, and a singular one a `Flank` on each
-    side. A range that runs to an infinite end may hold the equation of its `Gauge`; states are
+    Place n lies just below range n. A plain place has a `Sliver`, and a singular one a `Flank` on
+    each side. A range that runs to an infinite end may hold the equation of its `Gauge`; states are
     converted as they enter and leave it. The methods are to be called at a precision of `bits`.
     """
 
@@ -88,7 +88,7 @@ class Course:
     ) -> None:
         self.bits, self.path, self.bands = bits, subject.path, subject.bands
         self._coefficients = subject.coefficients
-        self._gaps: dict[int, Gap] = {}
+        self._slivers: dict[int, Sliver] = {}
         self._flanks: dict[int, dict[int, Flank]] = {}
         self._gauges: dict[int, Gauge] = {}
         self._infinities: dict[int, SingularPoint] = {}
@@ -115,18 +115,18 @@ class Course:
             return {-1: None, 1: None}
         if n == last and isinstance(self.path.closure, Mirrored):
             return {-1: accurate_constant(place)}
-        width = size * arb((1, _GAP_BITS - self.bits))
+        width = size * arb((1, _SLIVER_BITS - self.bits))
         if 0 < abs(x) < width * arb((1, self.bits // 2)):  # far below the largest place
-            width = abs(x).upper() * arb((1, _GAP_BITS - self.bits))
+            width = abs(x).upper() * arb((1, _SLIVER_BITS - self.bits))
         edges = {-1: (x.lower() - width).lower(), 1: (x.upper() + width).upper()}
         around = edges[-1].union(edges[1])
-        # At an end of the interval a band that holds the gap has already shown that w ≥ 0.
+        # At an end of the interval a band that holds the sliver has already shown that w ≥ 0.
         band = self.bands.get(0 if n == 0 else n - 1) if n in (0, last) else None
         weighed = band is not None and band.holds_end(place, -1 if n == 0 else 1)
-        if gap := gap_on(self._between(around, around), around, weighed):
-            self._gaps[n] = gap
+        if sliver := sliver_on(self._between(around, around), around, weighed):
+            self._slivers[n] = sliver
             sharp = 0 < n < last and x.is_exact()
-            sharp = sharp and all(linear_root(test) == x for test in gap.tests)
+            sharp = sharp and all(linear_root(test) == x for test in sliver.tests)
             return {-1: x, 1: x} if sharp else edges
         neighbours = {
             side: x + side * (abs(x) + 4) if (other := self._points[n + side]) is None else other
@@ -204,7 +204,7 @@ class Course:
             return x
         if n in self._flanks:
             return edge if is_wall(self._flanks[n][-side], g, edge) else None
-        positive = self._gaps[n].g(fraction_to_ball(energy)) > 0
+        positive = self._slivers[n].g(fraction_to_ball(energy)) > 0
         return edge if positive and self._leg(side) not in self._gauges else None
 
     def from_end(self, side: int, top: Fraction, inside: arb) -> Start:
@@ -217,9 +217,9 @@ class Course:
         x, edge = self._points[n], self.ranges[leg].end(side)
         u, f = data_of(self._condition(side), side, self.bits)
         plain: Start
-        if gap := self._gaps.get(n):
+        if sliver := self._slivers.get(n):
             assert x is not None and edge is not None
-            plain = partial(gap.cross, State(x, u, f, 1), edge)
+            plain = partial(sliver.cross, State(x, u, f, 1), edge)
         else:
             with _refusing(end, side):
                 plain = self._from_singular_end(side, top, inside, (u, -side * f))
@@ -264,7 +264,7 @@ class Course:
         upper, after = self._beside(n, 1, window, energies)
         strength = self.path.jumps.get(n)
         steps = [*before, *jump_steps(strength, self.bits), *after]
-        barrier = n > 0 and n in self._gaps and self._gaps[n].g(energies) > 0
+        barrier = n > 0 and n in self._slivers and self._slivers[n].g(energies) > 0
         barrier = barrier and (strength is None or accurate_constant(strength) > 0)
         if gauge := self._gauges.get(n - 1):
             steps, barrier = [gauge.step(lower, entering=False), *steps], False
@@ -276,8 +276,8 @@ class Course:
         """An exact point on one side of place n, and the steps rightward between the two."""
         x, edge = self._points[n], self.ranges[n - (side < 0)].end(-side)
         assert x is not None and edge is not None
-        if gap := self._gaps.get(n):
-            return edge, [] if edge == x else [gap.step(side * (edge - x), energies)]
+        if sliver := self._slivers.get(n):
+            return edge, [] if edge == x else [sliver.step(side * (edge - x), energies)]
         with _refusing(self.path.places[n], side):
             point, step = step_over(self._flanks[n][side], edge, window)
         return point, [step]

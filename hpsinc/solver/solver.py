@@ -15,7 +15,7 @@ from hpsinc.estimates import Estimate, Status
 from hpsinc.problem.equation import Equation
 from hpsinc.problem.statement import Problem, parsed
 from hpsinc.sinc.ladder import exists
-from hpsinc.solver.methods.collocation import Collocation
+from hpsinc.solver.methods.dense import DenseSteps
 from hpsinc.solver.methods.goal import Goal
 from hpsinc.solver.methods.groundwork import Groundwork
 from hpsinc.solver.methods.guesses import FirstDigits
@@ -100,9 +100,9 @@ class Solver:
             from hpsinc.solver.methods.periodic import PeriodicSinc
 
             smooth = [PeriodicSinc(groundwork, goal)] if repeats_exactly(equation) else []
-            return [*smooth, *taylor, Collocation(groundwork, goal)]
+            return [*smooth, *taylor, DenseSteps(groundwork, goal)]
         sinc, last_resort = Sinc(groundwork, goal), SincWithJoints(groundwork, goal)
-        return [sinc, Collocation(groundwork, goal), *taylor, last_resort]
+        return [sinc, DenseSteps(groundwork, goal), *taylor, last_resort]
 
 
 def lazy_prover(problem: Problem, equation: Equation | None = None) -> Callable[[], "Prover"]:

@@ -30,8 +30,8 @@ from hpsinc.expressions.syntax.parser import parse
 from hpsinc.problem.parts import hull
 from hpsinc.shooting.taylor.asymptotics import sign_beyond, size_beyond
 from hpsinc.shooting.taylor.discs import DISCS, Disc
-from hpsinc.shooting.taylor.gaps import gap_on
 from hpsinc.shooting.taylor.signs import sign_between
+from hpsinc.shooting.taylor.slivers import sliver_on
 
 from support import number
 
@@ -232,7 +232,7 @@ def test_a_polynomial_that_is_bounded_by_its_factors(drawn, constant, degree):
 
 @given(ranges())
 @many
-def test_a_table_and_the_gap_at_a_branch(drawn):
+def test_a_table_and_the_sliver_at_a_branch(drawn):
     bits, lower, upper, x = drawn
     knots = [Fraction(-(2**300)), Fraction(1, 3), Fraction(2**300)]
     table = interpolant(knots, [abs(knot - knots[1]) for knot in knots], "linear")
@@ -240,7 +240,7 @@ def test_a_table_and_the_gap_at_a_branch(drawn):
     with ball_precision(bits):
         ball = x.lower.union(x.upper)
         found = bounds(table, x.lower, x.upper), value_at(table, ball)
-        found += (gap_on([one, branched, one], ball).q,)
+        found += (sliver_on([one, branched, one], ball).q,)
     third = mpf(1) / 3
     for enclosure, point in itertools.product(found, points(lower, upper, third)):
         assert_encloses(enclosure, abs(point - third))

@@ -22,7 +22,7 @@ from hpsinc.shooting.frobenius.series import FrobeniusSystem, Quotient
 from hpsinc.shooting.frobenius.starts import NoSeriesError, SingularPoint
 from hpsinc.shooting.taylor.asymptotics import sign_beyond
 from hpsinc.shooting.taylor.decisions import UndecidedError
-from hpsinc.shooting.taylor.gaps import gap_on
+from hpsinc.shooting.taylor.slivers import sliver_on
 
 AT_ZERO, AT_INFINITY = Vicinity(ZERO, 1), Vicinity(None, -1)
 NOTHING = Germ(())
@@ -279,12 +279,16 @@ def test_leading_terms(end, text, exponent, logs, coefficient):
         assert abs(value_at(found - expr(coefficient), None)) < 1e-25
 
 
-def test_a_gap_holds_every_branch_that_may_switch_in_it():
+def test_a_sliver_holds_every_branch_that_may_switch_in_it():
     around_zero = arb(0, 1e-20)
-    gap = gap_on([ONE, expr("(3 if x > 0 else 5) + (7 if x > 1 else 0)"), ONE], around_zero)
-    assert (gap.q.contains(3), gap.q.contains(5), gap.q.contains(10)) == (True, True, False)
-    assert gap_on([ONE, expr("abs(x)^(3/2)"), ONE], around_zero) is None
-    assert gap_on([ONE, ONE, expr("x^2")], around_zero) is None
+    sliver = sliver_on([ONE, expr("(3 if x > 0 else 5) + (7 if x > 1 else 0)"), ONE], around_zero)
+    assert (sliver.q.contains(3), sliver.q.contains(5), sliver.q.contains(10)) == (
+        True,
+        True,
+        False,
+    )
+    assert sliver_on([ONE, expr("abs(x)^(3/2)"), ONE], around_zero) is None
+    assert sliver_on([ONE, ONE, expr("x^2")], around_zero) is None
 
 
 @pytest.mark.parametrize(

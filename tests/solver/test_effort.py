@@ -17,7 +17,7 @@ from hpsinc.problem.analysis import analyse
 from hpsinc.sinc.planning.survey import Survey
 from hpsinc.solver import request
 from hpsinc.solver.methods import sinc
-from hpsinc.solver.methods.collocation import Collocation
+from hpsinc.solver.methods.dense import DenseSteps
 
 from commandline import invoke
 from support import UNIT, assert_right, sampled
@@ -106,7 +106,7 @@ def test_a_timeout_in_the_proof_keeps_the_unproved_levels(monkeypatch):
 
 def test_what_can_be_refused_at_once_is(monkeypatch):
     monkeypatch.setattr(sinc.Ascent, "step", lambda *_: spend(1e6, "solving a vast matrix"))
-    monkeypatch.setattr(Collocation, "cost", lambda *_: math.inf)
+    monkeypatch.setattr(DenseSteps, "cost", lambda *_: math.inf)
     with pytest.raises(TimeoutError, match="vast matrix"), allowance(1e7):
         hpsinc.solve(sampled(lambda x: x * x), digits=200)
 

@@ -19,7 +19,7 @@ from hpsinc.proof import narrowing
 from hpsinc.shooting.counting.opinion import doubted
 from hpsinc.shooting.solutions.newton import Newton
 from hpsinc.sinc import ascent, convergence
-from hpsinc.solver.methods import collocation, taylor
+from hpsinc.solver.methods import dense, taylor
 
 from support import CLOSED_FORMS, FREE, assert_right, number, sampled, shot
 
@@ -99,7 +99,7 @@ def test_a_level_that_nothing_confirms_is_refused_and_kept_out_of_best(monkeypat
         raise ConvergenceError("switched off")
 
     spoil_level_1(monkeypatch, 0.01)
-    monkeypatch.setattr(collocation, "_settled", no_shot)
+    monkeypatch.setattr(dense, "_settled", no_shot)
     monkeypatch.setattr(narrowing, "sharpened", no_shot)
     for problem in ("x^2", sampled(lambda x: x * x)):
         with pytest.raises(ConvergenceError, match="disagree on level 1") as caught:
@@ -182,7 +182,7 @@ def test_meshes_resume_if_the_shot_that_seemed_cheaper_never_ends(monkeypatch):
     monkeypatch.setattr(
         narrowing, "sharpened", lambda *_: shots.append(1) or spend(1e9, "shooting")
     )
-    monkeypatch.delattr(collocation.Collocation, "run")
+    monkeypatch.delattr(dense.DenseSteps, "run")
     monkeypatch.setattr(ascent, "accuracy_for", lambda digits: 1.5 * digits)  # too coarse
     assert_right(hpsinc.solve("x^2")[0], 1)
     assert shots

@@ -73,16 +73,16 @@ class SeriesSum:
 
 @dataclass(frozen=True)
 class FrobeniusSystem:
-    """The exponents at the end are s and s - `gap`."""
+    """The exponents at the end are s and s - `difference`."""
 
     r: Quotient
     g: Quotient
     c: Fraction
-    gap: Ball
+    difference: Ball
 
     @property
     def s(self) -> Ball:
-        return (fraction_to_ball(self.c) + self.gap) / 2
+        return (fraction_to_ball(self.c) + self.difference) / 2
 
     def is_disconjugate(self) -> bool:
         """Whether no solution has two zeros, by Hardy's inequality."""
@@ -109,8 +109,8 @@ class FrobeniusSystem:
     def _errors(self, weight: Fraction, dropped_r: Ball, dropped_g: Ball) -> tuple[Ball, Ball]:
         """ε such that errors of at most ε·τ^weight in u and F give no larger ones back."""
         n, s = fraction_to_ball(weight), self.s
-        by_r, by_g = (part.gain() / (n * (n + self.gap)) for part in (self.r, self.g))
-        u_by_r, u_by_g = (n + abs(self.gap - s)) * by_r, abs(self.r.limit) * by_g
+        by_r, by_g = (part.gain() / (n * (n + self.difference)) for part in (self.r, self.g))
+        u_by_r, u_by_g = (n + abs(self.difference - s)) * by_r, abs(self.r.limit) * by_g
         f_by_r, f_by_g = abs(self.g.limit) * by_r, (n + abs(s)) * by_g
         size_r, size_g = self.r.above.size(), self.g.above.size()
         uu, uf = 1 - u_by_g * size_g, u_by_r * size_r
@@ -165,8 +165,8 @@ class _Summation:
         self, system: FrobeniusSystem, known: list[_SparseTerms], u: Any, f: Any, top: int
     ) -> None:
         r_above, r_below, g_above, g_below = known
-        r0, g0, s, gap = system.r.limit, system.g.limit, system.s, system.gap
-        other = gap - s
+        r0, g0, s, difference = system.r.limit, system.g.limit, system.s, system.difference
+        other = difference - s
         zero = arb_poly([]) if self._has_logs else arb(0)
         u, f, a, b, n = zero + u, zero + f, zero, zero, 0
         (for_u, for_f), waiting = self.dropped, []  # type: ignore[var-annotated]
@@ -195,7 +195,10 @@ class _Summation:
                 return
             n = heapq.heappop(waiting)
             a, b, rate = for_u.pop(n, zero), for_f.pop(n, zero), arb(n) / self._per_unit
-            a_once, b_once = self._integral(a, rate + gap), self._integral(b, rate + gap)
+            a_once, b_once = (
+                self._integral(a, rate + difference),
+                self._integral(b, rate + difference),
+            )
             a_twice, b_twice = self._integral(a_once, rate), self._integral(b_once, rate)
             u, f = a_once + a_twice * other + b_twice * r0, b_once + a_twice * g0 + b_twice * s
 

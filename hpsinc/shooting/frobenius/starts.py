@@ -30,7 +30,7 @@ from hpsinc.shooting.taylor.decisions import UndecidedError
 from hpsinc.shooting.taylor.denominators import cleared, product_of
 
 _GUARD_BITS = 24  # beyond the precision of the shot, for the rounding in a long sum
-_CLEARANCE = 4  # halvings of the distance to a point, that a series keeps clear of its gap
+_CLEARANCE = 4  # halvings of the distance to a point, that a series keeps clear of its sliver
 _TRIAL_ACCURACY = 4  # bits from a short series, that show it to be within its radius
 _MIDDLE_SPAN = 18  # shows how fast the terms fall, and how their number grows
 _SAFE_SHARE, _HIGHEST_RATE = 0.8, 4  # of the bits that each of those terms gained, for later ones
@@ -114,7 +114,7 @@ class SingularPoint:
     ) -> Departure:
         """The solutions with given data at a regular point; for None, the principal solution.
 
-        They are summed at the depth `first` or beyond, but short of the `edge` of a gap.
+        They are summed at the depth `first` or beyond, but short of the `edge` of a sliver.
         """
         bits = current_bits()
         last = first + bits if edge is None else self.vicinity.depth_beyond(edge, -_CLEARANCE)

@@ -77,7 +77,7 @@ def barrier_folds(leg: Leg, start: Ball, stop: Ball, energy: Ball) -> float:
     return sum(map(min, itertools.pairwise(folds)))
 
 
-def gap_start(leg: Leg, side: int, y: Ball, bits: int) -> Ball:
+def sliver_start(leg: Leg, side: int, y: Ball, bits: int) -> Ball:
     """A y so near a regular end that u and p·u' change by 2^-bits of their change from `y`."""
     depth = bits * _LN2 / leg.ends[side].border_rate
     return exact_sum(outermost(side, y, leg.horizon(side)), arb(math.ceil(depth)), side)
@@ -88,7 +88,7 @@ def free_start(leg: Leg, side: int, y: Ball, bits: int, length: Ball) -> Ball:
 
     Toward an infinite end 1/p, q and w may fall faster than any power, and then it is far nearer.
     """
-    last = gap_start(leg, side, y, bits)
+    last = sliver_start(leg, side, y, bits)
     if leg.chart.approach(side).finite:
         return last
     densities = [f * leg.chart.jacobian for f in (leg.piece.p**-1, leg.piece.q, leg.piece.w)]

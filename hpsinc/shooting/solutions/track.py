@@ -18,7 +18,7 @@ from hpsinc.problem.path import Bloch, Mirrored
 from hpsinc.shooting.solutions.coefficients import Aim
 from hpsinc.shooting.solutions.legs import Leg, exact_sum, legs, short
 from hpsinc.shooting.solutions.marching import March
-from hpsinc.shooting.solutions.tails import ROUGH_BITS, excess, gap_start, sampled
+from hpsinc.shooting.solutions.tails import ROUGH_BITS, excess, sampled, sliver_start
 
 # Along one leg, besides those that the zeros take. Round a cell no barrier can be leapt.
 _MOST_STEPS, _MOST_CELL_STEPS = 1500, 5000
@@ -72,7 +72,9 @@ class Track:
     def limit(self, leg: Leg, side: int, bits: int) -> arb:
         """The y at which a leg hands over to the next."""
         return (
-            gap_start(leg, side, leg.horizon(side), bits) if side in leg.ends else leg.bound(side)
+            sliver_start(leg, side, leg.horizon(side), bits)
+            if side in leg.ends
+            else leg.bound(side)
         )
 
     def tail_start(self, side: int) -> arb:

@@ -13,7 +13,7 @@ from hpsinc.expressions.tree import Expr, Polynomial
 from hpsinc.shooting.taylor.asymptotics import sign_beyond
 from hpsinc.shooting.taylor.decisions import sure_sign
 
-_MOST_CELLS = 20_000  # of a bisection, beyond those that closing in on a gap takes
+_MOST_CELLS = 20_000  # of a bisection, beyond those that closing in on a sliver takes
 _MOST_DOUBLINGS = 400  # of the point from which a sign is to hold: out to about 1e120
 _HIGHEST_MULTIPLICITY = 12  # of the zero of a test at a joint; the precision grows by that factor
 
@@ -79,7 +79,7 @@ def on_one_branch(exprs: list[Expr], lower: Ball | None, upper: Ball | None) -> 
             return past if test.coefficients[1] > 0 else -past
         if found := sign_on(test, lower, upper):
             return found
-        # Beside a multiple zero at a joint, values are a power of the gap.
+        # Beside a multiple zero at a joint, values are a power of the sliver.
         with ball_precision(_HIGHEST_MULTIPLICITY * current_bits()):
             return sign_on(test, lower, upper)
 

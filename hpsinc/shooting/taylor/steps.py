@@ -102,7 +102,7 @@ def carry(state: State, steps: list[Step], offset: Ball, x: Ball) -> State:
 
 
 def tiny_step(length: Ball, r: Ball, g: Ball) -> Step | None:
-    """Over a gap on which 1/p and q - λw are only known to lie in two balls; None if too long."""
+    """Over a sliver on which 1/p and q - λw are known only as two balls; None if too long."""
     bend = abs(length * length * r * g)
     if not (r > 0 and bend < 1):
         return None

@@ -10,7 +10,7 @@ Read in this order:
     sinc         Sinc collocation (`hpsinc.sinc`). The cheapest for tens of digits and long lists.
     taylor       Shooting with error bounds, from a guess. For hundreds of digits and for proofs.
     guesses      Where Taylor steps get their first digits from.
-    collocation  Shooting without bounds, for what neither can take, such as a sampled function.
+    dense        Shooting without bounds, for what neither can take, such as a sampled function.
     periodic     Sinc round a periodic cell.
 
 A new method needs a module here, with `name`, `cost` and `run`, and a line in `Solver._methods`.

@@ -10,13 +10,13 @@ from hpsinc.sinc.ascent import Ascent, accuracy_for
 from hpsinc.sinc.convergence import SincMeshes
 from hpsinc.sinc.ladder import Ladder
 from hpsinc.sinc.planning.joints import with_joints_at_features
-from hpsinc.solver.methods.collocation import collocation_seconds
+from hpsinc.solver.methods.dense import dense_seconds
 from hpsinc.solver.methods.goal import Goal
 from hpsinc.solver.methods.groundwork import Groundwork
 from hpsinc.solver.search import InapplicableError, Known
 
 _MOST_CHEAP_DIGITS = 600  # from here on Taylor steps are always cheaper
-_LAST_RESORT = 4.0  # joints are tried once the other methods cost this many times collocation
+_LAST_RESORT = 4.0  # joints are tried once the other methods cost this many times dense steps
 _BORDER_SECONDS = 0.02  # for the long expressions of one border function, on two meshes
 
 
@@ -34,8 +34,8 @@ class Sinc:
             return self._goal.unproved_cost(self._ascent.forecast)
         if self._is_worth_planning(indices):
             return 0.0  # the search for wells that this takes is needed by any method
-        # Unplanned, it still goes before collocation, and after Taylor steps that are cheaper.
-        return collocation_seconds(self._groundwork.equation, indices, self._goal)
+        # Unplanned, it still goes before dense steps, and after Taylor steps that are cheaper.
+        return dense_seconds(self._groundwork.equation, indices, self._goal)
 
     def _is_worth_planning(self, indices: list[int]) -> bool:
         return self._goal.doubles or not (
@@ -91,7 +91,7 @@ class SincWithJoints:
         self._sinc: Sinc | None = None
 
     def cost(self, indices: list[int], known: Known) -> float:
-        least = _LAST_RESORT * collocation_seconds(self._groundwork.equation, indices, self._goal)
+        least = _LAST_RESORT * dense_seconds(self._groundwork.equation, indices, self._goal)
         return max(least, self._sinc.cost(indices, known)) if self._sinc else least
 
     def run(self, indices: list[int], known: Known) -> Iterator[Estimate]:

@@ -1,4 +1,4 @@
-"""A gap of a few ulps around a joint or an end, on which p, q and w need only be bounded."""
+"""A sliver of a few ulps around a joint or an end, on which p, q and w need only be bounded."""
 
 import operator
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ from hpsinc.shooting.taylor.steps import State, Step, carry, tiny_step
 
 
 @dataclass(frozen=True)
-class Gap:
+class Sliver:
     """Balls for 1/p, q and w on every branch that may hold. `tests` are those that may switch."""
 
     r: Ball
@@ -45,8 +45,8 @@ def jump_steps(strength: Expr | None, bits: int) -> list[Step]:
     return [Step(*(arb_poly([entry]) for entry in (1, 0, accurate_constant(strength, bits), 1)))]
 
 
-def gap_on(coefficients: list[Expr], x: Ball, weighed: bool = False) -> Gap | None:
-    """The gap that is the ball x; None if p or w may vanish on it, or a part may be singular.
+def sliver_on(coefficients: list[Expr], x: Ball, weighed: bool = False) -> Sliver | None:
+    """The sliver that is the ball x; None if p or w may vanish on it, or a part may be singular.
 
     If it is `weighed`, w is known not to be negative, and may vanish.
     """
@@ -79,4 +79,4 @@ def gap_on(coefficients: list[Expr], x: Ball, weighed: bool = False) -> Gap | No
 
     p, q, w = map(value, coefficients)
     bounded = all(ball.is_finite() for ball in known.values())
-    return Gap(1 / p, q, w, tests) if bounded and p > 0 and (weighed or w > 0) else None
+    return Sliver(1 / p, q, w, tests) if bounded and p > 0 and (weighed or w > 0) else None

@@ -1,6 +1,6 @@
 """Shooting without error bounds as a `Method`, for separated or periodic ends.
 
-It need only sample q and w. It has nothing to do with Sinc collocation: see `shooting.solutions`.
+It need only sample q and w. The steps are those of `shooting.solutions`.
 """
 
 import logging
@@ -34,20 +34,20 @@ _APART = 30  # a cluster ends where the next level is this many times its width 
 _LARGEST_CLUSTER = 64  # levels; the search for the ends of a cluster gives up here
 
 
-class Collocation:
+class DenseSteps:
     """Each turn finds the highest level that is left, whose wells serve the lower ones too.
 
     Counts locate it, and Newton's method on shots gives its digits. The error is estimated as it is
     for meshes: from two shots, the second finer.
     """
 
-    name = "Collocation"
+    name = "Dense steps"
 
     def __init__(self, groundwork: Groundwork, goal: Goal) -> None:
         self._groundwork, self._goal = groundwork, goal
 
     def cost(self, indices: list[int], known: Known) -> float:
-        return collocation_seconds(self._groundwork.equation, indices, self._goal)
+        return dense_seconds(self._groundwork.equation, indices, self._goal)
 
     def run(self, indices: list[int], known: Known) -> Iterator[Estimate]:
         groundwork, index, digits = self._groundwork, indices[-1], self._goal.working_digits
@@ -85,7 +85,7 @@ class Collocation:
         raise ConvergenceError(f"shooting cannot tell level {guess.index} from its neighbours")
 
 
-def collocation_seconds(equation: Equation, indices: list[int], goal: Goal) -> float:
+def dense_seconds(equation: Equation, indices: list[int], goal: Goal) -> float:
     steps = sum(_STEPS + _STEPS_PER_PIECE * len(equation.pieces) + k for k in indices)
     seconds = steps * _STEP_SECONDS * (goal.working_digits / 30) ** 2
     return goal.unproved_cost(max(_LEAST_SECONDS, _CAUTION * seconds))
