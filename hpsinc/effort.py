@@ -13,18 +13,20 @@ import itertools
 import math
 import sys
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import Any, TypeVar
 
 from hpsinc.errors import ConvergenceError, InputError, OutOfTimeError
 
 _LARGE_STEP = 0.3  # of the work so far; a larger step is named as the cause of an overrun
 # A step cannot be interrupted, so it is not begun if even this part of its nominal time is lacking.
 _FAST_MACHINE = 0.5
+
+_Error = TypeVar("_Error", bound=ConvergenceError)
 
 
 class TooMuchWorkError(ConvergenceError):
@@ -64,7 +66,7 @@ class Overrun(BaseException):
         large = step > _LARGE_STEP * spent
         self.cause = f"{work} would take" if large else f"this was given up while {work}: it takes"
 
-    def as_error(self, kind: type[ConvergenceError], how_long: str) -> ConvergenceError:
+    def as_error(self, kind: type[_Error], how_long: str) -> _Error:
         error = kind(". ".join([f"{self.cause} {how_long}", *self.remarks]))
         error.best = self.best
         return error
@@ -116,11 +118,17 @@ def _within(current: _Allowance | None) -> Iterator[None]:
 
 
 @contextmanager
-def _granted(seconds: float) -> Iterator[_Allowance]:
+def _granted(seconds: float, error: Callable[[Overrun], ConvergenceError]) -> Iterator[None]:
+    """An allowance, whose own `Overrun` becomes an error here."""
     outer = _CURRENT.get()
     meter = outer.meter if outer else _Meter()
     with _within(own := _Allowance(meter, outer, meter.spent, meter.spent + seconds)):
-        yield own
+        try:
+            yield
+        except Overrun as overrun:
+            if overrun.allowance is not own:
+                raise
+            raise error(overrun) from None
 
 
 class CommonAccount:
@@ -145,36 +153,28 @@ class CommonAccount:
                 each.limit += spent() - before
 
 
-@contextmanager
-def allowance(seconds: float) -> Iterator[None]:
+def allowance(seconds: float) -> AbstractContextManager[None]:
     """Raise `TooMuchWorkError` from this block, if it would take more nominal seconds."""
-    with _granted(seconds) as own:
-        try:
-            yield
-        except Overrun as overrun:
-            if overrun.allowance is not own:
-                raise
-            error = overrun.as_error(TooMuchWorkError, "too long")
-            assert isinstance(error, TooMuchWorkError)
-            error.needed = overrun.needed
-            raise error from None
+
+    def error(overrun: Overrun) -> TooMuchWorkError:
+        found = overrun.as_error(TooMuchWorkError, "too long")
+        found.needed = overrun.needed
+        return found
+
+    return _granted(seconds, error)
 
 
-@contextmanager
-def default_allowance(seconds: float) -> Iterator[None]:
+def default_allowance(seconds: float) -> AbstractContextManager[None]:
     """That of a whole request, which raises `OutOfTimeError`. A `time_limit` takes its place."""
+
+    def error(overrun: Overrun) -> OutOfTimeError:
+        overrun.remarks.append(
+            "To go on for longer, give timeout=SECONDS (--timeout), or math.inf for no limit"
+        )
+        return overrun.as_error(OutOfTimeError, "more work than is allowed by default")
+
     current = _CURRENT.get()
-    is_timed = current and current.meter.deadline is not None
-    with _granted(math.inf if is_timed else seconds) as own:
-        try:
-            yield
-        except Overrun as overrun:
-            if overrun.allowance is not own:
-                raise
-            overrun.remarks.append(
-                "To go on for longer, give timeout=SECONDS (--timeout), or math.inf for no limit"
-            )
-            raise overrun.as_error(OutOfTimeError, "more work than is allowed by default") from None
+    return _granted(math.inf if current and current.meter.deadline is not None else seconds, error)
 
 
 def checked_timeout(timeout: object) -> float | None:
@@ -192,8 +192,9 @@ def time_limit(timeout: float | None) -> Iterator[None]:
     if (seconds := checked_timeout(timeout)) is None:
         yield
         return
-    with _granted(math.inf) as own:
-        before, own.meter.deadline = own.meter.deadline, time.monotonic() + seconds
+    with allowance(math.inf):  # which starts the meter, if none runs
+        meter = next(_in_force()).meter
+        before, meter.deadline = meter.deadline, time.monotonic() + seconds
         try:
             yield
         except Overrun as overrun:
@@ -201,4 +202,4 @@ def time_limit(timeout: float | None) -> Iterator[None]:
                 raise
             raise overrun.as_error(OutOfTimeError, f"longer than timeout={seconds:g}") from None
         finally:
-            own.meter.deadline = before
+            meter.deadline = before
