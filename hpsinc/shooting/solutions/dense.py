@@ -22,6 +22,7 @@ from hpsinc.shooting.solutions.recurrence import taylor_terms
 WORK = "shooting at this precision"
 _SHRINK = 0.75  # the part of a step that is tried next, if the coefficients fail their check
 _MOST_SHRINKINGS = 24  # before the series are made anew, for a shorter step
+_TERMS_PER_SIGN = 6  # a series that has converged has about 30 terms for each zero, or more
 _LAST_TERMS = 6  # that must be negligible; symmetry can make several in a row vanish
 
 
@@ -84,6 +85,14 @@ class DenseStep:
         with ball_precision(self.bits):
             integral: arb = (self.u * other.u * self.weight).integral()(self.end)
             return integral * self.length.sgn() * self.scale * other.scale
+
+    def signs(self) -> list[arb]:
+        """Those of a real u, from left to right, at places that no two zeros fit between."""
+        count = 1 if self.is_leap else self.u.length() // _TERMS_PER_SIGN + 2
+        end, sign = self.end / count, self.scale.sgn()
+        with ball_precision(self.bits):
+            values = [1 if self.is_leap else self.u(end * (n + 0.5)).mid() for n in range(count)]
+        return [(sign * u).sgn() for u in values[:: 1 if self.stop > self.start else -1]]
 
     def scaled(self, factor: arb) -> "DenseStep":
         return replace(self, scale=(self.scale * factor).mid())

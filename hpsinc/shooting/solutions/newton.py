@@ -44,8 +44,16 @@ class Newton:
         self._restart()
 
     def level(self, bits: int, bias: float = 0.0) -> arb:
-        """The level to about 2^-bits gaps. `bias` is as in `Aim`."""
-        self._converged(bits, bits // 2 + _SLACK_BITS, bias)
+        """The level to about 2^-bits gaps. `bias` is as in `Aim`.
+
+        Between separated ends the shot's own zeros must bear out the index that the estimate had.
+        """
+        shot, track = self._converged(bits, bits // 2 + _SLACK_BITS, bias), self._track
+        if isinstance(shot, Joined) and shot.zeros() != track.path.rank(track.index):
+            raise ConvergenceError(
+                f"the solution where counts in doubles put level {track.index} has the zeros of "
+                "another level"
+            )
         return self._energy
 
     def function(self, bits: int) -> DenseOutput:

@@ -60,6 +60,11 @@ class DenseOutput:
             y = lower if place < lower else upper if place > upper else y
         return step.at(leg, y, order)
 
+    def zeros(self) -> int:
+        """How often a real solution changes sign along its steps."""
+        signs = (sign for steps in self._steps for step in steps for sign in step.signs())
+        return sum(a != b for a, b in itertools.pairwise(s for s in signs if not s.is_zero()))
+
     def marks(self) -> list[arb]:
         """Values of x so close together that the function is plain between them."""
         found = [
