@@ -21,7 +21,6 @@ from hpsinc.backends.precision import (
 from hpsinc.effort import Overrun, allowance, default_allowance, remaining
 from hpsinc.errors import (
     ConvergenceError,
-    FloatCoefficientError,
     InputError,
     NoSuchEigenvalueError,
     ProofError,
@@ -54,15 +53,10 @@ def answer(
 ) -> Spectrum:
     """What `solve` returns, for ascending indices and checked arguments. It gives no warnings."""
     with default_allowance(_seconds_allowed(problem, digits, indices[-1])):
-        try:
-            request = _Request(problem, digits, backend, backend == "float64", prove)
-            spectrum = request.solved(indices)
-        except FloatCoefficientError:
-            # This cannot be asked beforehand: a function may return a float at only some points.
-            if (digits or 0) > DOUBLE_DIGITS:
-                raise
-            # Only the error bound for doubles allows for rounded coefficients.
-            request = _Request(problem, digits, backend, True, prove)
+        request = _Request(problem, digits, backend, prove)
+        spectrum = request.solved(indices)
+        if request.is_outdated:
+            request = _Request(problem, digits, backend, prove)
             spectrum = request.solved(indices)
     return proved(spectrum, request.solver.prover) if prove else spectrum
 
@@ -103,20 +97,28 @@ def _seconds_allowed(problem: Problem, digits: int | None, top: int) -> float:
 class _Request:
     """Analyses a problem, and turns the solver's estimates and failures into the user's.
 
-    With `doubles` the levels are found to what doubles allow, and then held against `digits`.
+    On the float64 backend, or if a coefficient gives doubles, the levels are found to what doubles
+    allow and then held against `digits`. Only that error bound allows for rounded coefficients.
     """
 
-    def __init__(
-        self, problem: Problem, digits: int | None, backend: str, doubles: bool, prove: bool
-    ) -> None:
+    def __init__(self, problem: Problem, digits: int | None, backend: str, prove: bool) -> None:
         self._problem, self._backend = problem, backend
-        self._goal = Goal(digits, doubles, prove)
-        straight = straightened(problem, allow_float=doubles)
-        equation = straight.equation if straight else analyse(problem, allow_float=doubles)
+        self._allows_floats = allow_float = backend == "float64" or (digits or 0) <= DOUBLE_DIGITS
+        straight = straightened(problem, allow_float)
+        equation = straight.equation if straight else analyse(problem, allow_float=allow_float)
+        self._goal = Goal(digits, backend == "float64" or self._has_rounded(), prove)
         # The index of a periodic level does not give its parity.
         self._symmetric = not problem.periodic and (straight or equation).is_symmetric
         self._census = Census(equation)
         self.solver = Solver(equation, None if straight else problem, self._census.require)
+
+    @property
+    def is_outdated(self) -> bool:
+        """Whether a function has returned its first float only since the problem was analysed."""
+        return not self._goal.doubles and self._has_rounded()
+
+    def _has_rounded(self) -> bool:
+        return self._allows_floats and any(f.has_rounded for f in parsed(self._problem).sampled)
 
     def solved(self, indices: list[int]) -> Spectrum:
         """If a proof is asked for, only levels that their method proved have an enclosure yet."""

@@ -16,6 +16,7 @@ from hpsinc.effort import allowance, spend
 from hpsinc.estimates import Estimate
 from hpsinc.problem.analysis import analyse
 from hpsinc.proof import narrowing
+from hpsinc.shooting.counting.location import Locator
 from hpsinc.shooting.counting.opinion import doubted
 from hpsinc.shooting.solutions.newton import Newton
 from hpsinc.sinc import ascent, convergence
@@ -108,6 +109,27 @@ def test_a_level_that_nothing_confirms_is_refused_and_kept_out_of_best(monkeypat
             (0, 1),
             (2, 5),
         ]
+
+
+@pytest.mark.parametrize("q", ["x^2", "x^2 + 2x"])
+@pytest.mark.parametrize(("true", "claimed"), [(0, 2), (3, 1), (40, 42)])
+def test_a_shot_counts_its_own_zeros_if_the_counts_are_wrong(monkeypatch, q, true, claimed):
+    equation = analyse(Problem(q, interval=(-30, 31) if "+" in q else None))
+    assert round(float(shot(equation, true, 20).value)) == 2 * true + 1 - ("+" in q)
+    locate = Locator.locate
+    monkeypatch.setattr(
+        Locator,
+        "locate",
+        lambda self, _: {claimed: replace(locate(self, [true])[true], index=claimed)},
+    )
+    with pytest.raises(ConvergenceError, match="zeros of another level"):
+        shot(equation, claimed, 20)
+
+
+@pytest.mark.parametrize("width", [3, 1e-2, 1e-4])
+def test_a_function_that_gives_floats_only_somewhere_is_solved_as_doubles(width):
+    q = sampled(lambda x: float(x * x) if abs(x - 0.7) < width else x * x)
+    assert_right(hpsinc.solve(q, 1, digits=10)[0], 3, digits=10)
 
 
 def test_shooting_sees_a_faint_narrow_bump():

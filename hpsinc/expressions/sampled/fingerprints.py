@@ -10,6 +10,7 @@ from numbers import Real
 from typing import Any, TypeAlias
 
 import mpmath
+import numpy as np
 
 from hpsinc.backends.precision import PicklesExactly, mpmath_precision
 from hpsinc.errors import CoefficientError
@@ -50,12 +51,14 @@ class CallLog:
 
     def __init__(self) -> None:
         self.count = 0
+        self.has_float = False  # whether any call, kept or not, returned one
         self._stride = 1
         self._kept: list[_Sample] = []
         self._latest: tuple[int, Fingerprint] | None = None
 
     def add(self, x: Any, value: Any) -> None:
         self.count += 1
+        self.has_float |= isinstance(value, float | np.floating)
         if self.count % self._stride == 0 and (value := _as_mpf(value)) is not None:
             self._kept.append((mpmath.mp.prec, x, value))
             if len(self._kept) > _MOST_KEPT:

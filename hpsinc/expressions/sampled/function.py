@@ -157,6 +157,11 @@ class Sampled:
                 f"mpmath alone. It could not be traced, since {self.reason}",
             )
 
+    @property
+    def has_rounded(self) -> bool:
+        """Whether any value so far was a double. A function may return one at only some points."""
+        return self._is_in_doubles or self.log.has_float
+
     def fingerprint(self) -> Fingerprint:
         """Of the calls so far."""
         in_doubles = self._is_in_doubles  # which makes some calls, if there were none
