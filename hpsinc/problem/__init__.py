@@ -27,5 +27,5 @@ Terms
                 limit-point, as Weyl classified them.
     principal   The solution that is smallest toward an end, which "auto" selects (Friedrichs).
     threshold   Where the continuous spectrum starts.
-    cell        The interval of a periodic problem.
+    unit cell   The interval of a periodic problem. Any other *cell* is one interval of a mesh.
 """

@@ -1,4 +1,4 @@
-"""What the methods for periodic problems need to know of the cell."""
+"""What the methods for periodic problems need to know of the unit cell."""
 
 import numpy as np
 
@@ -20,7 +20,7 @@ def ends_of(piece: Piece) -> tuple[Expr, Expr]:
 
 
 def repeats_exactly(equation: Equation) -> bool:
-    """Whether p, q and w are each one formula, with the length of the cell as a period."""
+    """Whether p, q and w are each one formula, with the length of the unit cell as a period."""
     if len(equation.pieces) > 1 or equation.is_opaque or equation.deltas:
         return False
     (piece,), forms = equation.pieces, Normalizer()

@@ -15,7 +15,7 @@ _BITS = 128
 
 
 def extreme_scale(given: Parsed, decades: int) -> str | None:
-    """The cause, if throughout the cell a scale of the levels is sure to be beyond 10^±decades."""
+    """The cause, if throughout the unit cell a scale of the levels is surely beyond 10^±decades."""
     a, b = given.a, given.b
     if given.phase is None or a is None or b is None or given.sampled or given.has_curves:
         return None

@@ -85,6 +85,6 @@ class Prover:
         passage = Passage(self._course(bits), window)
         with passage.rough_precision():
             cuts = Cuts(passage.parts, passage.held, decay)
-        # An uncut cell multiplies its steps in balls, which keep an error wherever it is made.
+        # An uncut unit cell multiplies its steps in balls, which keep an error wherever it is made.
         is_uncut = self.outline.given.phase and len(cuts.spans) == 1
         return passage.shot(cuts.spans, Pace(window, bits, None if is_uncut else cuts.depth))

@@ -255,7 +255,7 @@ class Course:
         return start
 
     def crossing(self, n: int, window: Window) -> Crossing:
-        """From the range before place n into range n. For n = 0 it joins the ends of a cell.
+        """From the range before place n into range n. For n = 0 it joins the ends of a unit cell.
 
         The two sides are steps apart, since with a delta between them each may hold a zero.
         """

@@ -21,7 +21,7 @@ Read in this order:
     rung, ladder                 Meshes that hold the levels wanted.
     ascent, convergence          Finer meshes until two agree, and the error that this gives.
 
-Beside these, `fourier/` has the basis for a smooth periodic cell, `expansion` evaluates an
+Beside these, `fourier/` has the basis for a smooth unit cell, `expansion` evaluates an
 eigenvector between the points, `auxiliary` turns a count of bound levels into an eigenvalue
 problem, and `paper` has the map and the step exactly as published, for `discretize`.
 """

@@ -195,7 +195,7 @@ class Pencil:
 
 
 class PeriodicPencil(Pencil):
-    """The unknowns are √p·u at the middles of `size` equal parts of the cell."""
+    """The unknowns are √p·u at the middles of `size` equal parts of the unit cell."""
 
     def __init__(self, equation: Equation, n: int, backend: Backend) -> None:
         if not repeats_exactly(equation):

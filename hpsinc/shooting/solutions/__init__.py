@@ -27,6 +27,6 @@ Read in this order:
     track          The legs of one level, with their cores.
     output         The piecewise polynomial that the steps make up.
     separated      A shot from both ends.
-    bloch          A shot round a periodic cell.
+    bloch          A shot round a unit cell.
     newton         Newton's method on the energy. This is the way in.
 """

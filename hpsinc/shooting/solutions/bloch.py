@@ -1,4 +1,4 @@
-"""A shot round a periodic cell, by Green's function at an energy beside the level.
+"""A shot round a unit cell, by Green's function at an energy beside the level.
 
 With its source where the eigenfunction is large, Green's function is that eigenfunction, but for a
 part as small as the energy's error over the gap. Levels may be double, or closer together than the
@@ -53,7 +53,7 @@ class BlochShot:
                 for n, pair in self._bases
             ]
             self._length: arb = sum((abs(m[0, 1]) for m in transfers), arb(0))  # about ∫dx/p
-            # Growing solutions cancel round the cell, so there is room for twice their growth.
+            # Growing solutions cancel round the unit cell, so there is room for twice their growth.
             self._bits = _ALGEBRA_FACTOR * aim.working_bits + int(2 * self._growth(transfers))
         with ball_precision(self._bits):
             self._factor = (phase.sign * acb(0, constant_value(phase.angle)).exp()).mid()

@@ -20,7 +20,7 @@ from hpsinc.shooting.solutions.legs import Leg, exact_sum, legs, short
 from hpsinc.shooting.solutions.marching import March
 from hpsinc.shooting.solutions.tails import ROUGH_BITS, excess, sampled, sliver_start
 
-# Along one leg, besides those that the zeros take. Round a cell no barrier can be leapt.
+# Along one leg, besides those that the zeros take. Round a unit cell no barrier can be leapt.
 _MOST_STEPS, _MOST_CELL_STEPS = 1500, 5000
 _LOGARITHMIC_STEP = 2  # a first guess, in y
 _MOST_QUARTERINGS = 260  # of a length; they span the 150 decades that a problem may

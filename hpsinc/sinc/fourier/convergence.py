@@ -15,7 +15,7 @@ from hpsinc.sinc.fourier.harmonics import Harmonics
 from hpsinc.sinc.fourier.levels import RingLevels
 from hpsinc.sinc.fourier.matrices import sampled_cell, size_for
 
-_GENERIC = Fraction(37, 100)  # of the way across the cell, where q/w is unlikely to be special
+_GENERIC = Fraction(37, 100)  # of the way across the unit cell, where q/w is unlikely to be special
 _ORIGIN_BITS = 1024  # more than the levels have, since the origin may be any double's size
 
 
@@ -27,9 +27,9 @@ def converge_periodic(
 
 
 class FourierMeshes:
-    """Equally spaced points round the cell as `ascent.Meshes`, for the levels up to `top`.
+    """Equally spaced points round the unit cell as `ascent.Meshes`, for the levels up to `top`.
 
-    `landmarks` are places in the cell's chart with few features between them.
+    `landmarks` are places in the unit cell's chart with few features between them.
     """
 
     def __init__(self, equation: Equation, top: int, digits: int, landmarks: Array) -> None:

@@ -14,7 +14,7 @@ from hpsinc.problem.cell import shares
 from hpsinc.problem.pieces import Piece
 from hpsinc.sinc.fourier.matrices import cell_samples
 
-_LEAST_SAMPLES, _SAMPLES_PER_FEATURE = 32, 4  # of the coefficients, round the cell
+_LEAST_SAMPLES, _SAMPLES_PER_FEATURE = 32, 4  # of the coefficients, round the unit cell
 _MARGIN = 4.0  # in powers of e, for the terms that an estimate by the largest leaves out
 # The rates at which waves may fall off, for each wave, are tried on a geometric grid: from this
 # slowest one, and so many that they are a few per cent apart.
@@ -28,7 +28,7 @@ _TOO_MANY = "a periodic Sinc mesh cannot hold so many harmonics, or so deep a we
 
 
 class Harmonics:
-    """In units in which the cell is 2π long, so that harmonic m has the wave number m."""
+    """In units in which the unit cell is 2π long, so that harmonic m has the wave number m."""
 
     def __init__(self, piece: Piece, landmarks: Array, top: int) -> None:
         self._piece, self._top, self._accuracy, self._last = piece, top, 0.0, 0

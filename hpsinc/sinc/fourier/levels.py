@@ -22,7 +22,7 @@ _UNORDERED = 1e-9
 
 
 class RingLevels:
-    """The pencil of a sampled cell, decomposed in doubles. `top` is the highest index wanted.
+    """The pencil of a sampled unit cell, decomposed in doubles. `top` is the highest index wanted.
 
     Attributes
     ----------

@@ -1,4 +1,4 @@
-"""The pencil on n equally spaced points of the cell, for √p·u.
+"""The pencil on n equally spaced points of the unit cell, for √p·u.
 
 The basis is the Dirichlet kernel sin(πt)/(n·sin(πt/n)), which is periodic for odd n and
 antiperiodic for even n, times e^(i·angle·t/n). The pencil is Hermitian, and Toeplitz plus diagonal.

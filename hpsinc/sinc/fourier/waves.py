@@ -110,7 +110,7 @@ def _with_samples(diagonal: Array, samples: Array, bits: int, mirrored: bool) ->
 
 
 def _harmonics(values: Array) -> Array:
-    """About the middle of the cell. Since 2dm = d² + m² - (d - m)², they are a convolution.
+    """About the middle of the unit cell. Since 2dm = d² + m² - (d - m)², they are a convolution.
 
     That is Bluestein's method, which in integers is faster than `acb.dft` unless the size is round.
     """

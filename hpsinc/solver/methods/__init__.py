@@ -11,7 +11,7 @@ Read in this order:
     taylor       Shooting with error bounds, from a guess. For hundreds of digits and for proofs.
     guesses      Where Taylor steps get their first digits from.
     dense        Shooting without bounds, for what neither can take, such as a sampled function.
-    periodic     Sinc round a periodic cell.
+    periodic     Sinc round a unit cell.
 
 A new method needs a module here, with `name`, `cost` and `run`, and a line in `Solver._methods`.
 Costs are in nominal seconds (see `hpsinc.effort`); their rates were fitted to the problems of

@@ -53,7 +53,7 @@ class DenseSteps:
         groundwork, index, digits = self._groundwork, indices[-1], self._goal.working_digits
         _LOG.info("shooting for level %d", index)
         if groundwork.equation.phase:
-            groundwork.locations(indices)  # round a cell, all are located as soon as one is
+            groundwork.locations(indices)  # round a unit cell, all are located as soon as one is
         guess = groundwork.location(index, digits).estimate
         level = _settled(groundwork.equation, guess, *self._cluster(guess), digits)
         # The counts that located the level are its second opinion, if it stays where they put it.

@@ -57,7 +57,7 @@ class Groundwork:
         return self._ladder
 
     def landmarks(self, digits: int) -> list[Array]:
-        """For each piece of a periodic cell, places with few features between them."""
+        """For each piece of a unit cell, places with few features between them."""
         if self._landmarks[0] < digits:
             self._landmarks = digits, period_landmarks(self.equation, 2 * accuracy_for(digits))
         return self._landmarks[1]

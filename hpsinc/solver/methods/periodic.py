@@ -1,4 +1,4 @@
-"""Sinc round a periodic cell, as a `Method`. docs/periodic.md has the theory."""
+"""Sinc round a unit cell, as a `Method`. docs/periodic.md has the theory."""
 
 from collections.abc import Iterator
 
@@ -11,7 +11,7 @@ from hpsinc.solver.search import Known
 
 
 class PeriodicSinc:
-    """For coefficients that are smooth across the ends of the cell. One turn finds every level."""
+    """For coefficients that are smooth across the ends of the unit cell. One turn finds all."""
 
     name = "Periodic Sinc"
 
