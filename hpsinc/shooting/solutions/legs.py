@@ -229,23 +229,37 @@ def legs(equation: Equation) -> list[Leg]:
             and piece.chart.contains(stop)
         ):
             piece, ends = piece.cut([stop])[0], {-1: ends[-1]}
-        first, *rest = _legs(n, piece, ends, equation.reach)
+        first, *rest = piece_legs(n, piece, unbounded_ends(piece, ends), equation.reach)
         found += [replace(first, jump=path.jumps.get(n, ZERO)), *rest]
     return found
 
 
-def _legs(number: int, piece: Piece, ends: dict[int, End], reach: float) -> list[Leg]:
+def unbounded_ends(piece: Piece, ends: dict[int, End]) -> dict[int, End]:
+    """By side, those `ends` of a piece that a leg can only approach."""
+    if piece.is_row:
+        return {}
+    found = {s: end for s, end in ends.items() if not _is_analytic(piece, s, end)}
+    near = 1 if piece.chart.b else -1
+    if not (piece.chart.a and piece.chart.b) and near not in found and ends[-near].algebraic:
+        found[near] = End(piece.chart.describe_end(near), 0.5, regular=True, limit_circle=True)
+    return found
+
+
+def piece_legs(
+    number: int, piece: Piece, unbounded: dict[int, End], reach: float, shifts: bool = True
+) -> list[Leg]:
+    """One or two. Unless it `shifts`, their origin is 0, as a sampled function needs."""
     a, b = piece.chart.a, piece.chart.b
     if piece.is_row:
         line = Chart(None, None)
         return [Leg(number, piece, ZERO, replace(piece, chart=line), line, a, b, {}, reach)]
-    unbounded = {s: end for s, end in ends.items() if not _is_analytic(piece, s, end)}
+    shifts = shifts and not is_opaque(piece.q, piece.w)
 
     def leg(side: int, lower: Expr | None, upper: Expr | None, far: dict[int, End]) -> Leg:
         """Measured from its end on one side; logarithmic if that is a finite one of `far`."""
         end = (a, b)[side > 0]
         anchor = end or piece.chart.centre
-        origin = ZERO if anchor.rational is None or is_opaque(piece.q, piece.w) else anchor
+        origin = anchor if shifts and anchor.rational is not None else ZERO
         anchor -= origin
         chart = half_line(anchor, -side) if end and side in far else Chart(None, None, anchor)
         local = Piece(chart, *(_shifted(f, origin) for f in piece.functions))
@@ -253,12 +267,8 @@ def _legs(number: int, piece: Piece, ends: dict[int, End], reach: float) -> list
 
     if a is not None and b is not None:
         halves = {-1: (a, (a + b) / 2), 1: ((a + b) / 2, b)}
-        return [leg(s, *halves[s], {s: ends[s]} if s in unbounded else {}) for s in (-1, 1)]
-    near = 1 if b else -1
-    if near not in unbounded and ends[-near].algebraic:
-        place = piece.chart.describe_end(near)
-        unbounded[near] = End(place, 0.5, regular=True, limit_circle=True)
-    return [leg(near, a, b, unbounded)]
+        return [leg(s, *halves[s], {s: unbounded[s]} if s in unbounded else {}) for s in (-1, 1)]
+    return [leg(1 if b else -1, a, b, unbounded)]
 
 
 def _shifted(expr: Expr, origin: Expr) -> Expr:

@@ -14,7 +14,7 @@ from hpsinc.expressions.evaluation import constant_value
 from hpsinc.expressions.tree import Expr
 from hpsinc.shooting.solutions.dense import DenseStep
 from hpsinc.shooting.solutions.legs import Leg, exact_sum, short
-from hpsinc.shooting.solutions.track import Track
+from hpsinc.shooting.solutions.track import Position, Track
 
 # Fractions of a step. It may hold more than a wave, but u cannot be small at all of these.
 _SPOTS = (0.1875, 0.5, 0.8125)
@@ -44,13 +44,19 @@ class DenseOutput:
 
     def at(self, x: arb, order: int = 0) -> Any:
         """u, or p·u' if `order` is 1. The radius shows only what x's own radius does."""
-        x, mirrored = self.track.folded(x)
-        return self._folded_at(self.track.locate(x), x, mirrored, order)
+        return self.at_position(self.track.position(x), order)
+
+    def at_position(self, position: Position, order: int) -> Any:
+        number, y, mirrored = position
+        if not y.is_finite():
+            return arb.nan()
+        return self.on_leg(number, y, order) * self._sign(mirrored, order)
 
     def at_point(self, point: Expr, order: int) -> Any:
         """The same at an exact point, which may be on a joint or very near one."""
         number, point, mirrored = self.track.place(point)
-        return self._folded_at(number, constant_value(point), mirrored, order)
+        y = self.track.legs[number].coordinate(constant_value(point))
+        return self.at_position(Position(number, y, mirrored), order)
 
     def on_leg(self, number: int, y: arb, order: int = 0) -> Any:
         leg, place = self.track.legs[number], y.mid()
@@ -114,12 +120,6 @@ class DenseOutput:
 
     def _sign(self, mirrored: bool, order: int) -> int:
         return -1 if mirrored and (self.track.index + order) % 2 else 1
-
-    def _folded_at(self, number: int, x: arb, mirrored: bool, order: int) -> Any:
-        y = self.track.legs[number].coordinate(x)
-        if not y.is_finite():
-            return arb.nan()
-        return self.on_leg(number, y, order) * self._sign(mirrored, order)
 
 
 def _lower(step: DenseStep) -> arb:

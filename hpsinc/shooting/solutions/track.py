@@ -40,6 +40,14 @@ class Terrain(NamedTuple):
     landmarks: Sequence[arb] = ()
 
 
+class Position(NamedTuple):
+    """A point as y in the leg of a `number`. If it is `mirrored`, that is the point's image."""
+
+    number: int
+    y: arb
+    mirrored: bool
+
+
 class Track:
     """The path of `equation`, for the level of this `index` near `energy`, with its `gap`."""
 
@@ -98,12 +106,14 @@ class Track:
             return centre - past, True
         return x, False
 
-    def locate(self, x: arb) -> int:
-        """The number of the leg that holds a folded x."""
+    def position(self, x: arb) -> Position:
+        """It is the same on the tracks of all the levels of one equation."""
+        x, mirrored = self.folded(x)
         bits = 1 << x.bits().bit_length() + 1
         if bits not in self._cuts:
             self._cuts[bits] = [accurate_constant(j, max(bits, 256)).mid() for j in self._joints]
-        return bisect.bisect(self._cuts[bits], x.mid())
+        number = bisect.bisect(self._cuts[bits], x.mid())
+        return Position(number, self.legs[number].coordinate(x), mirrored)
 
     def place(self, point: Expr) -> tuple[int, Expr, bool]:
         """The leg of an exact point, the point that stands for it, and whether that is its image.
