@@ -1,6 +1,7 @@
 """A problem's arguments as expression trees."""
 
 import contextlib
+import copy
 import inspect
 import math
 import re
@@ -121,6 +122,24 @@ class Parsed:
         if scope.unnamed:
             scope = replace(scope, variables=variables_among(names_in([text]) - {*self.params}, []))
         return self._on_interval(role, text, scope, *_parsed(role, text, scope))
+
+    def function(self, role: str, value: Any) -> "Expr | Sampled":
+        """The same for whatever `arguments.coefficient` gives."""
+        if isinstance(value, str):
+            return self.expression(role, value)
+        if not isinstance(source := _source(role, value, self._span), Trace):
+            return source
+        text, scope = source.text, source.scope
+        return self._on_interval(role, text, scope, *_parsed(role, text, scope))
+
+    def within(self, a: Expr | None, b: Expr | None, params: Mapping[str, Any]) -> "Parsed":
+        """For further functions that need hold only from a to b, and may use more parameters."""
+        part = copy.copy(self)
+        part.a, part.b, part.doubts = a, b, []
+        part.params = {n: v for n, v in params.items() if n not in self._scope.variables}
+        part.params |= self.params
+        part._scope = replace(self._scope, params=part.params)
+        return part
 
     def constant(self, role: str, text: str) -> Expr:
         expr, provisos = _parsed(role, text, replace(self._scope, unnamed=False))
