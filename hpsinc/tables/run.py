@@ -26,7 +26,7 @@ from hpsinc.solver.request import answer
 from hpsinc.solver.rounded import RoundedConstants
 from hpsinc.solver.solve import Indices, checked_indices
 from hpsinc.tables import storage
-from hpsinc.tables.grid import ParameterGrid, is_several
+from hpsinc.sweeps.grid import ParameterGrid, is_several
 from hpsinc.tables.locking import locked
 from hpsinc.tables.pool import core_count, finished_rows, local_pool
 from hpsinc.tables.sameness import differences

@@ -8,7 +8,7 @@ from hpsinc.expressions.syntax.names import USUAL, Scope
 from hpsinc.expressions.syntax.parser import parse_with_provisos
 from hpsinc.expressions.syntax.tokens import tokenize
 from hpsinc.expressions.tree import Branch, Call, Expr, Opaque, Power, Product, Sum, walk
-from hpsinc.tables.grid import Axis, ParameterGrid
+from hpsinc.sweeps.grid import Axis, ParameterGrid
 
 
 def differences(stored: dict[str, Any], request: dict[str, Any]) -> list[str]:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from hpsinc.errors import InputError
-from hpsinc.tables.grid import ParameterGrid
+from hpsinc.sweeps.grid import ParameterGrid
 from hpsinc.text.decimals import DECIMAL
 from hpsinc.text.files import TABLE_FORMAT, file_error
 
