@@ -4,9 +4,9 @@
     >>> print(hpsinc.solve("x^4", digits=20)[0])
     1.0603620904841828996
 
-`Problem` states an equation, `solve` finds its levels, `audit` judges someone else's, and `table`
-runs over a grid of parameters. To read the code, begin with `solver/solve.py`; each package opens
-with its job, its terms and a reading order.
+`Problem` states an equation, `solve` finds its levels, `audit` judges someone else's, and `sweep`
+and `table` run over a grid of parameters. To read the code, begin with `solver/solve.py`; each
+package opens with its job, its terms and a reading order.
 """
 
 from importlib import import_module
@@ -34,6 +34,8 @@ if TYPE_CHECKING:
     from hpsinc.solver.discretization import Pencil, discretize
     from hpsinc.solver.results import Eigenvalue, Spectrum
     from hpsinc.solver.solve import solve
+    from hpsinc.sweeps.result import Sweep
+    from hpsinc.sweeps.run import sweep
     from hpsinc.tables.run import table
     from hpsinc.tables.table import Table, read_table
 
@@ -47,6 +49,8 @@ _HOMES = {
     "audit": "auditing.audit",
     "Report": "auditing.report",
     "BackendReport": "auditing.doubles",
+    "sweep": "sweeps.run",
+    "Sweep": "sweeps.result",
     "table": "tables.run",
     "read_table": "tables.table",
     "Table": "tables.table",
@@ -67,6 +71,7 @@ __all__ = [
     "ProofError",
     "Report",
     "Spectrum",
+    "Sweep",
     "Table",
     "Tabulated",
     "__version__",
@@ -74,6 +79,7 @@ __all__ = [
     "discretize",
     "read_table",
     "solve",
+    "sweep",
     "table",
 ]
 

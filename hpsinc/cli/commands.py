@@ -14,7 +14,7 @@ import typer
 import hpsinc
 from hpsinc.cli import options as o
 from hpsinc.cli.problem import ProblemOptions
-from hpsinc.cli.progress import activity, progress_bar
+from hpsinc.cli.progress import activity, points_bar
 from hpsinc.effort import time_limit
 from hpsinc.errors import HpsincError, InputError, warn
 from hpsinc.extras import require_extra
@@ -140,7 +140,7 @@ def table(
         raise InputError(
             "a table is written as .jsonl; `hpsinc export` turns that into CSV or LaTeX"
         )
-    with _resumable(), _dask(scheduler) as executor, progress_bar() as show:
+    with _resumable(), _dask(scheduler) as executor, points_bar() as show:
         result = hpsinc.table(
             q,
             options.params(),

@@ -2,8 +2,10 @@
 
 import logging
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+
+from hpsinc.text.progress import Progress, progress_bar
 
 
 @contextmanager
@@ -31,23 +33,6 @@ def activity() -> Iterator[None]:
             logger.setLevel(level)
 
 
-@contextmanager
-def progress_bar() -> Iterator[Callable[[int, int], None] | None]:
+def points_bar() -> AbstractContextManager[Progress | None]:
     """A callback that shows the points done and the time left."""
-    if not sys.stderr.isatty():
-        yield None
-        return
-    from rich import progress
-    from rich.console import Console
-
-    columns = progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeRemainingColumn()
-    bar = progress.Progress("points", *columns, "left", console=Console(stderr=True))
-    with ExitStack() as stack:
-
-        def show(done: int, total: int) -> None:
-            # Started late, so that the workers are not forked with its thread running.
-            if not bar.tasks:
-                stack.enter_context(bar).add_task("", total=total, completed=done)
-            bar.update(bar.tasks[0].id, completed=done)
-
-        yield show
+    return progress_bar() if sys.stderr.isatty() else nullcontext()

@@ -1,6 +1,8 @@
-"""A table's levels against one of its parameters."""
+"""The levels of a table or a sweep against one of its parameters."""
 
 import math
+from dataclasses import dataclass
+from functools import partial
 from os import PathLike
 from typing import Any
 
@@ -9,8 +11,11 @@ from hpsinc.expressions.doubles import float_values
 from hpsinc.expressions.syntax.typesetting import typeset, typeset_name
 from hpsinc.plots import frame
 from hpsinc.problem.statement import Problem, parsed, quiet_problem
+from hpsinc.sweeps.family import Point, Statement
+from hpsinc.sweeps.result import Sweep, grid_and_family
 from hpsinc.tables.table import Table, read_table
 from hpsinc.tables.worker import problem_at
+from hpsinc.text.decimals import DECIMAL
 
 _DASHES = ("-", "--", ":", "-.")
 _MARKERS = "os^vDP*X<>h"
@@ -20,36 +25,72 @@ _MOST_MARKED_POINTS = 40
 _Curves = dict[tuple[int, tuple[str, ...]], dict[float, float]]
 
 
+@dataclass(frozen=True)
+class _Plotted:
+    """A table or a sweep: its name in messages, and each point's values by index."""
+
+    name: str
+    problem_at: Statement
+    params: list[str]
+    rows: list[tuple[Point, dict[int, float]]]
+
+
+def _plotted(given: Table | Sweep | str | PathLike[str]) -> _Plotted:
+    if isinstance(given, Sweep):
+        grid, family = grid_and_family(given)
+        rows: list[tuple[Point, dict[int, float]]] = [
+            (grid[point], {k: v for k, v in zip(given.index, values, strict=True) if v == v})
+            for point, values in enumerate(given.values.reshape(grid.size, -1).tolist())
+        ]
+        return _Plotted("the sweep", family.problem_at, list(grid.axes), rows)
+    table = given if isinstance(given, Table) else read_table(given)
+    rows = [
+        (row["params"], {level["index"]: float(level["value"]) for level in row["eigenvalues"]})
+        for row in table
+    ]
+    request = table.request
+    return _Plotted(str(table.path), partial(problem_at, request), list(request["params"]), rows)
+
+
 def plot_table(
-    table: Table | str | PathLike[str], ax: Any = None, *, param: str | None = None
+    table: Table | Sweep | str | PathLike[str], ax: Any = None, *, param: str | None = None
 ) -> Any:
-    """A table's levels against `param`: by default the parameter with the most values.
+    """The levels of a table or a sweep against `param`: by default the one with the most values.
 
     If other parameters vary, colours tell their values apart, and dashes and markers the levels.
-    Against the phase this is a band diagram. Its gaps are shaded if the table has the band edges.
+    Against the phase this is a band diagram. Its gaps are shaded if the grid has the band edges.
     """
-    table = table if isinstance(table, Table) else read_table(table)
-    rows, names = list(table), list(table.request["params"])
+    source = _plotted(table)
+    rows, names = source.rows, source.params
     if param is not None and param not in names:
-        raise InputError(f"the table has no parameter {param!r}, only {', '.join(names)}")
-    counts = {name: len({row["params"][name] for row in rows}) for name in names}
+        raise InputError(f"{source.name} has no parameter {param!r}, only {', '.join(names)}")
+    counts = {name: len({point[name] for point, _ in rows}) for name in names}
     param = param or max(names, key=counts.__getitem__)
     others = [name for name in names if name != param and counts[name] > 1]
+    if not (solved := [point for point, levels in rows if levels]):
+        raise InputError(f"{source.name} has no levels to plot")
+    problem = source.problem_at(solved[-1])
+    is_bands = problem.periodic and not others and _sets_only_the_phase(problem, param)
     curves: _Curves = {}
     edges: dict[tuple[int, int], float] = {}
-    for row in (row for row in rows if row["eigenvalues"]):
-        problem = problem_at(table.request, row["params"])
-        place = float(float_values(parsed(problem).params[param], 0))
-        family = tuple(row["params"][name] for name in others)
-        for level in row["eigenvalues"]:
-            curves.setdefault((level["index"], family), {})[place] = float(level["value"])
-        if (phase := parsed(problem).phase) and phase.is_real:
-            edges |= {(f["index"], phase.sign): float(f["value"]) for f in row["eigenvalues"]}
-    if not curves:
-        raise InputError(f"{table.path} has no levels to plot")
+    indices = sorted({k for _, levels in rows for k in levels})
+    for point, levels in rows:
+        is_plain = DECIMAL.fullmatch(point[param])
+        if levels and (is_bands or not is_plain):
+            given = parsed(source.problem_at(point))
+            place = float(float_values(given.params[param], 0))
+            if given.phase and given.phase.is_real:
+                edges |= {(k, given.phase.sign): value for k, value in levels.items()}
+        elif is_plain:
+            place = float(point[param])
+        else:
+            continue
+        for k in indices:  # a NaN breaks the line where its level is missing
+            curve = curves.setdefault((k, tuple(point[name] for name in others)), {})
+            curve[place] = levels.get(k, math.nan)
     ax = frame.axes(ax)
     keys = _draw_families(ax, curves, others, problem) if others else _draw_levels(ax, curves)
-    if problem.periodic and not others and _sets_only_the_phase(problem, param):
+    if is_bands:
         keys += _shade_gaps(ax, edges)[:1]
     ax.set(xlabel=f"${typeset_name(param)}$", ylabel=r"$\lambda$")
     ax.set_title(frame.title(problem, varying=[param, *others]))

@@ -95,7 +95,18 @@ def parameters(params: object) -> dict[str, Any]:
 
 
 def parameter(name: object, value: object) -> str | Curve:
+    if is_list(value):
+        raise InputError(
+            f"parameter {name} must be a real number or a string, not {value!r:.80}; to solve at "
+            f'each of several values, use hpsinc.sweep(problem, {{"{name}": values}}); for rows '
+            "of data, use Tabulated(x, y)"
+        )
     return _curve(value) or number_text(f"parameter {name}", value)
+
+
+def is_list(values: object) -> bool:
+    is_scalar = isinstance(values, str) or getattr(values, "ndim", None) == 0
+    return isinstance(values, Iterable) and not is_scalar
 
 
 def _curve(value: object) -> Curve | None:

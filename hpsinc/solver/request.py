@@ -79,11 +79,12 @@ def proved(spectrum: Spectrum, prover: Callable[[], "Prover"] | None = None) -> 
         except Overrun as overrun:
             overrun.best = spectrum
             raise
-        levels.append(_enclosed(level))
+        levels.append(enclosed(level))
     return replace(spectrum, _levels=tuple(levels))
 
 
-def _enclosed(level: Eigenvalue) -> Eigenvalue:
+def enclosed(level: Eigenvalue) -> Eigenvalue:
+    """With value ± error as its enclosure, which must have been proved."""
     value, error = to_fraction(level.value), to_fraction(level.error)
     return replace(level, enclosure=(dyadic_to_mpf(value - error), dyadic_to_mpf(value + error)))
 
@@ -174,7 +175,7 @@ class _Request:
         found = Eigenvalue(
             level.index, value, error, parity, None, self._problem, self._goal.digits
         )
-        return _enclosed(found) if self._goal.proof and level.status is Status.PROVED else found
+        return enclosed(found) if self._goal.proof and level.status is Status.PROVED else found
 
 
 def _near_tie(level: Estimate, digits: int) -> bool:

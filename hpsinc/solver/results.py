@@ -196,6 +196,12 @@ def require_unchanged(levels: Iterable[Eigenvalue]) -> None:
         level._origin.require_unchanged(level.problem)
 
 
+def double_error(value: Real, error: Real) -> float:
+    """A double that bounds the error of the double nearest to a value."""
+    bound = to_fraction(error) + abs(to_fraction(value) - Fraction(float(value)))
+    return math.nextafter(float(bound), math.inf) if float(bound) < bound else float(bound)
+
+
 def level_record(level: Eigenvalue) -> dict[str, Any]:
     """The level in decimal strings. The error covers the rounding of the value too."""
     shown = str(level)
@@ -253,13 +259,7 @@ class Spectrum(tabular.Exportable, Sequence[Eigenvalue]):
     @property
     def errors(self) -> Array:
         """Doubles that bound the errors of `values`, their rounding included."""
-        bounds = (
-            to_fraction(level.error) + abs(to_fraction(level.value) - Fraction(float(level)))
-            for level in self
-        )
-        return np.array(
-            [math.nextafter(float(b), math.inf) if float(b) < b else float(b) for b in bounds]
-        )
+        return np.array([double_error(level.value, level.error) for level in self])
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         if dtype == np.dtype(object):

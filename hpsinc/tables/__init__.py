@@ -2,13 +2,11 @@
 
 These are tables of results. A function given by a table of data is in `expressions/tabulated`.
 
-Read in this order: `run` is `hpsinc.table`; `grid` numbers the points; `worker` solves one, on an
-executor from `pool`; `storage` is the file, which `locking` keeps to one writer; `sameness` decides
-whether a file may be resumed; `table` reads it back.
+Read `hpsinc.sweeps` first, which numbers the points and solves them. Then `run` is `hpsinc.table`;
+`worker` makes rows, on an executor from `pool`; `storage` is the file, which `locking` keeps to one
+writer; `sameness` decides whether a file may be resumed; `table` reads it back.
 
 Terms
-    axis      The values of one parameter.
-    point     One value from each axis. Points are numbered with the last axis varying fastest.
     request   The problem, the axes, the indices and the digits. The file's header holds it.
     row       The levels at one point, or the cause of its failure: one line of the file.
 """

@@ -1,9 +1,9 @@
 """Running points on an executor; by default one with a process for each core."""
 
-import itertools
 import multiprocessing
 import os
 import sys
+from collections import deque
 from collections.abc import Generator, Iterator
 from concurrent.futures import (
     FIRST_COMPLETED,
@@ -14,11 +14,13 @@ from concurrent.futures import (
     wait,
 )
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeAlias
 
 from hpsinc.errors import HpsincError
-from hpsinc.tables.worker import prepare_worker, solve_point
+from hpsinc.sweeps.family import Family
+from hpsinc.tables.worker import Row, finished_row, is_finished, prepare_worker
 
+Task: TypeAlias = tuple[Any, ...]  # a function of `worker`, and its arguments after the family
 _TASKS_PER_WORKER = 4
 _MOST_WINDOWS_WORKERS = 61  # ProcessPoolExecutor refuses more there
 
@@ -49,19 +51,34 @@ def local_pool(workers: int) -> Iterator[Executor]:
 
 
 def finished_rows(
-    executor: Executor, tasks: Iterator[tuple[Any, ...]], workers: int, cancel: bool
-) -> Generator[dict[str, Any], None, None]:
-    """Rows as they finish. Only a few tasks a worker are out at once, which keeps memory flat."""
-    pending: set[Future[dict[str, Any]]] = set()
+    executor: Executor, family: Family, tasks: Iterator[Task], workers: int, cancel: bool
+) -> Generator[Row, None, None]:
+    """Rows as they finish. Only a few tasks a worker are out at once, which keeps memory flat.
+
+    A row that a task leaves unfinished becomes a task of its own, so that slow points are spread
+    over the workers, and each is written as soon as it is done.
+    """
+    pending: list[Future[list[Row]]] = []
+    unfinished: deque[Row] = deque()
     try:
         while True:
-            for task in itertools.islice(tasks, _TASKS_PER_WORKER * workers - len(pending)):
-                pending.add(executor.submit(solve_point, *task))
+            while len(pending) < _TASKS_PER_WORKER * workers and (
+                task := (finished_row, unfinished.popleft()) if unfinished else next(tasks, None)
+            ):
+                pending.append(executor.submit(task[0], family, *task[1:]))
             if not pending:
                 return
-            done, pending = wait(pending, return_when=FIRST_COMPLETED)
+            ended = wait(pending, return_when=FIRST_COMPLETED).done
+            done, pending = (
+                [f for f in pending if f in ended],
+                [f for f in pending if f not in ended],
+            )
             for future in sorted(done, key=lambda f: f.cancelled() or f.exception() is not None):
-                yield future.result()
+                for row in future.result():
+                    if is_finished(row, family):
+                        yield row
+                    else:
+                        unfinished.append(row)
     except Exception as error:
         cause = f"a worker failed ({error!r})"
         if isinstance(error, CancelledError):

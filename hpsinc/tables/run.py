@@ -3,39 +3,39 @@
 import itertools
 import re
 import shlex
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor
-from contextlib import closing, nullcontext, suppress
+from contextlib import closing, nullcontext
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import IO, Any, SupportsIndex, Unpack
 
 from hpsinc.backends.choice import BackendName, checked_digits
-from hpsinc.effort import checked_timeout, time_limit
-from hpsinc.errors import HpsincError, InputError
-from hpsinc.expressions.curves import Curve
+from hpsinc.effort import checked_timeout
+from hpsinc.errors import InputError
 from hpsinc.expressions.sampled.function import Sampled
-from hpsinc.expressions.syntax.rounding import as_meant
 from hpsinc.expressions.tabulated.scipy_curves import as_curve
 from hpsinc.limits import checked_integer
-from hpsinc.problem.arguments import Coefficient, KeywordsWithoutParams, name_text
+from hpsinc.problem.arguments import Coefficient, KeywordsWithoutParams
 from hpsinc.problem.parsing import ROLES
 from hpsinc.problem.records import problem_record
-from hpsinc.problem.statement import Problem, check_keywords, parsed, quiet_problem, warn_of_doubts
-from hpsinc.solver.request import answer
-from hpsinc.solver.rounded import RoundedConstants
+from hpsinc.problem.statement import Problem, parsed
 from hpsinc.solver.solve import Indices, checked_indices
+from hpsinc.sweeps.family import Family, first_valid, problem_arguments, stated, warn_once
+from hpsinc.sweeps.grid import ParameterGrid
+from hpsinc.sweeps.points import chunk_size
 from hpsinc.tables import storage
-from hpsinc.sweeps.grid import ParameterGrid, is_several
 from hpsinc.tables.locking import locked
-from hpsinc.tables.pool import core_count, finished_rows, local_pool
+from hpsinc.tables.pool import Task, core_count, finished_rows, local_pool
 from hpsinc.tables.sameness import differences
 from hpsinc.tables.table import Table
+from hpsinc.tables.worker import blank_row, finished_row, problem_at, shared_rows
 from hpsinc.text.files import TABLE_FORMAT
 from hpsinc.version import __version__
 
 _REMOTE_WORKERS = 256  # that a user's executor is taken to have, so that a cluster is kept busy
-_POINTS_TRIED = 50  # spread over the grid, in search of one at which the problem is valid
+_MOST_CHUNK_POINTS = 250  # fewer than in a sweep, so that a table of a thousand has work for all
 
 
 def table(
@@ -56,7 +56,7 @@ def table(
     """Solve a problem over a grid of parameters, writing each row to `path` as it finishes.
 
     The same call resumes an unfinished file. A point that fails is recorded with its cause, and
-    counted in the result's `failed`.
+    counted in the result's `failed`. Only one that ran out of time is tried again.
 
     Parameters
     ----------
@@ -74,26 +74,15 @@ def table(
     progress : callable, optional
         Called with the number of points written and the number in all.
     """
-    check_keywords(problem, options)
-    timeout = checked_timeout(timeout)
-    arguments: dict[str, Any] = (
-        problem.arguments() if isinstance(problem, Problem) else {"q": problem, **options}
-    )
-    if is_several(arguments.get("phase")):
-        raise InputError(
-            "the phase takes one expression; to vary it, put a parameter in it, as in "
-            '--phase "k*pi" --param k=0:1:1/4, or phase="k*pi" with {"k": "0:1:1/4"}'
-        )
-    if not (isinstance(params, Mapping) and params):
-        raise InputError("a table needs at least one parameter, such as g=0:1:0.1")
-    named = {name_text(name): v for name, v in (arguments.pop("params", {}) | {**params}).items()}
+    arguments = problem_arguments(problem, params, options, "table")
+    timeout, named = checked_timeout(timeout), arguments["params"]
     curves = {name: curve for name, value in named.items() if (curve := as_curve(value))}
     grid, path = ParameterGrid({n: v for n, v in named.items() if n not in curves}), Path(path)
     if not grid.axes:
         raise InputError("a table needs a parameter that takes numbers, such as g=0:1:0.1")
-    samples = _samples(arguments, curves, grid)
+    valid, sample = first_valid(partial(stated, arguments | {"params": curves}), grid)
     request: dict[str, Any] = {
-        "problem": _template(samples[0], arguments.get("interval")),
+        "problem": _template(sample, arguments.get("interval")),
         "params": grid.record(),
         "index": checked_indices(index),
         "digits": checked_digits(backend, digits),
@@ -110,41 +99,31 @@ def table(
     with pool as running, storage.opened(path, "a+b") as file, locked(file, path):
         contents = _resume(file, path, request)
         # Rows go on in the spelling of the header.
-        request, grid, offsets = contents.header["request"], contents.grid, contents.offsets
-        _warn(samples, request, timeout)
-        written = grid.size - offsets.count(storage.MISSING)
+        request, grid, waiting = contents.header["request"], contents.grid, contents.is_waiting
+        asked = request["index"], request["digits"], request["backend"], request["prove"]
+        family = Family(partial(problem_at, request), grid[valid], *asked, timeout)
+        warn_once(family, grid)
+        written = grid.size - contents.waiting
         report = progress or (lambda *_: None)
         report(written, grid.size)
-        waiting = (point for point, offset in enumerate(offsets) if offset == storage.MISSING)
-        tasks = ((request, point, grid[point], timeout) for point in waiting)
-        with closing(finished_rows(running, tasks, workers, cancel=executor is not None)) as rows:
+        tasks = _tasks(family, grid, waiting)
+        with closing(finished_rows(running, family, tasks, workers, executor is not None)) as rows:
             for count, row in enumerate(rows, written + 1):
                 storage.append(file, row)
                 report(count, grid.size)
     return Table(path)
 
 
-def _samples(
-    arguments: dict[str, Any], curves: dict[str, Curve], grid: ParameterGrid
-) -> list[Problem]:
-    """The problem at the first valid point, and at later ones that have a rounded constant.
-
-    What fails at every point is bad input.
-    """
-    samples: list[Problem] = []
-    failures = []
-    for point in range(0, grid.size, -(-grid.size // _POINTS_TRIED)):
-        values = grid[point]
-        try:
-            if not samples or any(as_meant(value)[1] for value in values.values()):
-                samples.append(quiet_problem(**arguments, params=curves | values))
-        except InputError as error:
-            failures.append(error)
-        if len(samples) > 1:
-            break
-    if not samples:
-        raise failures[0]
-    return samples
+def _tasks(
+    family: Family, grid: ParameterGrid, is_waiting: Callable[[int], bool]
+) -> Iterator[Task]:
+    """The chunks depend on the request alone, and not on the workers or on what is written."""
+    for chunk in grid.chunks(min(chunk_size(family), _MOST_CHUNK_POINTS)):
+        if wanted := list(filter(is_waiting, chunk)):
+            if len(chunk) > 1:
+                yield shared_rows, chunk, grid.columns(chunk), wanted
+            else:
+                yield finished_row, blank_row(chunk[0], grid[chunk[0]])
 
 
 def _template(problem: Problem, interval: object) -> dict[str, Any]:
@@ -161,16 +140,6 @@ def _template(problem: Problem, interval: object) -> dict[str, Any]:
     if data and interval is None:
         record["interval"] = None  # the range of V(x/L) is each point's own
     return {name: list(v) if isinstance(v, tuple) else v for name, v in record.items()}
-
-
-def _warn(samples: list[Problem], request: dict[str, Any], timeout: float | None) -> None:
-    """Once for the table, since its workers say nothing."""
-    warn_of_doubts(samples[0])
-    if rounded := RoundedConstants(samples[-1]):
-        indices, digits = sorted({request["index"][0], request["index"][-1]}), request["digits"]
-        with suppress(HpsincError), time_limit(timeout):  # the point's own row will say so
-            levels = answer(samples[-1], indices, digits, request["backend"], False)
-            rounded.warn_if_shown(levels, digits)
 
 
 def _resume(file: IO[bytes], path: Path, request: dict[str, Any]) -> storage.Contents:

@@ -48,6 +48,7 @@ def begins_as_table(content: bytes) -> bool:
 class Contents:
     """What a file holds. `offsets` has the place of each point's line, or MISSING.
 
+    A row that ran out of time gives way to a later one for its point.
     `end` is where the last whole line ends; anything after it was torn by a crash.
     """
 
@@ -57,6 +58,7 @@ class Contents:
         self.grid = ParameterGrid(self.header["request"]["params"])
         self.offsets = array("q", [MISSING]) * self.grid.size
         self.failed, self.end = 0, file.tell()
+        self._out_of_time: set[int] = set()
         for number, line in enumerate(file, 2):
             if line.strip():
                 row = _parsed(line)
@@ -70,10 +72,22 @@ class Contents:
             raise InputError(
                 f"{place} is damaged; delete that line, and its point is computed again"
             )
-        if self.offsets[row["point"]] != MISSING:
-            raise InputError(f"{place} repeats point {row['point']}; delete that line")
-        self.offsets[row["point"]] = self.end
-        self.failed += row["failure"] is not None
+        point = row["point"]
+        if not self.is_waiting(point):
+            raise InputError(f"{place} repeats point {point}; delete that line")
+        self.offsets[point] = self.end
+        self.failed += (row["failure"] is not None) - (point in self._out_of_time)
+        self._out_of_time.discard(point)
+        if row["failure"] is not None and row.get("out_of_time"):
+            self._out_of_time.add(point)
+
+    def is_waiting(self, point: int) -> bool:
+        """Whether a run that resumes the table should solve it."""
+        return self.offsets[point] == MISSING or point in self._out_of_time
+
+    @property
+    def waiting(self) -> int:
+        return self.offsets.count(MISSING) + len(self._out_of_time)
 
 
 def append(file: IO[bytes], record: dict[str, Any]) -> None:

@@ -9,6 +9,7 @@ from typing import Any
 from hpsinc.errors import InputError
 from hpsinc.expressions.syntax.typesetting import typeset, typeset_name
 from hpsinc.solver.results import COLUMNS, record_cells
+from hpsinc.sweeps.result import where
 from hpsinc.tables.storage import MISSING, Contents, opened
 from hpsinc.text import latex, tabular
 from hpsinc.text.decimals import DECIMAL
@@ -103,5 +104,4 @@ def _typeset_value(text: str, params: dict[str, str]) -> str:
 
 def failure_text(row: dict[str, Any]) -> str:
     """As in "g = 0: division by zero"."""
-    where = ", ".join(f"{name} = {value}" for name, value in row["params"].items())
-    return f"{where}: {row['failure']}"
+    return f"{where(row['params'])}: {row['failure']}"

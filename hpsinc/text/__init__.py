@@ -2,5 +2,5 @@
 
 Read in this order: `decimals` prints only the digits that are known; `tabular` has `Exportable`,
 the base of every result, and lays its strings out as plain text, CSV or HTML, or through `latex`
-and `symbols` as LaTeX. `files` and `lists` take text in.
+and `symbols` as LaTeX. `files` and `lists` take text in. `progress` draws a bar.
 """

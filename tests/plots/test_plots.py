@@ -131,3 +131,11 @@ def test_a_spectrum_is_a_table_in_notebooks():
     assert page.count("<tr>") == 3
     assert "3.0000" in page
     assert "x &lt; 9" in page
+
+
+def test_a_sweep_is_drawn_with_a_break_where_a_level_is_missing(ax):
+    result = hpsinc.sweep("-l(l + 1)sech(x)^2", {"l": ["3/2", 0.5, 2]}, range(2), backend="float64")
+    lower, upper = plots.plot_table(result, ax).lines
+    assert list(lower.get_xdata()) == list(upper.get_xdata()) == [0.5, 1.5, 2]
+    assert lower.get_ydata() == pytest.approx([-0.25, -2.25, -4])
+    assert upper.get_ydata() == pytest.approx([float("nan"), -0.25, -1], nan_ok=True)

@@ -299,3 +299,26 @@ def test_a_full_disk_stops_a_table_that_then_resumes(tmp_path, monkeypatch):
     assert_harmonic(make(tmp_path / "t.jsonl"), 4)
     with pytest.raises(InputError, match="ordinary file"):
         make(os.devnull if os.name == "posix" else tmp_path)
+
+
+def test_a_point_that_ran_out_of_time_is_tried_again(tmp_path):
+    path, seen = tmp_path / "t.jsonl", []
+    assert make(path, "-1,1,4", timeout=1e-9).failed == 3
+    assert make(path, "-1,1,4", progress=lambda *state: seen.append(state)).failed == 1
+    table = make(path, "-1,1,4", progress=lambda *state: seen.append(state))
+    assert (seen[-2:], len(table)) == ([(3, 3), (3, 3)], 3)
+    first, *others = table
+    assert "unbounded below" in first["failure"]
+    assert [float(row["eigenvalues"][0]["value"]) for row in others] == [1, 2]
+
+
+@pytest.mark.parametrize("way", [{"backend": "float64", "digits": None}, {"digits": 20}])
+def test_shared_rows_do_not_depend_on_where_a_table_was_interrupted(tmp_path, way):
+    path, values = tmp_path / "t.jsonl", "0:11"
+    whole = list(make(path, values, index=[0, 1], **way))
+    assert [len(row["eigenvalues"]) for row in whole] == [0] + [2] * 11
+    for g, row in list(enumerate(whole))[1:]:
+        level = row["eigenvalues"][1]
+        assert abs(mpmath.mpf(level["value"]) - 3 * mpmath.sqrt(g)) <= mpmath.mpf(level["error"])
+    path.write_text("".join(path.read_text().splitlines(keepends=True)[:9]))
+    assert list(make(path, values, index=[0, 1], **way)) == whole

@@ -1,0 +1,143 @@
+"""Solving the points of a family: a chunk together, and then whatever that leaves, on its own."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hpsinc.backends.precision import PicklesExactly
+from hpsinc.backends.protocol import Array
+from hpsinc.backends.threads import one_blas_thread
+from hpsinc.effort import time_limit
+from hpsinc.errors import ConvergenceError, HpsincError, NoSuchEigenvalueError, OutOfTimeError
+from hpsinc.problem.statement import Problem
+from hpsinc.sinc.split import PARITY_NAMES
+from hpsinc.solver.request import answer
+from hpsinc.solver.results import Eigenvalue
+from hpsinc.sweeps.family import Family, Point
+
+_FEWEST_SHARED = 5  # points; a shared plan costs about as much as solving a few on their own
+_CHUNK_LEVELS = 25_000  # in doubles: a few seconds' work, of which the plan is a small part
+_MOST_CHUNK_POINTS = 2500
+_PARITY_CODES = {name: code for code, name in PARITY_NAMES.items()}
+
+
+@dataclass
+class LevelArrays(PicklesExactly):
+    """The levels of some points: a row for each point, and a column for each index.
+
+    `values` and `errors` hold the backend's numbers, and NaN where there is no level. `parities`
+    has the codes of `sinc.split`.
+    """
+
+    values: Array
+    errors: Array
+    parities: Array
+
+    @classmethod
+    def empty(cls, family: Family, points: int) -> "LevelArrays":
+        shape, kind = (
+            (points, len(family.indices)),
+            float if family.backend == "float64" else object,
+        )
+        values, errors = (np.full(shape, np.nan, kind) for _ in range(2))
+        return cls(values, errors, np.zeros(shape, np.int8))
+
+    @property
+    def found(self) -> Array:
+        return np.asarray(self.values == self.values)
+
+    def put(self, place: Any, values: Any, errors: Any, parities: Any) -> None:
+        self.values[place], self.errors[place], self.parities[place] = values, errors, parities
+
+    def add(self, family: Family, row: int, levels: Sequence[Eigenvalue]) -> None:
+        for level in levels:
+            place = row, family.indices.index(level.index)
+            self.put(place, level.value, level.error, _PARITY_CODES.get(level.parity or "", 0))
+
+    def levels(self, family: Family, row: int, problem: Problem) -> list[Eigenvalue]:
+        """Those that were found at one point, without enclosures."""
+        cells = (array[row].tolist() for array in (self.values, self.errors, self.parities))
+        return [
+            Eigenvalue(index, value, error, PARITY_NAMES.get(parity), None, problem, family.digits)
+            for index, value, error, parity in zip(family.indices, *cells, strict=True)
+            if value == value
+        ]
+
+    def __getstate__(self) -> dict[str, Any]:
+        if self.values.dtype != object:
+            return vars(self)
+        flat = LevelArrays.__new__(LevelArrays)  # of tuples, whose mpf the base class keeps whole
+        vars(flat).update(vars(self), values=(*self.values.flat,), errors=(*self.errors.flat,))
+        return PicklesExactly.__getstate__(flat)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        self.values, self.errors = (
+            np.asarray(cells, object if isinstance(cells, tuple) else float).reshape(
+                self.parities.shape
+            )
+            for cells in (self.values, self.errors)
+        )
+
+
+def chunk_size(family: Family) -> int:
+    """How many points to solve together; 1 if they can share nothing."""
+    if family.prove or family.backend != "float64":
+        return 1
+    return min(max(_CHUNK_LEVELS // (family.indices[-1] + 1), _FEWEST_SHARED), _MOST_CHUNK_POINTS)
+
+
+def solve_together(family: Family, columns: Mapping[str, Sequence[str]]) -> LevelArrays:
+    """The levels that shared work settles, at the points that `ParameterGrid.columns` gives."""
+    count = len(next(iter(columns.values())))
+    levels = LevelArrays.empty(family, count)
+    if count >= _FEWEST_SHARED:
+        # Past the time of all its points a chunk is dropped, so that each may be judged alone.
+        timeout = family.timeout and family.timeout * count
+        with suppress(OutOfTimeError), one_blas_thread(), time_limit(timeout):
+            pass  # SETTLE
+    return levels
+
+
+def solve_alone(
+    family: Family, point: Point, indices: list[int]
+) -> tuple[list[Eigenvalue], HpsincError | None]:
+    """The levels that carry the promise, and the cause if they are not all that were asked for."""
+    levels: list[Eigenvalue] = []
+    try:
+        with one_blas_thread(), time_limit(family.timeout):
+            _gather(family, family.problem_at(point), indices, levels)
+    except HpsincError as error:
+        return levels, _bare(error)
+    except (ArithmeticError, ValueError, RecursionError) as error:
+        # A fault of ours or of the user's function, which should not cost the other points.
+        return levels, HpsincError(f"unexpected {error!r}")
+    return levels, None
+
+
+def _gather(family: Family, problem: Problem, indices: list[int], levels: list[Eigenvalue]) -> None:
+    """Add the levels to the list. Those under one that fails are added before that is raised."""
+    request = family.digits, family.backend, family.prove
+    try:
+        levels += answer(problem, indices, *request)
+    except OutOfTimeError:
+        raise
+    except NoSuchEigenvalueError as error:
+        if error.best and not family.prove:
+            levels += error.best
+        elif existing := [index for index in indices if index < error.count]:
+            _gather(family, problem, existing, levels)
+        raise
+    except ConvergenceError:
+        for index in indices[:-1]:  # the highest may be too weakly bound, or too large
+            levels += answer(problem, [index], *request)
+        raise
+
+
+def _bare(error: HpsincError) -> HpsincError:
+    """Without the frames and the levels that it holds on to, since it is kept."""
+    error.best = error.__traceback__ = error.__context__ = error.__cause__ = None
+    return error
