@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from hpsinc.solver.discretization import Pencil, discretize
     from hpsinc.solver.results import Eigenvalue, Spectrum
     from hpsinc.solver.solve import solve
-    from hpsinc.sweeps.result import Sweep
+    from hpsinc.sweeps.result import SweepResult
     from hpsinc.sweeps.run import sweep
     from hpsinc.tables.run import table
     from hpsinc.tables.table import Table, read_table
@@ -50,7 +50,7 @@ _HOMES = {
     "Report": "auditing.report",
     "BackendReport": "auditing.doubles",
     "sweep": "sweeps.run",
-    "Sweep": "sweeps.result",
+    "SweepResult": "sweeps.result",
     "table": "tables.run",
     "read_table": "tables.table",
     "Table": "tables.table",
@@ -71,7 +71,7 @@ __all__ = [
     "ProofError",
     "Report",
     "Spectrum",
-    "Sweep",
+    "SweepResult",
     "Table",
     "Tabulated",
     "__version__",

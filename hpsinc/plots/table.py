@@ -12,7 +12,7 @@ from hpsinc.expressions.syntax.typesetting import typeset, typeset_name
 from hpsinc.plots import frame
 from hpsinc.problem.statement import Problem, parsed, quiet_problem
 from hpsinc.sweeps.family import Point, Statement
-from hpsinc.sweeps.result import Sweep, grid_and_family
+from hpsinc.sweeps.result import SweepResult, grid_and_family
 from hpsinc.tables.table import Table, read_table
 from hpsinc.tables.worker import problem_at
 from hpsinc.text.decimals import DECIMAL
@@ -35,8 +35,8 @@ class _Plotted:
     rows: list[tuple[Point, dict[int, float]]]
 
 
-def _plotted(given: Table | Sweep | str | PathLike[str]) -> _Plotted:
-    if isinstance(given, Sweep):
+def _plotted(given: Table | SweepResult | str | PathLike[str]) -> _Plotted:
+    if isinstance(given, SweepResult):
         grid, family = grid_and_family(given)
         rows: list[tuple[Point, dict[int, float]]] = [
             (grid[point], {k: v for k, v in zip(given.index, values, strict=True) if v == v})
@@ -53,7 +53,7 @@ def _plotted(given: Table | Sweep | str | PathLike[str]) -> _Plotted:
 
 
 def plot_table(
-    table: Table | Sweep | str | PathLike[str], ax: Any = None, *, param: str | None = None
+    table: Table | SweepResult | str | PathLike[str], ax: Any = None, *, param: str | None = None
 ) -> Any:
     """The levels of a table or a sweep against `param`: by default the one with the most values.
 

@@ -20,7 +20,7 @@ from hpsinc.sweeps.points import LevelArrays
 from hpsinc.text.decimals import DECIMAL
 
 
-class Sweep:
+class SweepResult:
     """The levels of a problem over a grid of parameters.
 
     `result[i]`, or `result[i, j]` with two parameters, is the `Spectrum` of the levels found at a
@@ -148,5 +148,5 @@ def where(point: Point) -> str:
     return ", ".join(f"{name} = {value}" for name, value in point.items())
 
 
-def grid_and_family(result: Sweep) -> tuple[ParameterGrid, Family]:
+def grid_and_family(result: SweepResult) -> tuple[ParameterGrid, Family]:
     return result._grid, result._family

@@ -20,7 +20,7 @@ from hpsinc.solver.solve import Indices, checked_indices
 from hpsinc.sweeps.family import Family, first_valid, problem_arguments, stated, warn_once
 from hpsinc.sweeps.grid import ParameterGrid, is_several
 from hpsinc.sweeps.points import LevelArrays, chunk_size, solve_alone, solve_together
-from hpsinc.sweeps.result import Sweep
+from hpsinc.sweeps.result import SweepResult
 from hpsinc.text.progress import Progress, progress_bar
 
 _LOG = logging.getLogger("hpsinc")
@@ -38,7 +38,7 @@ def sweep(
     timeout: float | None = None,
     progress: Progress | bool | None = None,
     **options: Unpack[KeywordsWithoutParams],
-) -> Sweep:
+) -> SweepResult:
     """Solve a problem over a grid of parameters, with the promise of `solve` at every point.
 
     Neighbouring points share their work, so this is far faster than a loop of `solve`. A level
@@ -62,7 +62,7 @@ def sweep(
 
     Returns
     -------
-    Sweep
+    SweepResult
 
     Raises
     ------
@@ -111,7 +111,7 @@ def _reporting(progress: Progress | bool | None) -> AbstractContextManager[Progr
     return nullcontext(lambda *_: None)
 
 
-def _solved(family: Family, grid: ParameterGrid, report: Progress) -> Sweep:
+def _solved(family: Family, grid: ParameterGrid, report: Progress) -> SweepResult:
     levels = LevelArrays.empty(family, grid.size)
     failures: dict[int, HpsincError] = {}
     causes: dict[tuple[type, str], HpsincError] = {}  # many points may fail alike
@@ -136,4 +136,4 @@ def _solved(family: Family, grid: ParameterGrid, report: Progress) -> Sweep:
                 kept[point] = found  # only they remember what the function gave
             done += 1
             report(done, grid.size)
-    return Sweep(family, grid, levels, failures, kept)
+    return SweepResult(family, grid, levels, failures, kept)
