@@ -6,21 +6,24 @@ segment has the same Toeplitz column.
 """
 
 import itertools
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from fractions import Fraction
+from typing import Any, Protocol
 
 import numpy as np
 from flint import arb
 
 from hpsinc.backends.balls import BALLS, ball_array, current_bits, sample_accurately
 from hpsinc.backends.precision import ball_precision
-from hpsinc.backends.protocol import Array
+from hpsinc.backends.protocol import Arithmetic, Array
 from hpsinc.effort import spend
 from hpsinc.errors import ConvergenceError
 from hpsinc.expressions.calculus import derivative
 from hpsinc.expressions.evaluation import accurate_constant, evaluate
+from hpsinc.expressions.functions import HALF
 from hpsinc.expressions.quotients import log_slope
-from hpsinc.expressions.tree import Expr
+from hpsinc.expressions.tree import Expr, Power
 from hpsinc.sinc.differentiation import sinc_derivatives
 from hpsinc.sinc.mesh import Mesh, Segment
 from hpsinc.sinc.pencil import Coupling, SincPencil, StructuredMatrix
@@ -52,22 +55,66 @@ def nodes(segment: Segment, j: Any) -> Nodes:
     return Nodes(x, first * step * jacobian, bend * (step * step))
 
 
-def assemble(mesh: Mesh, bits: int) -> SincPencil:
-    """The pencil, as balls accurate to `bits`.
+# Makes entries of the pencil from the nodes and the values of some expressions there.
+Rule = Callable[[Arithmetic, Nodes, list[Any]], list[Any]]
 
-    The Sinc functions are collocated at the points, and the borders get Galerkin rows.
-    """
-    spans = mesh.layout()
-    diagonals = np.full((2, mesh.size), arb(0), dtype=object)
-    couplings: tuple[list[Coupling], list[Coupling]] = ([], [])
+
+class Sampler(Protocol):
+    """The kind of number that a pencil is made of. An entry may be an array, for a stack."""
+
+    def zeros(self, size: int) -> Array: ...
+
+    def from_balls(self, balls: Array) -> Array: ...
+
+    def constant(self, expr: Expr) -> Any: ...
+
+    def sample(
+        self, segment: Segment, exprs: list[Expr], rule: Rule, floors: list[float], first: int
+    ) -> list[Array]:
+        """The rule at the points from `first` on. No entry need be accurate below its floor."""
+
+
+@dataclass(frozen=True)
+class _BallSampler:
+    bits: int
+
+    def zeros(self, size: int) -> Array:
+        return np.full(size, arb(0), dtype=object)
+
+    def from_balls(self, balls: Array) -> Array:
+        return balls
+
+    def constant(self, expr: Expr) -> Any:
+        return accurate_constant(expr, self.bits)
+
+    def sample(
+        self, segment: Segment, exprs: list[Expr], rule: Rule, floors: list[float], first: int
+    ) -> list[Array]:
+        def sample(at: Nodes) -> list[Any]:
+            return rule(BALLS, at, evaluate(exprs, BALLS, at.x))
+
+        return sample_segment(segment, sample, self.bits, floors, first)
+
+
+def assemble(mesh: Mesh, bits: int) -> SincPencil:
+    """The pencil, as balls accurate to `bits`."""
     with ball_precision(bits + 16):
-        column = -sinc_derivatives(2, max(3, *(segment.size for segment in mesh.segments)))
-        for segment, span in zip(mesh.segments, spans, strict=True):
-            even = mesh.symmetric and len(spans) == 1
-            diagonals[:, span] = _diagonals(segment, bits, even)
-            diagonals[0, span] += column[0]
-            if segment.borders:
-                _add_borders(segment, span, bits, even, diagonals, couplings)
+        return assemble_with(mesh, _BallSampler(bits))
+
+
+def assemble_with(mesh: Mesh, sampler: Sampler) -> SincPencil:
+    """The Sinc functions are collocated at the points, and the borders get Galerkin rows."""
+    spans = mesh.layout()
+    diagonals = np.array([sampler.zeros(mesh.size)] * 2)
+    couplings: tuple[list[Coupling], list[Coupling]] = ([], [])
+    longest = max(3, *(segment.size for segment in mesh.segments))
+    column = sampler.from_balls(-sinc_derivatives(2, longest))
+    for segment, span in zip(mesh.segments, spans, strict=True):
+        even = mesh.symmetric and len(spans) == 1
+        diagonals[:, span] = _diagonals(segment, sampler, even)
+        diagonals[0, span] += column[0]
+        if segment.borders:
+            _add_borders(segment, span, sampler, even, diagonals, couplings)
     stiffness = StructuredMatrix(diagonals[0], tuple(couplings[0]), tuple(spans), column[1:])
     return SincPencil(
         stiffness, StructuredMatrix(diagonals[1], tuple(couplings[1])), mesh.symmetric
@@ -89,17 +136,17 @@ def sample_segment(
     return values
 
 
-def _diagonals(segment: Segment, bits: int, even: bool) -> list[Array]:
-    def sample(at: Nodes) -> list[Any]:
-        potential, weight = evaluate([segment.piece.potential, segment.piece.weight], BALLS, at.x)
-        square = at.slope * at.slope
+def _diagonals(segment: Segment, sampler: Sampler, even: bool) -> list[Array]:
+    def rule(_: Arithmetic, at: Nodes, values: list[Any]) -> list[Any]:
+        (potential, weight), square = values, at.slope * at.slope
         return [square * potential + at.bend, square * weight]
 
-    values = sample_segment(segment, sample, bits, [1.0, 0.0], 0 if even else None)
+    exprs = [segment.piece.potential, segment.piece.weight]
+    values = sampler.sample(segment, exprs, rule, [1.0, 0.0], 0 if even else segment.first)
     return list(map(_unfolded, values, values)) if even else values
 
 
-def _border_integrands(segment: Segment, bits: int, even: bool) -> dict[_Sides, list[Array]]:
+def _border_integrands(segment: Segment, sampler: Sampler, even: bool) -> dict[_Sides, list[Array]]:
     """Of the stiffness and the mass: for one border against Sinc functions, and for each pair."""
     p, q, w, _ = segment.piece.functions
     omega = {s: border.function(segment.piece, s) for s, border in segment.borders.items()}
@@ -112,13 +159,14 @@ def _border_integrands(segment: Segment, bits: int, even: bool) -> dict[_Sides, 
         energy = applied[one] if principal else p * rate[one] * rate[other] + q
         exprs[one, other] = [omega[one] * omega[other] * f for f in (energy, w)]
 
-    def sample(at: Nodes) -> list[Any]:
-        p_values, *values = evaluate([p, *itertools.chain(*exprs.values())], BALLS, at.x)
-        factor = BALLS.apply("sqrt", at.slope / p_values) * at.slope
+    def rule(arithmetic: Arithmetic, at: Nodes, values: list[Any]) -> list[Any]:
+        inverse_p, *values = values
+        factor = arithmetic.power(at.slope * inverse_p, HALF) * at.slope
         return [v * (factor if i < 2 * len(omega) else at.slope) for i, v in enumerate(values)]
 
     floors = [1.0, 0.0] * len(exprs)  # a stiffness entry may cancel to zero
-    values = sample_segment(segment, sample, bits, floors, 0 if even else None)
+    every = [Power(p, Fraction(-1)), *itertools.chain(*exprs.values())]
+    values = sampler.sample(segment, every, rule, floors, 0 if even else segment.first)
     found = {sides: values[2 * i : 2 * i + 2] for i, sides in enumerate(exprs)}
     if not even:
         return found
@@ -133,7 +181,7 @@ def _unfolded(image: Array, half: Array) -> Array:
 def _add_borders(
     segment: Segment,
     span: slice,
-    bits: int,
+    sampler: Sampler,
     even: bool,
     diagonals: Array,
     couplings: tuple[list[Coupling], list[Coupling]],
@@ -141,13 +189,15 @@ def _add_borders(
     """Galerkin rows for the border functions, by the trapezoid rule on the segment's own points."""
     index = {-1: span.start - 1, 1: span.stop}
     for side, border in segment.borders.items():
-        diagonals[0, index[side]] += accurate_constant(border.boundary, bits)
-    for sides, integrands in _border_integrands(segment, bits, even).items():
+        diagonals[0, index[side]] += sampler.constant(border.boundary)
+    for sides, integrands in _border_integrands(segment, sampler, even).items():
         first, last = index[sides[0]], index[sides[-1]]
         for diagonal, matrix, values in zip(diagonals, couplings, integrands, strict=True):
             if len(sides) == 1:
                 matrix.append(Coupling(first, span, values))
             elif first == last:
-                diagonal[first] += values.sum()
+                diagonal[first] += values.sum(axis=0)
             else:
-                matrix.append(Coupling(first, slice(last, last + 1), np.array([values.sum()])))
+                matrix.append(
+                    Coupling(first, slice(last, last + 1), np.array([values.sum(axis=0)]))
+                )

@@ -19,7 +19,10 @@ class Coupling:
 
 @dataclass(frozen=True)
 class StructuredMatrix:
-    """A symmetric matrix. On each of `spans` it is Toeplitz, with `bands` off the diagonal."""
+    """A symmetric matrix. On each of `spans` it is Toeplitz, with `bands` off the diagonal.
+
+    Further axes of the stored vectors make it a stack of matrices.
+    """
 
     diagonal: Array
     couplings: tuple[Coupling, ...] = ()
@@ -35,7 +38,8 @@ class StructuredMatrix:
     def entries(self, rows: Array, columns: Array) -> Array:
         """The dense submatrix at distinct rows and distinct columns."""
         size = len(self.diagonal)
-        block = np.full((len(rows), len(columns)), self.diagonal[0] * 0, self.diagonal.dtype)
+        shape = (len(rows), len(columns), *self.diagonal.shape[1:])
+        block = np.full(shape, self.diagonal[0] * 0, self.diagonal.dtype)
         row_at, column_at = np.full((2, size), -1)
         row_at[rows], column_at[columns] = np.arange(len(rows)), np.arange(len(columns))
         for span in self.spans:
@@ -46,7 +50,11 @@ class StructuredMatrix:
         both = (row_at >= 0) & (column_at >= 0)
         block[row_at[both], column_at[both]] = self.diagonal[both]
         for coupling in self.couplings:
-            for view, across, along in ((block, row_at, column_at), (block.T, column_at, row_at)):
+            transposed = block.swapaxes(0, 1)
+            for view, across, along in (
+                (block, row_at, column_at),
+                (transposed, column_at, row_at),
+            ):
                 if across[coupling.index] >= 0:
                     places = along[coupling.rows]
                     used = places >= 0

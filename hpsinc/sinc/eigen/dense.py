@@ -122,23 +122,25 @@ def polished(
 ) -> tuple[Array, Array]:
     """Rayleigh quotients in doubles, and a bound on what rounding does to each.
 
-    `block` holds A and W, and `terms` their `term_sizes`.
+    `block` holds A and W, and `terms` their `term_sizes`. They may be Hermitian, and may be stacks.
     """
-    (a, w), v = block, found.vectors[:, wanted]
-    a_terms, w_terms = (matrix[-len(v) :, -len(v) :] for matrix in terms)
+    (a, w), v = block, found.vectors[..., wanted]
+    size, moduli = v.shape[-2], np.abs(v)
+    a_terms, w_terms = (matrix[..., -size:, -size:] for matrix in terms)
     av, wv = a @ v, w @ v
     norms = _dots(v, wv)
     values = _dots(v, av) / norms
-    sizes = a_terms @ np.abs(v) + w_terms @ np.abs(v) * np.abs(values)
-    rounding = 2 * EPSILON * (np.abs(v) * sizes).sum(axis=0)
+    sizes = a_terms @ moduli + w_terms @ moduli * np.abs(values)
+    rounding = 2 * EPSILON * (moduli * sizes).sum(axis=-2, keepdims=True)
     # Each other eigenvector shifts the quotient at second order, or at first if it is very close.
-    mixing = np.abs(found.vectors.T @ (av - wv * values))
-    pivots = np.abs(1 - np.outer(found.inverses, values - found.shift))
-    mixing[wanted, range(len(wanted))] = 0
-    drift = (mixing**2 / np.maximum(np.maximum(pivots, mixing), 1e-300)).sum(axis=0)
-    return values, (rounding + 2 * drift) / norms
+    mixing = np.abs(found.vectors.conj().swapaxes(-1, -2) @ (av - wv * values))
+    pivots = np.abs(1 - found.inverses[..., None] * (values - found.shift))
+    mixing[..., wanted, range(len(wanted))] = 0
+    drift = (mixing**2 / np.maximum(np.maximum(pivots, mixing), 1e-300)).sum(axis=-2, keepdims=True)
+    return values[..., 0, :], ((rounding + 2 * drift) / norms)[..., 0, :]
 
 
 def _dots(left: Array, right: Array) -> Array:
-    """Of each pair of columns. NumPy sums pairwise only along memory; else rounding grows as √n."""
-    return np.asarray(np.multiply(left, right, order="F").sum(axis=0))
+    """Of each pair of columns, as a row. NumPy sums pairwise only along memory."""
+    products = np.multiply(left.conj().swapaxes(-1, -2), right.swapaxes(-1, -2), order="C")
+    return np.asarray(products.real.sum(axis=-1)[..., None, :])
