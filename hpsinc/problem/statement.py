@@ -11,6 +11,7 @@ from hpsinc.errors import InputError, warn
 from hpsinc.expressions.curves import Curve
 from hpsinc.expressions.evaluation import accurate_constant, float_ends
 from hpsinc.expressions.tracing import Trace
+from hpsinc.expressions.tree import Expr
 from hpsinc.problem import arguments
 from hpsinc.problem.arguments import Coefficient, Number, number_text
 from hpsinc.problem.conditions import Condition
@@ -182,6 +183,15 @@ def quiet_problem(**given: Any) -> Problem:
     problem = Problem.__new__(Problem)
     problem.__setstate__(given)
     return problem
+
+
+def with_constants(problem: Problem, constants: Mapping[str, Expr | str]) -> Problem:
+    """For analysis only: its trees have these nodes or texts as the values of some parameters."""
+    given = DEFAULTS | problem.arguments()
+    changed = Problem.__new__(Problem)
+    found = Parsed(given | {"params": given["params"] | dict(constants)})
+    vars(changed).update(vars(problem), _parsed=found)
+    return changed
 
 
 def warn_of_doubts(problem: Problem) -> None:
