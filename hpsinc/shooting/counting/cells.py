@@ -61,7 +61,7 @@ class Cells:
     free : set
         The sides at which the piece has a free end.
     landmarks : array
-        A band of rows has its knots instead.
+        A band of rows has its knots instead, and its cells reach its ends.
 
     Attributes
     ----------
@@ -80,15 +80,17 @@ class Cells:
         self, piece: Piece, depths: dict[int, float], free: set[int], landmarks: Array
     ) -> None:
         self._plain = RowSamples(piece) if piece.band else Samples(piece)
-        if isinstance(self._plain, RowSamples):
-            landmarks = self._plain.knots
         self.piece, self.free = piece, free
+        self._halved_decay = _HALVED_DECAY
+        self._energies: tuple[float, ...] = (0.0,)
+        if isinstance(self._plain, RowSamples):
+            self._depths = dict.fromkeys(depths, 0.0)  # there is nothing beyond its ends
+            self._use(np.concatenate([[0.0, 1.0], self._plain.knots]))
+            return
         self._depths = {side: min(depth, self._deepest) for side, depth in depths.items()}
         first, last = (side * piece.chart.from_scan(self._depths[side]) for side in (-1, 1))
         inside = landmarks[(landmarks > first) & (landmarks < last)]
         own = [side * self._first_edges(0.0, depth) for side, depth in self._depths.items()]
-        self._halved_decay = _HALVED_DECAY
-        self._energies: tuple[float, ...] = (0.0,)
         self._use(np.concatenate([*own, inside]))
 
     def __len__(self) -> int:
@@ -224,6 +226,8 @@ class Cells:
 
     def _find_tail(self, energy: float, side: int) -> Array:
         inward = np.arange(len(self))[::-side]
+        if self.piece.band:
+            return inward[:1]
         g, square = self._squares(energy)
         steep = (np.abs(self.drifts.sum(axis=0)) > _STEEP * self.widths)[inward]
         steep[: _first(~steep)] = False  # a steep power of the distance to the end is no change

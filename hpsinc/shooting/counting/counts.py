@@ -151,6 +151,8 @@ class MagnusCounter:
             size = math.exp(min(float(abs(ratio).log()) + route.outer_log_r[side], _LARGEST_LOG))
             slopes: Array = size * ((-1 if ratio > 0 else 1) + side * trials.slack)
             return slopes
+        if equation.pieces[piece].band:  # its cells reach the end itself, where u = 0
+            return np.full(len(trials.slack), -side * math.exp(_LARGEST_LOG))
         drift, decaying = route.slopes(side, trials.energy)
         if (order := equation.ends[piece][side > 0].order) == math.inf:
             return decaying

@@ -60,12 +60,14 @@ class RowSamples:
     """The samples of a band, from a polynomial in doubles for each coefficient on each row.
 
     These interpolate at Gauss points, so that even two keep the first moments, and with them the
-    order of a Magnus step. `knots` are the values of y between rows, which must all be edges.
+    order of a Magnus step. A band is regular up to its ends, so it needs no chart: here y is
+    (x - a)/(b - a), in which constant coefficients stay constant, and a cell may hold whole waves.
+    `knots` are the values of y between rows, which must all be edges.
     """
 
     def __init__(self, piece: Piece) -> None:
         assert piece.band and piece.chart.a and piece.chart.b
-        parts, self._chart, self._count = piece.band.inside(), piece.chart, 0
+        parts, self._count = piece.band.inside(), 0
         nodes, _ = legendre.leggauss(np.clip(_ROW_SAMPLES // len(parts), _LEAST_NODES, _MOST_NODES))
         with ball_precision(_ROW_BITS):
             a, b = constant_value(piece.chart.a), constant_value(piece.chart.b)
@@ -74,9 +76,11 @@ class RowSamples:
             x = lower + (upper - lower) * ball_array(((nodes + 1) / 2).tolist())[:, None]
             spend(_SECONDS_PER_BALL * x.size, "following the coefficients by shooting")
             values = [np.broadcast_to(f, x.shape) for f in evaluate(piece.functions[:3], BALLS, x)]
-            self._starts, self._widths = (lower - a).astype(float), (upper - lower).astype(float)
-            self.knots = np.log(self._starts[1:] / (b - lower[1:]).astype(float))
+            self._starts, self._widths = (
+                (distance / (b - a)).astype(float) for distance in (lower - a, upper - lower)
+            )
             self._length = float(b - a)
+        self.knots = self._starts[1:]
         basis = legendre.legvander(nodes, len(nodes) - 1)
         self._series = np.linalg.solve(basis, np.array(values).astype(float)).swapaxes(0, 1)
         # An interpolant could dip below zero.
@@ -88,11 +92,11 @@ class RowSamples:
     def at(self, y: Array) -> Array:
         """As `Samples.at`, for the starts, middles and ends of cells: each in its own row."""
         row, self._count = np.searchsorted(self.knots, y[1]), y.size
-        share = (self._length / (1 + np.exp(-y)) - self._starts[row]) / self._widths[row]
+        share = (y - self._starts[row]) / self._widths[row]
         series = self._series[:, :, None, row]
         p, q, w = legendre.legval(2 * np.clip(share, 0, 1) - 1, series, tensor=False)
         p, w = np.maximum(np.maximum([p, w], self._least[:, None, row]), _LEAST_WEIGHT)
-        return _logarithms(p, q, w, self._chart.float_place(y)[2])
+        return _logarithms(p, q, w, np.full(y.shape, self._length))
 
 
 def _sample(piece: Piece, y: Array) -> Array:
