@@ -27,7 +27,6 @@ Enclosure = tuple[Fraction, Fraction]
 
 _SPLIT = Fraction(125, 256)  # off the middle, which an exact guess would make the level itself
 _GRID = 256  # energies are multiples of the final width over this, so that they stay short
-_POINTS = 4  # of the interpolation, whose order is then 1.93; no number of them reaches 2
 SPARE_DIGITS = 4  # so that the rounding of the last digit is seldom open
 # A shot is a polynomial in λ, whose degree is about the factor by which it multiplies the digits.
 _GAIN, _MOST_GAIN = 3, 4
@@ -111,16 +110,20 @@ def narrowed(shooter: Shooter, index: int, guess: Enclosure, accuracy: int) -> E
 def _search(shot: Shot, index: int, window: Enclosure, width: Fraction) -> Enclosure:
     """Where the count with Neumann cuts passes the level; or the window, if it does not there.
 
-    This is inverse interpolation, with bisection whenever its moves fail to halve in two turns, as
+    This is interpolation, with bisection whenever its moves fail to halve in two turns, as
     in Brent's method. Counts, not signs, decide which bound a trial replaces.
     """
     rank = shot.rank(index)
     trials = [_Trial(energy, shot.meet(index, energy, neumann=True)) for energy in window]
     low, high = trials
-    moves = [high.energy - low.energy] * 2  # of each trial, from the nearer bound
+    moves: list[Fraction] = []  # of each trial for one mismatch, from the nearer bound
+    run = None
     while low.levels <= rank < high.levels and high.energy - low.energy > width:
+        pairs = enumerate(zip(low.meetings, high.meetings, strict=True))
+        if run != (run := next(n for n, (one, other) in pairs if other.levels > one.levels)):
+            moves = [high.energy - low.energy] * 2
         energy = middle = low.energy + (high.energy - low.energy) * _SPLIT
-        if (root := _interpolated(trials, low, high)) is not None:
+        if (root := _interpolated(trials, run, low, high)) is not None:
             # Beside the root, where the count can be decided and may serve as a bound.
             energy = min(root - width * _SPLIT, high.energy - width)
             energy = low.energy + width if root < low.energy + width * 3 / 4 else energy
@@ -133,27 +136,26 @@ def _search(shot: Shot, index: int, window: Enclosure, width: Fraction) -> Enclo
     return low.energy, high.energy
 
 
-def _interpolated(trials: list[_Trial], low: _Trial, high: _Trial) -> Fraction | None:
-    """By Neville's scheme, the root between two trials of the first mismatch that has one there."""
-    pairs = enumerate(zip(low.meetings, high.meetings, strict=True))
-    run = next(n for n, (one, other) in pairs if other.levels > one.levels)
-    recent, multiplicity = trials[-_POINTS:], _multiplicity(trials, run, low.energy, high.energy)
+def _interpolated(trials: list[_Trial], run: int, low: _Trial, high: _Trial) -> Fraction | None:
+    """The root of one mismatch between two trials, on a parabola through the last three (Muller).
+
+    A parabola also follows the two close roots at the edges of a narrow gap between bands.
+    """
+    recent, multiplicity = trials[-3:], _multiplicity(trials, run, low.energy, high.energy)
     values = [trial.meetings[run].mismatch.mid() for trial in recent]
     with ball_precision(64 + max(int(value.bits()) for value in values)):
         if multiplicity > 1:  # a cluster acts as a multiple root, which this makes a simple one
             signs = (1 if trial.energy >= high.energy else -1 for trial in recent)
             values = [s * abs(v).root(multiplicity) for s, v in zip(signs, values, strict=True)]
-        roots: list[arb] = [fraction_to_ball(trial.energy - low.energy) for trial in recent]
-        for span in range(1, len(recent)):
-            roots = [
-                (
-                    (values[n + span] * roots[n] - values[n] * roots[n + 1])
-                    / (values[n + span] - values[n])
-                ).mid()
-                for n in range(len(roots) - 1)
-            ]
-        inside = 0 <= roots[0] <= fraction_to_ball(high.energy - low.energy)
-        return low.energy + ball_to_fraction(roots[0]) if inside else None
+        last = recent[-1].energy
+        x = [fraction_to_ball(trial.energy - last) for trial in recent[:-1]]
+        chords = [(value - values[-1]) / at for value, at in zip(values, x, strict=False)]
+        bend = (chords[1] - chords[0]) / (x[1] - x[0]) if len(x) > 1 else arb(0)
+        slope = (chords[-1] - bend * x[-1]).mid()
+        far = -(slope + slope.sgn() * (slope**2 - 4 * bend * values[-1]).mid().sqrt()) / 2
+        roots = (values[-1] / far, far / bend)
+    places = (last + ball_to_fraction(root.mid()) for root in roots if root.is_finite())
+    return next((root for root in places if low.energy <= root <= high.energy), None)
 
 
 def _multiplicity(trials: list[_Trial], run: int, lower: Fraction, upper: Fraction) -> int:

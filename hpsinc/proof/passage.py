@@ -82,7 +82,8 @@ class Passage:
                 pieces[0] = Span(last.lower, first.upper), steps + seam + following
         for (lower, upper), steps in pieces:
             runs.append(Run(steps, self._boundary(lower, -1), self._boundary(upper, 1)))
-        return Shot(runs, self._window, self._course.bits, self._path.rank)
+        is_cut = any(cut is not None for span in spans for cut in span)
+        return Shot(runs, self._window, self._course.bits, self._path.rank, is_cut)
 
     def _first_point(self, side: int) -> Rational:
         """The node that is nearest to an end of the path, which must be in the outer range."""

@@ -6,9 +6,10 @@ docs/proofs.md has the argument, in §1 and §2; docs/periodic.md has that for a
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from operator import mul
 from typing import NamedTuple
 
-from flint import arb, arb_mat, arb_poly
+from flint import arb, arb_mat
 
 from hpsinc.backends.balls import current_bits
 from hpsinc.backends.precision import ball_precision
@@ -17,7 +18,7 @@ from hpsinc.errors import ProofError
 from hpsinc.expressions.evaluation import accurate_constant
 from hpsinc.problem.phase import Phase
 from hpsinc.shooting.taylor.decisions import sure_sign
-from hpsinc.shooting.taylor.steps import State, Step, Window, carry
+from hpsinc.shooting.taylor.steps import State, Step, Window, carry, carry_through
 
 _CARRY_SECONDS = 2e-5  # nominal, to take a solution through one step at low precision
 
@@ -67,9 +68,8 @@ class UncutCell:
         Both come from the monodromy matrix. At a double level both counts rise, and the first
         mismatch has a simple zero.
         """
-        entries = [[entry(offset) for entry in step] for step in self.steps]
-        fixed = [Step(*(arb_poly([value]) for value in row)) for row in entries]
-        last = carry(State(arb(0), arb(0), arb(1), 1), fixed, arb(0), arb(0))
+        entries = [(a(offset), b(offset), c(offset), d(offset)) for a, b, c, d in self.steps]
+        last = carry_through(State(arb(0), arb(0), arb(1), 1), entries, arb(0))
         a, b, c, d = (_product(entries) * self.phase.sign).entries()
         # The two are equal, as the determinant is 1. The second is small with a - 1, b and c.
         forms = a + d - 2, b * c - (a - 1) * (d - 1)
@@ -79,20 +79,22 @@ class UncutCell:
         return [Meeting(last.zeros, b), Meeting(int(beyond), excess)]
 
 
-def _product(entries: list[list[arb]]) -> arb_mat:
-    """By halves, so that balls wrap only as often as the logarithm of the number of steps."""
-    if len(entries) == 1:
-        return arb_mat(2, 2, entries[0])
-    middle = len(entries) // 2
-    return _product(entries[middle:]) * _product(entries[:middle])
+def _product(entries: Sequence[Sequence[arb]]) -> arb_mat:
+    """In pairs, so that balls wrap only as often as the logarithm of the number of steps."""
+    matrices = [arb_mat(2, 2, each) for each in entries]
+    while len(matrices) > 1:
+        odd = matrices[len(matrices) // 2 * 2 :]
+        matrices = [*map(mul, matrices[1::2], matrices[::2]), *odd]
+    return matrices[0]
 
 
 class Shot:
     """The steps of one pass along a path, which give counts at any energy of a window cheaply.
 
     `runs` are all that is left of the path when barriers are cut out. `rank` turns the index of a
-    level into its index among the levels of the path, as `Path.rank` does. A count that the balls
-    leave open raises `UndecidedError`.
+    level into its index among the levels of the path, as `Path.rank` does. Unless the path
+    `is_cut`, one count serves for both conditions at cuts. A count that the balls leave open raises
+    `UndecidedError`.
     """
 
     def __init__(
@@ -101,13 +103,15 @@ class Shot:
         window: Window,
         bits: int,
         rank: Callable[[int], int] = lambda index: index,
+        is_cut: bool = True,
     ) -> None:
         self._runs, self._window, self._bits, self.rank = runs, window, bits, rank
+        self._is_cut = is_cut
         self._known: dict[tuple[int, Fraction, bool], list[Meeting]] = {}
 
     def meet(self, index: int, energy: Fraction, neumann: bool) -> list[Meeting]:
         """Those of all runs, with Neumann or Dirichlet conditions at the cuts."""
-        if (key := (index, energy, neumann)) not in self._known:
+        if (key := (index, energy, neumann and self._is_cut)) not in self._known:
             steps = sum(len(run.steps) for run in self._runs)
             spend(steps * _CARRY_SECONDS * (1 + self._bits / 2000) ** 1.5, "shooting")
             with ball_precision(self._bits):

@@ -1,6 +1,7 @@
 """A step's transfer matrix for u' = f/p, f' = (q - λw)·u, as a polynomial in λ with balls."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -83,15 +84,26 @@ class State:
 def carry(state: State, steps: list[Step], offset: Ball, x: Ball) -> State:
     """A positive multiple of the solution after the steps, which end at x.
 
-    `offset` is the energy's τ. The result's `zeros` include those on the steps.
+    `offset` is the energy's τ.
+    """
+    matrices = ((a(offset), b(offset), c(offset), d(offset)) for a, b, c, d in steps)
+    return carry_through(state, matrices, x)
+
+
+def carry_through(
+    state: State, matrices: Iterable[tuple[Ball, Ball, Ball, Ball]], x: Ball
+) -> State:
+    """As `carry`, given the entries of the steps at one energy.
+
+    The result's `zeros` include those on the steps.
     The multiple makes u exact, and the determinant is 1, so balls do not grow by wrapping.
     """
     u, f, sign, zeros = state.u.mid(), state.f.mid(), state.sign, state.zeros
     any_f = state.f if state.u.is_exact() else state.f * (u / state.u)
-    for a, b, c, d in steps:
-        slope, spread = b(offset), any_f - f
-        u_next, f_next = a(offset) * u + slope * f, c(offset) * u + d(offset) * f
-        any_u = u_next + slope * spread
+    for a, b, c, d in matrices:
+        spread = any_f - f
+        u_next, f_next = a * u + b * f, c * u + d * f
+        any_u = u_next + b * spread
         before, sign = sign, sure_sign(any_u)
         zeros += sign != before
         any_f = (f_next + u * spread / any_u) / u_next
