@@ -34,6 +34,7 @@ _TOLERANCE_BITS = 4  # kept in hand, so that a slightly finer shot needs no new 
 _FAR_FINER_BITS = 100  # a shot that is so much finer than a kept sweep gets a sweep of its own
 _BOUNDING_BITS = 128  # of the bounds on the coefficients in the tree
 _PHASE_PER_ROW, _PHASE_PER_WAVE = 2, 6  # growth, as an exponent, that adds little work
+_USUAL_DECAY = 30  # as an exponent, at which a shot of ordinary precision is cut
 _MERGE_SECONDS = 5e-5  # nominal, to multiply two steps
 _ANY_OFFSET = arb(0, 1)
 
@@ -78,7 +79,7 @@ class _Sweep:
         sharpness = math.ceil(max(window.size - window.tolerance, _LEAST_SHARPNESS))
         self.bits = bits = sharpness + _SPARE_BITS
         self.root = root(bits)
-        self._known: dict[_Node, list[Step]] = {}
+        self._known: dict[tuple[_Node, Rational, Rational], list[Step]] = {}
         with ball_precision(bits):
             self._top = fraction_to_ball(window.upper)
             self._energies = self._top.union(fraction_to_ball(window.lower))
@@ -89,15 +90,22 @@ class _Sweep:
         return covers and wide.tolerance <= window.tolerance
 
     def steps(self, node: _Node, lower: Rational, upper: Rational) -> list[Step]:
-        if not (lower <= node.lower and node.upper <= upper):
+        """Across as much of a node as lies between two points.
+
+        Those across a part of it are kept too, since shots start and stop at the same few points.
+        """
+        start, stop = max(lower, node.lower), min(upper, node.upper)
+        if (key := (node, start, stop)) not in self._known:
             if not node.halves:
-                return self._across(node, max(lower, node.lower), min(upper, node.upper))
-            return [s for half in node.over(lower, upper) for s in self.steps(half, lower, upper)]
-        if node not in self._known:
-            self._known[node] = (
-                self._merged(node) if node.halves else self._across(node, node.lower, node.upper)
-            )
-        return self._known[node]
+                found = self._across(node, start, stop)
+            elif (start, stop) == (node.lower, node.upper):
+                found = self._merged(node)
+            else:
+                found = [
+                    s for half in node.over(start, stop) for s in self.steps(half, start, stop)
+                ]
+            self._known[key] = found
+        return self._known[key]
 
     def _across(self, leaf: _Node, lower: Rational, upper: Rational) -> list[Step]:
         if leaf.part.functions:
@@ -179,9 +187,15 @@ class BandShots:
             return abs(top)
         heights = levels - float(fraction_to_ball(top - floor))
         wells = heights < 0 if heights.min() < 0 else heights >= 0
-        waves = lengths @ np.sqrt(np.maximum(-heights, 0))
-        phase = _PHASE_PER_ROW * wells.sum() + _PHASE_PER_WAVE * waves
-        width = (phase / lengths[wells].sum()) ** 2 + _PHASE_PER_WAVE**2 * max(heights.min(), 0)
+        rates = np.sqrt(np.abs(heights))
+        # A weakly bound level reaches far into a barrier, whose rows are then stepped too.
+        decays = np.where(wells, 0, np.minimum(lengths * rates, _USUAL_DECAY))
+        used = np.minimum(_depths(decays, wells), _depths(decays[::-1], wells[::-1])[::-1])
+        used = used < _USUAL_DECAY
+        length = np.divide(decays, rates, out=lengths.copy(), where=decays > 0)[used].sum()
+        waves = lengths @ (rates * (heights < 0))
+        phase = _PHASE_PER_ROW * used.sum() + _PHASE_PER_WAVE * waves
+        width = (phase / length) ** 2 + _PHASE_PER_WAVE**2 * max(heights.min(), 0)
         return Fraction(width) if np.isfinite(width) else abs(top)
 
     @cached_property
@@ -203,8 +217,8 @@ class BandShots:
         with ball_precision(sweep.bits):
             steps = sweep.steps(sweep.root, lower, upper) if lower < upper else []
             shift = fraction_to_ball((window.centre - wide.centre) / Fraction(2) ** wide.radius)
-        scale = arb((1, window.radius - wide.radius))
-        return [Step(*(partial(_entry, f, shift, scale) for f in step)) for step in steps]
+        placed = _Placing(shift, arb((1, window.radius - wide.radius)))
+        return [Step(*(partial(placed.value, entry) for entry in step)) for step in steps]
 
     def stretches(
         self, energy: Fraction, rate: Expr, lower: Rational, upper: Rational, bits: int
@@ -241,6 +255,12 @@ class BandShots:
         return self._root
 
 
+def _depths(decays: Array, wells: Array) -> Array:
+    """The decay on reaching each part from the last well on its left; infinite before the first."""
+    before = np.cumsum(decays) - decays
+    return np.asarray(before - np.maximum.accumulate(np.where(wells, before, -math.inf)))
+
+
 def _widened(old: Window, new: Window) -> Window:
     """Both windows; and as much again on a side that had to grow, since it may grow further."""
     lower, upper = min(old.lower, new.lower), max(old.upper, new.upper)
@@ -249,6 +269,14 @@ def _widened(old: Window, new: Window) -> Window:
     return Window(lower, upper, min(old.tolerance, new.tolerance))
 
 
-def _entry(polynomial: Any, shift: Ball, scale: Ball, offset: Ball) -> Ball:
-    value: Ball = polynomial(shift + scale * offset)
-    return value
+class _Placing:
+    """Of a shot's window within a sweep's, whose τ is shift + scale times the shot's own."""
+
+    def __init__(self, shift: Ball, scale: Ball) -> None:
+        self._shift, self._scale = shift, scale
+        self._offset: Ball | None = None
+
+    def value(self, polynomial: Any, offset: Ball) -> Any:
+        if offset is not self._offset:  # the entries of all the steps are asked for in turn
+            self._offset, self._wide = offset, self._shift + self._scale * offset
+        return polynomial(self._wide)

@@ -71,14 +71,19 @@ class Prover:
         raise ProofError(f"the count of levels below {rounded(energy, 6)} stays undecided")
 
     def expect(self, lowers: list[Fraction], upper: Fraction, accuracy: float) -> None:
-        """Say where shots will fall, and how fine, so that a table's rows are stepped but once.
+        """Say where shots will fall, and how fine, so that a table's rows are stepped few times.
 
-        There is a lower bound for each level. Those far below the rest are left to their own steps.
+        There is a lower bound for each level. From the top down, the levels share windows that are
+        as wide as pays. One that is far below the rest is left to its own steps.
         """
         for band in self.outline.bands.values():
-            floor = upper - band.widest(upper)
-            lower = min((x for x in lowers if x >= floor), default=max(lowers))
-            band.expect(Window(lower, upper, accuracy - GUARD_BITS))
+            left, top = sorted(lowers, reverse=True), upper
+            while left:
+                floor = top - band.widest(top)
+                shared = [x for x in left if x >= floor] or left[:1]
+                if len(shared) > 1 or top == upper:
+                    band.expect(Window(shared[-1], top, accuracy - GUARD_BITS))
+                left, top = left[len(shared) :], shared[-1]
 
     def shot(self, window: Window, bits: int, decay: float) -> Shot:
         """Counts for a window of energies, in balls of `bits`, cut after a decay of e^-decay."""

@@ -10,7 +10,7 @@ from hpsinc.problem.analysis import analyse
 from hpsinc.problem.equation import Equation
 from hpsinc.problem.statement import Parsed, Problem, parsed
 from hpsinc.proof.bands import BandShots
-from hpsinc.shooting.taylor.pacing import Pace
+from hpsinc.shooting.taylor.pacing import WidePace
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ def outline_of(problem: Problem, equation: Equation | None = None) -> Outline:
     equation = equation or analyse(problem)
     pieces = equation.pieces
     joints = [_joint(piece.chart.a, given) for piece in pieces[1:] if piece.chart.a]
-    bands = {n: BandShots(piece.band, Pace) for n, piece in enumerate(pieces) if piece.band}
+    bands = {n: BandShots(piece.band, WidePace) for n, piece in enumerate(pieces) if piece.band}
     return Outline(given, joints, equation.is_symmetric, equation.centre, bands)
 
 

@@ -276,3 +276,27 @@ def test_w_may_vanish_at_a_point_of_the_line():
 def test_check_names_a_table_for_what_it_is():
     with pytest.raises(InputError, match="this is a table"):
         list(check_result('{"format": "hpsinc-table/1"}\n{}\n'))
+
+
+def test_levels_up_to_dissociation_on_rows_that_are_spaced_by_ratios():
+    """The expected values are pyslise's, for SciPy's spline through the same rows."""
+    r = np.geomspace(0.1, 100, 110)
+    curve = Tabulated(r, 0.1 * (1 - np.exp(-0.72 * (r - 2))) ** 2)
+    with allowance(2):
+        levels = hpsinc.solve(curve, range(19), p="1/1836", digits=8)
+    for index, truth in {0: "0.005242965721", 18: "0.099971224809"}.items():
+        assert_right(levels[index], truth)
+
+
+def test_many_levels_of_a_periodic_spline_have_narrow_gaps():
+    """Hill's matrix is made from the spline's Fourier series, which the B-spline's gives."""
+    x = np.linspace(0, 2 * np.pi, 13)
+    y = np.resize(np.cos(x[:-1]) + np.sin(2 * x[:-1]), 13)
+    n = np.arange(601)
+    series = np.fft.fft(y[:-1])[n % 12] / 4 * np.sinc(n / 12) ** 4 / (2 + np.cos(n * np.pi / 6))
+    truths = linalg.eigvalsh(linalg.toeplitz(series) + np.diag((n - 300.0) ** 2))[:60]
+    with allowance(3):
+        levels = hpsinc.solve(
+            interpolate.CubicSpline(x, y, bc_type="periodic"), range(60), periodic=True, digits=12
+        )
+    assert [float(level) for level in levels] == pytest.approx(truths, abs=1e-9)

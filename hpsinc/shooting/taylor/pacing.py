@@ -64,3 +64,16 @@ class Pace:
         needed = max(needed, min(_LEAST_BITS, self.bits))
         self._room = min(room, math.log2(max(_LEAST_GROWTH, _GROWTH_PER_BIT * needed)) - rate)
         return needed if self._room >= 0 else None
+
+
+class WidePace(Pace):
+    """For a window so wide that a step may grow at its bottom, and have waves at its top.
+
+    A step's error is relative to its largest entry at any energy, so that growth costs bits too.
+    """
+
+    def precision(
+        self, start: Rational, stop: Rational, rate: float, weight: float, room: float
+    ) -> float | None:
+        needed = super().precision(start, stop, rate, weight, room)
+        return needed and needed + 2**rate / math.log(2)

@@ -20,6 +20,7 @@ from hpsinc.solver.search import Known
 
 if TYPE_CHECKING:
     from hpsinc.proof.bracket import Prover
+    from hpsinc.shooting.counting.location import Location
 
 _COUNTING_SECONDS = 0.1  # nominal, to locate one level by counts; a mesh may take no longer
 _SAVED = 0.3  # the part of the work of Taylor steps that half the digits from a mesh would save
@@ -46,11 +47,12 @@ class FirstDigits:
         self._groundwork, self._goal, self._forecast = groundwork, goal, forecast
         self._equation, self._prover = groundwork.equation, prover
         self._first: Known | None = None  # for all the levels, made in the first turn
+        self._located: dict[int, Location] = {}  # those through bands that doubles have found
 
     def __call__(self, indices: list[int], known: Known) -> Iterator[Estimate]:
         index = indices[-1]
         if self._equation.has_bands:
-            yield self._through_bands(indices)
+            yield from self._through_bands(indices)
             return
         if self._first is None:
             # In doubles, and wherever a level is known, the meshes have had their turn.
@@ -63,22 +65,25 @@ class FirstDigits:
         if (better := self._groundwork.location(index, LEAST_DIGITS)) is not first:
             yield better.estimate
 
-    def _through_bands(self, indices: list[int]) -> Estimate:
+    def _through_bands(self, indices: list[int]) -> Iterator[Estimate]:
         """All the levels are located in the first turn, so that the rows are stepped but once."""
         # Loaded only for tables.
         from hpsinc.proof.finding import blind_guesses, bracketed, expect_levels
         from hpsinc.proof.narrowing import SPARE_DIGITS
 
         if self._first is None:
-            located = {}
             with contextlib.suppress(ConvergenceError):  # proved counts can do without, more slowly
-                located = self._groundwork.locator.locate(indices)
-            first = {k: location.estimate for k, location in located.items()}
+                self._located = self._groundwork.locator.locate(indices)
+            first = {k: location.estimate for k, location in self._located.items()}
             first |= blind_guesses(self._equation, [k for k in indices if k not in first])
             bits = bits_for(self._goal.working_digits + SPARE_DIGITS)
             expect_levels(self._prover(), list(first.values()), bits)
             self._first = first
-        return bracketed(self._prover(), self._first[indices[-1]], self._equation.threshold)
+        guess, threshold = self._first[indices[-1]], self._equation.threshold
+        # Below a threshold, only a proved bracket shows that the level exists.
+        if guess.index in self._located and guess.gap and not threshold:
+            yield guess
+        yield bracketed(self._prover(), guess, threshold)
 
     def _from_meshes(self, indices: list[int]) -> Known:
         """Sinc levels in doubles, or to half the digits if that pays; none if meshes are slow."""
