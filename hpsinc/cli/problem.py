@@ -14,7 +14,7 @@ from hpsinc.cli.options import file_content
 from hpsinc.errors import InputError
 from hpsinc.text.lists import comma_items
 
-_CONDITION = "auto, dirichlet, neumann, or A,B for A·u + B·p·u' = 0."
+_CONDITION = "auto, dirichlet, neumann, or A,B for A·u + B·p·u' = 0 (no p in a whole equation)."
 
 
 def _option(name: str, metavar: str | None, text: str) -> Any:
@@ -44,6 +44,10 @@ class ProblemOptions:
     variable: Annotated[
         str | None,
         _option("--variable", "NAME", "The variable, if not x, r, y, z, t, theta, phi, rho or xi."),
+    ] = None
+    eigenvalue: Annotated[
+        str | None,
+        _option("--eigenvalue", "NAME", "Its name in a whole equation, if not lambda, λ or E."),
     ] = None
     data: Annotated[
         list[str] | None,

@@ -1,5 +1,6 @@
 """Symbolic differentiation."""
 
+from collections.abc import Callable
 from typing import assert_never
 
 from hpsinc.errors import InputError
@@ -28,8 +29,8 @@ from hpsinc.expressions.tree import (
 )
 
 
-def derivative(expr: Expr) -> Expr:
-    """d/dx, away from the points at which a branch switches."""
+def derivative(expr: Expr, of_table: Callable[[Piecewise], Expr] | None = None) -> Expr:
+    """d/dx, away from the points at which a branch switches. `of_table` gives that of a table."""
 
     @fold
     def d(node: Node) -> Expr:
@@ -50,6 +51,8 @@ def derivative(expr: Expr) -> Expr:
                 return branch(test, d(above), d(below))
             case Pi() | Root() | ValueAt() | Computed():
                 return ZERO
+            case Piecewise() if of_table:
+                return of_table(node)
             case Opaque() | Piecewise() | Impulse():
                 raise InputError("a callable, a whole table or a delta cannot be differentiated")
             case _:

@@ -5,7 +5,8 @@ The equation is -(p·u')' + q·u = λ·w·u on (a, b). A `Problem` is the user's
 
 The statement. Read `statement`, then `arguments` and `parsing`, which makes the trees with the help
 of `conditions`, `phase`, `deltas` and `coverage`. For a Python function, `functions` makes a trace,
-which `agreement` checks between its `switches`. `records` writes a problem to a file.
+which `agreement` checks between its `switches`. `records` writes a problem to a file. The package
+`whole` reduces an equation that is given whole.
 
 The analysis. Read `analysis` and `equation`, then `chart`; `pieces`, which cuts at the `zeros`
 found within the `horizon`; `ends`, which classifies each end by its `trends`; `symmetry`, with its

@@ -14,8 +14,9 @@ import numpy as np
 from hpsinc.backends.precision import to_fraction
 from hpsinc.errors import InputError
 from hpsinc.expressions.curves import Curve
-from hpsinc.expressions.syntax.symbolic import is_symbolic, symbolic_text
+from hpsinc.expressions.syntax.symbolic import equation_text, is_symbolic, symbolic_text
 from hpsinc.expressions.tracing import Trace
+from hpsinc.problem.conditions import EIGENVALUE_IN_CONDITION
 from hpsinc.text.decimals import ratio_text
 
 Number: TypeAlias = Any  # a string, int, float, Fraction, Decimal, mpf or SymPy expression
@@ -36,6 +37,7 @@ class KeywordsWithoutParams(TypedDict, total=False):
     right: str | Iterable[Number]
     breakpoints: Iterable[Number]
     variable: str | None
+    eigenvalue: str | None
     periodic: bool | None
     phase: Number | None
 
@@ -81,6 +83,8 @@ def coefficient(role: str, value: Coefficient) -> Any:
     """Text, a curve, a function, or the trace of one."""
     if isinstance(value, Trace):
         return value
+    if role == "q" and is_symbolic(value) and (text := equation_text(value)):
+        return text
     is_function = callable(value) and not hasattr(value, "_mpf_")
     if is_function and (not is_symbolic(value) or type(value).__name__ == "Lambda"):
         return _curve(value) or value
@@ -145,6 +149,8 @@ def condition_text(side: str, condition: str | Iterable[Number]) -> str | tuple[
     if not isinstance(condition, str):
         return texts(side, condition, pair=True)
     if condition.lower() not in ("auto", "dirichlet", "neumann"):
+        if re.search("λ|lambda", condition):
+            raise InputError(f"in {side}: {EIGENVALUE_IN_CONDITION}")
         joins = re.search("periodic|bloch", condition, re.IGNORECASE)
         raise InputError(
             f"{side} must be 'auto', 'dirichlet', 'neumann' or a pair (A, B), not {condition!r}"

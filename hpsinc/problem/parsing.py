@@ -21,20 +21,28 @@ from hpsinc.expressions.domain import undefined_point
 from hpsinc.expressions.doubles import float_values
 from hpsinc.expressions.evaluation import accurate_constant, compared
 from hpsinc.expressions.probing import LINE, Span
-from hpsinc.expressions.syntax.names import RESERVED, USUAL, Scope, names_in, variables_among
+from hpsinc.expressions.syntax.names import (
+    EIGENVALUES,
+    RESERVED,
+    USUAL,
+    Scope,
+    names_in,
+    variables_among,
+)
 from hpsinc.expressions.syntax.parser import parse_with_provisos
 from hpsinc.expressions.syntax.provisos import Proviso
 from hpsinc.expressions.syntax.tokens import NAME
 from hpsinc.expressions.tracing import Trace
 from hpsinc.expressions.tree import ZERO, Expr
 from hpsinc.limits import MAX_BREAKPOINTS
-from hpsinc.problem.conditions import Condition
+from hpsinc.problem.conditions import EIGENVALUE_IN_CONDITION, Condition
 from hpsinc.problem.coverage import covered_interval, refuse_extrapolation, with_periods
 from hpsinc.problem.deltas import placed
 from hpsinc.problem.phase import Phase, phase_of
 
 if TYPE_CHECKING:
     from hpsinc.expressions.sampled.function import Sampled
+    from hpsinc.problem.whole.substitution import Substitution
 
 ROLES = ("p", "q", "w")
 
@@ -58,7 +66,15 @@ class Parsed:
         None unless the problem is periodic.
     unused, doubts : list of str
         The parameters that nothing uses, and whatever else deserves a warning.
+    substitution : Substitution or None
+        The user's u over the function that is solved for, if a whole equation makes them differ.
+    presumption : str or None
+        What has been taken to hold without proof, so that no level can be proved.
     """
+
+    substitution: "Substitution | None" = None
+    presumption: str | None = None
+    eigenvalue_names: tuple[str, ...] = EIGENVALUES[:2]
 
     def __init__(self, given: Mapping[str, Any]) -> None:
         self.params: dict[str, Any] = {}
@@ -88,7 +104,7 @@ class Parsed:
         for point, text in zip(self.declared, given["breakpoints"], strict=True):
             if not (_ascending(self.a, point) and _ascending(point, self.b)):
                 raise InputError(f"the breakpoint {text} is not inside the interval")
-        self.unused = _unused(given)
+        self.unused = self._unused(given)
 
     @property
     def sampled(self) -> list["Sampled"]:
@@ -105,6 +121,10 @@ class Parsed:
     @property
     def declared_doubles(self) -> list[float]:
         return [float(accurate_constant(x)) for x in self.declared]
+
+    def notes(self) -> list[str]:
+        """What a result should say of how the statement was read."""
+        return []
 
     def coefficients(self, allow_float: bool) -> list[Expr]:
         """p, q without its `deltas`, and w."""
@@ -142,6 +162,10 @@ class Parsed:
         return part
 
     def constant(self, role: str, text: str) -> Expr:
+        if role in ("left", "right") and names_in([text]) & {*self.eigenvalue_names} - {
+            *self.params
+        }:
+            raise InputError(f"in {role}: {EIGENVALUE_IN_CONDITION}")
         expr, provisos = _parsed(role, text, replace(self._scope, unnamed=False))
         if not expr.is_constant:
             variable = self.variable or "x"
@@ -162,11 +186,17 @@ class Parsed:
         if variable in params:
             raise InputError(f"{variable!r} cannot be both the variable and a parameter")
         values = [given[role] for role in ROLES]
-        names = names_in(v for v in values if isinstance(v, str)) - set(params)
+        names = self._names_in([v for v in values if isinstance(v, str)]) - set(params)
         arguments = [_argument_name(v) for v in values if not isinstance(v, str)]
         variables = (variable,) if variable else variables_among(names, arguments)
         self.variable: str | None = None if variables == USUAL else variables[0]
         self._scope = Scope(self.params, variables, variables == USUAL and names.isdisjoint(USUAL))
+
+    def _names_in(self, texts: list[str]) -> set[str]:
+        return names_in(texts)
+
+    def _read(self, role: str, text: str, scope: Scope) -> tuple[Expr, list[Proviso]]:
+        return _parsed(role, text, scope)
 
     def _place(self, interval: tuple[str, str]) -> None:
         a, b = (
@@ -194,7 +224,7 @@ class Parsed:
             if isinstance(source, Trace):
                 read[role] = (source.text, source.scope, *_parsed(role, source.text, source.scope))
             elif isinstance(source, str):
-                read[role] = (source, self._scope, *_parsed(role, source, self._scope))
+                read[role] = (source, self._scope, *self._read(role, source, self._scope))
         provisos = [proviso for *_, some in read.values() for proviso in some]
         if not self.interval_is_given:
             self._place(covered_interval(provisos, is_cell))
@@ -228,7 +258,7 @@ class Parsed:
         except InputError as error:
             raise InputError(f"in {role}: {error}") from None
         if repeated is not scope:
-            expr, provisos = _parsed(role, text, repeated)
+            expr, provisos = self._read(role, text, repeated)
         self.doubts += _dropped_parts(role, text, provisos, self.a, self.b)
         return expr
 
@@ -259,7 +289,22 @@ class Parsed:
             if has_extreme_part(b):
                 raise InputError(f"{doubt}; write it so that its terms do not cancel")
             self.doubts.append(f"{doubt}; it is taken for 0, and nothing can be proved")
-        return Condition("dirichlet", presumed=b_sign is None)
+            self.presumption = (
+                "a Robin coefficient B cannot be told from zero; if it is zero, write 0"
+            )
+        return Condition("dirichlet")
+
+    def _unused(self, given: Mapping[str, Any]) -> list[str]:
+        pairs = [given[name] for name in ("interval", "left", "right", "breakpoints")]
+        texts = [text for pair in pairs if isinstance(pair, tuple) for text in pair]
+        texts += [given["phase"] or ""]
+        used = self._names_in(
+            texts + [given[role] for role in ROLES if isinstance(given[role], str)]
+        )
+        for name, value in reversed(given["params"].items()):  # each may use those before it
+            if name in used and isinstance(value, str):
+                used |= names_in([value])
+        return [name for name in given["params"] if name not in used]
 
 
 def _source(role: str, value: Any, span: Span) -> "Trace | Sampled":
@@ -308,17 +353,6 @@ def _dropped_parts(
                 "out, since 0*f is taken for 0, f^0 for 1, and 1/(1/f) for f"
             ]
     return []
-
-
-def _unused(given: Mapping[str, Any]) -> list[str]:
-    pairs = [given[name] for name in ("interval", "left", "right", "breakpoints")]
-    texts = [text for pair in pairs if isinstance(pair, tuple) for text in pair]
-    texts += [given["phase"] or ""]
-    used = names_in(texts + [given[role] for role in ROLES if isinstance(given[role], str)])
-    for name, value in reversed(given["params"].items()):  # each may use those before it
-        if name in used and isinstance(value, str):
-            used |= names_in([value])
-    return [name for name in given["params"] if name not in used]
 
 
 def _ascending(a: Expr | None, b: Expr | None) -> bool:

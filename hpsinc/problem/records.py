@@ -55,7 +55,8 @@ def _restored(value: object) -> Any:
 
 def problem_notes(problem: Problem) -> list[str]:
     """What became of each function and table, and of the interval if data end it."""
-    notes, curves = [], {n: v for n, v in problem.params.items() if isinstance(v, Curve)}
+    notes = parsed(problem).notes()
+    curves = {n: v for n, v in problem.params.items() if isinstance(v, Curve)}
     for role, source in parsed(problem).sources.items():
         if isinstance(source, Trace):
             curves |= {n if n == role else f"{n} in {role}": curve for n, curve in source.curves}

@@ -10,6 +10,7 @@ from hpsinc.backends.protocol import Array
 from hpsinc.errors import InputError, warn
 from hpsinc.expressions.curves import Curve
 from hpsinc.expressions.evaluation import accurate_constant, float_ends
+from hpsinc.expressions.syntax.tokens import is_equation
 from hpsinc.expressions.tracing import Trace
 from hpsinc.expressions.tree import Expr
 from hpsinc.problem import arguments
@@ -28,6 +29,7 @@ DEFAULTS: dict[str, Any] = {
     "breakpoints": (),
     "params": {},
     "variable": None,
+    "eigenvalue": None,
     "periodic": False,
     "phase": None,
 }
@@ -41,13 +43,14 @@ class Problem:
     q, p, w : str, number, function, SymPy expression, Tabulated or SciPy spline
         Text such as ``"x^4 - g*x^2"``. A function is traced into an expression. If that fails, q
         and w are sampled, and must then be analytic between the breakpoints. q may have terms
-        such as ``"-3delta(x - 1)"``.
+        such as ``"-3delta(x - 1)"``. In the place of q may stand a whole equation, such as
+        ``"-y'' + 2x y' = E y"`` or a SymPy `Eq`; p and w are then left out.
     interval : pair, optional
         The ends, as numbers, constant expressions, ``"-inf"`` or ``"inf"``. By default the line,
         or as much of it as the tables cover.
     left, right : {"auto", "dirichlet", "neumann"} or pair
-        A pair (A, B) means A·u + B·p·u' = 0. "auto" is the principal (Friedrichs) solution:
-        Dirichlet at a regular end, decay at a limit-point end.
+        A pair (A, B) means A·u + B·p·u' = 0; or for a whole equation, A·u + B·u' = 0. "auto" is the
+        principal (Friedrichs) solution: Dirichlet at a regular end, decay at a limit-point end.
     breakpoints : iterable
         Points at which a coefficient is not analytic. Those of expressions are found unaided.
     params : mapping
@@ -55,6 +58,8 @@ class Problem:
         decimal.
     variable : str, optional
         By default x or r, or else the only one of y, z, t, theta, phi, rho and xi that appears.
+    eigenvalue : str, optional
+        Its name in a whole equation, if that is not lambda, λ or E.
     periodic : bool, optional
         Join the ends of a finite interval: u(b) = u(a), and p·u' likewise.
     phase : number or str, optional
@@ -76,6 +81,7 @@ class Problem:
     breakpoints: tuple[str, ...]
     params: Mapping[str, str | Curve]
     variable: str | None
+    eigenvalue: str | None
     periodic: bool
     phase: str | None
     _parsed: Parsed
@@ -92,6 +98,7 @@ class Problem:
         breakpoints: Iterable[Number] = (),
         params: Mapping[Any, Number] | None = None,
         variable: str | None = None,
+        eigenvalue: str | None = None,
         periodic: bool | None = None,
         phase: Number | None = None,
     ) -> None:
@@ -101,13 +108,14 @@ class Problem:
             "right": right,
             "breakpoints": breakpoints,
         }
-        shape |= {"periodic": periodic, "phase": phase}
+        shape |= {"periodic": periodic, "phase": phase, "eigenvalue": eigenvalue}
         self.__setstate__({"q": q, "p": p, "w": w, "params": params, "variable": variable, **shape})
         warn_of_doubts(self)
 
     def coefficients(self, *, without_deltas: bool = False) -> tuple[Callable[[Any], Array], ...]:
         """p, q and w as functions of a float or a NumPy array, for use with other solvers.
 
+        Of a whole equation, they are those of the form that is solved.
         No function can hold a delta. If q has any, this warns unless it is asked to leave them out.
         """
         if self._parsed.deltas and not without_deltas:
@@ -131,8 +139,9 @@ class Problem:
     def arguments(self) -> dict[str, Any]:
         """The keyword arguments that rebuild this problem."""
         given = {name: getattr(self, name) for name in ("q", *DEFAULTS)}
-        if self.variable is None:
-            del given["variable"]
+        for name in ("variable", "eigenvalue"):
+            if given[name] is None:
+                del given[name]
         if not self.periodic:
             del given["periodic"], given["phase"]
         return given | {"params": dict(self.params)}
@@ -166,12 +175,26 @@ class Problem:
             "breakpoints": arguments.texts("breakpoints", state["breakpoints"], pair=False),
             "params": MappingProxyType(arguments.parameters(state["params"])),
             "variable": arguments.name_text(state["variable"]),
+            "eigenvalue": arguments.name_text(state["eigenvalue"]),
             "periodic": phase is not None,
             "phase": phase,
         }
-        arguments.check_symbols(map(state.get, ROLES), [*given["params"], given["variable"]])
-        found = Parsed(given)
+        named = [*given["params"], given["variable"]]
+        if states_equation(given["q"]):
+            from hpsinc.problem.whole.statement import ParsedEquation  # loaded only for these
+
+            arguments.check_symbols([state["q"]], [*named, given["eigenvalue"] or "E"])
+            found: Parsed = ParsedEquation(given)
+        elif given["eigenvalue"] is not None:
+            raise InputError("eigenvalue names that of a whole equation, but q is no equation")
+        else:
+            arguments.check_symbols(map(state.get, ROLES), named)
+            found = Parsed(given)
         vars(self).update(given, interval=found.interval, variable=found.variable, _parsed=found)
+
+
+def states_equation(q: object) -> bool:
+    return isinstance(q, str) and is_equation(q)
 
 
 def parsed(problem: Problem) -> Parsed:
@@ -240,7 +263,7 @@ def restated(problem: Problem, change: Callable[[str, str], str]) -> Problem:
         return text
 
     for role, source in parsed(problem).sources.items():
-        if isinstance(source, str | Trace):
+        if isinstance(source, str | Trace) and (role == "q" or not states_equation(problem.q)):
             given[role] = new(role, source)
     for role in ("interval", "left", "right", "breakpoints"):
         if isinstance(given[role], tuple):

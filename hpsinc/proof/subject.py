@@ -24,6 +24,7 @@ class Statement(Protocol):
     right: Condition
     phase: Phase | None
     deltas: tuple[Delta, ...]
+    presumption: str | None
 
     def coefficients(self, allow_float: bool) -> list[Expr]: ...
 
@@ -57,9 +58,7 @@ class Subject:
     ) -> None:
         self.coefficients, self.bands = given.coefficients(allow_float=False), bands
         self._given, self._centre = given, centre
-        self.doubt = None
-        if given.left.presumed or given.right.presumed:
-            self.doubt = "a Robin coefficient B cannot be told from zero; if it is zero, write 0"
+        self.doubt = given.presumption
         places = [given.a, *joints, given.b]
         if missed := [delta.place for delta in given.deltas if delta.place not in places]:
             where = describe_constant(missed[0])

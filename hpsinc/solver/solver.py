@@ -89,8 +89,7 @@ class Solver:
         if self._problem and self.prover and not (given := parsed(self._problem)).sampled:
             forecast = taylor_forecast(equation, digits)
             guesses = FirstDigits(groundwork, goal, forecast, self.prover)
-            # A Robin end that is only presumed to be Dirichlet's allows no proof.
-            proves = not (given.left.presumed or given.right.presumed)
+            proves = not given.presumption
             taylor.append(TaylorSteps(self.prover, guesses, forecast, digits, proves))
         if equation.has_bands:  # as from a long table, which no other method can take
             return taylor

@@ -3,6 +3,10 @@
 Read in this order: `tokens` splits the text; `names` says what each name means; `parser` builds the
 tree, and lists its `provisos`. `symbolic` turns SymPy's expressions into text first. `rounding`
 recognises a float that stands for an exact number, and `typesetting` shows a text as mathematics.
+`writing` goes the other way, from a tree to text.
+
+For a whole equation, `derivatives` rewrites the notations for those, `cast` finds the unknown and
+the eigenvalue among the names, and `equations` extends the parser.
 
 Terms
     scope     The parameters, and the names that the variable may have.

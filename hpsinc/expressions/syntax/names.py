@@ -13,6 +13,7 @@ from hpsinc.expressions.tree import Expr
 
 USUAL = ("x", "r")
 CONVENTIONAL = frozenset(["y", "z", "t", "theta", "phi", "rho", "xi", *"θϑφϕρξ"])
+EIGENVALUES = ("λ", "lambda", "Lambda", "lamda", "E")  # SymPy spells it lamda
 RESERVED = frozenset(["pi", "π", *KEYWORDS, *UNARY, *VARIADIC])
 WALL = "for an infinite wall, end the interval there (interval=(a, b), or --interval A B)"
 _LONGEST_SYMBOL = 2  # letters, as in l(l + 1) or N2(z)

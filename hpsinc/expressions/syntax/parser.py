@@ -12,7 +12,7 @@ from hpsinc.expressions.evaluation import accurate_constant
 from hpsinc.expressions.functions import CONSTANTS, UNARY, function_named, raise_to
 from hpsinc.expressions.syntax.names import Scope
 from hpsinc.expressions.syntax.provisos import Proviso, applied_curve, lost_parts
-from hpsinc.expressions.syntax.tokens import BRACKETS, COMPARISONS, Cursor, Token
+from hpsinc.expressions.syntax.tokens import BRACKETS, COMPARISONS, OF_EQUATIONS, Cursor, Token
 from hpsinc.expressions.tree import PI, Expr, X, add, as_expr
 from hpsinc.limits import MAX_EXPRESSION_DEPTH, MAX_NUMBER_DIGITS
 from hpsinc.text.decimals import exact_decimal
@@ -29,13 +29,17 @@ def parse(source: str, params: Mapping[str, Expr]) -> Expr:
 
 def parse_with_provisos(source: str, scope: Scope) -> _Part:
     """The tree, and what must hold on the interval for the text to mean it."""
-    parser = _Parser(source, scope)
+    parser = Parser(source, scope)
+    for token in parser.tokens:
+        if token.kind in OF_EQUATIONS:
+            hint = "; give the right-hand side alone" * (token.kind == "=")
+            parser.fail(token, f"unexpected character {source[token.start]!r}{hint}")
     expr = parser.conditional()
     parser.expect("end", "an operator")
     return expr, parser.provisos
 
 
-class _Parser(Cursor):
+class Parser(Cursor):
     """One method for each rule of the grammar, from the loosest binding to the tightest.
 
         conditional  sum ["if" either "else" conditional]
@@ -51,8 +55,8 @@ class _Parser(Cursor):
     A text that people read in two ways, such as 1/2x or e^2x, is refused with both readings.
     """
 
-    def __init__(self, source: str, scope: Scope) -> None:
-        super().__init__(source)
+    def __init__(self, source: str, scope: Scope, tokens: list[Token] | None = None) -> None:
+        super().__init__(source, tokens)
         self.scope = scope
         self.names = {**CONSTANTS, "Pi": PI, **dict.fromkeys(scope.variables, X), **scope.params}
         self.depth = 0
@@ -186,10 +190,14 @@ class _Parser(Cursor):
             and (self.previous.kind != "name" or self.previous.stop < self.next.start)
         )
 
+    def at_doubtful_factor(self) -> bool:
+        """Whether one follows that may be meant as a part of the divisor or exponent before it."""
+        return self.at_factor()
+
     def divisor(self, first: Token, slash: Token) -> Expr:
         start = self.next
         value = self.signed()
-        if self.at_factor():
+        if self.at_doubtful_factor():
             top, bottom, at = self.source[first.start : slash.start], self.text(start), self.next
             self.power()
             rest = self.text(at)
@@ -234,7 +242,7 @@ class _Parser(Cursor):
         elif (
             base.is_constant
             and exponent.is_constant
-            and self.at_factor()
+            and self.at_doubtful_factor()
             and (touching or base is CONSTANTS["e"])
         ):
             self.power()

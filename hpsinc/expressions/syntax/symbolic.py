@@ -39,6 +39,11 @@ def symbolic_text(expr: Any) -> str:
         return "".join(chosen) + symbolic_text(last)
     if expr.is_Relational:
         return f"{_operand(expr.lhs)} {expr.rel_op} {_operand(expr.rhs)}"
+    if kind == "Derivative":
+        text = symbolic_text(expr.expr)
+        for variable, order in expr.variable_count:
+            text = f"diff({text}, {variable}{f', {order}' * (order != 1)})"
+        return text
     if kind == "Add":
         return " + ".join(_operand(t, bare=("Mul", "Pow")) for t in expr.args)
     if kind == "Mul":
@@ -54,7 +59,18 @@ def symbolic_text(expr: Any) -> str:
     return f"{'sympy.' * foreign}{kind}({', '.join(map(symbolic_text, expr.args))})"
 
 
+def equation_text(expr: Any) -> str | None:
+    """The text of an `Eq`; or of an expression with derivatives, which SymPy equates to zero."""
+    if type(expr).__name__ == "Equality":
+        return f"{symbolic_text(expr.lhs)} = {symbolic_text(expr.rhs)}"
+    return f"{symbolic_text(expr)} = 0" if _has_derivative(expr) else None
+
+
+def _has_derivative(expr: Any) -> bool:
+    return type(expr).__name__ == "Derivative" or any(map(_has_derivative, expr.args))
+
+
 def _operand(expr: Any, bare: tuple[str, ...] = ()) -> str:
     text, kind = symbolic_text(expr), type(expr).__name__
-    is_call = text.startswith(f"{kind}(")
+    is_call = text.startswith(f"{kind}(") or kind == "Derivative"
     return text if is_call or kind in bare or text.replace(".", "").isalnum() else f"({text})"

@@ -1,5 +1,6 @@
 """Splitting the text of an expression into tokens, and moving through them."""
 
+import itertools
 import re
 from dataclasses import dataclass
 from typing import NoReturn
@@ -10,7 +11,7 @@ from hpsinc.limits import MAX_EXPRESSION_LENGTH
 _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻"
 _FROM_SUPERSCRIPT = str.maketrans(_SUPERSCRIPTS, "0123456789+-")
 # One character for one, so that columns stay where the user sees them.
-_PASTED = str.maketrans("−–—‐·×⋅∗÷⁄", "----****//")
+_PASTED = str.maketrans("−–—‐·×⋅∗÷⁄′’″”", "----****//''\"\"")
 _ALIASES = {"**": "^", ".^": "^", ".*": "*", "./": "/", "≤": "<=", "≥": ">=", "≠": "!="}
 _ALIASES |= {"√": "sqrt", "∞": "inf", "&": "and", "&&": "and", "||": "or"}
 _FRACTIONS = {"½": "1/2", "⅓": "1/3", "⅔": "2/3", "¼": "1/4", "¾": "3/4", "⅛": "1/8"}
@@ -22,18 +23,21 @@ _TOKEN = re.compile(
                     |[{"".join(_FRACTIONS)}])
       | (?P<superscript>[⁺⁻]?[{_SUPERSCRIPTS[:10]}]+)
       | {_MODULES}(?P<name>{NAME}|[√∞])
-      | (?P<symbol>\*\*|[<>=!]=|\.[*/^]|&&|(?<=[\s)])\|\|(?=[\s(])|[-+*/^(),<>≤≥≠|&~\[\]])
+      | (?P<symbol>\*\*|[<>=!]=|\.[*/^]|&&|(?<=[\s)])\|\|(?=[\s(])|[-+*/^(),<>≤≥≠|&~\[\]={{}}])
+      | (?P<primes>['"‴⁗]+)
       | (?P<space>\s+)""",
     re.VERBOSE,
 )
 KEYWORDS = ("if", "else", "and", "or")
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 BRACKETS = {"(": ")", "[": "]"}
+_DIFFERENTIABLE = ("name", *BRACKETS.values())
+OF_EQUATIONS = ("primes", "=", "{", "}")  # kinds of token that no expression has
 
 
 @dataclass(frozen=True)
 class Token:
-    kind: str  # "number", "superscript", "name", "end", or the symbol or keyword itself
+    kind: str  # "number", "superscript", "name", "primes", "end", or the symbol or keyword itself
     text: str
     start: int
     stop: int
@@ -64,8 +68,7 @@ def tokenize(source: str) -> list[Token]:
     while position < len(text):
         found = _TOKEN.match(text, position)
         if found is None:
-            hint = "; give the right-hand side alone" if text[position] == "=" else ""
-            _fail_at(source, position, f"unexpected character {text[position]!r}{hint}")
+            _fail_at(source, position, f"unexpected character {text[position]!r}")
         group = str(found.lastgroup)
         word = _ALIASES.get(found[group], found[group]).translate(_FROM_SUPERSCRIPT)
         kind = word if group == "symbol" or word in KEYWORDS else group
@@ -75,12 +78,25 @@ def tokenize(source: str) -> list[Token]:
     return [*tokens, Token("end", "", position, position)]
 
 
+def is_equation(source: str) -> bool:
+    """Whether a text has a derivative's prime, or a sign of equality outside any condition."""
+    try:
+        kinds = [token.kind for token in tokenize(source)]
+    except InputError:  # the parser reports it, with its role
+        return False
+    if "=" in kinds or ("primes" in kinds and kinds[kinds.index("primes") - 1] in _DIFFERENTIABLE):
+        return True
+    depths = itertools.accumulate((k in BRACKETS) - (k in BRACKETS.values()) for k in kinds)
+    outermost = {kind for kind, depth in zip(kinds, depths, strict=True) if not depth}
+    return "==" in outermost and "if" not in outermost
+
+
 class Cursor:
     """A place among the tokens of a text."""
 
-    def __init__(self, source: str) -> None:
+    def __init__(self, source: str, tokens: list[Token] | None = None) -> None:
         self.source = source
-        self.tokens = tokenize(source)
+        self.tokens = tokens or tokenize(source)
         self.position = 0
 
     @property

@@ -1,0 +1,123 @@
+"""The many ways to write a derivative, rewritten among the tokens into two.
+
+One is a token of kind "primes" after its operand. The other, of kind "d/dx", stands before its
+operand. The text of each is the order.
+"""
+
+import re
+from collections.abc import Collection
+from dataclasses import replace
+
+from hpsinc.expressions.syntax.tokens import BRACKETS, NAME, Cursor, Token
+
+_ORDERS = {"'": 1, '"': 2, "‴": 3, "⁗": 4}
+_FUNCTIONS = ("diff", "Derivative", "D")
+_CLOSING = BRACKETS | {"{": "}"}
+
+
+def group_end(tokens: list[Token], opening: int) -> int:
+    """The position after the bracket that closes the one at `opening`; or that of the end."""
+    depth = 0
+    for position in range(opening, len(tokens) - 1):
+        depth += (tokens[position].kind in _CLOSING) - (tokens[position].kind in _CLOSING.values())
+        if not depth:
+            return position + 1
+    return len(tokens) - 1
+
+
+class Derivatives(Cursor):
+    """`tokens` have only the two forms, and `variables` are those that the others named."""
+
+    def __init__(self, source: str, params: Collection[str]) -> None:
+        super().__init__(source)
+        self._params = params
+        self.variables: list[Token] = []
+        self.tokens = [
+            replace(t, text=str(sum(map(_ORDERS.__getitem__, t.text)))) if t.kind == "primes" else t
+            for t in self.tokens
+        ]
+        # From the right, so that an operand has been rewritten before it is moved.
+        for start in reversed(range(len(self.tokens))):
+            self.position = start
+            if (name := self.take("name")) and not self._function(name):
+                self.position = start + 1
+                self._leibniz(name)
+
+    def _function(self, name: Token) -> bool:
+        """diff(u, x, 2), diff(u, 2), Derivative(u(x), (x, 2)) and D[u[x], {x, 2}]."""
+        is_parameter = name.text in self._params and not name.qualified
+        if name.text not in _FUNCTIONS or is_parameter or self.next.kind not in BRACKETS:
+            return False
+        start, stop = self.position, group_end(self.tokens, self.position)
+        self.position += 1
+        while self.position < stop - 1 and self.next.kind != ",":
+            self.position = group_end(self.tokens, self.position)
+        if name.text == "D" and self.next.kind != ",":
+            return False
+        operand, orders = self.tokens[start + 1 : self.position], []
+        for token in self.tokens[self.position : stop - 1]:
+            if token.kind == "name":
+                self.variables.append(token)
+                orders.append(1)
+            elif token.text.isdecimal():
+                orders[-1:] = [self._order(token, token.text)]
+            elif token.kind not in (",", *_CLOSING, *_CLOSING.values()):
+                self.fail(token, f"write {name.text}(u, x) or {name.text}(u, x, 2)")
+        self.position = stop - 1
+        self.expect(BRACKETS[self.tokens[start].kind], "a closing bracket")
+        self._rewrite(start - 1, operand, sum(orders or [1]))
+        return True
+
+    def _leibniz(self, name: Token) -> None:
+        """du/dx, d^2u/dx^2, d2u/dx2, (d^2 u(x))/(dx^2), d(p u')/dx and d/dx."""
+        if not (top := re.fullmatch(rf"d(\d?)({NAME})?", name.text)):
+            return
+        start = self.position - 1
+        order = self._order(name, top[1] or "1") if top[1] or top[2] else self._exponent()
+        first = self.position
+        if not top[2]:
+            self.take("name")
+        if self.next.kind in BRACKETS:
+            self.position = group_end(self.tokens, self.position)
+        operand = self.tokens[first : self.position]
+        if top[2]:
+            operand.insert(0, replace(name, text=top[2], start=name.start + top.start(2)))
+        if self._is_opened(start) and self.take(")"):
+            start -= 1
+        if not self.take("/"):
+            return
+        opening, below = self.take("("), self.take("name")
+        bottom = below and re.fullmatch(rf"d({NAME}?)([2-9]?)", below.text)
+        if not (below and bottom) or below.text in self._params:
+            return
+        if order != (int(bottom[2]) if bottom[2] else self._exponent()):
+            self.fail(below, "the orders above and below the line differ")
+        if opening:
+            self.expect(")", "')'")
+        self.variables.append(replace(below, text=bottom[1]))
+        if not operand and self._is_opened(start) and self.take(")"):
+            start -= 1
+        self._rewrite(start, operand, order)
+
+    def _is_opened(self, start: int) -> bool:
+        return start > 0 and self.tokens[start - 1].kind == "("
+
+    def _exponent(self) -> int:
+        raised = self.take("superscript") or (self.take("^") and self.take("number"))
+        return int(raised.text) if raised and re.fullmatch("[1-9]", raised.text) else 1
+
+    def _order(self, token: Token, text: str) -> int:
+        if not re.fullmatch("[1-9]", text):
+            self.fail(token, f"a derivative of order {text} is out of scope")
+        return int(text)
+
+    def _rewrite(self, start: int, operand: list[Token], order: int) -> None:
+        """Replace the tokens from `start` up to here. Earlier positions keep their tokens."""
+        first, last = self.tokens[start], self.previous
+        if operand:
+            opening = Token("(", "(", first.start, first.start)
+            primes = Token("primes", str(order), last.start, last.stop)
+            new = [opening, *operand, replace(primes, kind=")", text=")"), primes]
+        else:
+            new = [Token("d/dx", str(order), first.start, last.stop)]
+        self.tokens[start : self.position] = new
