@@ -2,14 +2,26 @@
 
 import math
 from fractions import Fraction
+from typing import Any
+
+import numpy as np
 
 from hpsinc.backends.intervals import Interval, Intervals
 from hpsinc.backends.precision import log_size
 
 # What counts as one feature.
 _RADIANS = 3  # of a sine: about half its period
-_LOG_OF_RATIO = 2  # by which the argument of a pole or of a logarithm changes
+LOG_OF_RATIO = 2  # by which the argument of a pole or of a logarithm changes
 _LOG_OF_REACH = 1.4  # by which 1 + |argument| of any other function changes
+_FLAT = 1e300  # an argument past which there are no more features
+
+
+def ripples(function: str, width: Any, nearest: Any) -> Any:
+    """How many features a transcendental function has on a range so wide, and so near to 0."""
+    if function in ("sin", "cos"):
+        return width / _RADIANS
+    share = np.where(nearest < _FLAT, width, 0.0) / (1 + nearest)
+    return np.log1p(share) / _LOG_OF_REACH
 
 
 class _Drifting(Interval):
@@ -57,11 +69,8 @@ class Strains(Intervals):
             self._strain_by_ratio(argument if argument.sign > 0 else values)
             return values
         width = float((upper - lower).abs_upper())
-        if function in ("sin", "cos"):
-            ripple = width / _RADIANS
-        else:
-            nearest = min(abs(float(lower)), abs(float(upper))) if argument.sign else 0.0
-            ripple = math.log1p(width / (1 + nearest)) / _LOG_OF_REACH if nearest < 1e300 else 0.0
+        nearest = min(abs(float(lower)), abs(float(upper))) if argument.sign else 0.0
+        ripple = float(ripples(function, width, nearest))
         self._note(ripple)
         self.ripple = max(self.ripple, ripple)
         return _Drifting(values, width) if function in ("exp", "cosh", "sinh") else values
@@ -72,7 +81,7 @@ class Strains(Intervals):
             return
         log_ratio = abs(log_size(value.upper) - log_size(value.lower))
         # The drift is a double, and a little more of it is taken so that its rounding is covered.
-        self._note((log_ratio - _drift(value) * (1 + 1e-9)) / _LOG_OF_RATIO)
+        self._note((log_ratio - _drift(value) * (1 + 1e-9)) / LOG_OF_RATIO)
 
     def _note(self, strain: float) -> None:
         self.strain = max(self.strain, math.inf if math.isnan(strain) else strain)
