@@ -45,10 +45,13 @@ class Axis:
                 "every combination of the parameters is taken, so no meshgrid is needed"
             )
         listed = values if is_list(values) else [values]
-        if isinstance(listed, list | tuple) and all(type(value) is float for value in listed):
+        if isinstance(listed, list | tuple) and {*map(type, listed)} <= {float, np.float64}:
             listed = np.array(listed)
         self._parts: list[str | _Progression | Array]
-        if _are_numbers(listed):
+        if isinstance(listed, range) and listed:
+            size = (listed[-1] - listed.start) // listed.step + 1
+            self._parts = [_Progression(Fraction(listed.start), Fraction(listed.step), size)]
+        elif _are_numbers(listed):
             self._parts = [np.array(listed)]  # spelt on demand, which keeps a long axis small
         else:
             texts = [number_text(f"parameter {name}", value) for value in listed]

@@ -9,18 +9,26 @@ from hpsinc.errors import InputError
 from hpsinc.limits import MAX_NUMBER_DIGITS
 
 DECIMAL = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
-_TEN = Fraction(10)
 
 
 def decade(value: Fraction) -> int:
     """The exponent of the leading decimal digit of a nonzero number."""
-    size = abs(value)
-    guess = math.floor(math.log10(size.numerator) - math.log10(size.denominator))
-    return guess + (size >= _TEN ** (guess + 1)) - (size < _TEN**guess)
+    guess = math.floor(math.log10(abs(value.numerator)) - math.log10(value.denominator))
+    above, below = _in_units(value, guess)
+    return guess + (abs(above) >= 10 * below) - (abs(above) < below)
+
+
+def _in_units(value: Fraction, place: int) -> tuple[int, int]:
+    """value/10^place as a ratio. Reducing it, as `Fraction` does, would take most of the time."""
+    above, below = value.as_integer_ratio()
+    return (above, below * 10**place) if place > 0 else (above * 10**-place, below)
 
 
 def _units(value: Fraction, place: int) -> int:
-    return round(value / _TEN**place)
+    """The nearest whole number of them, or on a tie the even one."""
+    above, below = _in_units(value, place)
+    units, rest = divmod(2 * above + below, 2 * below)
+    return units if rest else units - units % 2
 
 
 def spell(units: int, place: int) -> str:
@@ -44,7 +52,8 @@ def directed(value: Fraction, digits: int, upward: bool) -> str:
     if not value:
         return "0"
     place = decade(value) - digits + 1
-    return spell((math.ceil if upward else math.floor)(value / _TEN**place), place)
+    above, below = _in_units(value, place)
+    return spell(-(-above // below) if upward else above // below, place)
 
 
 def error_text(error: Fraction) -> str:
