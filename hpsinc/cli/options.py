@@ -24,7 +24,13 @@ class BackendOption(StrEnum):
     float64 = "float64"
 
 
-Q = Annotated[str, typer.Argument(metavar="Q", help='The potential, such as "x^4 - 10x^2".')]
+Q = Annotated[
+    str,
+    typer.Argument(
+        metavar="Q",
+        help="""The potential, such as "x^4 - 10x^2"; or a whole equation, such as "-y'' + 2x y' = E y".""",
+    ),
+]
 Index = Annotated[str, typer.Option(metavar="0-9,20", help="Levels, counted from 0; inclusive.")]
 Digits = Annotated[
     int | None, typer.Option(help="Significant digits; unless given 30, or what float64 allows.")

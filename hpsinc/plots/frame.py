@@ -13,6 +13,7 @@ from hpsinc.expressions.syntax.typesetting import typeset, typeset_name
 from hpsinc.expressions.tracing import Trace
 from hpsinc.extras import require_extra
 from hpsinc.problem.statement import Problem, parsed
+from hpsinc.problem.whole.statement import ParsedEquation
 
 MOST_LABELS = 12
 _CYCLE = 10  # Matplotlib's colours, before they repeat
@@ -57,6 +58,8 @@ def level_name(index: int) -> str:
 
 def variable(problem: Problem) -> str:
     """The name that the problem's author gave it."""
+    if isinstance(whole := parsed(problem), ParsedEquation):
+        return whole.variable_name
     names: set[str] = set()
     for given in (problem.q, problem.p, problem.w):
         if isinstance(given, str):
@@ -89,6 +92,9 @@ def title(problem: Problem, varying: Collection[str] = ()) -> str:
 
 
 def _coefficient(problem: Problem, role: str) -> str:
+    if isinstance(parsed(problem), ParsedEquation):
+        text = " ".join(str(problem.q).split())
+        return text if len(text) < _TITLE_WIDTH else text[: _TITLE_WIDTH - 1] + "…"
     source, name = parsed(problem).sources[role], variable(problem)
     left = f"{role}({typeset_name(name)})"
     if isinstance(given := getattr(problem, role), Curve):

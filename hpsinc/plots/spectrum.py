@@ -60,7 +60,7 @@ def plot_spectrum(spectrum: Spectrum, ax: Any = None) -> Any:
     gaps = np.diff(scale.height(firsts)) if len(runs) > 1 else np.array([0.7 * span])
     amplitudes = _AMPLITUDE * np.minimum([gaps[0], *gaps], [*gaps, gaps[-1]])[: len(runs)]
 
-    weighted = problem.w != "1"
+    weighted = (weight != 1).any()
     (curve,) = ax.plot(x, potential, color="black", linewidth=1.5, zorder=1.9)
     keys = [frame.key("$q/w$" if weighted else "$q$", color=curve.get_color())]
     lines, colours, shown = [], frame.colours(len(levels)), frame.labelled(range(len(levels)))

@@ -1,12 +1,13 @@
 """Hands a `Solver` to `hpsinc.eigenfunctions`, which needs levels but may not import one."""
 
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 
 from hpsinc.backends.choice import DOUBLE_DIGITS
 from hpsinc.backends.precision import bits_for
 from hpsinc.effort import allowance
 from hpsinc.eigenfunctions.extent import extent_of
 from hpsinc.eigenfunctions.representation import ARRAY_DIGITS
+from hpsinc.eigenfunctions.substituted import SubstitutedEigenfunction
 from hpsinc.eigenfunctions.values import Eigenfunction
 from hpsinc.estimates import Estimate
 from hpsinc.expressions.tree import ONE, Expr
@@ -19,6 +20,7 @@ from hpsinc.solver.methods.goal import Goal
 from hpsinc.solver.solver import PATIENCE, Solver, growth
 
 _SLIVER_DIGITS = 30  # a joint in a table's row is placed to twice the digits, and so many more
+_KEPT_LEVELS = 32  # whose eigenfunctions are kept for further values
 
 
 def eigenfunction_of(problem: Problem, index: int, digits: int) -> Eigenfunction:
@@ -27,6 +29,16 @@ def eigenfunction_of(problem: Problem, index: int, digits: int) -> Eigenfunction
     # A sampled function may change, and then what was found of it must go with its level.
     source = (_Source if given.sampled else _shared_source)(problem, given, digits)
     return Eigenfunction(given, source, index, digits)
+
+
+@lru_cache(_KEPT_LEVELS)
+def substituted_eigenfunction(
+    problem: Problem, index: int, digits: int
+) -> SubstitutedEigenfunction:
+    """For a whole equation that is solved for another function than the user's."""
+    substitution = parsed(problem).substitution
+    assert substitution
+    return SubstitutedEigenfunction(substitution, partial(eigenfunction_of, problem, index), digits)
 
 
 def visible_range(problem: Problem, top: int) -> tuple[float, float]:

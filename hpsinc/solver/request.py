@@ -110,6 +110,9 @@ class _Request:
         self._goal = Goal(digits, backend == "float64" or self._has_rounded(), prove)
         # The index of a periodic level does not give its parity.
         self._symmetric = not problem.periodic and (straight or equation).is_symmetric
+        if substitution := parsed(problem).substitution:  # v may have a parity that u lacks
+            centre = None if straight else equation.centre
+            self._symmetric &= centre is not None and substitution.is_even(centre)
         self._census = Census(equation)
         self.solver = Solver(equation, None if straight else problem, self._census.require)
 

@@ -87,6 +87,8 @@ def _add_suspicions(error: Exception, problem: Problem) -> None:
         remarks = [f.suspicion(unconverged, given.declared_doubles) for f in given.sampled]
     if unconverged and (cause := extreme_scale(given, _HALF_OF_DOUBLES)):
         remarks.append(f"It may be that {cause}")
+    if isinstance(error, InputError):  # it may speak of a p, q or w that the user has not seen
+        remarks += [note.removesuffix(".") for note in given.notes()]
     error.args = (". ".join([str(error), *filter(None, remarks)]),)
 
 

@@ -190,6 +190,7 @@ def _command(request: dict[str, Any]) -> str:
     if phase := problem.get("phase"):
         words += ["--periodic"] if phase == "0" else ["--phase", phase]
     words += ["--variable", variable] * ("variable" in problem)
+    words += ["--eigenvalue", problem["eigenvalue"]] if "eigenvalue" in problem else []
     for name, rows in data.items():
         words += ["--data", f"{name}=FILE:{rows.get('kind', 'cubic')}"]
     for name, values in request["params"].items():

@@ -71,7 +71,7 @@ class ParsedEquation(Parsed):
         q = add(form.q, *(strength * Impulse(place) for place, strength in self.deltas))
         p, q_text, w = (written(f, x, self._parser.tables) for f in (form.p, q, form.w))
         notes = [
-            f"The equation was solved as -(p {v}')' + q {v} = {self.cast.eigenvalue} w {v}, with "
+            f"The equation was reduced to -(p {v}')' + q {v} = {self.cast.eigenvalue} w {v}, with "
             f"p = {p}, q = {q_text} and w = {w}."
         ]
         if substitution := form.substitution:

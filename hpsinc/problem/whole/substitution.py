@@ -155,7 +155,8 @@ def _integral(stretch: SmoothPart, lower: Ball, upper: Ball, bits: int) -> Ball:
     for side, end in ((-1, stretch.a), (1, stretch.b)):
         if end:
             wall = constant_value(end)
-            if not _is_analytic(stretch.formula, end):
+            is_reached = not (wall < lower if side < 0 else upper < wall)
+            if is_reached and not _is_analytic(stretch.formula, end):
                 wall -= side * tolerance * (upper - lower)
             lower, upper = (lower.max(wall), upper) if side < 0 else (lower, upper.min(wall))
     if not lower < upper:
