@@ -52,9 +52,12 @@ class NoSuchEigenvalueError(HpsincError):
     ----------
     count : int
         How many eigenvalues there are that can be told from the threshold.
+    borderline : bool
+        Whether one more may be too near the threshold to show.
     """
 
     count: int = 0
+    borderline: bool = False
 
 
 class ConvergenceError(HpsincError):

@@ -7,7 +7,7 @@ from concurrent.futures import Executor
 from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -26,6 +26,9 @@ _DOTS_PER_INCH = 200
 
 Tolerance = Annotated[float | None, typer.Option(help="Pass if error ≤ atol + rtol·|λ|.")]
 Column = Annotated[str | None, typer.Option(help="The values' column or key: a name, or from 1.")]
+Within = Annotated[
+    tuple[str, str] | None, typer.Option(metavar="A B", help="Every level with A < λ < B.")
+]
 
 
 class Export(StrEnum):
@@ -36,7 +39,11 @@ class Export(StrEnum):
 def solve(
     q: o.Q,
     options: ProblemOptions,
-    index: o.Index = "0",
+    index: Annotated[
+        str | None,
+        typer.Option(metavar="0-9,20", help="Levels, counted from 0, or all; 0 unless given."),
+    ] = None,
+    within: Within = None,
     digits: o.Digits = None,
     backend: o.BackendName = o.BackendOption.mpmath,
     prove: o.Prove = False,
@@ -45,10 +52,14 @@ def solve(
 ) -> None:
     """Compute eigenvalues of -(p u')' + q u = λ w u."""
     with activity():
-        problem = options.problem(q)
-        indices = o.index_list(index)
         spectrum = hpsinc.solve(
-            problem, indices, digits=digits, backend=backend.value, prove=prove, timeout=timeout
+            options.problem(q),
+            _indices(index),
+            within=within,
+            digits=digits,
+            backend=backend.value,
+            prove=prove,
+            timeout=timeout,
         )
     print(spectrum.export(format.value))
 
@@ -111,7 +122,8 @@ def check(
         for verdict in check_result(decode(content)):
             outcome = f"FAILED: {verdict.failure}" if verdict.failure else "proved"
             outcome += "".join(f"; not checked: {part}" for part in verdict.unchecked)
-            print(f"level {verdict.index}: {outcome}", flush=True)
+            subject = "completeness" if verdict.index is None else f"level {verdict.index}"
+            print(f"{subject}: {outcome}", flush=True)
             failed |= verdict.failure is not None
     if failed:
         raise typer.Exit(FAILED_CHECK)
@@ -145,7 +157,7 @@ def table(
             q,
             options.params(),
             output,
-            index=o.index_list(index),
+            index=_indices(index),
             digits=digits,
             backend=backend.value,
             prove=prove,
@@ -246,6 +258,13 @@ def plot(
 def _warn_unused(when: str, options: dict[str, object]) -> None:
     for name in filter(options.get, options):
         warn(f"--{name} has no effect {when}")
+
+
+def _indices(text: str | None) -> Any:
+    """A list; or "all", which the function that is called may take or refuse."""
+    if text is None:
+        return None
+    return "all" if text.strip().lower() == "all" else o.index_list(text)
 
 
 def _first_or_each(indices: list[int] | None) -> int | list[int] | None:

@@ -14,7 +14,7 @@ def threshold_text(threshold: Expr, decided: bool) -> str:
 def no_such_level(index: int, count: int, borderline: bool, start: str) -> NoSuchEigenvalueError:
     """If it is `borderline`, a further level may lie too near the threshold to show."""
     error = NoSuchEigenvalueError(_denial(index, count, borderline, start))
-    error.count = count
+    error.count, error.borderline = count, borderline
     return error
 
 

@@ -13,6 +13,7 @@ from hpsinc.expressions.evaluation import constant_sign
 from hpsinc.expressions.quotients import quotient
 from hpsinc.expressions.substitution import substituted
 from hpsinc.expressions.tree import Call, Expr, Polynomial, ValueAt, X, rebuild, walk
+from hpsinc.problem.analysis import analyse
 from hpsinc.problem.chart import Chart
 from hpsinc.problem.equation import Equation, divided
 from hpsinc.problem.statement import Parsed, Problem, parsed
@@ -41,6 +42,12 @@ def straightened(problem: Problem, allow_float: bool) -> Straightened | None:
                     centre = equation.centre if node.function == "asinh" else None
                     return Straightened(equation, bool(centre and not constant_sign(centre)))
     return None
+
+
+def levels_equation(problem: Problem) -> Equation:
+    """One with the problem's levels and threshold, in whichever variable. It may hold floats."""
+    straight = straightened(problem, allow_float=True)
+    return straight.equation if straight else analyse(problem, allow_float=True)
 
 
 def _in_terms_of(call: Call, given: Parsed, coefficients: list[Expr]) -> Equation:

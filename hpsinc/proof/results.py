@@ -7,21 +7,26 @@ from functools import cache, partial
 
 from hpsinc.errors import InputError, ProofError
 from hpsinc.limits import MAX_DIGITS, MAX_INDEX, checked_integer
+from hpsinc.problem.edges import Edges, edges_of
 from hpsinc.problem.records import problem_from_record
 from hpsinc.problem.statement import Problem
 from hpsinc.proof.bracket import Prover
+from hpsinc.proof.completeness import Tally
 from hpsinc.proof.labels import check_digits, check_parity
 from hpsinc.proof.outline import outline_of
 from hpsinc.shooting.taylor.steps import log2_of
-from hpsinc.text.decimals import DECIMAL, exact_decimal
+from hpsinc.text.decimals import DECIMAL, error_text, exact_decimal
 from hpsinc.text.files import TABLE_FORMAT, parse_json, result_document
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """`failure` is None for an eigenvalue that was proved again, but for what is `unchecked`."""
+    """`failure` is None for an eigenvalue that was proved again, but for what is `unchecked`.
 
-    index: int
+    A verdict without an index is on the claim that the list is complete.
+    """
+
+    index: int | None
     failure: str | None
     unchecked: tuple[str, ...] = ()
 
@@ -36,6 +41,16 @@ class _Claim:
     enclosure: list[Fraction] | None
 
 
+@dataclass(frozen=True)
+class _Listed:
+    """The window whose levels a file claims to list, and the index of the first."""
+
+    edges: Edges
+    first: int
+    margin: Fraction
+    proved: bool
+
+
 def check_result(text: str) -> Iterator[Verdict]:
     """Judge each eigenvalue of a JSON result. A malformed file is refused before any proof."""
     if TABLE_FORMAT in text.partition("\n")[0]:
@@ -45,12 +60,44 @@ def check_result(text: str) -> Iterator[Verdict]:
     digits = document.get("digits")
     digits = None if digits is None else checked_integer("digits", digits, 1, MAX_DIGITS)
     claims = [_claim(position, entry) for position, entry in enumerate(document["eigenvalues"], 1)]
+    window = _window(problem, document["completeness"]) if "completeness" in document else None
     prover = cache(partial(_prover_for, problem, claims))
     for claim in claims:
         try:
             yield Verdict(claim.index, None, _check(prover, claim, digits))
         except ProofError as failure:
             yield Verdict(claim.index, str(failure))
+    if window:
+        try:
+            yield Verdict(None, None, _check_complete(problem, window, claims, digits))
+        except ProofError as failure:
+            yield Verdict(None, str(failure))
+
+
+def _check_complete(
+    problem: Problem, window: _Listed, claims: list[_Claim], digits: int | None
+) -> tuple[str, ...]:
+    if not window.proved:
+        raise ProofError("it has no proof; solve with --prove")
+    if [c.index for c in claims] != list(range(window.first, window.first + len(claims))):
+        raise ProofError(f"the indices do not run on from {window.first} without a gap")
+    tally = Tally(problem, window.edges, window.first, [c.value for c in claims], digits)
+    tally.prove_lower()
+    tally.prove_upper(window.margin)
+    if window.margin and tally.threshold:
+        return (f"energies within {error_text(window.margin)} of the threshold",)
+    return ()
+
+
+def _window(problem: Problem, record: object) -> _Listed:
+    if not isinstance(record, dict):
+        raise InputError("completeness must be an object, with within and first")
+    first = checked_integer("completeness: first", record.get("first"), 0, MAX_INDEX + 1)
+    margin = record.get("margin") or "0"
+    if not (isinstance(margin, str) and DECIMAL.fullmatch(margin) and exact_decimal(margin) >= 0):
+        raise InputError(f"completeness: margin must be a positive decimal, not {margin!r}")
+    edges = edges_of(problem, record.get("within", ()))
+    return _Listed(edges, first, exact_decimal(margin), record.get("proved") is True)
 
 
 def _prover_for(problem: Problem, claims: list[_Claim]) -> Prover:

@@ -10,10 +10,14 @@ import math
 from dataclasses import replace
 from fractions import Fraction
 
+from hpsinc.backends.precision import ball_to_fraction
 from hpsinc.backends.protocol import Array
 from hpsinc.errors import ConvergenceError
-from hpsinc.expressions.tree import X, as_expr
+from hpsinc.expressions.evaluation import accurate_constant
+from hpsinc.expressions.tree import Expr, X, as_expr
 from hpsinc.problem.chart import Chart
+from hpsinc.problem.derived import fading, threshold_conditions
+from hpsinc.problem.ends import OscillatoryEndError, analyse_end
 from hpsinc.problem.equation import Equation, cut_at, join
 from hpsinc.problem.pieces import Piece
 from hpsinc.sinc.planning.profile import Profile
@@ -22,6 +26,7 @@ from hpsinc.sinc.planning.survey import Survey
 _ROUGH_ACCURACY = 30.0  # thirteen digits, about what a count in doubles can use
 _WELL_EDGE = 0.01  # empirical: a well ends where K is this share of its least value
 _MOST_LOG_LENGTH = 300  # e^300 is 2e130, inside the range of a survey
+_CENTRE_GRID = 4  # places for a centre in each length
 _FADING_POWER = 3  # the first whole power past 2, at which w̃/p would still leave a continuum
 
 
@@ -33,34 +38,72 @@ def auxiliary(equation: Equation) -> tuple[Equation, list[Array]]:
     return faded, survey.landmarks
 
 
-def _with_faded_weight(equation: Equation) -> Equation:
+def has_endless_levels(equation: Equation) -> bool:
+    """Whether they accumulate at the threshold, as they do if its solutions oscillate (Kneser)."""
+    assert equation.threshold is not None
+    try:
+        for n, side in ((0, -1), (-1, 1)):
+            if equation.ends[n][side > 0].threshold:
+                piece = equation.pieces[n].shifted(equation.threshold)
+                analyse_end(replace(piece, w=piece.p * fading()), side)
+    except OscillatoryEndError:
+        return True
+    return False
+
+
+def extent_of_wells(equation: Equation) -> tuple[Expr, Fraction]:
+    """A centre, and a length from it that takes in the joints and the wells below the threshold.
+
+    The length is a power of 2, so that it seldom changes with a parameter.
+    """
+    assert equation.threshold is not None
+    pieces, lengths = list(equation.pieces), [0.0]
+    if not equation.has_bands:  # which cannot be surveyed, but whose rows end at joints
+        pieces = []
+        for profile in _surveyed(equation.shifted(equation.threshold)).profiles:
+            chart, parts, length = profile.piece.chart, [profile.piece], 0.0
+            if not (chart.a and chart.b):
+                parts, length = _around_well(profile, equation.centre is not None)
+            pieces, lengths = pieces + parts, [*lengths, length]
+    places = [x for piece in pieces for x in (piece.chart.a, piece.chart.b) if x]
+    span = float(accurate_constant(places[-1] - places[0], 64))
+    size = Fraction(2) ** round(math.log2(span + max(lengths) or 1))
+    middle = ball_to_fraction(accurate_constant((places[0] + places[-1]) / 2))
+    near = as_expr(round(middle / size * _CENTRE_GRID) * size / _CENTRE_GRID)
+    return pieces[0].chart.a or pieces[-1].chart.b or equation.centre or near, size
+
+
+def _surveyed(equation: Equation) -> Survey:
     survey = Survey(equation, _ROUGH_ACCURACY)
     if survey.floor < 0:
         with contextlib.suppress(ConvergenceError):  # more samples only improve the weight
             survey.settled(survey.floor / 2, _ROUGH_ACCURACY)
             survey.energy_above(0, _ROUGH_ACCURACY)
+    return survey
+
+
+def _with_faded_weight(equation: Equation) -> Equation:
     pieces = []
-    for profile, ends in zip(survey.profiles, equation.ends, strict=True):
+    for profile, ends in zip(_surveyed(equation).profiles, equation.ends, strict=True):
         if any(end.threshold for end in ends):
             parts, length = _around_well(profile, equation.centre is not None)
-            pieces += [_faded(part, Fraction(length)) for part in parts]
+            pieces += [_faded(part, Fraction(length or 1)) for part in parts]
         else:
             pieces.append(profile.piece)
-    return join(
-        pieces, equation.left, equation.right, equation.centre, equation.reach, equation.deltas
-    )
+    left, right = threshold_conditions(equation)
+    return join(pieces, left, right, equation.centre, equation.reach, equation.deltas)
 
 
 def _around_well(profile: Profile, symmetric: bool) -> tuple[list[Piece], float]:
-    """The piece, cut at its well if it is the line; and the length over which that well fades."""
+    """The piece, cut at its well if it is the line; and the length of that well, or else 0."""
     piece, potential = profile.piece, profile.potential
     well = profile.y[potential < min(_WELL_EDGE * potential.min(), 0)]
     if piece.chart.is_line:
         middle = 0.0 if symmetric or not len(well) else float(profile.y[potential.argmin()])
-        length = float(abs(well - middle).max(initial=0.0)) or 1.0
+        length = float(abs(well - middle).max(initial=0.0))
         return cut_at([piece], [piece.chart.centre + middle]), length
     outward = 1 if piece.chart.b is None else -1
-    return [piece], math.exp(min((outward * well).max(), _MOST_LOG_LENGTH)) if len(well) else 1.0
+    return [piece], math.exp(min((outward * well).max(), _MOST_LOG_LENGTH)) if len(well) else 0.0
 
 
 def _faded(piece: Piece, length: Fraction) -> Piece:

@@ -37,7 +37,7 @@ class Census:
         self._most, self._tight = 0, False
         # Worded now, since a refusal may come when no work is left for it.
         decided = equation.ends[0][0].decided and equation.ends[-1][1].decided
-        self._threshold_text = threshold_text(threshold, decided) if threshold else ""
+        self.threshold_text = threshold_text(threshold, decided) if threshold else ""
 
     def require(self, index: int) -> None:
         """Raise `NoSuchEigenvalueError` unless this level lies below the continuous spectrum."""
@@ -47,7 +47,13 @@ class Census:
             return
         count, borderline = self._final_count
         if index >= count:
-            raise no_such_level(index, count, borderline, self._threshold_text)
+            raise no_such_level(index, count, borderline, self.threshold_text)
+
+    def total(self) -> tuple[float, bool]:
+        """How many levels it does not deny, and whether one more may be too near to tell."""
+        while self._least < math.inf and not self._tight:
+            self._tighten()
+        return self._final_count if self._tight else (math.inf, False)
 
     def near_threshold(self, index: int) -> str | None:
         """The cause of a failure, if a count has shown the level to be barely bound."""
@@ -55,7 +61,7 @@ class Census:
             return None
         return (
             f"level {index} is so weakly bound, if at all, that it cannot be told from the "
-            f"threshold of the continuous spectrum, which {self._threshold_text}"
+            f"threshold of the continuous spectrum, which {self.threshold_text}"
         )
 
     def _tighten(self) -> None:

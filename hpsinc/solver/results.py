@@ -19,6 +19,7 @@ from hpsinc.errors import HpsincError, InputError
 from hpsinc.limits import checked_integer
 from hpsinc.problem.records import problem_notes, problem_record
 from hpsinc.problem.statement import Problem
+from hpsinc.solver.completeness import Completeness
 from hpsinc.solver.numeric import ActsAsNumber
 from hpsinc.solver.origin import Origin, calls_so_far
 from hpsinc.text import decimals, tabular
@@ -227,12 +228,16 @@ def record_cells(record: dict[str, Any]) -> list[str]:
 
 @dataclass(frozen=True, repr=False)
 class Spectrum(tabular.Exportable, Sequence[Eigenvalue]):
-    """The levels that were asked for, ascending by index. NumPy takes it for its `values`."""
+    """The levels that were asked for, ascending by index. NumPy takes it for its `values`.
+
+    If they were asked for by energy, `completeness` says that none is missing, and how surely.
+    """
 
     problem: Problem
     _levels: tuple[Eigenvalue, ...]
     digits: int | None
     backend: str
+    completeness: Completeness | None = None
 
     @overload
     def __getitem__(self, position: SupportsIndex) -> Eigenvalue: ...
@@ -280,10 +285,10 @@ class Spectrum(tabular.Exportable, Sequence[Eigenvalue]):
             "digits": self.digits,
             "backend": self.backend,
             "eigenvalues": [level_record(level) for level in self],
-        }
+        } | ({"completeness": self.completeness.record()} if self.completeness else {})
 
     def _notes(self) -> list[str]:
-        return problem_notes(self.problem)
+        return problem_notes(self.problem) + ([str(self.completeness)] if self.completeness else [])
 
     def _caption(self) -> str:
         return repr(self.problem)

@@ -56,7 +56,7 @@ class RoundedConstants:
 
     def warn_if_shown(self, levels: Sequence[Eigenvalue], digits: int | None) -> None:
         """The problem that was meant is solved too, for the first and the last level."""
-        if not self:
+        if not (self and levels):
             return
         ends = {level.index: level for level in (levels[0], levels[-1])}
         try:
@@ -65,26 +65,26 @@ class RoundedConstants:
             ):
                 others = self._solved(sorted(ends), tried)
                 if any(_differ(ends[other.index], other, digits) for other in others):
-                    return self._warn("changes the digits shown")
+                    return self.warn("changes the digits shown")
         except ConvergenceError:
             if (digits or 0) > DOUBLE_DIGITS:
-                self._warn("may change the digits shown")
+                self.warn("may change the digits shown")
         except HpsincError:
-            self._warn("changes the outcome")
+            self.warn("changes the outcome")
 
     def warn_if_to_blame(self, indices: list[int]) -> None:
         """After a failure."""
         if self:
             with contextlib.suppress(HpsincError):
                 self._solved(indices[-1:], None)
-                self._warn("may be why this fails")
+                self.warn("may be why this fails")
 
     def _solved(self, indices: list[int], digits: int | None) -> Sequence[Eigenvalue]:
         assert self._meant
         with allowance(_COMPARISON_SECONDS * growth(digits)):
             return answer(self._meant, indices, digits, "mpmath" if digits else "float64", False)
 
-    def _warn(self, effect: str) -> None:
+    def warn(self, effect: str) -> None:
         warn(f"a rounded constant {effect}; {'; '.join(self._remedies)}")
 
 

@@ -81,6 +81,7 @@ def result_document(document: Any) -> dict[str, Any]:
     found = document.get("format") if isinstance(document, dict) else None
     if found != RESULT_FORMAT:
         raise InputError(f"the format must be {RESULT_FORMAT!r}, but the file has {found!r}")
-    if not (isinstance(document.get("eigenvalues"), list) and document["eigenvalues"]):
+    levels = document.get("eigenvalues")
+    if not (isinstance(levels, list) and (levels or "completeness" in document)):
         raise InputError("the file lists no eigenvalues")
     return dict(document)

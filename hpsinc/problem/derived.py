@@ -1,0 +1,59 @@
+"""Problems that hpsinc makes from the user's, to learn about its levels. They are never shown."""
+
+from collections.abc import Callable
+from fractions import Fraction
+
+from hpsinc.expressions.tree import ZERO, Expr, X
+from hpsinc.problem.conditions import Condition
+from hpsinc.problem.equation import Equation
+from hpsinc.problem.statement import Parsed, Problem, parsed
+
+_Change = Callable[[Expr, Expr, Expr], list[Expr]]
+
+
+class _Derived(Parsed):
+    """A statement with other coefficients. They are trees, and so need have no text."""
+
+    def __init__(self, given: Parsed, change: _Change) -> None:
+        vars(self).update(vars(given))
+        self._original, self._change = given, change
+
+    def coefficients(self, allow_float: bool) -> list[Expr]:
+        return self._change(*self._original.coefficients(allow_float))
+
+
+def _derived(problem: Problem, change: _Change) -> Problem:
+    other = Problem.__new__(Problem)
+    vars(other).update(vars(problem), _parsed=_Derived(parsed(problem), change))
+    return other
+
+
+def raised(problem: Problem, shift: Fraction) -> Problem:
+    """The problem whose levels are all higher by `shift`."""
+    return _derived(problem, lambda p, q, w: [p, q + shift * w, w]) if shift else problem
+
+
+def zero_energy(problem: Problem, equation: Equation, centre: Expr, length: Fraction) -> Problem:
+    """Its level k is negative if and only if the problem has a level k below its threshold Λ.
+
+    It is -(p·u')' + (q - Λw)·u = μ·w̃·u. Both counts are the dimension of the largest space on which
+    ∫p·u'² + (q - Λw)·u² is negative, whatever the positive weight. This w̃ fades beyond `length`
+    from `centre`, so that the spectrum is discrete and μ passes through 0 with a slope.
+    """
+    threshold = equation.threshold
+    assert threshold is not None
+    fade = fading(centre, length)
+    other = _derived(problem, lambda p, q, w: [p, q - threshold * w, p * fade])
+    parsed(other).left, parsed(other).right = threshold_conditions(equation)
+    return other
+
+
+def threshold_conditions(equation: Equation) -> list[Condition]:
+    """Where a continuum starts, the principal solution need not vanish as the levels' do."""
+    ends = (equation.ends[0][0], equation.left), (equation.ends[-1][1], equation.right)
+    return [Condition("auto") if end.threshold else condition for end, condition in ends]
+
+
+def fading(centre: Expr = ZERO, length: Fraction = Fraction(1)) -> Expr:
+    """A w/p that leaves no continuum at any end, and is analytic on the whole line."""
+    return (1 + ((X - centre) / length) ** 2) ** -2

@@ -1,0 +1,107 @@
+"""Proving that a list has every level of a window, by a count at each of its edges.
+
+docs/proofs.md has the argument, in §11.
+"""
+
+import contextlib
+from fractions import Fraction
+from functools import cached_property
+
+from hpsinc.backends.precision import ball_to_fraction, bits_for
+from hpsinc.errors import ConvergenceError, InputError, ProofError
+from hpsinc.expressions.evaluation import accurate_constant, compared, describe_constant
+from hpsinc.expressions.tree import ZERO, Expr
+from hpsinc.problem.analysis import analyse
+from hpsinc.problem.derived import zero_energy
+from hpsinc.problem.edges import Edges
+from hpsinc.problem.statement import Problem
+from hpsinc.proof.bracket import Prover
+from hpsinc.proof.outline import outline_of
+from hpsinc.shooting.taylor.steps import log2_of
+
+_COUNT_BITS = 24  # by which a count resolves more than the distance to the nearest level
+_EDGE_DIGITS = (
+    50  # with those of the levels, half the digits to which an irrational edge is bounded
+)
+
+
+class Tally:
+    """Proves that some consecutive levels, given by index with rough values, are all in a window.
+
+    `first` is the number of levels below the window, and `digits` are those of the levels.
+    Each method returns only if it has a proof, and else raises `ProofError`.
+    """
+
+    def __init__(
+        self, problem: Problem, edges: Edges, first: int, values: list[Fraction], digits: int | None
+    ) -> None:
+        self._problem, self._edges, self._values = problem, edges, values
+        self._first, self._stop = first, first + len(values)
+        self._bits = bits_for(2 * ((digits or 0) + _EDGE_DIGITS))
+        self._equation = analyse(problem)
+
+    @property
+    def threshold(self) -> Expr | None:
+        """The start of the continuous spectrum, if the window reaches it."""
+        threshold, upper = self._equation.threshold, self._edges.upper
+        return threshold if threshold and not (upper and compared(upper, threshold) < 0) else None
+
+    def prove_lower(self) -> None:
+        if self._edges.lower:
+            self._prove_count(self._prover, self._edges.lower, self._first, self._values)
+        elif self._first:
+            raise ProofError(f"the claim is false: the list lacks level {self._first - 1}")
+
+    def prove_upper(self, margin: Fraction = Fraction(0)) -> None:
+        """At the upper edge; or at `margin` below the threshold, if the window reaches that."""
+        threshold, upper = self.threshold, self._edges.upper
+        if threshold and margin:
+            near = [*self._values, ball_to_fraction(accurate_constant(threshold, self._bits))]
+            self._prove_count(self._prover, threshold - margin, self._stop, near)
+        elif threshold:
+            self._prove_count(self._zero_energy_prover(), ZERO, self._stop, [])
+        elif upper:
+            self._prove_count(self._prover, upper, self._stop, self._values)
+        else:
+            raise ProofError("the claim is false: the problem has infinitely many levels")
+
+    def reaches_threshold(self) -> bool:
+        """Whether the count is proved at the threshold itself. A critical problem's is not."""
+        with contextlib.suppress(ProofError):
+            self.prove_upper()
+            return True
+        return False
+
+    @cached_property
+    def _prover(self) -> Prover:
+        return Prover(outline_of(self._problem, self._equation))
+
+    def _zero_energy_prover(self) -> Prover:
+        """At μ = 0 the weight drops out of the equation, so any will serve."""
+        other = zero_energy(self._problem, self._equation, ZERO, Fraction(1))
+        try:
+            return Prover(outline_of(other))
+        except (InputError, ConvergenceError) as cause:
+            raise ProofError(f"the levels cannot be counted at the threshold: {cause}") from None
+
+    def _prove_count(self, prover: Prover, edge: Expr, count: int, near: list[Fraction]) -> None:
+        """That exactly `count` levels lie below an edge, and none on it. `near` sets the scale."""
+        if prover.doubt:
+            raise ProofError(prover.doubt)
+        if (energy := edge.rational) is not None:
+            radius = Fraction(0)
+        else:
+            ball = accurate_constant(edge, self._bits)
+            energy, radius = ball_to_fraction(ball), ball_to_fraction(ball.rad())
+        distance = min(filter(None, (abs(x - energy) for x in near)), default=abs(energy) or 1)
+        accuracy = log2_of(distance) - _COUNT_BITS
+        if prover.exceeds(count, energy + radius, accuracy):
+            raise ProofError(f"the claim is false: level {count} is below {self._name(edge)}")
+        if count and not prover.exceeds(count - 1, energy - radius, accuracy):
+            raise ProofError(
+                f"the claim is false: no level {count - 1} is below {self._name(edge)}"
+            )
+
+    def _name(self, edge: Expr) -> str:
+        is_own = edge is self._edges.lower or not self.threshold
+        return describe_constant(edge) if is_own else "the threshold"

@@ -1,0 +1,232 @@
+"""Levels by energy: from a window to the indices of all the levels in it.
+
+A count in doubles suggests how many levels lie below each edge. The levels on both sides of that
+edge are then solved, so that their indices show that none is missing. At the threshold there is no
+level above, and the census gives the count.
+"""
+
+import contextlib
+import math
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+
+from hpsinc.backends.choice import DEFAULT_DIGITS
+from hpsinc.backends.precision import ball_to_fraction, bits_for, to_fraction
+from hpsinc.effort import default_allowance
+from hpsinc.errors import ConvergenceError, InputError, NoSuchEigenvalueError, ProofError
+from hpsinc.expressions.evaluation import accurate_constant, compared, describe_constant
+from hpsinc.expressions.tree import Expr
+from hpsinc.limits import MAX_INDEX
+from hpsinc.problem.edges import Edges
+from hpsinc.problem.statement import Problem, parsed
+from hpsinc.problem.straightening import levels_equation
+from hpsinc.shooting.counting.counts import MagnusCounter
+from hpsinc.shooting.counting.transfer import Trials
+from hpsinc.sinc.auxiliary import has_endless_levels
+from hpsinc.solver.census import Census
+from hpsinc.solver.completeness import Completeness
+from hpsinc.solver.request import answer
+from hpsinc.solver.results import Eigenvalue, Spectrum
+from hpsinc.solver.solver import PATIENCE
+from hpsinc.text import decimals
+
+_ONE = Fraction(1)
+_MOST_LEVELS = MAX_INDEX + 1
+_SURELY_TOO_MANY = 1.1 * _MOST_LEVELS  # a count in doubles errs by far less than a tenth
+_MOST_CELLS = 20_000  # of a count that only suggests; levels up to the limit need fewer
+_EDGE_DIGITS = 30  # beyond those asked, to which a level is solved to tell it from an edge
+_MOST_MARGIN_DIGITS = 100  # a count that near the threshold takes about a fifth of a second
+
+
+def levels_within(
+    problem: Problem, edges: Edges, digits: int | None, backend: str, prove: bool
+) -> Spectrum:
+    """As `request.answer`, for every level of a window."""
+    complete = completeness(problem, edges, digits)
+    spectrum = Spectrum(problem, (), digits, backend)
+    if complete.indices:
+        spectrum = answer(problem, list(complete.indices), digits, backend, prove)
+    spectrum = replace(spectrum, completeness=complete)
+    if not prove:
+        return spectrum
+    values = [to_fraction(level.value) for level in spectrum]
+    try:
+        return replace(
+            spectrum, completeness=proved_complete(problem, edges, complete, values, digits)
+        )
+    except ProofError as failure:
+        failure.best = spectrum
+        raise
+
+
+def completeness(problem: Problem, edges: Edges, digits: int | None) -> Completeness:
+    """Which levels lie in a window. One on an edge is sought to somewhat more than `digits`."""
+    ranks = _Ranks(problem, max(digits or 0, DEFAULT_DIGITS) + _EDGE_DIGITS)
+    lower, upper = edges.lower, edges.upper
+    if lower and ranks.reaches_threshold(lower):
+        return Completeness(edges.texts, range(0), ranks.census.threshold_text, in_continuum=True)
+    if upper is None or ranks.reaches_threshold(upper):
+        upper, stop = None, ranks.total()
+    counts = ranks.below([edge for edge in (lower, upper) if edge])
+    indices = range(counts[0] if lower else 0, counts[-1] if upper else stop)
+    if indices.stop > _MOST_LEVELS:
+        raise _too_many()
+    borderline = ranks.borderline and indices.stop == ranks.count
+    threshold = None if upper else ranks.census.threshold_text
+    return Completeness(edges.texts, indices, threshold, borderline)
+
+
+def proved_complete(
+    problem: Problem, edges: Edges, claim: Completeness, values: list[Fraction], digits: int | None
+) -> Completeness:
+    """The claim as a theorem. `values` are its levels, roughly.
+
+    A count at the threshold cannot be decided if a solution there is bounded, as it is for
+    -12sech(x)^2. It is then taken a margin below, which is 10^-digits of the last binding energy.
+    """
+    from hpsinc.proof.completeness import Tally  # loaded only for proofs
+
+    if claim.in_continuum:
+        return claim
+    digits, margin = digits or DEFAULT_DIGITS, None
+    try:
+        tally = Tally(problem, edges, claim.indices.start, values, digits)
+        tally.prove_lower()
+        if not (threshold := tally.threshold):
+            tally.prove_upper()
+        elif not tally.reaches_threshold():
+            binding = (
+                ball_to_fraction(accurate_constant(threshold - values[-1])) if values else _ONE
+            )
+            decade = decimals.decade(min(3 * binding, _ONE))  # the nearest, up to 1
+            margin = f"1e{decade - min(digits, _MOST_MARGIN_DIGITS)}"
+            tally.prove_upper(decimals.exact(margin))
+    except (ProofError, InputError, ConvergenceError) as cause:
+        raise ProofError(f"no proof that the list is complete: {cause}") from None
+    return replace(claim, proved=True, margin=margin, borderline=bool(margin))
+
+
+def _too_many() -> InputError:
+    return InputError(f"the window reaches past index {MAX_INDEX}, which is the limit")
+
+
+class _Ranks:
+    """How many levels lie below an energy, as the solved levels on both sides of it show.
+
+    `count` is the number of all levels, once that is known to be finite. If it is `borderline`,
+    one more may be too near the threshold to show.
+    """
+
+    def __init__(self, problem: Problem, most_digits: int) -> None:
+        self._problem, self._most_digits = problem, most_digits
+        with default_allowance(PATIENCE):
+            self._equation = levels_equation(problem)
+            self.census = Census(self._equation)
+        self._levels: dict[int, Eigenvalue] = {}
+        self.count: float = math.inf
+        self.borderline = False
+
+    def reaches_threshold(self, energy: Expr) -> bool:
+        threshold = self._equation.threshold
+        return bool(threshold and compared(energy, threshold) >= 0)
+
+    def total(self) -> int:
+        """The number of levels below the continuous spectrum, which must be finite."""
+        advice = "ask for them by index, or give within=(a, b) (--within)"
+        if not self._equation.threshold:
+            raise InputError(
+                "there are infinitely many levels, since the problem has no continuous spectrum; "
+                f"{advice} with a finite b"
+            )
+        with default_allowance(PATIENCE):
+            if has_endless_levels(self._equation):
+                raise InputError(
+                    "there are infinitely many levels, as there are under a Coulomb tail: they "
+                    f"accumulate at the continuous spectrum, which {self.census.threshold_text}; "
+                    f"{advice} with b below that"
+                )
+            if not self._equation.has_bands:
+                self.count, self.borderline = self.census.total()
+        self._include([_MOST_LEVELS] if self._equation.has_bands else [])  # its denial counts them
+        if self.count > _MOST_LEVELS:
+            raise _too_many()
+        return int(self.count)
+
+    def below(self, edges: list[Expr]) -> list[int]:
+        guesses = list(map(self._suggested, edges))
+        self._include([k for guess in guesses for k in (guess - 1, guess)])
+        return list(map(self._searched, edges, guesses))
+
+    def _suggested(self, edge: Expr) -> int:
+        """By a count in doubles, which may overlook a well. A poor guess costs only time."""
+        count = 0.0
+        with default_allowance(PATIENCE), contextlib.suppress(ConvergenceError):
+            counter = MagnusCounter(self._equation.shifted(edge), [])
+            counter.fit(0.0, 0.0, _MOST_CELLS)
+            odd = np.array([False, True] if self._equation.centre else [False])
+            odd = odd[:1] if self._equation.phase else odd
+            count = np.nan_to_num(counter.count(Trials(0.0 * odd, 0.0 * odd, odd)).sum())
+        if count > _SURELY_TOO_MANY:
+            raise _too_many()
+        return int(min(max(count, 0), _MOST_LEVELS, self.count))
+
+    def _searched(self, edge: Expr, guess: int) -> int:
+        """By strides that double away from the guess, and then by bisection."""
+        inside, outside, stride = guess - 1, guess, 1
+        while not self._is_below(inside, edge):
+            inside, outside, stride = max(inside - stride, -1), inside, 2 * stride
+        while self._is_below(outside, edge):
+            if outside == _MOST_LEVELS:
+                raise _too_many()
+            inside, outside, stride = outside, min(outside + stride, _MOST_LEVELS), 2 * stride
+        while outside - inside > 1:
+            middle = (inside + outside) // 2
+            inside, outside = (
+                (middle, outside) if self._is_below(middle, edge) else (inside, middle)
+            )
+        return outside
+
+    def _include(self, indices: list[int]) -> None:
+        """Solve in doubles for those that exist."""
+        wanted = sorted({k for k in indices if 0 <= k < self.count} - set(self._levels))
+        if not wanted:
+            return
+        try:
+            found = answer(self._problem, wanted, None, "float64", False)
+        except NoSuchEigenvalueError as error:
+            self.count, self.borderline = error.count, error.borderline
+            if error.best is None:
+                return self._include(wanted)
+            found = error.best
+        self._levels.update((level.index, level) for level in found)
+
+    def _is_below(self, index: int, edge: Expr) -> bool:
+        """The digits of a level that is near the edge are doubled until they tell."""
+        self._include([index])
+        if not 0 <= index < self.count:
+            return index < 0
+        place = accurate_constant(edge, 2 * bits_for(self._most_digits))
+        middle, radius = ball_to_fraction(place), ball_to_fraction(place.rad())
+        while True:
+            level = self._levels[index]
+            distance = to_fraction(level.value) - middle
+            if abs(distance) > to_fraction(level.error) + radius:
+                return distance < 0
+            if not (sharper := self._sharper(level)):
+                raise ConvergenceError(
+                    f"level {index} cannot be told from {describe_constant(edge)}, an edge of the "
+                    f"window: they agree to {decimals.error_text(2 * to_fraction(level.error))}. "
+                    "Move that edge, so that the level is clearly inside or outside"
+                )
+            self._levels[index] = sharper
+
+    def _sharper(self, level: Eigenvalue) -> Eigenvalue | None:
+        is_rounded = any(function.has_rounded for function in parsed(self._problem).sampled)
+        if is_rounded or level.digits == self._most_digits:
+            return None
+        digits = min(2 * level.digits, self._most_digits) if level.digits else DEFAULT_DIGITS
+        with contextlib.suppress(ConvergenceError):
+            return answer(self._problem, [level.index], digits, "mpmath", False)[0]
+        return None
