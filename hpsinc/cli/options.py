@@ -25,11 +25,7 @@ class BackendOption(StrEnum):
 
 
 Q = Annotated[
-    str,
-    typer.Argument(
-        metavar="Q",
-        help="""The potential, such as "x^4 - 10x^2"; or a whole equation, such as "-y'' + 2x y' = E y".""",
-    ),
+    str, typer.Argument(metavar="Q", help='The potential, such as "x^4 - 10x^2", or an equation.')
 ]
 Index = Annotated[str, typer.Option(metavar="0-9,20", help="Levels, counted from 0; inclusive.")]
 Digits = Annotated[
