@@ -311,7 +311,8 @@ def _source(role: str, value: Any, span: Span) -> "Trace | Sampled":
     if isinstance(value, Trace):
         return value
     if isinstance(value, Curve):
-        return Trace(role, f"{role}(x)", ((role, value),))
+        name = role.removeprefix("the ")
+        return Trace(name, f"{name}(x)", ((name, value),))
     # Tracing and sampling are loaded only for a Python function.
     from hpsinc.problem.functions import traced_or_sampled
 
