@@ -44,38 +44,18 @@ def levels_within(
     problem: Problem, edges: Edges, digits: int | None, backend: str, prove: bool
 ) -> Spectrum:
     """As `request.answer`, for every level of a window."""
-    complete = completeness(problem, edges, digits)
-    spectrum = Spectrum(problem, (), digits, backend)
-    if complete.indices:
-        spectrum = answer(problem, list(complete.indices), digits, backend, prove)
-    spectrum = replace(spectrum, completeness=complete)
-    if not prove:
-        return spectrum
-    values = [to_fraction(level.value) for level in spectrum]
+    ranks, levels = Ranks(problem, digits), list[Eigenvalue]()
+    complete = ranks.within(edges)
     try:
-        return replace(
-            spectrum, completeness=proved_complete(problem, edges, complete, values, digits)
-        )
-    except ProofError as failure:
-        failure.best = spectrum
+        for indices in ranks.groups(list(complete.indices)):
+            levels += answer(problem, indices, digits, backend, prove)
+        if prove:
+            values = [to_fraction(level.value) for level in levels]
+            complete = proved_complete(problem, edges, complete, values, digits)
+    except (ConvergenceError, ProofError) as failure:
+        failure.best = Spectrum(problem, (*levels, *(failure.best or ())), digits, backend) or None
         raise
-
-
-def completeness(problem: Problem, edges: Edges, digits: int | None) -> Completeness:
-    """Which levels lie in a window. One on an edge is sought to somewhat more than `digits`."""
-    ranks = _Ranks(problem, max(digits or 0, DEFAULT_DIGITS) + _EDGE_DIGITS)
-    lower, upper = edges.lower, edges.upper
-    if lower and ranks.reaches_threshold(lower):
-        return Completeness(edges.texts, range(0), ranks.census.threshold_text, in_continuum=True)
-    if upper is None or ranks.reaches_threshold(upper):
-        upper, stop = None, ranks.total()
-    counts = ranks.below([edge for edge in (lower, upper) if edge])
-    indices = range(counts[0] if lower else 0, counts[-1] if upper else stop)
-    if indices.stop > _MOST_LEVELS:
-        raise _too_many()
-    borderline = ranks.borderline and indices.stop == ranks.count
-    threshold = None if upper else ranks.census.threshold_text
-    return Completeness(edges.texts, indices, threshold, borderline)
+    return Spectrum(problem, tuple(levels), digits, backend, complete)
 
 
 def proved_complete(
@@ -112,27 +92,43 @@ def _too_many() -> InputError:
     return InputError(f"the window reaches past index {MAX_INDEX}, which is the limit")
 
 
-class _Ranks:
+class Ranks:
     """How many levels lie below an energy, as the solved levels on both sides of it show.
 
-    `count` is the number of all levels, once that is known to be finite. If it is `borderline`,
-    one more may be too near the threshold to show.
+    A level that is near an edge is solved to somewhat more than `digits`.
     """
 
-    def __init__(self, problem: Problem, most_digits: int) -> None:
-        self._problem, self._most_digits = problem, most_digits
+    def __init__(self, problem: Problem, digits: int | None) -> None:
+        self._problem, self._most_digits = problem, max(digits or 0, DEFAULT_DIGITS) + _EDGE_DIGITS
         with default_allowance(PATIENCE):
             self._equation = levels_equation(problem)
-            self.census = Census(self._equation)
+            self._census = Census(self._equation)
         self._levels: dict[int, Eigenvalue] = {}
-        self.count: float = math.inf
-        self.borderline = False
+        self._count: float = math.inf  # of all levels, once that is known to be finite
+        self._borderline = False  # whether one more may be too near the threshold to show
 
-    def reaches_threshold(self, energy: Expr) -> bool:
+    def within(self, edges: Edges) -> Completeness:
+        """Which levels lie in a window."""
+        lower, upper, start = edges.lower, edges.upper, self._census.threshold_text
+        if lower and self._reaches_threshold(lower):
+            return Completeness(edges.texts, range(0), start, in_continuum=True)
+        if upper is None or self._reaches_threshold(upper):
+            upper, stop = None, self._total()
+        counts = self._below([edge for edge in (lower, upper) if edge])
+        indices = range(counts[0] if lower else 0, counts[-1] if upper else stop)
+        borderline = self._borderline and indices.stop == self._count
+        return Completeness(edges.texts, indices, None if upper else start, borderline)
+
+    def groups(self, indices: list[int]) -> list[list[int]]:
+        """Those to solve together. A mesh for a barely bound level cannot serve deep ones too."""
+        apart = self._equation.threshold and not self._equation.has_bands
+        return list(filter(None, [indices[:-1], indices[-1:]] if apart else [indices]))
+
+    def _reaches_threshold(self, energy: Expr) -> bool:
         threshold = self._equation.threshold
         return bool(threshold and compared(energy, threshold) >= 0)
 
-    def total(self) -> int:
+    def _total(self) -> int:
         """The number of levels below the continuous spectrum, which must be finite."""
         advice = "ask for them by index, or give within=(a, b) (--within)"
         if not self._equation.threshold:
@@ -144,17 +140,17 @@ class _Ranks:
             if has_endless_levels(self._equation):
                 raise InputError(
                     "there are infinitely many levels, as there are under a Coulomb tail: they "
-                    f"accumulate at the continuous spectrum, which {self.census.threshold_text}; "
+                    f"accumulate at the continuous spectrum, which {self._census.threshold_text}; "
                     f"{advice} with b below that"
                 )
             if not self._equation.has_bands:
-                self.count, self.borderline = self.census.total()
+                self._count, self._borderline = self._census.total()
         self._include([_MOST_LEVELS] if self._equation.has_bands else [])  # its denial counts them
-        if self.count > _MOST_LEVELS:
+        if self._count > _MOST_LEVELS:
             raise _too_many()
-        return int(self.count)
+        return int(self._count)
 
-    def below(self, edges: list[Expr]) -> list[int]:
+    def _below(self, edges: list[Expr]) -> list[int]:
         guesses = list(map(self._suggested, edges))
         self._include([k for guess in guesses for k in (guess - 1, guess)])
         return list(map(self._searched, edges, guesses))
@@ -170,7 +166,7 @@ class _Ranks:
             count = np.nan_to_num(counter.count(Trials(0.0 * odd, 0.0 * odd, odd)).sum())
         if count > _SURELY_TOO_MANY:
             raise _too_many()
-        return int(min(max(count, 0), _MOST_LEVELS, self.count))
+        return int(min(max(count, 0), _MOST_LEVELS, self._count))
 
     def _searched(self, edge: Expr, guess: int) -> int:
         """By strides that double away from the guess, and then by bisection."""
@@ -190,22 +186,18 @@ class _Ranks:
 
     def _include(self, indices: list[int]) -> None:
         """Solve in doubles for those that exist."""
-        wanted = sorted({k for k in indices if 0 <= k < self.count} - set(self._levels))
-        if not wanted:
-            return
-        try:
-            found = answer(self._problem, wanted, None, "float64", False)
-        except NoSuchEigenvalueError as error:
-            self.count, self.borderline = error.count, error.borderline
-            if error.best is None:
-                return self._include(wanted)
-            found = error.best
-        self._levels.update((level.index, level) for level in found)
+        for group in self.groups(sorted(set(indices) - set(self._levels) - {-1})):
+            while wanted := [k for k in group if k < self._count and k not in self._levels]:
+                try:
+                    found = answer(self._problem, wanted, None, "float64", False)
+                except NoSuchEigenvalueError as error:
+                    self._count, self._borderline, found = error.count, error.borderline, error.best
+                self._levels.update((level.index, level) for level in found or ())
 
     def _is_below(self, index: int, edge: Expr) -> bool:
         """The digits of a level that is near the edge are doubled until they tell."""
         self._include([index])
-        if not 0 <= index < self.count:
+        if not 0 <= index < self._count:
             return index < 0
         place = accurate_constant(edge, 2 * bits_for(self._most_digits))
         middle, radius = ball_to_fraction(place), ball_to_fraction(place.rad())

@@ -61,10 +61,11 @@ def test_a_critical_well_is_proved_only_up_to_a_margin():
 
 
 def test_a_barely_bound_level_is_not_left_out():
-    # The levels are -(ν - k)², and ν = 1 + 1e-5.
-    spectrum = solve("-n*(n + 1)*sech(x)^2", "all", params={"n": "1 + 1e-5"}, digits=12)
-    small = mpmath.mpf(10) ** -5
+    # The levels are -(ν - k)², and ν = 1 + 1e-10.
+    spectrum = solve("-n*(n + 1)*sech(x)^2", "all", params={"n": "1 + 1e-10"}, digits=12)
+    small = mpmath.mpf(10) ** -10
     assert_levels(spectrum, 0, [-((1 + small) ** 2), -(small**2)])
+    assert len(solve(spectrum.problem, within=(-2, -0.5), digits=12)) == 1
 
 
 def test_tables_and_sampled_functions():
@@ -91,7 +92,7 @@ def test_a_level_near_an_edge_gets_more_digits_and_one_on_it_a_message():
 
 @pytest.mark.parametrize("guess", [0, 3, 40])
 def test_the_count_in_doubles_only_suggests(monkeypatch, guess):
-    monkeypatch.setattr(window._Ranks, "_suggested", lambda *_: guess)
+    monkeypatch.setattr(window.Ranks, "_suggested", lambda *_: guess)
     assert_levels(solve("x^2", within=(12, 18), backend="float64"), 6, [13, 15, 17])
 
 
