@@ -30,6 +30,8 @@ if TYPE_CHECKING:
     from hpsinc.auditing.doubles import BackendReport
     from hpsinc.auditing.report import Report
     from hpsinc.expressions.tabulated import Tabulated
+    from hpsinc.inverse.find import find_parameter
+    from hpsinc.inverse.result import ParameterValue
     from hpsinc.problem.statement import Problem
     from hpsinc.solver.discretization import Pencil, discretize
     from hpsinc.solver.results import Eigenvalue, Spectrum
@@ -46,6 +48,8 @@ _HOMES = {
     "Eigenvalue": "solver.results",
     "Spectrum": "solver.results",
     "solve": "solver.solve",
+    "find_parameter": "inverse.find",
+    "ParameterValue": "inverse.result",
     "audit": "auditing.audit",
     "Report": "auditing.report",
     "BackendReport": "auditing.doubles",
@@ -66,6 +70,7 @@ __all__ = [
     "HpsincWarning",
     "InputError",
     "NoSuchEigenvalueError",
+    "ParameterValue",
     "Pencil",
     "Problem",
     "ProofError",
@@ -77,6 +82,7 @@ __all__ = [
     "__version__",
     "audit",
     "discretize",
+    "find_parameter",
     "read_table",
     "solve",
     "sweep",

@@ -9,7 +9,7 @@ import pytest
 # What only some requests need. A package stands for all that is in it.
 ELSEWHERE = """
     hpsinc.auditing hpsinc.eigenfunctions hpsinc.plots hpsinc.proof hpsinc.reading
-    hpsinc.sweeps hpsinc.tables
+    hpsinc.inverse hpsinc.solver.window hpsinc.sweeps hpsinc.tables
     hpsinc.expressions.sampled hpsinc.expressions.tabulated hpsinc.expressions.tracing.tracer
     hpsinc.problem.banding hpsinc.problem.functions
     hpsinc.shooting.frobenius hpsinc.shooting.solutions

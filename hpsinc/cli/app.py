@@ -30,6 +30,7 @@ app = typer.Typer(
 )
 for command in (
     commands.solve,
+    commands.find_parameter,
     commands.audit,
     commands.check,
     commands.table,

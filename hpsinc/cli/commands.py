@@ -64,6 +64,37 @@ def solve(
     print(spectrum.export(format.value))
 
 
+def find_parameter(
+    q: o.Q,
+    options: ProblemOptions,
+    name: Annotated[str, typer.Argument(metavar="NAME", help="The parameter to find.")],
+    bracket: Annotated[tuple[str, str], typer.Argument(metavar="A B", help="Where to look.")],
+    value: Annotated[
+        str, typer.Option(metavar="λ|threshold", help="What the level is to be there.")
+    ],
+    index: Annotated[int, typer.Option(help="The level, counted from 0.")] = 0,
+    digits: o.Digits = None,
+    backend: o.BackendName = o.BackendOption.mpmath,
+    timeout: o.Timeout = None,
+    format: o.FormatName = o.Format.text,
+) -> None:
+    """Find the parameter at which a level has a given value, or reaches the threshold."""
+    with activity():
+        found = hpsinc.find_parameter(
+            q,
+            name,
+            bracket,
+            value=value,
+            index=index,
+            digits=digits,
+            backend=backend.value,
+            timeout=timeout,
+            params=options.params(),
+            **options.shape(),
+        )
+    print(found.export(format.value))
+
+
 def audit(
     q: o.Q,
     options: ProblemOptions,

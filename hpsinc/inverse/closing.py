@@ -1,0 +1,147 @@
+"""Closing in on a crossing, until two probes of sure and opposite signs give all the digits.
+
+This is inverse interpolation, with bisection whenever its moves fail to halve in two turns, as in
+Brent's method. Each probe has only the digits that the next move can use.
+"""
+
+from fractions import Fraction
+
+from hpsinc.backends.precision import ball_precision, ball_to_fraction, fraction_to_ball
+from hpsinc.errors import ConvergenceError, InputError
+from hpsinc.estimates import counted_size
+from hpsinc.inverse.probes import Objective, Probe, off_grid, power_of_two_below
+
+_SPARE_DIGITS = 4  # so that the rounding of the last digit is seldom open
+_POINTS = 4  # of the interpolation, whose order is then 1.93
+_ORDER_SQUARED = 4  # a probe is where one move led, and must serve the move after it
+_FIRST_PROGRESS = Fraction(1, 1000)  # the relative move that is assumed until one is smaller
+_ASIDE = Fraction(31, 64)  # of the width: two probes so far to each side of a root finish the work
+_SHARE = 16  # the error that is asked of a probe is this much below its excess
+_FLATTEST = 5  # the highest order of a root; its probes need so many times the digits
+_CLEAR = 3  # in doubles the width is this many errors of a probe, so that both sides have signs
+# The excess of a level that is continuous, even as a sixth root, falls by the second factor while a
+# crossing narrows by the first.
+_NARROW, _FALLEN = Fraction(1, 10**12), Fraction(1, 100)
+
+
+class Closing:
+    """Narrows a crossing to `digits`, which for a root at zero count against `span`."""
+
+    def __init__(
+        self, objective: Objective, crossing: tuple[Probe, Probe], digits: int, span: Fraction
+    ) -> None:
+        self._objective, self._digits, self._span = objective, digits, span
+        self._low, self._high = crossing
+        self._probes = list(crossing)
+        self._first_width, self._first_rise = self._width, self._rise
+        self._blur = Fraction(0)  # the least width that doubles can resolve, once that shows
+
+    def root(self) -> tuple[Fraction, Fraction]:
+        """Bounds on it."""
+        self._objective.scale = power_of_two_below(self._first_rise)
+        moves = [self._width] * 2
+        while self._width > (final := self._final_width()):
+            x, width = self._interpolated(final)
+            if x is None or 2 * self._move(x) > moves[-2]:
+                width = max(self._width * _FIRST_PROGRESS**2, final)
+                x = off_grid(self._middle(), min(width, self._width))
+            move, probe = self._move(x), self._probe(x, width)
+            self._probes.append(probe)
+            if not probe.sign:
+                self._blur = max(2 * width, _CLEAR * probe.error / self._slope_beside(probe))
+                continue
+            moves.append(move)
+            if probe.sign == self._low.sign:
+                self._low = probe
+            else:
+                self._high = probe
+            if self._width < _NARROW * min(self._size(), self._first_width) and self._has_jump():
+                raise self._jump()
+        if self._has_jump() or not (self._low.measured and self._high.measured):
+            raise self._jump()
+        return self._low.x, self._high.x
+
+    @property
+    def _width(self) -> Fraction:
+        return self._high.x - self._low.x
+
+    @property
+    def _rise(self) -> Fraction:
+        return abs(self._high.excess - self._low.excess)
+
+    def _size(self) -> Fraction:
+        with ball_precision(64):
+            middle = fraction_to_ball((self._low.x + self._high.x) / 2)
+            radius, span = fraction_to_ball(self._width / 2), fraction_to_ball(self._span)
+            return ball_to_fraction(counted_size(middle, radius, span, self._digits))
+
+    def _final_width(self) -> Fraction:
+        return max(self._size() / 10 ** (self._digits + _SPARE_DIGITS), self._blur)
+
+    def _move(self, x: Fraction) -> Fraction:
+        return min(x - self._low.x, self._high.x - x)
+
+    def _middle(self) -> Fraction:
+        """In the logarithm, if the bounds are orders of magnitude apart."""
+        near, far = sorted((self._low.x, self._high.x), key=abs)
+        octaves = int(far / near).bit_length() if near * far > 0 else 0
+        return near * 2 ** (octaves // 2) if octaves > 2 else (near + far) / 2
+
+    def _interpolated(self, final: Fraction) -> tuple[Fraction | None, Fraction]:
+        """A point just beside the root, toward the farther bound; and the width it aims for."""
+        low, high = self._low.x, self._high.x
+        if (root := _root_through(self._probes)) is None or not low <= root <= high:
+            return None, final
+        move = min(abs(root - probe.x) for probe in self._probes)
+        progress = min(move / self._size(), _FIRST_PROGRESS)
+        width = max(move * progress ** (_ORDER_SQUARED - 1), final)
+        x = root + _ASIDE * width * (1 if high - root > root - low else -1)
+        x = off_grid(x, width)
+        return (x if low < x < high else None), width
+
+    def _probe(self, x: Fraction, width: Fraction) -> Probe:
+        """With a sign, unless it is held to doubles."""
+        objective, tolerance = self._objective, self._rise / self._width * width / _SHARE
+        for _ in range(_FLATTEST):
+            if (probe := objective.probe(x, tolerance)).sign or objective.doubles:
+                return probe
+            tolerance = min(tolerance, probe.error or tolerance) / 10**self._digits
+        raise ConvergenceError(
+            f"level {objective.index} cannot be told from {objective.aim} at {objective.at(x)}, "
+            "where it changes too slowly to fix the parameter"
+        )
+
+    def _slope_beside(self, probe: Probe) -> Fraction:
+        near = min(self._low, self._high, key=lambda bound: abs(bound.x - probe.x))
+        return abs(near.excess / (near.x - probe.x))
+
+    def _has_jump(self) -> bool:
+        """Whether the excess has stayed large, or the level is lost on the side where it is low."""
+        bounds = self._low, self._high
+        noise = _SHARE * sum(bound.error for bound in bounds)
+        stayed = self._rise > _FALLEN * self._first_rise + noise and not self._blur
+        return stayed or any(bound.sign < 0 and not bound.measured for bound in bounds)
+
+    def _jump(self) -> InputError:
+        objective, low, high = self._objective, self._low.x, self._high.x
+        where = objective.at(Fraction(0) if low <= 0 <= high else low)
+        return InputError(
+            f"level {objective.index} does not pass through {objective.aim}: near {where} it jumps "
+            "past it, or enters or leaves the continuous spectrum"
+        )
+
+
+def _root_through(probes: list[Probe]) -> Fraction | None:
+    """By Neville's scheme, on the probes of least excess that differ by more than their errors."""
+    chosen: list[Probe] = []
+    for probe in sorted((p for p in probes if p.measured), key=lambda p: abs(p.excess)):
+        if all(abs(probe.excess - other.excess) > probe.error + other.error for other in chosen):
+            chosen.append(probe)
+    values, roots = ([p.excess for p in chosen[:_POINTS]], [p.x for p in chosen[:_POINTS]])
+    for span in range(1, len(values)):
+        roots = [
+            (values[n + span] * roots[n] - values[n] * roots[n + 1])
+            / (values[n + span] - values[n])
+            for n in range(len(roots) - 1)
+        ]
+    return roots[0] if len(values) > 1 else None
