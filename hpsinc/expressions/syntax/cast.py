@@ -37,6 +37,11 @@ class Cast:
         self._written = written = Derivatives(source, params)
         self.tokens, self._eigenvalues = written.tokens, (named,) if named else EIGENVALUES
         if not any(token.kind in ("primes", "d/dx") for token in self.tokens):
+            if high := re.search(r"\^ *\(([3-9]|iv)\)", source):
+                raise InputError(
+                    f"it has a power or a derivative {high[0]}; a nonlinear equation is out of scope, "
+                    "and so is one of the third or fourth order"
+                )
             raise InputError(
                 "it has no derivative. Write one as u'' or d^2u/dx^2; or for a potential, give the "
                 "right-hand side alone"
@@ -68,7 +73,7 @@ class Cast:
         fitting = [end for end in endings if all(self._factors(name, end) for name in marked)]
         if not fitting:
             raise InputError(
-                f"{' and '.join(dict.fromkeys(marked))} are all differentiated, but systems of "
+                f"it differentiates {' and '.join(dict.fromkeys(marked))}, but systems of "
                 "equations are out of scope; if one is a table, give it as a parameter"
             )
         whole = (end for end in fitting if all(self._factors(name, end) for name in strange))
@@ -131,6 +136,8 @@ class Cast:
         raise InputError(
             f"{''.join(taken[:1])}it has no eigenvalue. Call that lambda, λ or E, or name it "
             "(eigenvalue='k', or --eigenvalue k)"
+            + "; SymPy's own E is Euler's number"
+            * ("exp(1)" in self.source)
         )
 
     def _variable(self, stated: list[str]) -> str | None:

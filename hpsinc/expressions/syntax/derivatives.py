@@ -12,6 +12,7 @@ from hpsinc.expressions.syntax.tokens import BRACKETS, NAME, Cursor, Token
 
 _ORDERS = {"'": 1, '"': 2, "‴": 3, "⁗": 4}
 _FUNCTIONS = ("diff", "Derivative", "D")
+_TWICE = re.compile(r"(\w+)_([rtxyz])\2+")
 _CLOSING = BRACKETS | {"{": "}"}
 
 
@@ -36,12 +37,29 @@ class Derivatives(Cursor):
             replace(t, text=str(sum(map(_ORDERS.__getitem__, t.text)))) if t.kind == "primes" else t
             for t in self.tokens
         ]
+        self._subscripted = {
+            found.group(1, 2)
+            for t in self.tokens
+            if (found := _TWICE.fullmatch(t.text)) and t.text not in params
+        }
         # From the right, so that an operand has been rewritten before it is moved.
         for start in reversed(range(len(self.tokens))):
             self.position = start
-            if (name := self.take("name")) and not self._function(name):
+            if (name := self.take("name")) and not (self._subscript(name) or self._function(name)):
                 self.position = start + 1
                 self._leibniz(name)
+
+    def _subscript(self, name: Token) -> bool:
+        """u_xx; and beside that, u_x."""
+        stem, _, letters = name.text.rpartition("_")
+        if name.text in self._params or (stem, "".join(set(letters))) not in self._subscripted:
+            return False
+        self.variables.append(replace(name, text=letters[0]))
+        self.tokens[self.position - 1 : self.position] = [
+            replace(name, text=stem),
+            replace(name, kind="primes", text=str(len(letters))),
+        ]
+        return True
 
     def _function(self, name: Token) -> bool:
         """diff(u, x, 2), diff(u, 2), Derivative(u(x), (x, 2)) and D[u[x], {x, 2}]."""

@@ -11,7 +11,7 @@ from hpsinc.limits import MAX_EXPRESSION_LENGTH
 _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻"
 _FROM_SUPERSCRIPT = str.maketrans(_SUPERSCRIPTS, "0123456789+-")
 # One character for one, so that columns stay where the user sees them.
-_PASTED = str.maketrans("−–—‐·×⋅∗÷⁄′’″”", "----****//''\"\"")
+_PASTED = str.maketrans("−–—‐·×⋅∗÷⁄∂′’″”", "----****//d''\"\"")
 _ALIASES = {"**": "^", ".^": "^", ".*": "*", "./": "/", "≤": "<=", "≥": ">=", "≠": "!="}
 _ALIASES |= {"√": "sqrt", "∞": "inf", "&": "and", "&&": "and", "||": "or"}
 _FRACTIONS = {"½": "1/2", "⅓": "1/3", "⅔": "2/3", "¼": "1/4", "¾": "3/4", "⅛": "1/8"}

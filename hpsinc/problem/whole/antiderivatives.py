@@ -1,36 +1,50 @@
-"""Elementary antiderivatives: of rational functions, and of what is plainly a derivative.
+"""Antiderivatives: of rational functions, of tables, and of what is plainly a derivative.
 
 Whatever is not recognised here is solved all the same, through the substitution.
 """
 
 import contextlib
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import cache, partial
 from typing import Any
 
-from flint import fmpq_poly
+from flint import arb, fmpq_poly
 
+from hpsinc.backends.balls import current_bits
+from hpsinc.backends.precision import ball_precision
+from hpsinc.backends.protocol import Ball
 from hpsinc.expressions.calculus import derivative
+from hpsinc.expressions.evaluation import value_at
 from hpsinc.expressions.functions import HALF, atan, cosh, sinh
 from hpsinc.expressions.normal_form import Normalizer, TooLargeError, scaled
+from hpsinc.expressions.splines import knots_within, past
+from hpsinc.expressions.substitution import substituted
 from hpsinc.expressions.tree import (
     ONE,
     ZERO,
     Call,
+    Computed,
     Expr,
+    Piecewise,
     Polynomial,
     Power,
+    Product,
+    Sum,
+    X,
     as_expr,
     as_fraction,
     factors_of,
     walk,
 )
-from hpsinc.problem.whole.domain import is_smooth
+from hpsinc.problem.whole.domain import Domain, is_smooth
 from hpsinc.problem.whole.products import expanded, with_constant_apart
 
 _PARTNERS = {"sin": ["cos"], "cos": ["sin"], "sinh": ["cosh"], "cosh": ["sinh", "tanh"]}
 _MOST_DEGREE = 40  # of a denominator; the partial fractions of a higher one cancel too badly
+_GUARD_BITS = 64  # for the sum over a table's rows, and for the cancellation in each
 _MOST_NODES = 60  # of a term in which a derivative is looked for
 
 
@@ -52,14 +66,50 @@ class Antiderivative:
         return Antiderivative(self.plain * c, {f: k * c for f, k in self.logarithms.items()})
 
 
-def antiderivative(f: Expr) -> Antiderivative | None:
+def antiderivative(f: Expr, domain: Domain) -> Antiderivative | None:
     """None unless one is found for all of it."""
     if not is_smooth(f):
-        return None
+        if not all(map(_keeps_polynomials, walk(f))):
+            return None
+        domain.integrands[table := _by_rows(f)] = f
+        return Antiderivative(table)
     if (whole := _of_term(f)) or len(terms := expanded(f)) == 1:
         return whole
     parts = [_of_term(term) for term in terms]
     return sum(filter(None, parts), Antiderivative()) if all(parts) else None
+
+
+def _keeps_polynomials(node: Expr) -> bool:
+    if isinstance(node, Power) and node.exponent.denominator == 1 and 0 < node.exponent <= 2:
+        return True
+    return node.is_constant or isinstance(node, Polynomial | Piecewise | Sum | Product)
+
+
+def _by_rows(f: Expr) -> Expr:
+    """Of a function that is a polynomial between each two knots of its tables."""
+    knots = knots_within([f], None, None)
+
+    @cache
+    def from_knot(i: int) -> Expr:
+        """By Horner's rule about the knot, since powers of x would cancel."""
+        knot, slopes = as_expr(as_fraction(knots[i])), [past(f, knots[i])]
+        while not slopes[-1].is_constant:
+            slopes.append(derivative(slopes[-1]) / (len(slopes) + 1))
+        total = ZERO
+        for slope in reversed(slopes):
+            total = Product((X - knot, substituted(slope, knot) + total))
+        return total
+
+    @cache
+    def at_knots(bits: int) -> list[Ball]:
+        with ball_precision(bits + _GUARD_BITS):
+            rows = (value_at(from_knot(i), arb(stop)) for i, stop in enumerate(knots[1:]))
+            return list(itertools.accumulate(rows, initial=arb(0)))
+
+    def at_knot(i: int) -> Ball:
+        return at_knots(1 << (current_bits() - 1).bit_length())[i]
+
+    return Piecewise(tuple(knots), cache(lambda i: Computed(partial(at_knot, i)) + from_knot(i)))
 
 
 def _of_term(term: Expr) -> Antiderivative | None:

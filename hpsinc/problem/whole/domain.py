@@ -2,13 +2,17 @@
 
 import itertools
 import math
+import re
 from collections.abc import Iterator
 from fractions import Fraction
 from functools import cache, cached_property
 from typing import NamedTuple, TypeAlias, TypeGuard
 
+from flint import arb
+
 from hpsinc.backends.balls import BALLS
 from hpsinc.backends.precision import ball_precision
+from hpsinc.backends.protocol import Ball
 from hpsinc.errors import CoefficientError, InputError
 from hpsinc.expressions.asymptotics.limits import Approach, leading_term
 from hpsinc.expressions.branches import chosen
@@ -43,6 +47,7 @@ from hpsinc.problem.horizon import reach_of_numbers
 from hpsinc.problem.pieces import Piece, analytic_pieces, describe_interval
 
 _INNER_POINTS = 12  # that are tried, at ever more distant scales, for a value that has a sign
+ROUNDING = 1e-11  # of a spline's largest value; its slope, from rounded doubles, jumps by less
 _TEST_BITS = 256  # at which a formula is tried at a point, before its limit is looked for
 
 Limit: TypeAlias = Expr | float | None  # a constant, ±inf, or None if there is none
@@ -70,10 +75,12 @@ class Domain:
     """The interval. If it is `periodic`, its ends are one point, at which a function may jump.
 
     `tables` has the text of each table, and gains that of each derivative that is taken of one.
+    `integrands` has, for each table that was made as an integral, what it is the integral of.
     """
 
     def __init__(self, chart: Chart, periodic: bool, tables: dict[Expr, str]) -> None:
         self.chart, self.periodic, self.tables = chart, periodic, tables
+        self.integrands: dict[Expr, Expr] = {}
         self._slope_of_table = cache(self._slope_of_table_anew)
 
     @cached_property
@@ -139,8 +146,12 @@ class Domain:
         is_one = isinstance(one, Expr) and isinstance(other, Expr) and not compared(one, other)
         return one if is_one and isinstance(one, Expr) else None
 
-    def derivative(self, f: Expr) -> tuple[Expr, list[Delta]]:
-        """That between its jumps, and a delta for each of those."""
+    def derivative(self, f: Expr, exactly: bool) -> tuple[Expr, list[Delta]]:
+        """That between its jumps, and a delta for each of those.
+
+        The pieces of a spline with rounded coefficients do not quite meet. Such a jump counts only
+        if the derivative is wanted `exactly`.
+        """
         sides: list[tuple[Expr, Limit, Limit]] = []
         if not is_smooth(f):
             for before, after in itertools.pairwise(self.stretches(f)):
@@ -148,17 +159,28 @@ class Domain:
                 sides.append((after.a, *_either_side(before, after)))
         if self.periodic and self.chart.a and not f.is_constant:
             sides.append((self.chart.a, self.at_end(f, 1), self.at_end(f, -1)))
-        jumps = []
+        rises, size = [], arb(0)
         for place, left, right in sides:
             if not (isinstance(left, Expr) and isinstance(right, Expr)):
                 raise InputError(f"a coefficient is infinite at {describe_constant(place)}")
-            jumps += [Delta(place, right - left)] if compared(right, left) else []
+            rises.append(Delta(place, right - left))
+            size = size.max(abs(_roughly(left)))
+        if curves_in(f) and not exactly:
+            rises = [rise for rise in rises if not abs(_roughly(rise.strength)) < ROUNDING * size]
+        jumps = [rise for rise in rises if constant_sign(rise.strength)]
         return _pruned(derivative(f, self._slope_of_table)), jumps
 
     def _slope_of_table_anew(self, table: Piecewise) -> Expr:
         slope = Piecewise(table.knots, cache(lambda i: derivative(table.piece(i))))
-        self.tables[slope] = f"({self.tables.get(table, 'table')})'"
+        name = self.tables.get(table, "table")
+        is_plain = re.fullmatch(r"[\w']+[(\[]\w+[)\]]", name)
+        self.tables[slope] = re.sub(r"(?=[(\[])", "'", name) if is_plain else f"({name})'"
         return slope
+
+
+def _roughly(constant: Expr) -> Ball:
+    with ball_precision(_TEST_BITS):
+        return constant_value(constant)
 
 
 def _either_side(before: SmoothPart, after: SmoothPart) -> tuple[Limit, Limit]:

@@ -17,10 +17,10 @@ from hpsinc.expressions.evaluation import (
 from hpsinc.expressions.functions import exp, log, raise_to
 from hpsinc.expressions.syntax.cast import Cast
 from hpsinc.expressions.tree import ONE, ZERO, Expr, Power, X, add, factors_of, multiply
-from hpsinc.limits import MAX_EXPONENT
+from hpsinc.limits import MAX_BREAKPOINTS, MAX_EXPONENT
 from hpsinc.problem.conditions import Condition
 from hpsinc.problem.whole.antiderivatives import Antiderivative, antiderivative
-from hpsinc.problem.whole.domain import Domain, is_nonzero
+from hpsinc.problem.whole.domain import ROUNDING, Domain, is_nonzero
 from hpsinc.problem.whole.products import (
     cancelled,
     expanded,
@@ -33,6 +33,9 @@ from hpsinc.problem.whole.substitution import Substitution, exact_integral
 from hpsinc.problem.whole.terms import TermKind, Terms
 
 PRESUMED_BITS = 333  # 100 digits; a numerical integral that is zero to so many is taken for zero
+_ROUNDED_DATA = (
+    ". That is the rounding of the data; give the integral as Tabulated V, and write V'(x)"
+)
 
 
 class Reduction:
@@ -64,7 +67,12 @@ class Reduction:
         self.deltas = [self._delta(t.place, product(scale, f)) for t, f in terms.items() if t.place]
         self.substitution = None if s is ZERO else Substitution(s, domain)
         if self.substitution:
-            slope, jumps = domain.derivative(self.p * s / 2)
+            slope, jumps = domain.derivative(self.p * s / 2, exactly=True)
+            if len(jumps) > MAX_BREAKPOINTS:
+                raise InputError(
+                    f"the coefficient of {cast.unknown}' has more than {MAX_BREAKPOINTS} jumps, as "
+                    "SciPy's splines have by rounding; use Tabulated, or write it as (p u')'"
+                )
             self.q = gathered(self.q + add(*map(product, expanded(slope + self.p * s**2 / 4))))
             self.deltas += jumps
         self._require_ascending()
@@ -72,9 +80,11 @@ class Reduction:
     def _split(self, b: Expr, inverse: Expr) -> tuple[Antiderivative, Expr]:
         """The integral of the elementary part of the drift b·inverse, and the rest of the drift."""
         product = partial(cancelled, self._domain.sign, inverse)
-        found, rest = antiderivative(drift := product(b)), ZERO
+        found, rest = antiderivative(drift := product(b), self._domain), ZERO
         if not found:
-            parts = [(part, antiderivative(part)) for part in map(product, terms_of(b))]
+            parts = [
+                (part, antiderivative(part, self._domain)) for part in map(product, terms_of(b))
+            ]
             found = sum((known for _, known in parts if known), Antiderivative())
             rest = add(*(part for part, known in parts if not known))
             rest = rest if any(known for _, known in parts) else drift
@@ -120,6 +130,8 @@ class Reduction:
                 "with its ends joined it is not self-adjoint, which is out of scope: the logarithm "
                 f"of its integrating factor changes by {float(total):.6g} over the cell, and its "
                 "eigenvalues are complex in general"
+                + _ROUNDED_DATA
+                * bool(self._domain.tables and abs(total) < ROUNDING)
             )
 
     def _delta(self, place: Expr, strength: Expr) -> Delta:

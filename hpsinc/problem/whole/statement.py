@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from hpsinc.errors import InputError
@@ -69,16 +70,13 @@ class ParsedEquation(Parsed):
             else u
         )
         q = add(form.q, *(strength * Impulse(place) for place, strength in self.deltas))
-        p, q_text, w = (written(f, x, self._parser.tables) for f in (form.p, q, form.w))
+        p, q_text, w = (self._written(f) for f in (form.p, q, form.w))
         notes = [
             f"The equation was reduced to -(p {v}')' + q {v} = {self.cast.eigenvalue} w {v}, with "
             f"p = {p}, q = {q_text} and w = {w}."
         ]
         if substitution := form.substitution:
-            s, origin = (
-                written(f, x, self._parser.tables)
-                for f in (substitution.integrand, substitution.origin)
-            )
+            s, origin = (self._written(f) for f in (substitution.integrand, substitution.origin))
             notes.append(
                 f"There {u} = {v}*exp(-S/2), where S is the integral of {s} from {origin}."
             )
@@ -91,6 +89,14 @@ class ParsedEquation(Parsed):
                     "the other, as for polynomials."
                 )
         return notes
+
+    def _written(self, f: Expr) -> str:
+        show, tables = partial(written, variable=self.variable_name), self._domain.tables
+        integrals = {
+            table: f"integral({show(integrand, tables=tables)})"
+            for table, integrand in self._domain.integrands.items()
+        }
+        return show(f, tables=tables | integrals)
 
     def _names_in(self, texts: list[str]) -> set[str]:
         own = self.cast.names if self.cast.source in texts else set()
@@ -107,7 +113,7 @@ class ParsedEquation(Parsed):
         equation = self._coefficients["q"]
         assert isinstance(equation, Expr)
         is_cell = joined and bool(self.a and self.b)  # any other is refused with its phase
-        domain = Domain(Chart(self.a, self.b), is_cell, self._parser.tables)
+        self._domain = domain = Domain(Chart(self.a, self.b), is_cell, self._parser.tables)
         with _in("the equation"):
             terms = Collector(self._parser, domain).collected(equation)
             self.reduction = form = Reduction(terms, domain, self.cast)

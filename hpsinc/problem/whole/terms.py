@@ -36,7 +36,7 @@ class TermKind(NamedTuple):
 
 Terms: TypeAlias = dict[TermKind, Expr]
 _PLAIN = TermKind()
-_ORDINALS = {3: "third", 4: "fourth"}
+_ORDINALS = {1: "first", 3: "third", 4: "fourth"}
 
 
 class Collector:
@@ -55,9 +55,10 @@ class Collector:
         terms = self._with_one_flux(self._of(equation))
         u, λ = self._u, self._λ
         if (order := max((term.order or 0 for term in terms), default=0)) != 2:
-            kind = f"the {_ORDINALS.get(order)} order" if order in _ORDINALS else f"order {order}"
-            kind = {0: "no order", 1: "the first order"}.get(order, kind)
-            raise InputError(f"it is of {kind}, which is out of scope: it must be of the second")
+            kind = f"the {_ORDINALS[order]} order" if order in _ORDINALS else f"order {order}"
+            raise InputError(
+                f"it is of {kind}, but any other than the second order is out of scope"
+            )
         for term in terms:
             if term.order is None:
                 raise InputError(
@@ -137,7 +138,7 @@ class Collector:
 
     def _slope(self, term: TermKind, f: Expr) -> Terms:
         """The term, with the derivative of f as its coefficient."""
-        slope, jumps = self._domain.derivative(f)
+        slope, jumps = self._domain.derivative(f, exactly=False)
         return _sum({term: slope}, *({term._replace(place=x): rise} for x, rise in jumps))
 
     def _with_one_flux(self, terms: Terms) -> Terms:
