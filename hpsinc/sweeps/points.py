@@ -10,6 +10,7 @@ import numpy as np
 from hpsinc.backends.precision import PicklesExactly
 from hpsinc.backends.protocol import Array
 from hpsinc.backends.threads import one_blas_thread
+from hpsinc.batch.settle import settle
 from hpsinc.effort import time_limit
 from hpsinc.errors import ConvergenceError, HpsincError, NoSuchEigenvalueError, OutOfTimeError
 from hpsinc.problem.statement import Problem
@@ -94,11 +95,16 @@ def solve_together(family: Family, columns: Mapping[str, Sequence[str]]) -> Leve
     """The levels that shared work settles, at the points that `ParameterGrid.columns` gives."""
     count = len(next(iter(columns.values())))
     levels = LevelArrays.empty(family, count)
-    if count >= _FEWEST_SHARED:
-        # Past the time of all its points a chunk is dropped, so that each may be judged alone.
-        timeout = family.timeout and family.timeout * count
-        with suppress(OutOfTimeError), one_blas_thread(), time_limit(timeout):
-            pass  # SETTLE
+    if count < _FEWEST_SHARED:
+        return levels
+    # Past the time of all its points a chunk is dropped, so that each may be judged alone.
+    timeout = family.timeout and family.timeout * count
+    with suppress(OutOfTimeError), one_blas_thread(), time_limit(timeout):
+        values, errors, symmetric = settle(
+            family.problem_at(family.valid), columns, family.indices, family.digits
+        )
+        parities = np.outer(symmetric, [parity_of(index, True) for index in family.indices])
+        levels.put(slice(None), values, errors, parities)
     return levels
 
 
