@@ -146,8 +146,8 @@ def test_refusals():
             level.eigenfunction(x)
     with pytest.raises(InputError, match="derivative"):
         level.eigenfunction(1, derivative=2)
-    with pytest.raises(InputError, match="same problem"):
-        level.matrix_element("x", hpsinc.solve("x^2")[0])
+    with pytest.raises(InputError, match="same weight"):
+        level.matrix_element("x", hpsinc.solve("x^2", w=2)[0])
     with pytest.raises(ConvergenceError, match="infinite"):
         level.expectation("1/x^3")
     with pytest.raises(ConvergenceError, match="infinite"):
