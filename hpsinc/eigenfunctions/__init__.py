@@ -15,8 +15,7 @@ Terms:
     number    That of a piece of the interval, from 0 on the left.
     reading   A number from one representation, with the doubt that it has of it.
     sketch    The rough size and shape of an eigenfunction, which set the tolerances.
-    family    The levels of the rows of a matrix, or those of its columns.
-    probe     The operator of a matrix, as an expression on each piece.
+    probe     The operator of a matrix element, analysed with the coefficients.
     fall      How an integrand decays toward an end.
 
 Read in this order:
@@ -24,12 +23,11 @@ Read in this order:
     agreement       Readings, and their tolerance. The loop that refines them is `hpsinc.refining`.
     representation  The protocol.
     values          The front end for values: `Eigenfunction`.
-    integrals       The front end for matrices. `operators` reads the operator, and `integrand` lays
-                    out the legs that it shares with the two families.
+    integrals       The front end for matrix elements.
     level           From the solver's estimate to a shot: its neighbours, then Newton's method.
     landscape       Where the level's wells and barriers are.
-    shots           The piecewise polynomial as a representation. `growth` decides from `slopes`
-                    whether its integrals exist, and `quadrature` sums them from `samples`.
+    shots           The piecewise polynomial as a representation; `quadrature` sums its integrals,
+                    and `growth` decides whether they exist.
     meshes          The Sinc expansion as a representation; `states` makes its eigenvectors, and
                     `trapezoid` sums its integrals.
     decay           A WKB bound, for where neither reaches.

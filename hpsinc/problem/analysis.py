@@ -47,6 +47,8 @@ def analyse(
 
         equation = with_bands(given, functions, knots)
     if not equation:
+        if not division and given.deltas and len(knots) <= MAX_BREAKPOINTS:  # one beside each row
+            division = divided(functions, given.a, given.b, given.deltas)
         if not division:
             raise InputError("the problem is singular in every row of its table")
         equation = division.equation(given.left, given.right, given.breakpoints)

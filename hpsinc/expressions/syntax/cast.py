@@ -1,5 +1,6 @@
 """Which names of a whole equation are its unknown, its eigenvalue and its variable."""
 
+import itertools
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -39,8 +40,8 @@ class Cast:
         if not any(token.kind in ("primes", "d/dx") for token in self.tokens):
             if high := re.search(r"\^ *\(([3-9]|iv)\)", source):
                 raise InputError(
-                    f"it has a power or a derivative {high[0]}; a nonlinear equation is out of scope, "
-                    "and so is one of the third or fourth order"
+                    f"it has a power or a derivative {high[0]}; a nonlinear equation is out of "
+                    "scope, and so is one of the third or fourth order"
                 )
             raise InputError(
                 "it has no derivative. Write one as u'' or d^2u/dx^2; or for a potential, give the "
@@ -83,7 +84,11 @@ class Cast:
         """The u of u', u(x)', (u)' and d/dx u."""
         marks = {"name": "n", "primes": "'", "d/dx": "d", "(": "(", "[": "(", ")": ")", "]": ")"}
         outline = "".join(marks.get(token.kind, ".") for token in self.tokens)
-        for found in re.finditer(r"(n)(?:\(n\))?'|(?<!n)\((n)(?:\(n\))?\)'|d(n)", outline):
+        for n, (before, token) in enumerate(itertools.pairwise(self.tokens), 1):
+            # A bracket holds an argument if it touches a name; one that was put in has no width.
+            if outline[n - 1 : n + 1] == "n(" and before.stop == token.start < token.stop:
+                outline = f"{outline[:n]}<{outline[n + 1 :]}"
+        for found in re.finditer(r"(n)(?:<n\))?'|\((n)(?:<n\))?\)'|d(n)", outline):
             yield self.tokens[found.start(found.lastindex or 0)].text
 
     def _is_given(self, name: str) -> bool:
@@ -115,7 +120,7 @@ class Cast:
 
     def _eigenvalue(self, named: str | None) -> str:
         found = [name for name in self._eigenvalues if name in self.names - {*self._params}]
-        pairs = zip(self.tokens, self.tokens[1:], strict=False)
+        pairs = itertools.pairwise(self.tokens)
         if found[1:] and all(after.kind == "^" for t, after in pairs if t.text == "E"):
             found = [name for name in found if name != "E"]  # Mathematica's E^x
         if found[1:]:
