@@ -190,6 +190,8 @@ def _candidates(part: Expr) -> Iterator[tuple[Expr, Antiderivative]]:
         case Call("tanh", g):
             yield derivative(g) * part, Antiderivative(ZERO, {cosh(g): ONE})
             yield derivative(g) / part, Antiderivative(ZERO, {sinh(g): ONE})
+        case Call("log", g):
+            yield derivative(g) * part, Antiderivative(g * (part - 1))
         case Call(function, g):
             plain += [Call(name, g) for name in _PARTNERS.get(function, ())]
     yield from ((derivative(f), Antiderivative(f)) for f in plain)

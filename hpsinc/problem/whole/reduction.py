@@ -182,7 +182,12 @@ class Reduction:
             return given
         ratio, p = at_end(-self.p * s / 2), at_end(self.p)
         is_ordinary = is_finite and is_nonzero(p)
-        if not isinstance(ratio, Expr) or not (is_ordinary or given.ratio is ZERO):
+        if not isinstance(ratio, Expr):
+            raise InputError(
+                f"the coefficient of {self._cast.unknown}' does not settle at {place}, and no "
+                "elementary integral of it was found, so only 'auto' can be imposed there"
+            )
+        if not (is_ordinary or given.ratio is ZERO):
             raise InputError(
                 f"the equation is singular at {place}, where this condition has no meaning; use "
                 "'auto' for the principal solution"
