@@ -15,7 +15,8 @@ Terms:
     number    That of a piece of the interval, from 0 on the left.
     reading   A number from one representation, with the doubt that it has of it.
     sketch    The rough size and shape of an eigenfunction, which set the tolerances.
-    probe     The operator of a matrix element, analysed with the coefficients.
+    family    The levels of the rows of a matrix, or those of its columns.
+    probe     The operator of a matrix, as an expression on each piece.
     fall      How an integrand decays toward an end.
 
 Read in this order:
@@ -23,11 +24,12 @@ Read in this order:
     agreement       Readings, and their tolerance. The loop that refines them is `hpsinc.refining`.
     representation  The protocol.
     values          The front end for values: `Eigenfunction`.
-    integrals       The front end for matrix elements.
+    integrals       The front end for matrices. `operators` reads the operator, and `integrand` lays
+                    out the legs that it shares with the two families.
     level           From the solver's estimate to a shot: its neighbours, then Newton's method.
     landscape       Where the level's wells and barriers are.
-    shots           The piecewise polynomial as a representation; `quadrature` sums its integrals,
-                    and `growth` decides whether they exist.
+    shots           The piecewise polynomial as a representation. `growth` decides from `slopes`
+                    whether its integrals exist, and `quadrature` sums them from `samples`.
     meshes          The Sinc expansion as a representation; `states` makes its eigenvectors, and
                     `trapezoid` sums its integrals.
     decay           A WKB bound, for where neither reaches.

@@ -8,25 +8,22 @@ import itertools
 import math
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any
 
 from flint import arb
 
-from hpsinc.backends.balls import BALLS
 from hpsinc.backends.precision import ball_precision
 from hpsinc.backends.protocol import Ball
-from hpsinc.eigenfunctions.level import Level
+from hpsinc.eigenfunctions.integrand import Family, Integrand
+from hpsinc.eigenfunctions.slopes import freedom, function_slope, sampled_envelope, slope_of
 from hpsinc.errors import ConvergenceError, InputError
 from hpsinc.expressions.asymptotics.limits import Approach, Asymptotics, leading_term
-from hpsinc.expressions.evaluation import accurate_constant, compared, constant_sign, value_at
-from hpsinc.expressions.functions import HALF, log
-from hpsinc.expressions.quotients import log_slope
+from hpsinc.expressions.evaluation import accurate_constant, constant_sign
+from hpsinc.expressions.functions import log
 from hpsinc.expressions.tree import (
     ONE,
     ZERO,
     Call,
     Expr,
-    Opaque,
     Power,
     Product,
     Sum,
@@ -37,23 +34,20 @@ from hpsinc.expressions.tree import (
     walk,
 )
 from hpsinc.problem.chart import scan_bits
-from hpsinc.problem.equation import Equation
-from hpsinc.problem.path import Mirrored
-from hpsinc.shooting.solutions.legs import Leg, exact_sum, half_line, legs, short
+from hpsinc.shooting.solutions.legs import Leg, half_line
 from hpsinc.shooting.solutions.tails import excess, sampled
 
 _MOST_ENVELOPES = 81  # enough for four waves, each at -1, 0 and 1
 _MOST_SAMPLES = 5000  # of one tail; an operator that needs more has endless detail
 _SCAN_BITS = 256  # for bounds on a range of y, beyond those that its depth loses
-_DIFFERENCE = 2.0**-20  # in y, over which the slope of a sampled function is taken
 _FARTHEST = 2000.0  # in y; a sample there takes thousands of bits
 _SAMPLED_DEPTHS = (1, 2, 4)  # in horizons, where a limit cannot be decided
 
 
 class DivergenceError(ConvergenceError):
-    """At a `joint`, the verdict takes it that the `free` eigenfunctions do not vanish there."""
+    """At a `joint`, the verdict takes it that the `free` families do not vanish there."""
 
-    def __init__(self, cause: str, joint: Expr | None, free: list[bool]) -> None:
+    def __init__(self, cause: str, joint: Expr | None, free: list[Family]) -> None:
         super().__init__(cause)
         self.joint, self.free = joint, free
 
@@ -76,86 +70,58 @@ class Fall:
 Falls = dict[Leg, dict[int, Fall]]
 
 
-def falls(equation: Equation, levels: list[Level]) -> Falls:
-    """For each leg on which the operator is not zero, each side that has no bound.
+def falls(integrand: Integrand) -> Falls:
+    """For each leg, each side that has no bound. They hold for every element of the matrix.
 
-    Raises `DivergenceError` or `ConvergenceError` unless the integral converges.
+    Raises `DivergenceError` or `ConvergenceError` unless every integral converges.
     """
     return {
-        leg: {
-            side: _fall(leg, side, levels, _free(equation, leg, side, levels)) for side in leg.ends
-        }
-        for leg in legs(replace(equation, centre=None))  # the operator need not be symmetric
-        if not leg.piece.probe.is_constant or constant_sign(leg.piece.probe)
+        leg: {side: _fall(integrand, leg, side) for side in leg.ends} for leg in integrand.twins
     }
 
 
-def _free(equation: Equation, leg: Leg, side: int, levels: list[Level]) -> list[bool]:
-    """Which eigenfunctions have neither u nor p·u' held to zero at an end."""
-    end, path = leg.whole.chart.approach(side), equation.path
-    centre = path.places[-1] if isinstance(path.closure, Mirrored) else None
-    central = end.finite and centre is not None and not compared(end.anchor, centre)
-    free = equation.is_free(leg.number, side)
-    return [free and not (central and level.index % 2) for level in levels]
-
-
-def _fall(leg: Leg, side: int, levels: list[Level], free: list[bool]) -> Fall:
+def _fall(integrand: Integrand, leg: Leg, side: int) -> Fall:
     approach = leg.chart.approach(side)
     chart = half_line(approach.anchor, -side if approach.finite else side)
-    tail = replace(leg, chart=chart)
+    tails = [replace(each, chart=chart) for each in (leg, integrand.twins[leg])]
+    tail, shares = tails[0], list(zip(tails, integrand.families, strict=True))
     weighted = leg.piece.probe * leg.piece.w
-    envelopes = _envelopes(weighted, approach, leg.ends[side].place)
-    oscillates = envelopes != [weighted]
+    known = _envelopes(weighted, approach, leg.ends[side].place)
+    oscillates, height, common = known != [weighted], ONE, ZERO
+    if is_opaque(integrand.operator.sampled):
+        height, common = sampled_envelope(integrand.operator.sampled, tail, side)
+    free = [freedom(family, own, side) for own, family in shares]
 
     def rates(nudge: int) -> list[Expr]:
-        slopes = [_slope(tail, side, *both, nudge) for both in zip(levels, free, strict=True)]
-        shared = add(*slopes) + chart.turn(arb(0))
-        return [side * (_log_slope(f, tail) + shared) for f in envelopes]
+        slopes = (
+            function_slope(own, side, family, some, nudge)
+            for (own, family), some in zip(shares, free, strict=True)
+        )
+        shared = add(common, *slopes) + chart.turn(arb(0))
+        return [side * (slope_of(f, tail) + shared) for f in known]
 
     # A higher level decays more slowly; the two nudges lie on either side of the true ones.
     slowest, contested, limit = rates(1), -math.inf, math.inf
     for i, rate in enumerate(slowest):
         asymptotics = Asymptotics(approach)
         if (found := _limit(tail, side, rate, asymptotics)) >= 0:
-            joint = leg.whole.chart.approach(side).anchor if any(free) else None
             cause = _divergence(tail, side, rate, rates(-1)[i], found, oscillates)
-            raise DivergenceError(cause, joint, free)
+            doubtful = [f for (_, f), some in zip(shares, free, strict=True) if some[f.order]]
+            raise DivergenceError(cause, (leg.whole.chart.a, leg.whole.chart.b)[side > 0], doubtful)
         contested, limit = max(contested, asymptotics.horizon(rate).contested), min(limit, -found)
-    energies = [level.isolated.estimate.value for level in levels] if _is_wall(tail, side) else []
-    walls = [excess(tail, energy) for energy in energies]
-    y, least = _last_rise(tail, side, levels, envelopes, slowest, walls, contested)
+    walled = [(own, family.top) for own, family in shares if _is_wall(own, side)]
+    walls = [excess(own, level.isolated.estimate.value) for own, level in walled]
+    wells = [x for _, level in walled for x in level.landscape.terrain.wells]
+    tail = max(tails, key=lambda own: side * own.horizon(side))
+    y, least = _last_rise(tail, side, wells, known, slowest, walls, contested)
     with ball_precision(scan_bits(abs(float(y)))):
         start = y if leg.chart == chart else leg.clipped(tail.point(y))
         late = side * y > side * tail.horizon(side)
-    return Fall(start, envelopes, min(least, limit), oscillates, late)
+    return Fall(start, [f * height for f in known], min(least, limit), oscillates, late)
 
 
 def _is_wall(tail: Leg, side: int) -> bool:
     return tail.ends[side].order == math.inf
-
-
-def _slope(tail: Leg, side: int, level: Level, free: bool, nudge: int) -> Expr:
-    """d log|u|/dy, near the end."""
-    end = tail.ends[side]
-    if free:
-        return ZERO
-    if end.critical:
-        return -tail.drift / 2
-    estimate = level.isolated.estimate
-    square = excess(tail, exact_sum(estimate.value, short(estimate.error), nudge))
-    return -tail.drift / 2 - side * square**HALF - _log_slope(square, tail) / 4
-
-
-def _log_slope(f: Expr, tail: Leg) -> Expr:
-    """d log|f|/dy; by a central difference, if f can only be sampled."""
-    if not is_opaque(f):
-        return log_slope(f) * tail.chart.jacobian
-
-    def difference(x: Any) -> Any:
-        step = value_at(tail.chart.jacobian, x) * _DIFFERENCE
-        return BALLS.apply("log", value_at(f, x + step) / value_at(f, x - step)) / (2 * _DIFFERENCE)
-
-    return Opaque(difference)
 
 
 def _limit(tail: Leg, side: int, rate: Expr, asymptotics: Asymptotics) -> float:
@@ -205,7 +171,7 @@ def _divergence(
 def _last_rise(
     tail: Leg,
     side: int,
-    levels: list[Level],
+    wells: list[Ball],
     envelopes: list[Expr],
     rates: list[Expr],
     walls: list[Expr],
@@ -218,7 +184,7 @@ def _last_rise(
             "followed"
         )
     horizon = side * float(tail.horizon(side))
-    depth = first = _well_depth(tail, side, levels) if walls else horizon
+    depth = first = _well_depth(tail, side, wells) if walls else horizon
     start, least, width = None, math.inf, 0.5
     for _ in range(_MOST_SAMPLES):
         y = arb(side * depth)
@@ -247,10 +213,10 @@ def _last_rise(
     )
 
 
-def _well_depth(tail: Leg, side: int, levels: list[Level]) -> float:
+def _well_depth(tail: Leg, side: int, wells: list[Ball]) -> float:
     """Outward y of the last well; or of a place near the anchor, if the wells lie behind it."""
     with ball_precision(scan_bits(tail.reach)):
-        places = [tail.coordinate(x) for level in levels for x in level.landscape.terrain.wells]
+        places = [tail.coordinate(x) for x in wells]
     depths = [side * float(y) for y in places if y.is_finite()]
     inner = side * float(tail.bound(-side)) if tail.chart.approach(side).finite else -math.inf
     return max(*depths, inner, -abs(float(tail.horizon(side))))

@@ -1,55 +1,97 @@
-"""The front end for matrix elements, whatever the problem and however it was solved.
+"""The front end for matrix elements, whatever the problems and however they were solved.
 
-Each eigenfunction keeps its own shots, so the elements of a whole matrix share them. `Quadrature`
-asks of the two functions only their values, so they need not belong to one problem.
+A single element is a matrix of one row and one column.
 """
 
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from flint import acb, arb
 
-from hpsinc.backends.precision import ball_precision
-from hpsinc.eigenfunctions.growth import DivergenceError
-from hpsinc.eigenfunctions.level import Level
+from hpsinc.backends.precision import ball_precision, bits_for
+from hpsinc.backends.protocol import Array
+from hpsinc.eigenfunctions.agreement import HUGE
+from hpsinc.eigenfunctions.growth import DivergenceError, falls
+from hpsinc.eigenfunctions.integrand import Family, Integrand
+from hpsinc.eigenfunctions.level import has_rows
 from hpsinc.eigenfunctions.meshes import CHEAP_SHOOTING_DIGITS
-from hpsinc.eigenfunctions.representation import first_answer
+from hpsinc.eigenfunctions.operators import operator_between
+from hpsinc.eigenfunctions.representation import Representation, first_answer
 from hpsinc.eigenfunctions.shots import Shots
 from hpsinc.eigenfunctions.values import Eigenfunction, representations, value_from
-from hpsinc.errors import ConvergenceError
+from hpsinc.errors import ConvergenceError, InputError
 from hpsinc.expressions.evaluation import describe_constant
-from hpsinc.expressions.tree import Expr, Polynomial
+from hpsinc.expressions.tree import ONE, Expr, Polynomial, is_opaque
 from hpsinc.problem.equation import Equation
-from hpsinc.problem.statement import number_text
 
 
-def matrix_element(one: Eigenfunction, operator: Any, other: Eigenfunction) -> arb | acb:
-    """∫ w·conj(u)·f·v dx, to the digits of the first function. f is a number or text."""
-    probe = one.given.expression("the operator", number_text("the operator", operator))
-    probed, digits = one.level.source.equation(probe), one.digits
-    is_diagonal = one.level.index == other.level.index
-    levels = [one.level, one.level if is_diagonal else other.level]
-    shots = Shots(probed, levels, digits)
-    featureless = probe.is_constant or isinstance(probe, Polynomial)
-    # A mirrored mesh sees one half's features only.
-    ways = representations(shots, probed if featureless else replace(probed, centre=None))
+def matrix(
+    rows: list[Eigenfunction], operator: Any, columns: list[Eigenfunction], order: int
+) -> Array:
+    """∫ w·conj(u)·f·v dx as balls, or with v' if `order` is 1; to the digits of the rows.
+
+    The functions of each list have one source. f is anything that a coefficient may be.
+    """
+    # A whole equation may have been solved for exp(½∫s) times its unknown. That factor cancels
+    # against the weight, but not in a derivative.
+    one, other = (f.given.substitution for f in (rows[0], columns[0]))
+    if (one and (one.integrand, one.origin)) != (other and (other.integrand, other.origin)):
+        raise InputError(
+            "a matrix element between two problems needs the same weight in both, and so the same "
+            "integrating factor"
+        )
+    values = _integrals(rows, operator, ONE, columns, order)
+    if order and other:
+        rest = _integrals(rows, operator, other.integrand / 2, columns, 0)
+        with ball_precision(bits_for(rows[0].digits) + 2 * HUGE.bit_length()):
+            values -= rest
+    return values
+
+
+def _integrals(
+    rows: list[Eigenfunction], operator: Any, factor: Expr, columns: list[Eigenfunction], order: int
+) -> Array:
+    one, other, digits = rows[0], columns[0], rows[0].digits
+    is_one_problem = one.level.source is other.level.source
+    integrand = Integrand(
+        Family([f.level for f in rows], 0),
+        operator_between(one.given, other.given, operator, factor, digits),
+        Family([f.level for f in columns], order),
+    )
+    shots = Shots(one.level.equation, [f.level for f in (*rows, *columns)], digits)
     try:
-        if len(ways) > 1 and not _suits_meshes(probe, shots, digits):
-            ways = [shots]
-        value: arb | acb = first_answer(ways, lambda way: way.integral())
+        ways: list[Representation] = [shots]
+        if is_one_problem and _suits_meshes(integrand, digits):
+            probe = integrand.operator.probe
+            probed = one.level.source.equation(probe)
+            # A mirrored mesh sees one half's features only.
+            featureless = probe.is_constant or isinstance(probe, Polynomial)
+            ways = representations(shots, probed if featureless else replace(probed, centre=None))
+        found = first_answer(ways, lambda way: way.integrals(integrand))
     except DivergenceError as error:
-        raise _verdict(error, levels, digits) from None
-    return acb(value).real if one.is_real or is_diagonal else acb(value)
+        raise _verdict(error, digits) from None
+    values = np.array([acb(value) for value in found]).reshape(len(rows), len(columns))
+    for (i, j), value in np.ndenumerate(values):
+        is_diagonal = is_one_problem and rows[i].level.index == columns[j].level.index
+        if (one.is_real and other.is_real) or (is_diagonal and not order):
+            values[i, j] = value.real
+    return values
 
 
-def _suits_meshes(probe: Expr, shots: Shots, digits: int) -> bool:
+def _suits_meshes(integrand: Integrand, digits: int) -> bool:
     """Whether the integrand may lie where meshes can follow it. They check what they leave out."""
-    equation = shots.equation
+    equation, operator = integrand.rows.equation, integrand.operator
+    probe = operator.probe
+    if integrand.columns.order or is_opaque(operator.sampled):
+        return False
+    if equation.phase or has_rows(equation) or any(piece.is_row for piece in operator.pieces):
+        return False
     if probe.is_constant or equation.is_opaque:
         return True
     if isinstance(probe, Polynomial) and _decays_exponentially(equation):
         return True
-    tails = [fall for sides in shots.falls.values() for fall in sides.values()]
+    tails = [fall for sides in falls(integrand).values() for fall in sides.values()]
     waves = digits <= CHEAP_SHOOTING_DIGITS and any(fall.oscillates for fall in tails)
     return not (waves or any(fall.late for fall in tails))
 
@@ -61,18 +103,21 @@ def _decays_exponentially(equation: Equation) -> bool:
     return all(point is not None or not end.algebraic for point, end in ends)
 
 
-def _verdict(error: DivergenceError, levels: list[Level], digits: int) -> ConvergenceError:
+def _verdict(error: DivergenceError, digits: int) -> ConvergenceError:
     """A zero of an eigenfunction could cancel a pole of the operator, but no digits can show it."""
-    for level, free in zip(levels, error.free, strict=True):
-        if error.joint is None or not free:
-            continue
-        alone = Shots(level.equation, [level], digits)
-        u, slope = (value_from(alone, error.joint, order, digits) for order in (0, 1))
+
+    def vanishes(alone: Shots, order: int) -> bool:
+        assert error.joint
+        value, other = (value_from(alone, error.joint, n, digits) for n in (order, 1 - order))
         with ball_precision(64):
-            if abs(u) * 10 ** (digits // 2) < abs(slope) * alone.sketch.length:
-                return ConvergenceError(
-                    "could not determine whether the integral converges at x = "
-                    f"{describe_constant(error.joint)}: the operator is infinite there, and an "
-                    "eigenfunction cannot be told from zero"
-                )
+            scale: arb = alone.sketch.length ** (1 - 2 * order)
+            return bool(abs(value) * 10 ** (digits // 2) < abs(other) * scale)
+
+    for levels, order in error.free if error.joint else ():
+        if error.joint and all(vanishes(Shots(k.equation, [k], digits), order) for k in levels):
+            return ConvergenceError(
+                "could not determine whether the integral converges at x = "
+                f"{describe_constant(error.joint)}: the operator is infinite there, and "
+                f"{'the derivative of ' * order}an eigenfunction cannot be told from zero"
+            )
     return ConvergenceError(str(error))

@@ -10,7 +10,7 @@ from typing import NamedTuple, Protocol
 
 from flint import arb
 
-from hpsinc.backends.precision import ball_precision, ball_to_fraction
+from hpsinc.backends.precision import ball_precision, ball_to_fraction, bits_for
 from hpsinc.eigenfunctions.landscape import Landscape
 from hpsinc.errors import ConvergenceError, NoSuchEigenvalueError
 from hpsinc.estimates import Estimate
@@ -28,6 +28,7 @@ _APART = 1000  # a gap this many times the errors is known well enough
 # A method's own idea of the gap may rest on five digits of the level. It is believed if it is at
 # least this part of the level.
 _PLAIN_GAP = 1e-3
+_SLIVER_DIGITS = 30  # a joint in a table's row is placed to twice the digits, and so many more
 
 
 class LevelSource(Protocol):
@@ -121,6 +122,10 @@ class Level:
         if (threshold := self.equation.threshold) is None:
             return []
         return [accurate_constant(threshold - as_expr(ball_to_fraction(level.value)), 32).mid()]
+
+
+def joint_bits(digits: int) -> int:
+    return bits_for(2 * digits + _SLIVER_DIGITS)
 
 
 def has_rows(equation: Equation) -> bool:

@@ -8,10 +8,11 @@ from flint import arb
 
 from hpsinc.backends.precision import ball_precision
 from hpsinc.backends.protocol import Array
-from hpsinc.eigenfunctions.agreement import Reading
+from hpsinc.eigenfunctions.agreement import Reading, judged
+from hpsinc.eigenfunctions.integrand import Integrand
 from hpsinc.eigenfunctions.representation import ARRAY_DIGITS, Sketch, cancellation_bits
 from hpsinc.eigenfunctions.states import SHOOTING_POWER, MeshState, MeshStates
-from hpsinc.eigenfunctions.trapezoid import may_diverge, trapezoid_reading
+from hpsinc.eigenfunctions.trapezoid import may_diverge, trapezoid_readings
 from hpsinc.expressions.evaluation import (
     accurate_constant,
     constant_value,
@@ -24,7 +25,7 @@ from hpsinc.refining import agreed
 from hpsinc.sinc.expansion import rounded_values
 
 CHEAP_SHOOTING_DIGITS = 50  # up to here, shooting costs less than a mesh that has to struggle
-_SHOOTING_SECONDS = 0.8  # nominal; about what shooting takes at 30 digits
+_SHOOTING_SECONDS = 0.8  # nominal; about what shooting two levels takes at 30 digits
 _NEAR_MISS = 20  # bits that one more mesh makes good
 _AT_JOINT = 1e-3  # of the length over which u varies; a refusal so near a joint names it
 _STEEP_TAIL = 1e6  # by which u' may be larger against its size than u is, out in a tail
@@ -42,9 +43,10 @@ class SincFunctions:
         self._digits = digits
         # On samples it never is, since each step calls the function hundreds of times.
         is_cheap = digits <= CHEAP_SHOOTING_DIGITS and not equation.is_opaque
-        self._shooting_is_cheap = frugal and is_cheap
+        pairs = max(1, len(set(indices)) / 2)  # a mesh serves all its levels, and a shot only one
+        self._shooting_is_cheap = frugal and is_cheap and pairs == 1
         growth = max(1.0, digits / 30) ** SHOOTING_POWER * (1 + max(indices) / 100)
-        seconds = _SHOOTING_SECONDS * growth
+        seconds = _SHOOTING_SECONDS * growth * pairs
         self._states = MeshStates(equation, indices, digits, seconds if frugal else math.inf)
 
     @property
@@ -84,7 +86,8 @@ class SincFunctions:
             f"the meshes do not converge on the value at x = {describe_constant(point)}, which is "
             f"{place}; give the coefficients as expressions"
         )
-        return self._agreed(read, cause, cancellation_bits(point, chart.a, chart.b, chart.centre))
+        lost = cancellation_bits(point, chart.a, chart.b, chart.centre)
+        return self._agreed(lambda states: [read(states)], cause, lost)[0]
 
     def doubles(self, x: Array, order: int) -> Array:
         values = np.full(len(x), np.nan)
@@ -95,10 +98,11 @@ class SincFunctions:
                 values[here] = self._doubles_in(number, x[here], order)
         return values
 
-    def integral(self) -> arb:
+    def integrals(self, integrand: Integrand) -> list[arb]:
+        n = len(integrand.rows.levels)
         doubt = "; it may be infinite" if may_diverge(self.equation) else ""
         return self._agreed(
-            lambda states: trapezoid_reading(self.equation, states, self._digits),
+            lambda states: trapezoid_readings(self.equation, states[:n], states[n:], self._digits),
             f"the meshes do not converge on this integral{doubt}",
         )
 
@@ -124,16 +128,18 @@ class SincFunctions:
         return values
 
     def _agreed(
-        self, read: Callable[[list[MeshState]], Reading], cause: str, extra_bits: int = 0
-    ) -> arb:
+        self, read: Callable[[list[MeshState]], list[Reading]], cause: str, extra_bits: int = 0
+    ) -> list[arb]:
         """`read` gives only the doubt that comparing two meshes would miss."""
 
-        def compare() -> tuple[arb, arb, arb]:
+        def compare() -> tuple[list[arb], arb, arb]:
             coarse, fine = self._states.pair()
             with ball_precision(2 * fine[0].bits + extra_bits):
-                rough, sharp = read(coarse), read(fine)
-                doubt = abs(rough.value - sharp.value) + rough.doubt
-                return Reading(sharp.value, doubt, sharp.size).judged(self._digits)
+                readings = [
+                    Reading(sharp.value, abs(rough.value - sharp.value) + rough.doubt, sharp.size)
+                    for rough, sharp in zip(read(coarse), read(fine), strict=True)
+                ]
+                return judged(readings, self._digits, rounded=False)
 
         def refine(lacking: float) -> bool:
             if self._shooting_is_cheap and not lacking < _NEAR_MISS:

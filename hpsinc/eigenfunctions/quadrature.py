@@ -1,27 +1,31 @@
 """∫ w·conj(u)·f·v dx by Gauss–Legendre rules, refining whichever part is the least certain.
 
-A part is a cell of a leg, or all that lies past the last cell toward an end.
+A part is a cell of a leg, or all that lies past the last cell toward an end. All the elements of a
+matrix share the parts and their nodes. Each has its own size and error, which are kept as binary
+logarithms in arrays of doubles.
 """
 
 import bisect
 import heapq
 import itertools
 import math
-from dataclasses import dataclass, field
-from functools import lru_cache, partial
+from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from flint import acb, arb
+from flint import acb_mat, arb, arb_mat
 
-from hpsinc.backends.balls import BALLS, ball_array, current_bits, each, sample_accurately
+from hpsinc.backends.balls import ball_array, current_bits, each
 from hpsinc.backends.precision import ball_precision, log2_size
 from hpsinc.backends.protocol import Array, Ball
-from hpsinc.eigenfunctions.agreement import Reading
+from hpsinc.eigenfunctions.agreement import Reading, from_log, log_sizes, products
 from hpsinc.eigenfunctions.growth import Falls
+from hpsinc.eigenfunctions.integrand import Integrand
+from hpsinc.eigenfunctions.samples import Sampler, Samples
 from hpsinc.errors import ConvergenceError
-from hpsinc.expressions.evaluation import bounds, constant_value, evaluate, value_at
-from hpsinc.expressions.tree import ONE, Expr, is_opaque
+from hpsinc.expressions.evaluation import bounds, constant_value, value_at
+from hpsinc.expressions.tree import ONE, is_opaque
 from hpsinc.shooting.solutions.legs import Leg, exact_sum, short
 from hpsinc.shooting.solutions.output import DenseOutput
 
@@ -31,8 +35,10 @@ _FEATURES_PER_CELL = 8  # of the operator, that the nodes of one rule cannot mis
 _MOST_RULES = 700  # besides those on the cells that the eigenfunctions themselves need
 _MOST_SPLITS = 20_000  # of parts, most of which are then negligible and need no rule
 _RESOLVED_BITS = 16  # between neighbouring nodes; a steeper integrand may hide a peak between them
-_SAMPLED_MARGIN = 1000  # for judging the size of u·v on a cell by three points
+_MARGIN_BITS = 10  # for judging the size of u·v on a cell by three points
 _SPARE_BITS = 14  # that the eigenfunctions have beyond the digits asked
+_ROUNDED_SPARE_BITS = 6  # that an operator in doubles has
+_KNOWN_BITS = 7  # to which a cell must be summed, for its size to set the tolerance
 _SLOW_RATE = 8.0  # a fall by a lower power of the distance is worth a closed form
 
 
@@ -40,87 +46,110 @@ _SLOW_RATE = 8.0  # a fall by a lower power of the distance is worth a closed fo
 class _Portion:
     """From `lower` to `upper`; or, with a `side`, from `lower` on to that end.
 
-    Once it is summed, `size` is the integral of the magnitude, which is largest at y = `crest`.
+    Once it is summed, `value` is an Arb matrix and `size` the integral of the magnitude. `crests`
+    has a y for each function, rows first, at which it is large.
     """
 
     leg: Leg
     lower: Ball
     upper: Ball
-    error: Ball
-    value: Any = field(default_factory=arb)
-    size: Ball = field(default_factory=arb)
-    crest: Ball | None = None
+    error: Array
+    value: Any = None
+    size: Array = None  # type: ignore[assignment]
+    crests: list[Ball] | None = None
     side: int = 0
 
 
 class Quadrature:
-    """To 2^-bits of ∫|w·u·f·v| dx. `falls` has an entry for each side of a leg with no bound."""
+    """To 2^-bits of ∫|w·u·f·v| dx. The shots are those of the rows, and then of the columns."""
 
     def __init__(
         self,
+        integrand: Integrand,
         falls: Falls,
         coarse: list[DenseOutput],
         fine: list[DenseOutput],
         bits: int,
     ) -> None:
-        self._falls, self._coarse, self._fine, self._bits = falls, coarse, fine, bits
-        self._parts: list[tuple[float, int, _Portion]] = []
+        self._integrand, self._falls, self._bits = integrand, falls, bits
+        self._sampler = Sampler(integrand, coarse, fine, bits + _SPARE_BITS + 8)
+        self._open: list[tuple[float, int, _Portion]] = []  # a heap, with the largest error first
+        self._closed: list[_Portion] = []
         self._order = itertools.count()
-        self._size = arb(0)  # of the largest cell that is well known
+        self._shape = [len(family.levels) for family in integrand.families]
+        self._size = np.full(self._shape, -math.inf)  # of the largest cell that is well known
 
-    def reading(self) -> Reading:
-        # One function's steps may be long where the other's are short.
-        marks = sorted(x.mid() for solution in set(self._fine) for x in solution.marks())
+    def readings(self) -> list[Reading]:
+        """Row by row."""
+        marks = self._sampler.marks()
         bits = max(x.bits() for x in marks) + current_bits()
         for leg in self._falls:
             self._begin(leg, marks, bits)
-        rules = _MOST_RULES + 3 * len(self._parts)
-        for _ in range(_MOST_SPLITS):
-            if not self._parts or self._parts[0][-1].error * len(self._parts) <= self._tolerance:
+        rules = _MOST_RULES + 3 * len(self._open)
+        for _ in range(_MOST_SPLITS + len(self._open)):
+            if (part := self._least_certain()) is None:
                 return self._total()
-            part = heapq.heappop(self._parts)[-1]
-            with ball_precision(self._precision(part)):
+            with ball_precision(self._precision(part.leg, part.lower, part.upper)):
                 if part.side:
                     self._push_on(part)
-                elif part.crest is not None or not self._is_plain(part):
+                elif part.crests is not None or not self._is_plain(part):
                     middle = exact_sum(part.lower, short((part.upper - part.lower) / 2))
                     self._add_cells(part.leg, [part.lower, middle, part.upper])
                 else:
                     self._add(self._summed(part))
                     rules -= 1
+            place = part.leg, part.lower
             if not rules:
                 break
         raise ConvergenceError(
-            f"the integrand varies too fast near x = {part.leg.describe(part.lower)}, or falls too "
+            f"the integrand varies too fast near x = {place[0].describe(place[1])}, or falls too "
             "slowly while it oscillates, to be summed"
         )
 
     @property
-    def _tolerance(self) -> Ball:
-        """A large integral needs more digits, and the eigenfunctions have a few to spare."""
-        return self._size * arb((1, -self._bits)) / self._size.max(arb(1)).min(arb(2**_SPARE_BITS))
+    def _tolerance(self) -> Array:
+        """Of one part. A large integral needs more digits, and the samples have a few to spare."""
+        spare = _ROUNDED_SPARE_BITS if self._integrand.operator.is_rounded else _SPARE_BITS
+        parts = math.log2(max(len(self._open) + len(self._closed), 1))
+        return np.asarray(self._size - self._bits - np.clip(self._size, 0, spare) - parts)
 
-    def _total(self) -> Reading:
-        value = doubt = arb(0)
+    def _least_certain(self) -> _Portion | None:
+        """Of those whose error is too large for some element. The others are closed."""
+        tolerance = self._tolerance
+        while self._open:
+            part = heapq.heappop(self._open)[-1]
+            if (part.error > tolerance).any():
+                return part
+            self._closed.append(part)
+        # The tolerance of each falls as the parts grow in number.
+        for n, part in enumerate(self._closed):
+            if (part.error > tolerance + 1).any():
+                return self._closed.pop(n)
+        return None
+
+    def _total(self) -> list[Reading]:
+        value, doubt = arb_mat(*self._shape), np.full(self._shape, -math.inf)
+        tolerance = self._tolerance
+        for part in self._closed:
+            doubt = np.logaddexp2(doubt, part.error)
         # The smallest parts lie farthest out, so that a tail need be extended only once.
-        for part in sorted((part for _, _, part in self._parts), key=lambda part: part.size.mid()):
+        for part in sorted((p for p in self._closed if p.crests), key=lambda p: p.size.max()):
             value += part.value
-            doubt += part.error
-            if part.size * len(self._parts) > self._tolerance:
-                with ball_precision(self._precision(part)):
-                    assert part.crest is not None
-                    x = part.leg.point(part.crest).mid()
-                    rough, sharp = (_product(some, x) for some in (self._coarse, self._fine))
-                doubt += part.size * abs(rough / sharp - 1)
-        return Reading(value, doubt, self._size)
+            misses = np.zeros(self._shape)
+            if part.crests and (matters := part.size > tolerance).any():
+                with ball_precision(self._precision(part.leg, part.lower, part.upper)):
+                    found = self._sampler.disagreement(part.leg, part.crests, matters)
+                misses[matters] = found[matters]
+            doubt = np.logaddexp2(doubt, part.size + misses)
+        doubts, sizes = (map(from_log, logs.ravel().tolist()) for logs in (doubt, self._size))
+        return list(map(Reading, value.entries(), doubts, sizes))
 
-    def _precision(self, part: _Portion) -> int:
-        ends = (part.lower, part.upper)
-        return self._bits + 64 + max(part.leg.lost_bits(y) + int(y.bits()) for y in ends)
+    def _precision(self, leg: Leg, *places: Ball) -> int:
+        return self._bits + 64 + max(leg.lost_bits(y) + int(y.bits()) for y in places)
 
     def _add(self, part: _Portion) -> None:
-        urgency = log2_size(part.error.abs_upper()) if part.error.is_finite() else math.inf
-        heapq.heappush(self._parts, (-urgency, next(self._order), part))
+        part.error[np.isnan(part.error)] = math.inf
+        heapq.heappush(self._open, (-part.error.max(), next(self._order), part))
 
     def _begin(self, leg: Leg, marks: list[Ball], bits: int) -> None:
         falls = self._falls[leg]
@@ -130,29 +159,32 @@ class Quadrature:
             places = [leg.clipped(x) for x in marks[first:last]]
         places += [falls[s].start if s in falls else leg.bound(s) for s in (-1, 1)]
         places = sorted(y for y in places if y.is_finite())
-        self._add_cells(leg, places)
         for side in falls:
             self._add(self._remainder(leg, side, places[0 if side < 0 else -1]))
+        self._add_cells(leg, places)
 
     def _add_cells(self, leg: Leg, places: list[Ball]) -> None:
         """Each with a bound in place of a sum, which a negligible cell never needs."""
         for lower, upper in itertools.pairwise(places):
             if lower == upper:
                 continue
-            with ball_precision(self._precision(_Portion(leg, lower, upper, arb(0)))):
-                x = [leg.chart.place(y)[0].mid() for y in (lower, (lower + upper) / 2, upper)]
-                # A sampled weight has no bounds, and is judged by the points as u and v are.
-                known, factor = (ONE, w) if is_opaque(w := leg.piece.w) else (w, ONE)
-                values = bounds(leg.piece.probe * known * leg.chart.jacobian, x[0], x[-1])
-                bound = values.magnitude * (upper - lower) * _SAMPLED_MARGIN
-                bound *= sum(abs(value_at(factor, point)) for point in x)
-                whole = [point + constant_value(leg.origin) for point in x]
-                sizes = {
-                    s: sum(s.at(point).abs_upper() for point in whole) for s in set(self._fine)
-                }
-                self._add(
-                    _Portion(leg, lower, upper, bound * sizes[self._fine[0]] * sizes[self._fine[1]])
-                )
+            with ball_precision(self._precision(leg, lower, upper)):
+                error = self._bound(leg, lower, upper)
+            self._add(_Portion(leg, lower, upper, error))
+
+    def _bound(self, leg: Leg, lower: Ball, upper: Ball) -> Array:
+        if is_opaque(self._integrand.operator.sampled):
+            return np.full(self._shape, math.inf)
+        y = ball_array([lower, (lower + upper) / 2, upper])
+        x = each(arb.mid, leg.chart.place(y)[0])
+        # A sampled weight has no bounds, and is judged by the points as u and v are.
+        known, factor = (ONE, w) if is_opaque(w := leg.piece.w) else (w, ONE)
+        values = bounds(leg.piece.probe * known * leg.chart.jacobian, x[0], x[-1])
+        bound = values.magnitude * (upper - lower) * sum(abs(value_at(factor, t)) for t in x)
+        samples = self._sampler.at(leg, [], y, rough=True)
+        u, v = (np.logaddexp2.reduce(logs, axis=1) for logs in samples.logs)
+        result: Array = np.add.outer(u, v) + log_sizes([bound]) + _MARGIN_BITS
+        return result
 
     def _is_plain(self, part: _Portion) -> bool:
         leg, width = part.leg, part.upper - part.lower
@@ -169,7 +201,7 @@ class Quadrature:
     def _summed(self, part: _Portion) -> _Portion:
         if part.leg.whole.is_row:
             found = self._by_rules(part, _ROW_NODES_PER_BIT)
-            if found.error < found.size * arb((1, -self._bits - _SPARE_BITS)):
+            if (found.error <= found.size - self._bits - _SPARE_BITS).all():
                 return found
         return self._by_rules(part, _NODES_PER_BIT)
 
@@ -179,101 +211,83 @@ class Quadrature:
             _rule(int(share * self._bits) + 2, self._bits + 48) for share in shares
         )
         places = np.concatenate([[lower], lower + half * nodes, [part.upper]])
-        values = self._integrand(leg, [_weighted(leg)], places, self._fine)[0]
-        terms = weights * values[1:-1] * half
-        rough = self._integrand(leg, [_weighted(leg)], lower + half * rough_nodes, self._fine)[0]
-        value, size = terms.sum(), abs(terms).sum()
-        logs = [log2_size(abs(v)) for v in values]
-        error = abs(value - (rough_weights * rough).sum() * half) + half * _hidden(logs)
-        if 100 * error < size:
-            self._size = self._size.max(size).mid()
-        crest = places[int(np.argmax(logs[1:-1])) + 1]
-        return _Portion(leg, lower, part.upper, error, value, size, crest)
-
-    def _integrand(
-        self, leg: Leg, factors: list[Expr], places: Array, solutions: list[DenseOutput]
-    ) -> list[Array]:
-        """conj(u)·v times each factor. What cannot be told from zero is zero."""
-
-        def sample(y: Array) -> list[Array]:
-            x = leg.chart.place(y)[0]
-            product = each(partial(_product, solutions), x + constant_value(leg.origin))
-            return [product * f for f in evaluate(factors, BALLS, x)]
-
-        places = each(arb.mid, places)
-        lost = max(leg.lost_bits(y) for y in (places[0], places[-1]))
-        found, failed = sample_accurately(
-            sample,
-            places,
-            self._bits + _SPARE_BITS + 8,
-            [0.0] * len(factors),
-            1000 + 8 * (self._bits + lost),
+        weights = np.concatenate([[arb(0)], weights * half, [arb(0)]])
+        sharp, rough = (
+            self._sampler.at(leg, None, y) for y in (places, lower + half * rough_nodes)
         )
-        for values, j in itertools.product(found, np.flatnonzero(failed)):
-            if not values[j].is_finite():
-                place = leg.describe(places[j])
-                raise ConvergenceError(f"the operator has no finite real value near x = {place}")
-            values[j] = arb(0) if values[j].contains(0) else values[j]
-        return found
+        value = products(sharp.rows, sharp.factors[0] * weights, sharp.columns)
+        other = products(rough.rows, rough.factors[0] * rough_weights * half, rough.columns)
+        terms = sharp.terms()
+        size = _log_sum(terms[..., 1:-1] + log_sizes(weights[1:-1]))
+        error = np.logaddexp2(log_sizes((value - other).tolist()), _hidden(terms) + log2_size(half))
+        natural = size + self._sampler.least_steepness(leg, sharp)
+        self._size = np.where(error + _KNOWN_BITS < natural, self._size.clip(natural), self._size)
+        crests = [places[1 + logs[1:-1].argmax()] for some in sharp.logs for logs in some]
+        return _Portion(leg, lower, part.upper, error, value, size, crests)
 
     def _remainder(self, leg: Leg, side: int, y: Ball) -> _Portion:
-        fall = self._falls[leg][side]
-        part = _Portion(leg, y, y, arb(0), side=side)
-        with ball_precision(self._precision(part)):
+        fall, line = self._falls[leg][side], leg.chart.is_line
+        with ball_precision(self._precision(leg, y)):
             factors = [f * leg.chart.jacobian for f in fall.envelopes]
-            sizes = self._integrand(leg, factors, ball_array([y]), self._fine)
-            distance = abs(y) if leg.chart.is_line else 1
-            bound = 4 * sum((abs(size[0]) for size in sizes), arb(0)) * distance / fall.rate
-            plain = _Portion(leg, y, y, bound, side=side)
-            if fall.oscillates or fall.rate > _SLOW_RATE:
-                return plain
-            # A slow fall is soon a pure power of the distance, whose remainder has a closed form.
-            line = leg.chart.is_line
+            there = self._sampler.at(leg, factors, ball_array([y]))
+            height = sum((abs(f[0]) for f in there.factors), arb(0))
+            scale = log_sizes([4 * height * (abs(y) if line else 1) / fall.rate])
+            bound = np.add.outer(*(logs[:, 0] for logs in there.logs)) + scale
             places = ball_array(y / 2**n if line else y - side * n for n in range(3))
-            if not side * places[-1] >= side * leg.horizon(side):
-                return plain
-            values = self._integrand(leg, [_weighted(leg)], places, self._fine)[0]
-            last, before, first = values * abs(places) if line else values
-            stride = arb(2).log() if line else 1
-            rate, earlier = (before / last).log() / stride, (first / before).log() / stride
-            error = bound * abs(rate - earlier) / min(fall.rate, 1) ** 2
-            if not (rate.real > 0 and error < bound):
-                return plain
-            return _Portion(leg, y, y, error, last / rate, bound, y, side)
+            is_slow = fall.rate <= _SLOW_RATE and not fall.oscillates
+            if not (is_slow and side * places[-1] >= side * leg.horizon(side)):
+                return _Portion(leg, y, y, bound, side=side)
+            value, doubt = _power_law(self._sampler.at(leg, None, places), places if line else None)
+            error = bound + np.minimum(doubt - 2 * math.log2(min(fall.rate, 1)), 0)
+            value[~(error < bound)] = arb(0)
+            matrix = arb_mat if all(isinstance(v, arb) for v in value.flat) else acb_mat
+            crests = [y] * sum(self._shape)
+            return _Portion(leg, y, y, error, matrix(value.tolist()), bound, crests, side)
 
     def _push_on(self, part: _Portion) -> None:
         """A further cell, over which the integrand should fall by what one cell can resolve."""
         leg, side, y = part.leg, part.side, part.lower
-        slope = sum(s.at(leg.point(y), 1) / s.at(leg.point(y)) for s in self._fine)
-        x, jacobian = leg.chart.place(y)
-        steepness = abs(slope * jacobian / value_at(leg.piece.p, x))
         past = abs(y - self._falls[leg][side].start)
         most = abs(y) / 2 if leg.chart.is_line else 1 + past / 2
-        width = most.min((self._bits / 8 / steepness).max(past / 2))
+        width = most.min((self._bits / 8 / self._sampler.steepness(leg, y)).max(past / 2))
         further = exact_sum(y, side * short(width if width > 0 else most))
         self._add(self._remainder(leg, side, further))
         self._add_cells(leg, sorted([y, further]))
 
 
-def _product(functions: list[DenseOutput], x: Ball) -> Any:
-    """conj(u)·v"""
-    u = functions[0].at(x)
-    v = u if functions[1] is functions[0] else functions[1].at(x)
-    return (u.conjugate() if isinstance(u, acb) else u) * v
+def _power_law(samples: Samples, line: Array | None) -> tuple[Array, Array]:
+    """The remainders, if a slow fall is now a pure power of the distance; and log₂ of its drift.
+
+    The three samples go inward by 1 in y; or on a `line`, whose places are given, by halves.
+    """
+    f = samples.factors[0] if line is None else samples.factors[0] * abs(line)
+    u = each(lambda z: z if isinstance(z, arb) else z.conjugate(), samples.rows) * f
+    stride = arb(1) if line is None else arb(2).log()
+    # Each rate is the sum of one for the row and one for the column.
+    rates = [each(lambda z: z.log() / stride, g[:, 1:] / g[:, :-1]) for g in (u, samples.columns)]
+    rate, earlier = (np.add.outer(rates[0][:, n], rates[1][:, n]) for n in (0, 1))
+    falling = each(lambda z: z.real > 0, rate).astype(bool)
+    value = np.multiply.outer(u[:, 0], samples.columns[:, 0]) / rate
+    return value, np.where(falling, log_sizes(rate - earlier), math.inf)
 
 
-def _weighted(leg: Leg) -> Expr:
-    return leg.piece.probe * leg.piece.w * leg.chart.jacobian
+def _log_sum(logs: Array) -> Array:
+    """Along the last axis."""
+    top = np.nan_to_num(logs.max(axis=-1), neginf=0.0)
+    with np.errstate(divide="ignore"):
+        result: Array = top + np.log2(np.exp2(logs - top[..., None]).sum(axis=-1))
+    return result
 
 
-def _hidden(logs: list[float]) -> Ball:
-    """The height of a peak that may lie between samples with these binary logarithms."""
-    highest = -math.inf
-    for j, log in enumerate(logs):
-        beside = [other for other in logs[max(j - 1, 0) : j + 2] if other > -math.inf]
-        if beside and log == max(beside) and (drop := log - min(beside)) > _RESOLVED_BITS:
-            highest = max(highest, log + drop)
-    return arb((1, math.ceil(highest))) if highest > -math.inf else arb(0)
+def _hidden(logs: Array) -> Array:
+    """The height of a peak that may lie between samples, which run along the last axis."""
+    padded = np.full((*logs.shape[:-1], logs.shape[-1] + 2), math.nan)
+    padded[..., 1:-1] = np.where(logs > -math.inf, logs, math.nan)
+    before, here, after = padded[..., :-2], padded[..., 1:-1], padded[..., 2:]
+    drop = here - np.fmin(before, after)
+    is_peak = (drop > _RESOLVED_BITS) & ~(np.fmax(before, after) > here)
+    result: Array = np.where(is_peak, here + drop, -math.inf).max(axis=-1)
+    return result
 
 
 @lru_cache(maxsize=16)

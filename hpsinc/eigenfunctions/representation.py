@@ -11,6 +11,7 @@ from hpsinc.backends.balls import BALLS
 from hpsinc.backends.precision import log2_size
 from hpsinc.backends.protocol import Array
 from hpsinc.eigenfunctions.decay import Decay
+from hpsinc.eigenfunctions.integrand import Integrand
 from hpsinc.errors import ConvergenceError
 from hpsinc.expressions.evaluation import accurate_constant, evaluate, value_at
 from hpsinc.expressions.tree import Expr
@@ -56,7 +57,7 @@ class Sketch:
 
 
 class Representation(Protocol):
-    """The eigenfunctions of one or two levels, to an absolute error of 10^-digits or less.
+    """The eigenfunctions of some levels, to an absolute error of 10^-digits or less.
 
     Values are those of the first. Every method either is right or raises `ConvergenceError`.
     With `has_tails`, accuracy is relative however near an end a point is.
@@ -77,8 +78,8 @@ class Representation(Protocol):
     def doubles(self, x: Array, order: int) -> Array:
         """u or u' to `ARRAY_DIGITS` at ascending doubles; NaN wherever that is not quickly had."""
 
-    def integral(self) -> Any:
-        """∫ w·conj(u)·f·v dx over both functions, where f is the probe of the equation."""
+    def integrals(self, integrand: Integrand) -> list[Any]:
+        """Row by row. Its levels must be those of the representation, rows first."""
 
 
 def first_answer(

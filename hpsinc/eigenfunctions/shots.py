@@ -10,8 +10,9 @@ from flint import arb
 from hpsinc.backends.balls import sample_accurately
 from hpsinc.backends.precision import ball_precision, bits_for
 from hpsinc.backends.protocol import Array
-from hpsinc.eigenfunctions.agreement import Reading
-from hpsinc.eigenfunctions.growth import Falls, falls
+from hpsinc.eigenfunctions.agreement import Reading, judged
+from hpsinc.eigenfunctions.growth import falls
+from hpsinc.eigenfunctions.integrand import Integrand
 from hpsinc.eigenfunctions.level import Level
 from hpsinc.eigenfunctions.quadrature import Quadrature
 from hpsinc.eigenfunctions.representation import (
@@ -34,20 +35,20 @@ _ROUNDED_BITS = 44  # to which two Gauss rules can agree on samples in doubles
 _MOST_MULTIPLICITY = 32  # of a zero of p at an end
 _MOST_DECADES = 300  # below the tolerance; a value smaller still is not worth following
 
-Read = Callable[[list[DenseOutput], list[DenseOutput]], Reading]
+Read = Callable[[list[DenseOutput], list[DenseOutput]], list[Reading]]
 
 
 class Shots:
     """The eigenfunctions of `levels`, each shot at two precisions whose difference gives the error.
 
-    `equation` is that of the levels, with any probe. Each level keeps the shots made of it.
+    `equation` is that of the first level. Each level keeps the shots made of it.
     """
 
     has_tails = True
 
     def __init__(self, equation: Equation, levels: list[Level], digits: int) -> None:
         self.equation, self.levels, self.digits = equation, levels, digits
-        self._bits, self._is_rounded = bits_for(digits) + _SPARE_BITS, levels[0].source.is_rounded
+        self._bits = bits_for(digits) + _SPARE_BITS
 
     @cached_property
     def sketch(self) -> Sketch:
@@ -65,11 +66,6 @@ class Shots:
         decay = level.landscape.decay(peak)
         return Sketch(level.isolated.estimate.value, height, length, amplitude, decay)
 
-    @cached_property
-    def falls(self) -> Falls:
-        """Of the integrand. It takes no shot, and raises unless the integral converges."""
-        return falls(self.equation, self.levels)
-
     def value(self, number: int, point: Expr, order: int) -> Any:
         piece, size = self.equation.pieces[number], self.sketch.size(order)
         chart = piece.chart
@@ -80,7 +76,7 @@ class Shots:
             if smallness * 10**_MOST_DECADES < 1:
                 return arb(0)
 
-        def read(coarse: list[DenseOutput], fine: list[DenseOutput]) -> Reading:
+        def read(coarse: list[DenseOutput], fine: list[DenseOutput]) -> list[Reading]:
             def sample(_: Array) -> list[Any]:
                 p = value_at(piece.p, constant_value(point)) if order else 1
                 return [some[0].at_point(point, order) / p for some in (coarse, fine)]
@@ -89,10 +85,10 @@ class Shots:
             ((rough,), (sharp,)), _ = sample_accurately(
                 sample, np.zeros(1), self._bits, floors, most
             )
-            return Reading(sharp, abs(rough - sharp), size)
+            return [Reading(sharp, abs(rough - sharp), size)]
 
         try:
-            return self._agreed(read)
+            return self._agreed(read, self.levels[0].source.is_rounded)[0]
         except ConvergenceError:
             if smallness < 1:
                 return arb(0)
@@ -110,30 +106,30 @@ class Shots:
         with np.errstate(all="ignore"):
             return np.where(np.abs(rough - sharp) <= tolerance * p, sharp / p, np.nan)
 
-    def integral(self) -> Any:
-        def read(coarse: list[DenseOutput], fine: list[DenseOutput]) -> Reading:
-            bits = _ROUNDED_BITS if self._is_rounded else self._bits
-            return Quadrature(found, coarse, fine, bits).reading()
+    def integrals(self, integrand: Integrand) -> list[Any]:
+        def read(coarse: list[DenseOutput], fine: list[DenseOutput]) -> list[Reading]:
+            bits = _ROUNDED_BITS if integrand.is_rounded else self._bits
+            return Quadrature(integrand, found, coarse, fine, bits).readings()
 
-        found = self.falls
-        return self._agreed(read)
+        found = falls(integrand)
+        return self._agreed(read, integrand.is_rounded)
 
     def _pair(self) -> list[list[DenseOutput]]:
         return [[f.function(self._bits + more) for f in self.levels] for more in (0, FINER_BITS)]
 
-    def _agreed(self, read: Read) -> Any:
-        def compare() -> tuple[Any, arb, arb]:
+    def _agreed(self, read: Read, is_rounded: bool) -> list[Any]:
+        def compare() -> tuple[list[Any], arb, arb]:
             coarse, fine = self._pair()
             with ball_precision(self._bits + 64):
-                return read(coarse, fine).judged(self.digits, self._is_rounded)
+                return judged(read(coarse, fine), self.digits, is_rounded)
 
         def refine(lacking: float) -> bool:
-            if self._is_rounded or not lacking < _MOST_LACKING * self._bits:
+            if is_rounded or not lacking < _MOST_LACKING * self._bits:
                 return False
             self._bits += int(lacking) + _SPARE_BITS
             return True
 
         cause = "this value is too sensitive to the eigenvalue to be established"
-        if self._is_rounded:
-            cause = "a coefficient that returns floats has too few digits for this value"
+        if is_rounded:
+            cause = "a function that returns floats has too few digits for this value"
         return agreed(compare, refine, cause)

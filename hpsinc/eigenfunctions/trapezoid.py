@@ -1,6 +1,8 @@
 """Matrix elements by the trapezoid rule, on Sinc meshes that also resolve the operator."""
 
 import math
+from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 from flint import arb
@@ -8,7 +10,7 @@ from flint import arb
 from hpsinc.backends.balls import current_bits
 from hpsinc.backends.precision import ball_precision
 from hpsinc.backends.protocol import Array, Ball
-from hpsinc.eigenfunctions.agreement import Reading
+from hpsinc.eigenfunctions.agreement import Reading, from_log, log_sizes, products
 from hpsinc.eigenfunctions.states import MeshState
 from hpsinc.errors import ConvergenceError
 from hpsinc.expressions.evaluation import bounds, constant_value, value_at
@@ -19,21 +21,26 @@ from hpsinc.sinc.assembly import sample_segment
 from hpsinc.sinc.mesh import Segment
 
 _UNRESOLVED = 0.8  # of a mesh's accuracy: where u·v has fallen by this much, the mesh is noise
+_LN2 = math.log(2)
 
 
-def trapezoid_reading(equation: Equation, states: list[MeshState], digits: int) -> Reading:
-    """The integral on one mesh. It refuses unless what the mesh leaves out is negligible."""
-    reading, unseen = _trapezoid_sum(states), _unseen(equation, *states)
-    if unseen * 100 < reading.size:
-        return Reading(reading.value, reading.doubt + unseen, reading.size)
-    # Finer meshes reach farther, but not by enough to take in the bulk of an integral.
-    if equation.is_opaque and unseen * 10 ** (digits + 3) < 1:
-        return Reading(reading.value, reading.doubt + unseen, arb(1))
-    doubt = ", so the integral may be infinite" if may_diverge(equation) else ""
-    raise ConvergenceError(
-        "the operator is large where the eigenfunctions are too small for a mesh to follow"
-        f"{doubt}; give the coefficients as expressions"
-    )
+def trapezoid_readings(
+    equation: Equation, rows: list[MeshState], columns: list[MeshState], digits: int
+) -> list[Reading]:
+    """The integrals on one mesh. It refuses unless what the mesh leaves out is negligible."""
+    readings, logs = [], _unseen(equation, rows, columns).ravel().tolist()
+    for reading, unseen in zip(_trapezoid_sums(rows, columns), map(from_log, logs), strict=True):
+        is_bulk = not unseen * 100 < reading.size
+        # Finer meshes reach farther, but not by enough to take in the bulk of an integral.
+        if is_bulk and not (equation.is_opaque and unseen * 10 ** (digits + 3) < 1):
+            doubt = ", so the integral may be infinite" if may_diverge(equation) else ""
+            raise ConvergenceError(
+                "the operator is large where the eigenfunctions are too small for a mesh to follow"
+                f"{doubt}; give the coefficients as expressions"
+            )
+        size = arb(1) if is_bulk else reading.size
+        readings.append(Reading(reading.value, reading.doubt + unseen, size))
+    return readings
 
 
 def may_diverge(equation: Equation) -> bool:
@@ -49,16 +56,15 @@ def may_diverge(equation: Equation) -> bool:
     return False
 
 
-def _trapezoid_sum(states: list[MeshState]) -> Reading:
+def _trapezoid_sums(rows: list[MeshState], columns: list[MeshState]) -> Iterator[Reading]:
     """The terms at the edges expose a sum that has not ended."""
-    one, other = states
-    total = size = edges = arb(0)
-    for part, left, right in zip(one.parts.values(), one.densities, other.densities, strict=True):
-        values = _probe_values(part.segment)
-        terms = left * values * right
-        total, edges = total + terms.sum(), edges + abs(terms[0]) + abs(terms[-1])
-        size += (abs(values) * (left * left + right * right)).sum() / 2
-    return Reading(total, edges, size)
+    parts = [_probe_values(part.segment) for part in rows[0].parts.values()]
+    f, stops = np.concatenate(parts), np.cumsum([len(part) for part in parts])
+    u, v = (np.array([np.concatenate(s.densities) for s in some]) for some in (rows, columns))
+    edges = [0, *stops[:-1], *stops - 1]
+    doubts = products(abs(u[:, edges]), abs(f[edges]), abs(v[:, edges]))
+    sizes = np.add.outer((u * u) @ abs(f), (v * v) @ abs(f)) / 2
+    return map(Reading, products(u, f, v).entries(), doubts.entries(), sizes.ravel())
 
 
 def _probe_values(segment: Segment) -> Array:
@@ -66,38 +72,65 @@ def _probe_values(segment: Segment) -> Array:
     return sample_segment(segment, lambda at: [value_at(f, at.x)], current_bits() // 2, [1e-300])[0]
 
 
-def _unseen(equation: Equation, one: MeshState, other: MeshState) -> Ball:
-    """A bound on the integral over barriers, and past the mesh's edges toward finite-order ends."""
-    total = arb(0)
-    densities = dict(zip(one.parts, zip(one.densities, other.densities, strict=True), strict=True))
-    for i, piece in enumerate(equation.pieces):
-        y, depths = one.decay.y[i], one.decay.depths[i] + other.decay.depths[i]
-        with ball_precision(scan_bits(equation.reach)):
-            part = one.parts.get(piece.chart)
-            deep = (depths > _UNRESOLVED * one.accuracy) | (part is None)
-            for side, end in zip((-1, 1), equation.ends[i], strict=True):
-                barrier = equation.condition(i, side) is None or end.order == math.inf
-                if part and barrier and side not in part.segment.borders:
-                    deep |= side * y > side * float(piece.chart.coordinate(part.edge(side)))
-            for j in np.flatnonzero(deep[1:] | deep[:-1]).tolist():
-                k = j if depths[j] < depths[j + 1] else j + 1
-                weight = one.decay.weights[i][j : j + 2].max() / piece.chart.place(arb(y[k]))[1]
-                product = one.amplitude * other.amplitude * arb(-depths[k]).exp()
-                total += _probe_size(piece, y[j], y[j + 1]) * weight * product
-            if part is None:
-                continue
-            left, right = densities[piece.chart]
-            for side, end in zip((-1, 1), equation.ends[i], strict=True):
-                if end.order < math.inf:
-                    edge = float(piece.chart.coordinate(part.edge(side)))
-                    (y, first), (_, second) = (
-                        s.decay.toward_end(i, side, edge) for s in (one, other)
-                    )
-                    # The term at the edge stands for a stretch of y no shorter than the step.
-                    last = abs(left * right)[::side][-3:].sum() / arb(part.segment.step)
-                    for j, log in enumerate(((first + second) / 2)[:-1].tolist()):
-                        total += _probe_size(piece, y[j], y[j + 1]) * last * arb(log).exp()
-    return total.abs_upper()
+def _unseen(equation: Equation, rows: list[MeshState], columns: list[MeshState]) -> Array:
+    """log₂ of a bound on each integral over barriers, and past the edges toward finite orders."""
+    total = np.full((len(rows), len(columns)), -math.inf)
+    for number in range(len(equation.pieces)):
+        with ball_precision(scan_bits(equation.reach)), np.errstate(invalid="ignore"):
+            for terms in (
+                *_in_barriers(equation, number, rows, columns),
+                *_past_edges(equation, number, rows, columns),
+            ):
+                total = np.logaddexp2(
+                    total, np.nan_to_num(terms, nan=math.inf, posinf=math.inf, neginf=-math.inf)
+                )
+    return total
+
+
+def _in_barriers(
+    equation: Equation, number: int, rows: list[MeshState], columns: list[MeshState]
+) -> Iterator[Array]:
+    """The terms, by WKB, between each two samples of the survey."""
+    piece, state = equation.pieces[number], rows[0]
+    y, weights = state.decay.y[number], state.decay.weights[number]
+    beyond = np.full(len(y), (part := state.parts.get(piece.chart)) is None)
+    for side, end in zip((-1, 1), equation.ends[number], strict=True):
+        barrier = equation.condition(number, side) is None or end.order == math.inf
+        if part and barrier and side not in part.segment.borders:
+            beyond |= side * y > side * float(piece.chart.coordinate(part.edge(side)))
+    one, other = (np.array([s.decay.depths[number] for s in some]) for some in (rows, columns))
+    amplitudes = np.add.outer(*(log_sizes([s.amplitude for s in some]) for some in (rows, columns)))
+    noise = _UNRESOLVED * state.accuracy
+    deep = beyond | (one.max(axis=0) + other.max(axis=0) > noise)
+    for j in np.flatnonzero(deep[1:] | deep[:-1]).tolist():
+        here, there = (np.add.outer(one[:, k], other[:, k]) for k in (j, j + 1))
+        least = -math.inf if beyond[j : j + 2].any() else noise  # the mesh has what is shallower
+        size = _probe_size(piece, y[j], y[j + 1]) * weights[j : j + 2].max()
+        first, second = log_sizes([size / piece.chart.place(arb(t))[1] for t in y[j : j + 2]])
+        depth = np.minimum(here, there).clip(least)
+        logs = np.where(here < there, first, second) - depth / _LN2 + amplitudes
+        yield np.where(np.maximum(here, there) > least, logs, -math.inf)
+
+
+def _past_edges(
+    equation: Equation, number: int, rows: list[MeshState], columns: list[MeshState]
+) -> Iterator[Array]:
+    """The same toward each end of finite order, from the last terms of the mesh."""
+    piece, parts = equation.pieces[number], rows[0].parts
+    for side, end in zip((-1, 1), equation.ends[number], strict=True):
+        if (part := parts.get(piece.chart)) is None or end.order == math.inf:
+            continue
+        edge, n = float(piece.chart.coordinate(part.edge(side))), list(parts).index(piece.chart)
+        u, v = (np.array([abs(s.densities[n][::side][-3:]) for s in f]) for f in (rows, columns))
+        # The term at the edge stands for a stretch of y no shorter than the step.
+        last = log_sizes(u @ v.T) - math.log2(part.segment.step)
+        y, _ = rows[0].decay.toward_end(number, side, edge)
+        one, other = (
+            np.array([s.decay.toward_end(number, side, edge)[1] for s in some]) / (2 * _LN2)
+            for some in (rows, columns)
+        )
+        for j, size in enumerate(log_sizes([_probe_size(piece, *ab) for ab in pairwise(y)])):
+            yield last + size + np.add.outer(one[:, j], other[:, j])
 
 
 def _probe_size(piece: Piece, start: float, stop: float) -> Ball:

@@ -1,11 +1,11 @@
 """Hands a `Solver` to `hpsinc.eigenfunctions`, which needs levels but may not import one."""
 
-from functools import cached_property, lru_cache, partial
+from functools import cache, cached_property, lru_cache, partial
 
 from hpsinc.backends.choice import DOUBLE_DIGITS
-from hpsinc.backends.precision import bits_for
 from hpsinc.effort import allowance
 from hpsinc.eigenfunctions.extent import extent_of
+from hpsinc.eigenfunctions.level import joint_bits
 from hpsinc.eigenfunctions.representation import ARRAY_DIGITS
 from hpsinc.eigenfunctions.substituted import SubstitutedEigenfunction
 from hpsinc.eigenfunctions.values import Eigenfunction
@@ -19,7 +19,6 @@ from hpsinc.solver.census import Census
 from hpsinc.solver.methods.goal import Goal
 from hpsinc.solver.solver import PATIENCE, Solver, growth
 
-_SLIVER_DIGITS = 30  # a joint in a table's row is placed to twice the digits, and so many more
 _KEPT_LEVELS = 32  # whose eigenfunctions are kept for further values
 
 
@@ -27,8 +26,12 @@ def eigenfunction_of(problem: Problem, index: int, digits: int) -> Eigenfunction
     """Its level is solved anew on first use, so the method that first found it does not matter."""
     given = parsed(problem)
     # A sampled function may change, and then what was found of it must go with its level.
-    source = (_Source if given.sampled else _shared_source)(problem, given, digits)
-    return Eigenfunction(given, source, index, digits)
+    return (_Source if given.sampled else _shared_source)(problem, given, digits).function(index)
+
+
+def eigenfunctions_of(problem: Problem, indices: list[int], digits: int) -> list[Eigenfunction]:
+    """With one source, which is kept. The caller must check that no function has changed."""
+    return list(map(_shared_source(problem, parsed(problem), digits).function, indices))
 
 
 @lru_cache(_KEPT_LEVELS)
@@ -52,12 +55,13 @@ class _Source:
     """A `LevelSource`. A coefficient may return floats only if doubles are enough."""
 
     def __init__(self, problem: Problem, given: Parsed, digits: int) -> None:
-        self._problem, self._bits = problem, bits_for(2 * digits + _SLIVER_DIGITS)
+        self._problem, self._bits = problem, joint_bits(digits)
         self._allow_float = digits <= (DOUBLE_DIGITS if given.phase else ARRAY_DIGITS)
         self._analysed = analyse(problem, allow_float=self._allow_float)
         self._equation = self._analysed.by_rows(self._bits)
         self.is_rounded = self._equation.is_opaque and is_rounded(self._equation.pieces[0])
         self._found: dict[tuple[int, int | None], Estimate] = {}
+        self.function = cache(lambda index: Eigenfunction(given, self, index, digits))
 
     def equation(self, probe: Expr = ONE) -> Equation:
         if probe is ONE:
@@ -78,4 +82,5 @@ class _Source:
         return Solver(self._analysed, self._problem, Census(self._analysed).require)
 
 
-_shared_source = lru_cache(1)(_Source)  # the levels of one spectrum are each other's neighbours
+# The levels of one spectrum are each other's neighbours, and a matrix may be between two spectra.
+_shared_source = lru_cache(2)(_Source)

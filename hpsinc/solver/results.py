@@ -84,28 +84,18 @@ class Eigenvalue(PicklesExactly, ActsAsNumber):
         with self._as_solved():
             return self._function.on_array(points.astype(float), order)
 
-    def expectation(self, operator: str) -> Real:
-        """∫ w·f·|u|² dx for an expression f, with an absolute error below 10^-digits up to 1e30."""
+    def expectation(self, operator: Any) -> Real:
+        """∫ w·f·|u|² dx for an operator f, with an absolute error below 10^-digits up to 1e30."""
         return self.matrix_element(operator, self)
 
-    def matrix_element(self, operator: str, other: "Eigenvalue") -> Real:
-        """∫ w·conj(u)·f·v dx, where v is the eigenfunction of another level of the same problem."""
-        if not (isinstance(other, Eigenvalue) and other.problem == self.problem):
-            raise InputError("a matrix element needs two levels of the same problem")
-        if other._origin.traces != self._origin.traces:
-            raise InputError(
-                "a matrix element needs two levels of the same problem, but a function has "
-                "changed between their solves"
-            )
-        require_unchanged([self, other])
-        from hpsinc.eigenfunctions.integrals import matrix_element  # loaded only for this
-
-        # The other's function is made anew unless it has the digits of this one.
-        digits = self._function_digits
-        alike = other._function_digits == digits
-        with self._as_solved(), other._as_solved():
-            theirs = other._function if alike else other._new_function(digits)
-            return self._number(matrix_element(self._function, operator, theirs))
+    def matrix_element(
+        self, operator: Any, other: "Eigenvalue | None" = None, derivative: SupportsIndex = 0
+    ) -> Real:
+        """One element of `Spectrum.matrix`, between this level and another, or else itself."""
+        if not isinstance(other, Eigenvalue | None):
+            raise InputError(f"a matrix element needs another level, not a {type(other).__name__}")
+        element = _matrix([self], operator, [self if other is None else other], derivative)[0, 0]
+        return element.item() if isinstance(element, np.generic) else element
 
     @contextmanager
     def _as_solved(self) -> Iterator[None]:
@@ -139,12 +129,9 @@ class Eigenvalue(PicklesExactly, ActsAsNumber):
 
     @cached_property
     def _function(self) -> "Eigenfunction":
-        return self._new_function(self._function_digits)
-
-    def _new_function(self, digits: int) -> "Eigenfunction":
         from hpsinc.solver.eigenfunctions import eigenfunction_of  # loaded only for this
 
-        return eigenfunction_of(self.problem, self.index, digits)
+        return eigenfunction_of(self.problem, self.index, self._function_digits)
 
     def _number(self, ball: Ball | acb) -> Real:
         if isinstance(ball, acb):
@@ -188,6 +175,15 @@ class Eigenvalue(PicklesExactly, ActsAsNumber):
 
     def __hash__(self) -> int:
         return hash(to_fraction(self.value))
+
+
+def _matrix(
+    rows: Sequence[Eigenvalue], operator: Any, columns: Sequence[Eigenvalue], derivative: Any
+) -> Any:
+    from hpsinc.solver.matrices import level_matrix  # loaded only for this
+
+    require_unchanged([*rows, *columns])
+    return level_matrix(rows, operator, columns, derivative)
 
 
 def require_unchanged(levels: Iterable[Eigenvalue]) -> None:
@@ -265,6 +261,45 @@ class Spectrum(tabular.Exportable, Sequence[Eigenvalue]):
     def errors(self) -> Array:
         """Doubles that bound the errors of `values`, their rounding included."""
         return np.array([double_error(level.value, level.error) for level in self])
+
+    def matrix(
+        self, operator: Any, other: "Spectrum | None" = None, derivative: SupportsIndex = 0
+    ) -> Any:
+        """The elements ∫ w·conj(u)·f·v dx, with a row for each level u and a column for each v.
+
+        Parameters
+        ----------
+        operator : str, number, function, SymPy expression, Tabulated or SciPy spline
+            The function f. Text may use the parameters of the problems.
+        other : Spectrum, optional
+            The levels v; by default these. Another problem must have the same weight w where the
+            two intervals overlap, and the integrals are over that overlap.
+        derivative : {0, 1}
+            With 1, v' takes the place of v.
+
+        Returns
+        -------
+        mpmath.matrix, or numpy.ndarray on the float64 backend
+            Each element has an absolute error below 10^-digits (1e-12 on float64), up to a size of
+            1e30. The backend and the digits are those of this spectrum.
+
+        Raises
+        ------
+        ConvergenceError
+            If any of the integrals diverges, or cannot be established.
+
+        Examples
+        --------
+        >>> from hpsinc import solve
+        >>> solve("x^2", range(2), backend="float64").matrix("x^2").round(12).tolist()
+        [[0.5, 0.0], [0.0, 1.5]]
+        """
+        columns = self if other is None else [other] if isinstance(other, Eigenvalue) else other
+        if not isinstance(other, Spectrum | Eigenvalue | None):
+            raise InputError(f"a matrix needs another spectrum, not a {type(other).__name__}")
+        if not (len(self) and len(columns)):
+            raise InputError("a matrix needs at least one level in each spectrum")
+        return _matrix(self, operator, columns, derivative)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         if dtype == np.dtype(object):
