@@ -18,7 +18,7 @@ from hpsinc.backends.protocol import Array, Ball, Real
 from hpsinc.errors import HpsincError, InputError
 from hpsinc.limits import checked_integer
 from hpsinc.problem.records import problem_notes, problem_record
-from hpsinc.problem.statement import Problem
+from hpsinc.problem.statement import Problem, parsed
 from hpsinc.solver.completeness import Completeness
 from hpsinc.solver.numeric import ActsAsNumber
 from hpsinc.solver.origin import Origin, calls_so_far
@@ -27,6 +27,7 @@ from hpsinc.text.files import RESULT_FORMAT
 from hpsinc.version import __version__
 
 if TYPE_CHECKING:
+    from hpsinc.eigenfunctions.substituted import SubstitutedEigenfunction
     from hpsinc.eigenfunctions.values import Eigenfunction
 
 _LEAST_FUNCTION_DIGITS = 12  # of values and integrals; also what the float64 backend has
@@ -77,12 +78,12 @@ class Eigenvalue(PicklesExactly, ActsAsNumber):
         order = checked_integer("derivative", derivative, 0, 1)
         if not isinstance(x, np.ndarray | list | tuple):
             with self._as_solved():
-                return self._number(self._function.at(x, order))
+                return self._number(self._unknown.at(x, order))
         points = np.asarray(x)
         if points.dtype.kind not in "iuf":
             raise InputError("an array of x must hold real doubles; pass other numbers one by one")
         with self._as_solved():
-            return self._function.on_array(points.astype(float), order)
+            return self._unknown.on_array(points.astype(float), order)
 
     def expectation(self, operator: Any) -> Real:
         """∫ w·f·|u|² dx for an operator f, with an absolute error below 10^-digits up to 1e30."""
@@ -132,6 +133,15 @@ class Eigenvalue(PicklesExactly, ActsAsNumber):
         from hpsinc.solver.eigenfunctions import eigenfunction_of  # loaded only for this
 
         return eigenfunction_of(self.problem, self.index, self._function_digits)
+
+    @property
+    def _unknown(self) -> "Eigenfunction | SubstitutedEigenfunction":
+        """The user's u, which for a whole equation may not be the function that was solved for."""
+        if not parsed(self.problem).substitution:
+            return self._function
+        from hpsinc.solver.eigenfunctions import substituted_eigenfunction  # loaded only for this
+
+        return substituted_eigenfunction(self.problem, self.index, self._function_digits)
 
     def _number(self, ball: Ball | acb) -> Real:
         if isinstance(ball, acb):
