@@ -11,6 +11,7 @@ LEAST_DIGITS = 12  # are always computed: with fewer, two poor results agree too
 # The finer of two results errs by more than SAFETY times their difference only if their own
 # errors agree to 1%.
 SAFETY = 100
+DOUBLE_SAFETY = 10  # in place of SAFETY: in doubles the difference of two meshes is mostly noise
 # An estimated error is never stated as less than this part of the tolerance. A smaller one would
 # rest on a chance agreement, and nobody asked for it.
 LEAST_ERROR = 1e-3

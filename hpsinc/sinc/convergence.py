@@ -7,14 +7,13 @@ from flint import arb
 
 from hpsinc.backends.precision import ball_precision, bits_for, log2_size
 from hpsinc.backends.protocol import Ball
-from hpsinc.estimates import SAFETY, Estimate, counted_size, stated_error, tolerance
+from hpsinc.estimates import DOUBLE_SAFETY, SAFETY, Estimate, counted_size, stated_error, tolerance
 from hpsinc.expressions.evaluation import accurate_constant
 from hpsinc.problem.equation import Equation
 from hpsinc.sinc.ascent import Agreement, Ascent, Comparison, accuracy_for, estimated_error
 from hpsinc.sinc.ladder import Ladder
 from hpsinc.sinc.rung import Rung
 
-_DOUBLE_SAFETY = 10  # in place of SAFETY: in doubles the difference of two meshes is mostly noise
 _USUAL_NOISE = 0.05  # the part of its bound that the rounding of a level in doubles seldom passes
 _CROWDED = 1e-7  # a gap, against the range of the levels, a hundred times shooting's resolution
 _NEAR_ZERO = 1e-9  # of that range; only a smaller level is worth measuring its gap for
@@ -78,7 +77,7 @@ class SincMeshes:
             fine.rough_gap(index),
             self._ladder.survey.ceiling,
         )
-        safety = SAFETY if self.digits else _DOUBLE_SAFETY
+        safety = SAFETY if self.digits else DOUBLE_SAFETY
         error = ordered_error(coarse, fine, index, self._ladder.energy, safety) + value.rad()
         if self.digits:
             allowed = tolerance(value, error, self._gap_near_zero(fine, index, value), self.digits)

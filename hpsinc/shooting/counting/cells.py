@@ -1,7 +1,9 @@
 """Cells along one piece, divided until the coefficients vary little across each."""
 
+import copy
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -67,6 +69,8 @@ class Cells:
     ----------
     edges, widths : array
         In y, ascending.
+    places : array
+        The values of y that are sampled, by sample and cell.
     potential, weight : array
         width²·M·V and width²·M, by sample and cell. So g = potential - E·weight is a pure number.
     drifts : array
@@ -127,19 +131,32 @@ class Cells:
         self._use(self._divided(1.0 + halved))
         self._halved_decay += _MORE_HALVED_DECAY
 
+    def resampled(self, table: Array) -> "Cells":
+        """The same cells for a batch of similar equations, good for counts but not for refining.
+
+        `table` has their samples, with an axis for the batch before that of the cells. Where
+        doubles could not take one, far in a barrier or beside an end, this equation's stands in.
+        """
+        cells, own = copy.copy(self), self._plain.at(self.places)[:, :, None]
+        is_taken = np.isfinite(table[LOG_M]) & (table[LOG_K] < math.inf)
+        cells.samples, cells.normal = np.where(is_taken, table, own), np.zeros_like(self.normal)
+        cells._scale()
+        return cells
+
     def integrals(self, cells: Array) -> Array:
         """Logarithms of each sample's share of ∫r, ∫w and ∫|q|, by Simpson's rule."""
-        samples, shares = self.samples[:, :, cells], np.log(_SIMPSON * self.widths[cells])
+        samples, shares = self.samples[..., cells], np.log(_SIMPSON * self.widths[cells])
         r = samples[LOG_R]
+        shares = np.expand_dims(shares, tuple(range(1, r.ndim - 1)))
         logs: Array = np.array([r, samples[LOG_M] - r, samples[LOG_K] - r]) + shares
         return logs
 
     @property
-    def liouville_length(self) -> float:
+    def liouville_length(self) -> Array:
         """∫√(w/p) dx over the cells."""
-        return float(self.widths @ np.exp(self.samples[LOG_M, 1] / 2))
+        return np.asarray(np.exp(self.samples[LOG_M, 1] / 2) @ self.widths)
 
-    def roughness(self, energy: float) -> Array:
+    def roughness(self, energy: Array | float) -> Array:
         """About a hundred times the error of a step across each cell."""
         g = self.potential - energy * self.weight
         drift, bend = self.drifts.sum(axis=0), np.abs(self.drifts[1] - self.drifts[0])
@@ -148,7 +165,7 @@ class Cells:
         result: Array = change * (1 + np.abs(g[1]) + drift * drift / 4)
         return result
 
-    def is_rough(self, energies: tuple[float, float]) -> Array:
+    def is_rough(self, energies: tuple[Any, Any]) -> Array:
         return np.asarray(np.maximum(*(self.roughness(energy) for energy in energies)) > _ROUGH)
 
     @cached_property
@@ -276,7 +293,7 @@ class Cells:
         if not usable.all():
             table = self._plain.at(places := _places(edges := edges[usable]))
         table[:, 1] = np.where(np.isnan(table[:, 1]), table[:, 0], table[:, 1])
-        self.edges, self.widths, self._places, self.samples = edges, np.diff(edges), places, table
+        self.edges, self.widths, self.places, self.samples = edges, np.diff(edges), places, table
         self.normal = np.zeros(len(self), dtype=bool)
         self._scale()
         self._choose_forms()
@@ -293,7 +310,7 @@ class Cells:
             g = self.potential[1] - energy * self.weight[1]
             cancels |= np.abs(4 * g + drift**2) < _CANCELLED * drift**2
         if len(chosen := np.flatnonzero(steep & cancels)):
-            table = self._normal.at(self._places[:, chosen])
+            table = self._normal.at(self.places[:, chosen])
             usable = ~np.isnan(table).any(axis=(0, 1))
             self.samples[:, :, chosen[usable]] = table[:, :, usable]
             self.normal[chosen[usable]] = True

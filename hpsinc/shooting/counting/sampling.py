@@ -96,7 +96,7 @@ class RowSamples:
         series = self._series[:, :, None, row]
         p, q, w = legendre.legval(2 * np.clip(share, 0, 1) - 1, series, tensor=False)
         p, w = np.maximum(np.maximum([p, w], self._least[:, None, row]), _LEAST_WEIGHT)
-        return _logarithms(p, q, w, np.full(y.shape, self._length))
+        return logarithms(p, q, w, np.full(y.shape, self._length))
 
 
 def _sample(piece: Piece, y: Array) -> Array:
@@ -120,10 +120,11 @@ def _in_doubles(piece: Piece, y: Array) -> tuple[Array, Array]:
     trusted = trusted & (x.error < math.inf) & (jacobian > 1e-300)
     if piece.q.rational != 0:
         trusted &= q.error < tolerance * abs(q.value)
-    return _logarithms(p.value, q.value, w.value, jacobian), trusted
+    return logarithms(p.value, q.value, w.value, jacobian), trusted
 
 
-def _logarithms(p: Array, q: Array, w: Array, jacobian: Array) -> Array:
+def logarithms(p: Array, q: Array, w: Array, jacobian: Array) -> Array:
+    """The table of samples, from values of the coefficients and of dx/dy."""
     table = np.empty((_ROWS, *jacobian.shape))
     log_jacobian, log_w = np.log(jacobian), np.log(w)
     table[LOG_R] = log_jacobian - np.log(p)

@@ -44,6 +44,12 @@ class Harmonics:
         self._last = self._modes(accuracy, self._last)
         return self._last
 
+    def spread(self, accuracy: float) -> float:
+        """About how far the top level lies above the floor, by samples fit for this accuracy."""
+        self._modes(accuracy, 0)
+        potential, weight = self._samples
+        return _level(potential, weight, self._top) - float((potential / weight).min())
+
     def _modes(self, accuracy: float, before: int) -> int:
         depth = accuracy / 2 + _MARGIN
         if depth > self._accuracy:
