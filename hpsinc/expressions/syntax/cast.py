@@ -61,6 +61,13 @@ class Cast:
             if token.text != (self.variable or stated[0]):
                 written.fail(token, "an equation in more than one variable is out of scope")
 
+    def with_eigenvalue_negated(self) -> str:
+        text = self.source
+        for token in reversed(self.tokens):
+            if token.text == self.eigenvalue and text[token.stop :].lstrip()[:1] != "^":
+                text = f"{text[: token.start]}(-{token.text}){text[token.stop :]}"
+        return text if text != self.source else f"-({text})"  # the latter of an operator
+
     def _unknown(self) -> str:
         """The name that is differentiated; failing that, the one that nothing else explains."""
         names = [t.text for t in self.tokens if t.kind == "name" and not t.qualified]

@@ -13,7 +13,8 @@ from hpsinc.expressions.syntax.parser import Parser
 from hpsinc.expressions.syntax.provisos import Proviso
 from hpsinc.expressions.syntax.tokens import BRACKETS, Token
 from hpsinc.expressions.tree import Expr, Opaque, Piecewise, X, add, is_opaque, walk
-from hpsinc.limits import MAX_EXPRESSION_DEPTH
+
+_HIGHEST_ORDER = 4  # of one derivative; each order deepens the tree
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,11 +89,17 @@ class EquationParser(Parser):
     def atom(self) -> Expr:
         if mark := self.take("d/dx"):
             return self.derivative(mark, self.nested(lambda: self.operand_of(mark)))
+        first = self.next
         value = self.operator() if self.at_operator() else super().atom()
-        return self.derivative(primes, value) if (primes := self.take("primes")) else value
+        is_bare = self.previous is first and value is not self.unknown_leaf
+        if not (primes := self.take("primes")):
+            return value
+        if is_bare:  # k' is more likely another constant than zero
+            self.fail(primes, f"a prime is a derivative, but {first.text} is not a function")
+        return self.derivative(primes, value)
 
     def derivative(self, mark: Token, value: Expr) -> Expr:
-        if int(mark.text) > MAX_EXPRESSION_DEPTH:
+        if int(mark.text) > _HIGHEST_ORDER:
             self.fail(mark, f"a derivative of order {mark.text} is out of scope")
         for _ in range(int(mark.text)):
             value = Opaque(Symbol(value))

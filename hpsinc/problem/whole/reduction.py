@@ -151,15 +151,15 @@ class Reduction:
     def _require_ascending(self) -> None:
         if self._domain.sign(self.w) >= 0:
             return
-        u, name = self._cast.unknown, self._cast.eigenvalue
+        name = self._cast.eigenvalue
         if 1 in self._domain.signs(self.w):
             raise InputError(
                 f"the coefficient of {name} changes sign, but indefinite problems are out of scope"
             )
         raise InputError(
-            f"its eigenvalues descend without end, as those of {u}'' = {name} {u} do, so there "
-            f"is no lowest to count from. Write -{name} for {name}: the levels found are then the "
-            "negatives of these, from the highest down"
+            "its eigenvalues descend without end, so there is no lowest to count from. Solve "
+            f'"{self._cast.with_eigenvalue_negated()}", whose levels are the negatives of these, '
+            "from the highest down"
         )
 
     def has_two_bounded_solutions(self, side: int) -> bool:
