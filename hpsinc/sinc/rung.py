@@ -169,7 +169,9 @@ class Rung:
         return [term_sizes(matrix, self.mesh.symmetric) for matrix in matrices]
 
     def _polished(self, block: Decomposition, positions: list[int]) -> list[Eigenpair]:
-        values, errors = polished(self._dense[block.parity], self._terms, block, positions)
+        size = len(block.vectors)
+        terms = [matrix[-size:, -size:] for matrix in self._terms]
+        values, errors = polished(self._dense[block.parity], terms, block, positions)
         none = np.empty(0)
         return [Eigenpair(arb(v), arb(e), none) for v, e in zip(values, errors, strict=True)]
 

@@ -16,7 +16,7 @@ PARITY_NAMES = {EVEN: "even", ODD: "odd"}
 
 def block(entries: Callable[[Array, Array], Array], size: int, parity: int, root2: Real) -> Array:
     """One block, from a function that gives submatrices of H."""
-    rows = _block_rows(size, parity)
+    rows = block_rows(size, parity)
     upper, lower = entries(rows, rows), entries(size - 1 - rows, rows)
     result: Array = upper + lower if parity == EVEN else upper - lower
     if len(rows) > size // 2:
@@ -28,7 +28,7 @@ def block(entries: Callable[[Array, Array], Array], size: int, parity: int, root
 def fold(vectors: Array, parity: int, root2: Real) -> Array:
     """The rows of K·vectors that belong to one block."""
     size = len(vectors)
-    rows = _block_rows(size, parity)
+    rows = block_rows(size, parity)
     result: Array = (vectors[rows] + parity * vectors[size - 1 - rows]) / root2
     if len(rows) > size // 2:
         result[0] = vectors[size // 2]
@@ -49,6 +49,7 @@ def has_middle(size: int, parity: int) -> bool:
     return size % 2 == 1 and parity == EVEN
 
 
-def _block_rows(size: int, parity: int) -> Array:
+def block_rows(size: int, parity: int) -> Array:
+    """The rows of H that stand for those of a block."""
     top = np.arange(size // 2)
     return np.concatenate([[size // 2], top]) if has_middle(size, parity) else top

@@ -4,6 +4,7 @@ import bisect
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -118,15 +119,15 @@ def term_sizes(matrix: StructuredMatrix, symmetric: bool) -> Array:
 
 
 def polished(
-    block: tuple[Array, Array], terms: list[Array], found: Decomposition, wanted: list[int]
+    block: tuple[Any, Any], terms: list[Any], found: Decomposition, wanted: list[int]
 ) -> tuple[Array, Array]:
     """Rayleigh quotients in doubles, and a bound on what rounding does to each.
 
-    `block` holds A and W, and `terms` their `term_sizes`. They may be Hermitian, and may be stacks.
+    `block` holds A and W, and `terms` their `term_sizes`. They may be Hermitian, and may be stacks
+    of any kind that can multiply vectors.
     """
     (a, w), v = block, found.vectors[..., wanted]
-    size, moduli = v.shape[-2], np.abs(v)
-    a_terms, w_terms = (matrix[..., -size:, -size:] for matrix in terms)
+    (a_terms, w_terms), moduli = terms, np.abs(v)
     av, wv = a @ v, w @ v
     norms = _dots(v, wv)
     values = _dots(v, av) / norms

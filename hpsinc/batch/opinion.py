@@ -1,0 +1,86 @@
+"""The second opinion at every point, by the counts of `shooting.counting` on the probe's cells."""
+
+import numpy as np
+
+from hpsinc.backends.protocol import Array
+from hpsinc.batch.meshes import Plan
+from hpsinc.batch.points import Places, Points
+from hpsinc.expressions.tree import Expr
+from hpsinc.shooting.counting.cells import Cells
+from hpsinc.shooting.counting.counts import MagnusCounter, levels_passed
+from hpsinc.shooting.counting.opinion import MOST_HALVINGS, SLACK
+from hpsinc.shooting.counting.sampling import logarithms
+
+_MOST_CELLS = 5000  # more would be no faster in a batch than alone
+_CELLS_AT_ONCE = 10_000  # times points, so that the arrays of one trial stay in the cache
+_WINDOW = 10 * SLACK  # of the range of the levels: the farthest that the slack should move one
+
+
+def borne_out(
+    plan: Plan, probe: Array, points: Points, values: Array, indices: list[int], errors: Array
+) -> Array:
+    """At which points counts bear out every level wanted.
+
+    `values` has all levels to a little past the top by point, and `probe` has the probe's.
+    """
+    counter = MagnusCounter(plan.equation, plan.landmarks)
+    counter.fit(probe[indices[0]], probe[indices[-1]])
+    in_doubt = np.ones(errors.shape, dtype=bool)
+    for halvings in range(MOST_HALVINGS + 1):
+        waiting = np.flatnonzero(in_doubt.any(axis=1))
+        if not len(waiting) or len(counter) > _MOST_CELLS:
+            break
+        if halvings:
+            counter.halve()
+        places = {cells: _places(cells) for cells in counter.cells}
+        for rows in np.array_split(waiting, -(-len(waiting) * len(counter) // _CELLS_AT_ONCE)):
+            own, levels = values[rows].T, np.flatnonzero(in_doubt[rows].any(axis=0))
+            varied = counter.varied(
+                _Variation(points[rows], places), own[indices[0]], own[indices[-1]]
+            )
+            claims = (np.array(indices)[levels], errors[rows].T[levels], plan.spread)
+            in_doubt[np.ix_(rows, levels)] &= ~_holds(varied, own, *claims).T
+    return np.asarray(~in_doubt.any(axis=1))
+
+
+def _holds(
+    counter: MagnusCounter, values: Array, indices: Array, errors: Array, spread: float
+) -> Array:
+    """Each level must lie within its slack, and any other level there must be one of the mesh's."""
+    index, sides = indices[:, None], np.array([-1, 1])[:, None, None]
+    below, above = levels_passed(counter, index, values[indices] + sides * errors, sides * SLACK)
+    holds = (below <= 0) & (above > 0)
+    stride = 3 - counter.path.rank(2)  # between the levels that one count sees
+    window = _WINDOW * np.maximum(np.ptp(values, axis=0), spread)
+    for passed in (below, above - 1):
+        other = (index + stride * np.where(holds, passed, 0)).astype(int)
+        holds &= other < len(values)
+        distance = np.take_along_axis(values, np.where(holds, other, index), 0) - values[indices]
+        holds &= np.abs(distance) <= window
+    return np.asarray(holds)
+
+
+def _places(cells: Cells) -> tuple[Places, Array]:
+    """The distinct places at which the cells are sampled, and where each sample is among them."""
+    y, where = np.unique(cells.places, return_inverse=True)
+    return Places(y.tolist(), lambda balls: cells.piece.chart.place(balls)[0]), where
+
+
+class _Variation:
+    """A `counts.Variation` for some points."""
+
+    def __init__(self, points: Points, places: dict[Cells, tuple[Places, Array]]) -> None:
+        self._points, self._places = points, places
+
+    def constant(self, expr: Expr) -> Array:
+        value = self._points.constant(expr)
+        return np.asarray(value.middle * np.ones(len(self._points)))
+
+    def samples(self, cells: Cells) -> Array:
+        places, where = self._places[cells]
+        value, piece = places.doubles(self._points), cells.piece
+        jacobian = piece.chart.float_place(np.unique(cells.places))[2][:, None]
+        p, q, w, jacobian, _ = np.broadcast_arrays(
+            value(piece.p), value(piece.q), value(piece.w), jacobian, np.empty(len(self._points))
+        )
+        return logarithms(p, q, w, jacobian)[:, where].swapaxes(2, 3)
