@@ -14,6 +14,7 @@ from hpsinc.batch.settle import settle
 from hpsinc.effort import time_limit
 from hpsinc.errors import ConvergenceError, HpsincError, NoSuchEigenvalueError, OutOfTimeError
 from hpsinc.problem.statement import Problem
+from hpsinc.sinc.rung import parity_of
 from hpsinc.sinc.split import PARITY_NAMES
 from hpsinc.solver.request import answer
 from hpsinc.solver.results import Eigenvalue
