@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from hpsinc.inverse.find import find_parameter
     from hpsinc.inverse.result import ParameterValue
     from hpsinc.problem.statement import Problem
+    from hpsinc.solver.derivatives import Derivative
     from hpsinc.solver.discretization import Pencil, discretize
     from hpsinc.solver.results import Eigenvalue, Spectrum
     from hpsinc.solver.solve import solve
@@ -46,6 +47,7 @@ _HOMES = {
     "Problem": "problem.statement",
     "Tabulated": "expressions.tabulated",
     "Eigenvalue": "solver.results",
+    "Derivative": "solver.derivatives",
     "Spectrum": "solver.results",
     "solve": "solver.solve",
     "find_parameter": "inverse.find",
@@ -65,6 +67,7 @@ _HOMES = {
 __all__ = [
     "BackendReport",
     "ConvergenceError",
+    "Derivative",
     "Eigenvalue",
     "HpsincError",
     "HpsincWarning",

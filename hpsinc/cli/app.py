@@ -12,7 +12,7 @@ from typing import Annotated, Any
 
 import typer
 
-from hpsinc.cli import commands
+from hpsinc.cli import commands, quantities
 from hpsinc.cli.catalogue import catalogue
 from hpsinc.cli.problem import expanded
 from hpsinc.errors import HpsincError, InputError, NoSuchEigenvalueError, ProofError
@@ -30,6 +30,8 @@ app = typer.Typer(
 )
 for command in (
     commands.solve,
+    quantities.matrix,
+    quantities.derivative,
     commands.find_parameter,
     commands.audit,
     commands.check,

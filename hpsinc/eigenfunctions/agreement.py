@@ -9,6 +9,7 @@ from flint import acb, acb_mat, arb, arb_mat
 
 from hpsinc.backends.precision import log2_size
 from hpsinc.backends.protocol import Array
+from hpsinc.estimates import stated_error
 from hpsinc.refining import safety
 
 HUGE = 10**30  # past this, the digits before the point would cost more than those asked for
@@ -25,7 +26,7 @@ class Reading:
 
 
 def judged(readings: list[Reading], digits: int, rounded: bool) -> tuple[list[Any], arb, arb]:
-    """As `agreed` takes it: the values, with the error and the tolerance of the worst of them.
+    """As `agreed` takes it: balls that hold the values, and the error and tolerance of the worst.
 
     The tolerance is absolute, and less for what is small throughout; but relative for a huge value.
     """
@@ -37,15 +38,17 @@ def judged(readings: list[Reading], digits: int, rounded: bool) -> tuple[list[An
         lacking = log2_size(error) - log2_size(allowed) if error.is_finite() else math.inf
         if not error <= allowed and (worst[1] <= worst[2] or lacking > worst[0]):
             worst = lacking, error, allowed
-        values.append(_without_noise(value, error.min(allowed / 4)))
+        values.append(_enclosed(value, stated_error(error, allowed), allowed))
     return values, worst[1], worst[2]
 
 
-def _without_noise(value: Any, noise: arb) -> Any:
-    """So that what a symmetry forbids is zero, rather than a few digits that mean nothing."""
+def _enclosed(value: Any, error: arb, allowed: arb) -> Any:
+    """What a symmetry forbids is made zero, rather than a few digits that mean nothing."""
     if isinstance(value, acb):
-        return acb(*(_without_noise(part, noise) for part in (value.real, value.imag)))
-    return arb(0) if abs(value.mid()) < noise else value
+        return acb(*(_enclosed(part, error, allowed) for part in (value.real, value.imag)))
+    if (size := abs(value.mid())) < error.min(allowed / 4):
+        return arb(0, error + size)
+    return arb(value.mid(), error)
 
 
 def log_sizes(values: Any) -> Array:

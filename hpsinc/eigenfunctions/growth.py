@@ -13,7 +13,7 @@ from flint import arb
 
 from hpsinc.backends.precision import ball_precision
 from hpsinc.backends.protocol import Ball
-from hpsinc.eigenfunctions.integrand import Family, Integrand
+from hpsinc.eigenfunctions.integrand import Integrand, LevelFamily
 from hpsinc.eigenfunctions.slopes import freedom, function_slope, sampled_envelope, slope_of
 from hpsinc.errors import ConvergenceError, InputError
 from hpsinc.expressions.asymptotics.limits import Approach, Asymptotics, leading_term
@@ -47,7 +47,7 @@ _SAMPLED_DEPTHS = (1, 2, 4)  # in horizons, where a limit cannot be decided
 class DivergenceError(ConvergenceError):
     """At a `joint`, the verdict takes it that the `free` families do not vanish there."""
 
-    def __init__(self, cause: str, joint: Expr | None, free: list[Family]) -> None:
+    def __init__(self, cause: str, joint: Expr | None, free: list[LevelFamily]) -> None:
         super().__init__(cause)
         self.joint, self.free = joint, free
 

@@ -13,7 +13,7 @@ from hpsinc.backends.precision import ball_precision, bits_for
 from hpsinc.backends.protocol import Array
 from hpsinc.eigenfunctions.agreement import HUGE
 from hpsinc.eigenfunctions.growth import DivergenceError, falls
-from hpsinc.eigenfunctions.integrand import Family, Integrand
+from hpsinc.eigenfunctions.integrand import Integrand, LevelFamily
 from hpsinc.eigenfunctions.level import has_rows
 from hpsinc.eigenfunctions.meshes import CHEAP_SHOOTING_DIGITS
 from hpsinc.eigenfunctions.operators import operator_between
@@ -55,9 +55,9 @@ def _integrals(
     one, other, digits = rows[0], columns[0], rows[0].digits
     is_one_problem = one.level.source is other.level.source
     integrand = Integrand(
-        Family([f.level for f in rows], 0),
+        LevelFamily([f.level for f in rows], 0),
         operator_between(one.given, other.given, operator, factor, digits),
-        Family([f.level for f in columns], order),
+        LevelFamily([f.level for f in columns], order),
     )
     shots = Shots(one.level.equation, [f.level for f in (*rows, *columns)], digits)
     try:

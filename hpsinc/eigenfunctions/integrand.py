@@ -21,7 +21,7 @@ from hpsinc.shooting.solutions.legs import Leg, piece_legs, unbounded_ends
 
 
 @dataclass(frozen=True)
-class Operator:
+class Multiplier:
     """f = `probe`·`sampled`, on the `pieces` of the range of integration.
 
     `probe` is an expression. `sampled` is 1, or a function that cannot be traced, which
@@ -35,7 +35,7 @@ class Operator:
     reach: float
 
 
-class Family(NamedTuple):
+class LevelFamily(NamedTuple):
     """Levels of one problem. Their functions enter as u, or as u' if `order` is 1."""
 
     levels: list[Level]
@@ -53,14 +53,14 @@ class Family(NamedTuple):
 
 @dataclass(frozen=True)
 class Integrand:
-    """The weight is that of the rows; `Sampler` refuses columns that have another."""
+    """The weight is that of the rows; `IntegrandSampler` refuses columns that have another."""
 
-    rows: Family
-    operator: Operator
-    columns: Family
+    rows: LevelFamily
+    operator: Multiplier
+    columns: LevelFamily
 
     @property
-    def families(self) -> tuple[Family, Family]:
+    def families(self) -> tuple[LevelFamily, LevelFamily]:
         return self.rows, self.columns
 
     @property
@@ -100,7 +100,7 @@ class Integrand:
         return found
 
 
-class _Part(NamedTuple):
+class _Holder(NamedTuple):
     """The piece that holds a stretch, and by side those of its ends that the stretch reaches."""
 
     piece: Piece
@@ -117,7 +117,7 @@ class _Part(NamedTuple):
         return list(unbounded_ends(replace(self.piece, chart=chart), ends))
 
 
-def _stretches(own: Sequence[Piece], *equations: Equation) -> Iterator[tuple[Chart, list[_Part]]]:
+def _stretches(own: Sequence[Piece], *equations: Equation) -> Iterator[tuple[Chart, list[_Holder]]]:
     """The operator's `own` pieces, cut at the joints of the equations as well."""
     start, last = own[0].chart.a, own[-1].chart.b
     sources: list[Iterator[tuple[Piece, Sequence[End | None]]]] = [
@@ -135,7 +135,7 @@ def _stretches(own: Sequence[Piece], *equations: Equation) -> Iterator[tuple[Cha
         parts = []
         for piece, ends in held:
             limits = {-1: (piece.chart.a, start), 1: (piece.chart.b, stop)}
-            parts.append(_Part(piece, {s: ends[s > 0] for s in limits if is_same(*limits[s])}))
+            parts.append(_Holder(piece, {s: ends[s > 0] for s in limits if is_same(*limits[s])}))
         yield Chart(start, stop, parts[1].piece.chart.centre), parts
         if is_same(stop, last):
             return

@@ -23,7 +23,7 @@ from hpsinc.shooting.solutions.track import Track
 
 DOUBLE_BEYOND = 100  # two levels that agree to this many more digits than were asked are one
 _FIRST_DIGITS = 16  # they tell most levels apart, and cost hardly more than fewer
-_MOST_DIGITS = 2000  # for levels that cannot be equal
+MOST_DIGITS = 2000  # for levels that cannot be equal
 _APART = 1000  # a gap this many times the errors is known well enough
 # A method's own idea of the gap may rest on five digits of the level. It is believed if it is at
 # least this part of the level.
@@ -93,7 +93,7 @@ class Level:
                 others = apart + self._below_threshold(level)
                 first, last = pair if is_double else (index, index)
                 return Isolated(level, range(first, last + 1), min(others))
-            if not digits or digits >= max(_MOST_DIGITS, limit):
+            if not digits or digits >= max(MOST_DIGITS, limit):
                 raise ConvergenceError(
                     f"the eigenfunction of level {index} cannot be told from its neighbours'"
                 )

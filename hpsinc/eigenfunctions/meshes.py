@@ -87,7 +87,7 @@ class SincFunctions:
             f"{place}; give the coefficients as expressions"
         )
         lost = cancellation_bits(point, chart.a, chart.b, chart.centre)
-        return self._agreed(lambda states: [read(states)], cause, lost)[0]
+        return self._agreed(lambda states: [read(states)], cause, lost)[0].mid()
 
     def doubles(self, x: Array, order: int) -> Array:
         values = np.full(len(x), np.nan)

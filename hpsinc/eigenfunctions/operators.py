@@ -1,9 +1,9 @@
-"""From an operator as the user gives it to an `Operator`, on the range of integration."""
+"""From an operator as the user gives it to a `Multiplier`, on the range of integration."""
 
 from typing import Any
 
 from hpsinc.backends.choice import DOUBLE_DIGITS
-from hpsinc.eigenfunctions.integrand import Operator, is_same
+from hpsinc.eigenfunctions.integrand import Multiplier, is_same
 from hpsinc.eigenfunctions.level import joint_bits
 from hpsinc.errors import InputError, warn
 from hpsinc.expressions.evaluation import compared
@@ -19,7 +19,9 @@ from hpsinc.problem.statement import Parsed, parsed, quiet_problem
 _ROLE = "the operator"
 
 
-def operator_between(one: Parsed, other: Parsed, given: Any, factor: Expr, digits: int) -> Operator:
+def operator_between(
+    one: Parsed, other: Parsed, given: Any, factor: Expr, digits: int
+) -> Multiplier:
     """Times `factor`. Text is in the first problem's variable, with the parameters of both."""
     a, b = _overlap(one, other)
     value = arguments.coefficient(_ROLE, given)
@@ -42,7 +44,7 @@ def operator_between(one: Parsed, other: Parsed, given: Any, factor: Expr, digit
     knots = knots_within(functions, a, b)
     banded = with_bands(blank, functions, knots) if knots else None
     cut = banded.by_rows(joint_bits(digits)) if banded else divided(functions, a, b, ())
-    return Operator(probe, sampled, is_rounded, cut_at(list(cut.pieces), joints), cut.reach)
+    return Multiplier(probe, sampled, is_rounded, cut_at(list(cut.pieces), joints), cut.reach)
 
 
 def _overlap(one: Parsed, other: Parsed) -> tuple[Expr | None, Expr | None]:

@@ -22,7 +22,7 @@ from hpsinc.backends.protocol import Array, Ball
 from hpsinc.eigenfunctions.agreement import Reading, from_log, log_sizes, products
 from hpsinc.eigenfunctions.growth import Falls
 from hpsinc.eigenfunctions.integrand import Integrand
-from hpsinc.eigenfunctions.samples import Sampler, Samples
+from hpsinc.eigenfunctions.samples import IntegrandSampler, NodeValues
 from hpsinc.errors import ConvergenceError
 from hpsinc.expressions.evaluation import bounds, constant_value, value_at
 from hpsinc.expressions.tree import ONE, is_opaque
@@ -72,7 +72,7 @@ class Quadrature:
         bits: int,
     ) -> None:
         self._integrand, self._falls, self._bits = integrand, falls, bits
-        self._sampler = Sampler(integrand, coarse, fine, bits + _SPARE_BITS + 8)
+        self._sampler = IntegrandSampler(integrand, coarse, fine, bits + _SPARE_BITS + 8)
         self._open: list[tuple[float, int, _Portion]] = []  # a heap, with the largest error first
         self._closed: list[_Portion] = []
         self._order = itertools.count()
@@ -255,7 +255,7 @@ class Quadrature:
         self._add_cells(leg, sorted([y, further]))
 
 
-def _power_law(samples: Samples, line: Array | None) -> tuple[Array, Array]:
+def _power_law(samples: NodeValues, line: Array | None) -> tuple[Array, Array]:
     """The remainders, if a slow fall is now a pure power of the distance; and log₂ of its drift.
 
     The three samples go inward by 1 in y; or on a `line`, whose places are given, by halves.

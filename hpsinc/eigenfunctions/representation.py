@@ -79,7 +79,7 @@ class Representation(Protocol):
         """u or u' to `ARRAY_DIGITS` at ascending doubles; NaN wherever that is not quickly had."""
 
     def integrals(self, integrand: Integrand) -> list[Any]:
-        """Row by row. Its levels must be those of the representation, rows first."""
+        """As balls of their errors, row by row. The levels are those of the rows, then columns."""
 
 
 def first_answer(

@@ -1,4 +1,4 @@
-"""`Sampler`: the factors of an integrand at points of a leg, for all the levels at once."""
+"""The factors of an integrand at points of a leg, for all the levels at once."""
 
 import math
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ _ROUNDED_WEIGHTS = 1e-13  # relative; two weights in doubles that are so near ar
 
 
 @dataclass(frozen=True)
-class Samples:
+class NodeValues:
     """`rows` and `columns` have a line for each level, and each of the `factors` is one line."""
 
     places: Array
@@ -44,7 +44,7 @@ class Samples:
         return result
 
 
-class Sampler:
+class IntegrandSampler:
     """From the `fine` shots, which are those of the rows and then of the columns; to `bits`."""
 
     def __init__(
@@ -69,7 +69,7 @@ class Sampler:
 
     def at(
         self, leg: Leg, factors: list[Expr] | None, places: Array, rough: bool = False
-    ) -> Samples:
+    ) -> NodeValues:
         """By default the one factor is w·f·dx/dy. What cannot be told from zero is zero.
 
         `rough` samples only bound a size, and may be infinite.
@@ -101,7 +101,9 @@ class Sampler:
         columns = rows = _values(self._fine[:n], first, 0)
         if self._order or self._fine[:n] != self._fine[n:]:
             columns = _values(self._fine[n:], second, self._order)
-        return Samples(places, rows, found[: len(factors)], columns / found[-1] if p else columns)
+        return NodeValues(
+            places, rows, found[: len(factors)], columns / found[-1] if p else columns
+        )
 
     def disagreement(self, leg: Leg, crests: list[Ball], matters: Array) -> Array:
         """log₂ of the relative difference that the coarse shots make, to each element that matters.
@@ -126,7 +128,7 @@ class Sampler:
         result: Array = np.logaddexp2.outer(logs[:n], logs[n:])
         return result
 
-    def least_steepness(self, leg: Leg, samples: Samples) -> Array:
+    def least_steepness(self, leg: Leg, samples: NodeValues) -> Array:
         """log₂ of the factor by which the natural size of each column exceeds its own.
 
         A ground state may be constant, and then its derivative is only noise. So that is measured

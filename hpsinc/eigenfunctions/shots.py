@@ -88,7 +88,7 @@ class Shots:
             return [Reading(sharp, abs(rough - sharp), size)]
 
         try:
-            return self._agreed(read, self.levels[0].source.is_rounded)[0]
+            return self._agreed(read, self.levels[0].source.is_rounded)[0].mid()
         except ConvergenceError:
             if smallness < 1:
                 return arb(0)

@@ -9,7 +9,7 @@ from flint import arb
 
 from hpsinc.backends.balls import BALLS, ball_array, each
 from hpsinc.backends.precision import ball_precision, ball_to_fraction
-from hpsinc.eigenfunctions.integrand import Family, is_same
+from hpsinc.eigenfunctions.integrand import LevelFamily, is_same
 from hpsinc.expressions.evaluation import constant_sign, value_at
 from hpsinc.expressions.functions import HALF
 from hpsinc.expressions.quotients import log_slope
@@ -33,7 +33,7 @@ class Freedom(NamedTuple):
     flux: bool
 
 
-def freedom(family: Family, leg: Leg, side: int) -> Freedom:
+def freedom(family: LevelFamily, leg: Leg, side: int) -> Freedom:
     """At the end of a leg. Both are False at a singular end."""
     equation, place = family.equation, (leg.whole.chart.a, leg.whole.chart.b)[side > 0]
     outer = (equation.pieces[0].chart.a, equation.pieces[-1].chart.b)[side > 0]
@@ -48,7 +48,7 @@ def freedom(family: Family, leg: Leg, side: int) -> Freedom:
     return Freedom(True, True)
 
 
-def function_slope(tail: Leg, side: int, family: Family, free: Freedom, nudge: int) -> Expr:
+def function_slope(tail: Leg, side: int, family: LevelFamily, free: Freedom, nudge: int) -> Expr:
     """Of the u or u' that falls the most slowly, by WKB. Its level moves by `nudge` errors."""
     end = tail.ends[side]
     estimate = family.top.isolated.estimate

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from typing import Any
 
-from hpsinc.backends.choice import DOUBLE_DIGITS
 from hpsinc.backends.precision import PicklesExactly, to_fraction
 from hpsinc.backends.protocol import Real
 from hpsinc.problem.records import problem_notes, problem_record
@@ -42,22 +41,8 @@ class ParameterValue(PicklesExactly, ActsAsNumber, tabular.Exportable):
     digits: int | None
     backend: str
 
-    def __str__(self) -> str:
-        value, error = to_fraction(self.value), to_fraction(self.error)
-        return decimals.known_digits(value, error, self.digits or DOUBLE_DIGITS)
-
     def __repr__(self) -> str:
         return f"<{self.name} = {self}>"
-
-    def __eq__(self, other: object) -> Any:
-        return self._equals(other)
-
-    def __ne__(self, other: object) -> Any:
-        equal = self._equals(other)
-        return equal if equal is NotImplemented else equal ^ True
-
-    def __hash__(self) -> int:
-        return hash(to_fraction(self.value))
 
     def _record(self) -> dict[str, Any]:
         """The error covers the rounding of the value too."""

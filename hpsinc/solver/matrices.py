@@ -7,7 +7,7 @@ import mpmath
 import numpy as np
 from flint import acb
 
-from hpsinc.backends.protocol import Ball, Real
+from hpsinc.backends.protocol import Array, Ball, Real
 from hpsinc.eigenfunctions.integrals import matrix
 from hpsinc.errors import InputError
 from hpsinc.limits import checked_integer
@@ -33,7 +33,17 @@ class Solved(Protocol):
 def level_matrix(
     rows: Sequence[Solved], operator: Any, columns: Sequence[Solved], derivative: Any
 ) -> Any:
-    """An array of doubles, or an mpmath matrix. Each sequence is of one problem, and not empty."""
+    """An array of doubles, or an mpmath matrix."""
+    balls = ball_matrix(rows, operator, columns, derivative)
+    numbers = [list(map(rows[0]._number, row)) for row in balls]
+    is_double = isinstance(numbers[0][0], float | complex)
+    return np.array(numbers) if is_double else mpmath.matrix(numbers)
+
+
+def ball_matrix(
+    rows: Sequence[Solved], operator: Any, columns: Sequence[Solved], derivative: Any
+) -> Array:
+    """Each ball has its error for a radius. Each sequence is of one problem, and not empty."""
     order, one, other = checked_integer("derivative", derivative, 0, 1), rows[0], columns[0]
     problems = [one.problem, one.problem if other.problem == one.problem else other.problem]
     if problems[0] is problems[1] and other._origin.traces != one._origin.traces:
@@ -45,7 +55,4 @@ def level_matrix(
         eigenfunctions_of(problem, [level.index for level in levels], one._function_digits)
         for problem, levels in zip(problems, (rows, columns), strict=True)
     )
-    numbers = [list(map(one._number, row)) for row in matrix(u, operator, v, order)]
-    return (
-        np.array(numbers) if isinstance(numbers[0][0], float | complex) else mpmath.matrix(numbers)
-    )
+    return matrix(u, operator, v, order)

@@ -171,13 +171,27 @@ def _unpickled(negative: int, mantissa: int, exponent: int, length: int, bits: i
 
 
 class ActsAsNumber(_Operators):
-    """A `value` within `error` of the truth. `str` must give the digits that are known."""
+    """A `value` within `error` of the truth. `str` gives the digits that are known."""
 
     value: Real
     error: Real
     digits: int | None
     imag = 0
     _equals = _comparison(operator.eq)
+
+    def __str__(self) -> str:
+        value, error = to_fraction(self.value), to_fraction(self.error)
+        return decimals.known_digits(value, error, self.digits or DOUBLE_DIGITS)
+
+    def __eq__(self, other: object) -> Any:
+        return self._equals(other)
+
+    def __ne__(self, other: object) -> Any:
+        equal = self.__eq__(other)
+        return equal if equal is NotImplemented else equal ^ True
+
+    def __hash__(self) -> int:
+        return hash(to_fraction(self.value))
 
     @property
     def real(self) -> Real:

@@ -12,9 +12,9 @@ import mpmath
 import numpy as np
 from flint import acb
 
-from hpsinc.backends.choice import DOUBLE_DIGITS
 from hpsinc.backends.precision import PicklesExactly, ball_to_mpf, bits_for, log2_size, to_fraction
 from hpsinc.backends.protocol import Array, Ball, Real
+from hpsinc.effort import time_limit
 from hpsinc.errors import HpsincError, InputError
 from hpsinc.limits import checked_integer
 from hpsinc.problem.records import problem_notes, problem_record
@@ -29,6 +29,7 @@ from hpsinc.version import __version__
 if TYPE_CHECKING:
     from hpsinc.eigenfunctions.substituted import SubstitutedEigenfunction
     from hpsinc.eigenfunctions.values import Eigenfunction
+    from hpsinc.solver.derivatives import Derivative
 
 _LEAST_FUNCTION_DIGITS = 12  # of values and integrals; also what the float64 backend has
 COLUMNS = ("index", "value", "error", "parity")
@@ -97,6 +98,41 @@ class Eigenvalue(PicklesExactly, ActsAsNumber):
             raise InputError(f"a matrix element needs another level, not a {type(other).__name__}")
         element = _matrix([self], operator, [self if other is None else other], derivative)[0, 0]
         return element.item() if isinstance(element, np.generic) else element
+
+    def derivative(self, name: Any, *, timeout: float | None = None) -> "Derivative":
+        """dλ/dg for the parameter g of this name, wherever in the problem it stands.
+
+        Parameters
+        ----------
+        name : str
+            A number in the problem's `params`. Parameters that are defined by it move with it.
+        timeout : float, optional
+            Seconds, as in `solve`.
+
+        Returns
+        -------
+        Derivative
+            It has the level's digits, acts as a number, and has a `value` and an `error`. With a
+            coefficient that can only be sampled in doubles, it has about 9 digits.
+
+        Raises
+        ------
+        InputError
+            If the slopes on the two sides differ, as where a double level splits.
+        ConvergenceError
+            If the slope does not settle, as where it is infinite.
+
+        Examples
+        --------
+        >>> from hpsinc import solve
+        >>> solve("x^2 + g*x^4", params={"g": 0}, digits=10)[0].derivative("g")
+        <Derivative 0.7500000000 (from above)>
+        """
+        from hpsinc.solver.derivatives import derivative_of  # loaded only for this
+
+        require_unchanged([self])
+        with time_limit(timeout):
+            return derivative_of(self, name)
 
     @contextmanager
     def _as_solved(self) -> Iterator[None]:
@@ -167,10 +203,6 @@ class Eigenvalue(PicklesExactly, ActsAsNumber):
         else:  # version 0.1 kept none, so its functions are taken as they are now
             self.__post_init__()
 
-    def __str__(self) -> str:
-        value, error = to_fraction(self.value), to_fraction(self.error)
-        return decimals.known_digits(value, error, self.digits or DOUBLE_DIGITS)
-
     def __repr__(self) -> str:
         return f"<Eigenvalue {self.index}: {self}{' (proved)' if self.enclosure else ''}>"
 
@@ -179,12 +211,7 @@ class Eigenvalue(PicklesExactly, ActsAsNumber):
             return all(getattr(self, f.name) == getattr(other, f.name) for f in fields(self))
         return self._equals(other)
 
-    def __ne__(self, other: object) -> Any:
-        equal = self.__eq__(other)
-        return equal if equal is NotImplemented else equal ^ True
-
-    def __hash__(self) -> int:
-        return hash(to_fraction(self.value))
+    __hash__ = ActsAsNumber.__hash__
 
 
 def _matrix(
