@@ -2,14 +2,16 @@
 
 from abc import ABC, abstractmethod
 from fractions import Fraction
-from functools import lru_cache
+from functools import cache, lru_cache
+from numbers import Integral
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from hpsinc.errors import InputError
+from hpsinc.expressions.calculus import derivative
 from hpsinc.expressions.doubles import float_values
-from hpsinc.expressions.tree import Expr
+from hpsinc.expressions.tree import ZERO, Branch, Expr, Piecewise, branch
 
 Numbers: TypeAlias = tuple[Fraction, ...]
 _ROUNDING = Fraction(1, 2**50)  # a few ulps, by which np.linspace(0, np.pi) falls short of π
@@ -17,7 +19,10 @@ _REMEMBERED = 8  # expressions; a table or an audit asks for the same few again 
 
 
 class Curve(ABC):
-    """A function on the range of the ascending numbers `x`. It compares by its data."""
+    """A function on the range of the ascending numbers `x`. It compares by its data.
+
+    An x that is there twice marks a jump.
+    """
 
     x: Numbers
 
@@ -42,27 +47,32 @@ class Curve(ABC):
         """Whether it has values below its data (`side` -1), or above them (1)."""
         return False
 
-    def of_line(self, slope: Fraction, offset: Fraction) -> Expr:
-        """This function of slope·x + offset."""
-        return _of_line(self, slope, offset)
+    def of_line(self, slope: Fraction, offset: Fraction, order: int = 0) -> Expr:
+        """This function of slope·x + offset; or its derivative of some order, between the rows."""
+        return _of_line(self, slope, offset, order)
 
     @property
     def slack(self) -> Fraction:
         """How far past an end an argument may be by rounding alone."""
-        reach = _ROUNDING * max(abs(self.x[0]), abs(self.x[-1]))
-        return min(reach, (self.x[1] - self.x[0]) / 1000, (self.x[-1] - self.x[-2]) / 1000)
+        x = self.x
+        first, last = (
+            next(abs(b - ends[0]) for b in ends if b != ends[0]) for ends in (x, x[::-1])
+        )
+        return min(_ROUNDING * max(abs(x[0]), abs(x[-1])), first / 1000, last / 1000)
 
-    def __call__(self, x: Any) -> Any:
-        """The values at a float or an array, as doubles."""
+    def __call__(self, x: Any, nu: int = 0) -> Any:
+        """The values at a float or an array, as doubles; or the derivative of order `nu`."""
+        if not (isinstance(nu, Integral) and nu >= 0):
+            raise InputError(f"the order of a derivative must be 0, 1, 2, ..., not {nu!r}")
         if hasattr(x, "through_curve"):
-            return x.through_curve(self)
-        return self._doubles(np.asarray(x, dtype=float))
+            return x.through_curve(self, int(nu))
+        return self._doubles(np.asarray(x, dtype=float), int(nu))
 
-    def _doubles(self, points: Any) -> Any:
+    def _doubles(self, points: Any, order: int) -> Any:
         for side, end in ((-1, self.x[0]), (1, self.x[-1])):
             if not self.goes_on(side) and (side * (points - float(end)) > float(self.slack)).any():
                 raise InputError(f"{self!r} is not extrapolated")
-        return float_values(self.of_line(Fraction(1), Fraction(0)), points)[()]
+        return float_values(self.of_line(Fraction(1), Fraction(0), order), points)[()]
 
     def __eq__(self, other: object) -> bool:
         return type(other) is type(self) and vars(other) == vars(self)
@@ -78,5 +88,19 @@ class Curve(ABC):
 
 
 @lru_cache(_REMEMBERED)
-def _of_line(curve: Curve, slope: Fraction, offset: Fraction) -> Expr:
+def _of_line(curve: Curve, slope: Fraction, offset: Fraction, order: int) -> Expr:
+    if order:
+        return _differentiated(_of_line(curve, slope, offset, 0), slope, order)
     return curve._composed(tuple((x - offset) / slope for x in curve.x), slope, offset)
+
+
+def _differentiated(expr: Expr, slope: Fraction, order: int) -> Expr:
+    """With respect to the curve's own argument, piece by piece."""
+    match expr:
+        case Piecewise(knots, piece):
+            return Piecewise(knots, cache(lambda i: _differentiated(piece(i), slope, order)))
+        case Branch(test, above, below):
+            return branch(test, *(_differentiated(arm, slope, order) for arm in (above, below)))
+    while order and expr is not ZERO:
+        expr, order = derivative(expr) / slope, order - 1
+    return expr

@@ -32,7 +32,7 @@ def piecewise(knots: Sequence[Fraction], piece: Callable[[int], Expr]) -> Expr:
     return Piecewise(_exact(knots), piece)
 
 
-def interpolant(x: Sequence[Fraction], y: Sequence[Fraction], kind: str) -> Expr:
+def interpolant(x: Sequence[Fraction], y: Sequence[Fraction], kind: str) -> Piecewise:
     """Through rows with ascending x: "step", "linear", or else the not-a-knot cubic spline.
 
     The cubic's exact coefficients have as many digits as the table has rows, so they are computed

@@ -11,9 +11,11 @@ from typing import Any
 
 from flint import arb, fmpq
 
-from hpsinc.backends.precision import log2_size
+from hpsinc.backends.precision import ball_precision, log2_size
 from hpsinc.errors import InputError
-from hpsinc.expressions.splines import curves_in, rational_bound
+from hpsinc.expressions.calculus import derivative
+from hpsinc.expressions.evaluation import value_at
+from hpsinc.expressions.splines import curves_in, knots_within, past, rational_bound
 from hpsinc.expressions.tree import ONE, ZERO, Expr, as_expr, as_fraction
 from hpsinc.limits import MAX_BREAKPOINTS
 from hpsinc.problem.bands import FIRST_BITS, Band, Row
@@ -110,13 +112,31 @@ def _between(given: Parsed, functions: list[Expr], a: Expr | None, b: Expr | Non
     if (fault := division.weight_fault) and deltas:
         raise InputError(f"{fault}, as it must be in and beside a row with a delta")
     if fault and curves_in(functions[2]):
-        raise InputError(
-            f"{fault}. If a spline dips below zero between rows that do not, use the kind "
-            "'linear', or clip it, as in 'max(W(x), 0)'"
-        )
+        raise InputError(f"{fault}{_advice_on_weight(given, functions[2])}")
     left = given.left if a is given.a else _INSIDE
     right = given.right if b is given.b else _INSIDE
     return division.equation(left, right, list(filter(chart.contains, given.breakpoints)))
+
+
+def _advice_on_weight(given: Parsed, w: Expr) -> str:
+    """What would mend a tabulated w that is not positive, judged by its values at the rows."""
+    clip, dips = "clip it, as in 'max(W(x), 0)'", False
+    a, b = rational_bound(given.a, 1), rational_bound(given.b, -1)
+    knots = knots_within([w], given.a, given.b)
+    walls = [x for x in (a, *knots, b) if x is not None]
+    with ball_precision(FIRST_BITS):
+        for lower, upper in itertools.pairwise(walls):
+            row = past(w, lower)
+            for x in (lower, upper):
+                if value_at(row, arb(x)) < 0:
+                    return (
+                        f". It is negative in the data themselves, at x = {float(x):.6g}, which no "
+                        f"kind of interpolant mends. If that is only noise, {clip}"
+                    )
+            pieces = (past(curve, lower) for curve in curves_in(w))
+            dips = dips or any(derivative(derivative(piece)) is not ZERO for piece in pieces)
+    advice = ". If a spline dips below zero between rows that do not, use the kind 'linear', or "
+    return advice + clip if dips else ""
 
 
 def _around_weightless(given: Parsed, w: Expr) -> list[fmpq]:

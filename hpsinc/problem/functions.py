@@ -73,6 +73,9 @@ def _by_any_means(function: _Function, span: Span, found: Findings) -> Trace:
     ways = []
     if found.raised and copy is not function:  # a library may refuse a copy of the user's class
         ways.append((function, False))
+    if failure.reason is Obstacle.CONVERTS and found.curves and copy is not function:
+        # SciPy's splines give arrays, so float(f(x)) is usual; and samples would miss their knots.
+        ways.append((traceable_copy(function, through_float=True), False))
     is_open = found.watched or found.met_domain or found.met_type_test
     if is_open and not isinstance(failure.reason, Obstacle):
         ways.append((copy, True))
@@ -89,7 +92,8 @@ def _checked(
     function: _Function, followed: _Function, span: Span, found: Findings, literal: bool
 ) -> Trace:
     text = explore(followed, span, found, literal)
-    curves = tuple((name, curve) for curve, name in found.curves.items())
+    # A spline with several components has a curve for each, whether it is used or not.
+    curves = tuple((name, curve) for curve, name in found.curves.items() if f"{name}(" in text)
     if not literal and (found.watched or found.met_type_test):
         # Behind `(x > 3) is True` there may be comparisons that only a true bool leads to.
         with contextlib.suppress(UntraceableError):

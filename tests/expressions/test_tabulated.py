@@ -92,7 +92,8 @@ def test_the_interval_is_what_the_data_cover():
 @pytest.mark.parametrize(
     ("request_", "message"),
     [
-        (lambda: Tabulated([0, 1, 1, 2], [0] * 4), r"row 3 \(index 2\): x = 1 is repeated"),
+        (lambda: Tabulated([0, 1, 1, 1], [0] * 4), r"row 4 \(index 3\): x = 1 stands in three"),
+        (lambda: Tabulated([1, 1], [0, 2]), "x = 1 is repeated, and the table has no other"),
         (lambda: Tabulated([0, 2, 1, 3], [0] * 4), "row 3.*out of order, after 2"),
         (lambda: Tabulated([3, 2, 1, 1.5], [0] * 4), "row 4.*out of order"),
         (lambda: Tabulated([0, 1, 2], [0, np.nan, 1]), "row 2.*y is nan"),
@@ -193,7 +194,7 @@ def test_files_as_people_have_them(text, encoding):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("# r V\n0 1\n1 2\n1 3\n", "line 4: x = 1 is repeated"),
+        ("# r V\n0 1\n1 2\n1 3\n1 4\n", "line 5: x = 1 stands in three rows"),
         ("0 1\n1 nan\n2 3\n", "line 2"),
         ("0,1\n1,\n2,3\n", "line 2"),
         ("0 1 5\n1 2 5\n2 3 5\n", "there are 3"),

@@ -49,9 +49,18 @@ class Proviso:
 
 
 def applied_curve(name: str, curve: Curve, provisos: list[Proviso], *arguments: Expr) -> Expr:
-    """The curve at its argument. Its two edges are added to `provisos`."""
-    line = arguments[0]
-    if len(arguments) > 1 or not (isinstance(line, Polynomial) and line.coefficients.degree() == 1):
+    """The curve at its first argument; a second is the order of a derivative, as in SciPy.
+
+    Its two edges are added to `provisos`.
+    """
+    line, *more = arguments
+    order = more[0].rational if more else Fraction(0)
+    if len(more) > 1 or order is None or order < 0 or order.denominator != 1:
+        raise InputError(
+            f"the table {name} takes one argument; a second can only be the order of a derivative, "
+            f"as in {name}(x, 1)"
+        )
+    if not (isinstance(line, Polynomial) and line.coefficients.degree() == 1):
         raise InputError(
             f"the argument of the table {name} must be the variable, or a·x + b with rational a "
             "and b; for any other, tabulate the composition"
@@ -63,7 +72,7 @@ def applied_curve(name: str, curve: Curve, provisos: list[Proviso], *arguments: 
         beyond = compare(side * (X - place), ">", as_expr(curve.slack / abs(slope)))
         goes_on = curve.goes_on(side if slope > 0 else -side)
         provisos.append(Proviso(beyond, Edge(name, side, place, goes_on, period)))
-    return curve.of_line(slope, offset)
+    return curve.of_line(slope, offset, int(order))
 
 
 def lost_parts(make: Callable[..., Expr], operands: tuple[object, ...], result: Expr) -> list[Expr]:

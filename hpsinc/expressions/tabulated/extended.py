@@ -61,12 +61,12 @@ class Extended(Curve):
         inside = self.inner.of_line(slope, offset)
         assert isinstance(inside, Piecewise)
         order = 1 if slope > 0 else -1
-        ascending, (left, right) = knots[::order], self.outside[::order]
+        ascending, (left, right) = tuple(dict.fromkeys(knots))[::order], self.outside[::order]
         if self.is_periodic:
             return self._periods(ascending, slope, offset)
         expr: Expr = inside
         for rule, sign, end, piece in (
-            (right, ">", ascending[-1], len(knots) - 2),
+            (right, ">", ascending[-1], len(ascending) - 2),
             (left, "<", ascending[0], 0),
         ):
             if rule is not None:
@@ -86,8 +86,14 @@ class Extended(Curve):
 
         return piecewise([*edges, knots[-1] + self.repeats * period], piece)
 
-    def _doubles(self, points: Any) -> Any:
+    def _doubles(self, points: Any, order: int) -> Any:
         if not self.is_periodic:
-            return super()._doubles(points)
+            return super()._doubles(points, order)
         start, period = float(self.x[0]), float(self.x[-1] - self.x[0])
-        return self.inner(start + np.mod(points - start, period))
+        return self.inner(start + np.mod(points - start, period), order)
+
+
+def extended(curve: Curve, below: Outside, above: Outside) -> Curve:
+    """The curve with these rules in place of any that it has."""
+    inner = curve.inner if isinstance(curve, Extended) else curve
+    return inner if below is None and above is None else Extended(inner, below, above)

@@ -22,6 +22,7 @@ from hpsinc.text.decimals import exact_decimal, exact_text
 
 Kind: TypeAlias = Literal["cubic", "linear", "step"]
 KINDS = {"cubic": "cubic spline", "linear": "broken line", "step": "staircase"}
+_MOST_NAMED = 3  # jumps, in a description
 _SECONDS_PER_NUMBER = 5e-6  # nominal, to make one exact or to compute with it
 
 
@@ -33,7 +34,8 @@ class Tabulated(Curve):
     Parameters
     ----------
     x, y : sequence of numbers
-        x must rise or fall throughout. A float stands for its shortest decimal.
+        x must rise or fall. An x that stands in two rows marks a jump from the one y to the
+        other, and each side of it is interpolated apart. A float stands for its shortest decimal.
     kind : {"cubic", "linear", "step"}
         The cubic spline has not-a-knot ends, as SciPy's `CubicSpline` has. A step holds each y
         from its x up to the next larger one.
@@ -41,6 +43,12 @@ class Tabulated(Curve):
     Notes
     -----
     The attributes `x` and `y` hold the rows as fractions, by ascending x.
+
+    Examples
+    --------
+    >>> layers = Tabulated([0, 1, 1, 2], [1, 2, 5, 5], "linear")
+    >>> layers([0.5, 1.5]).tolist(), float(layers(0.5, 1))
+    ([1.5, 5.0], 1.0)
     """
 
     y: Numbers
@@ -60,13 +68,34 @@ class Tabulated(Curve):
 
     def _composed(self, knots: Numbers, slope: Fraction, offset: Fraction) -> Expr:
         if slope > 0:
-            return interpolant(knots, self.y, self.kind)
+            return _layered(knots, self.y, self.kind)
         values = (*self.y[-2::-1], self.y[0]) if self.kind == "step" else self.y[::-1]
-        return interpolant(knots[::-1], values, self.kind)
+        return _layered(knots[::-1], values, self.kind)
 
     @property
     def description(self) -> str:
-        return f"the {KINDS[self.kind]} through {len(self.x)} rows"
+        rows = f"the {KINDS[self.kind]} through {len(self.x)} rows"
+        jumps = [exact_text(a) for a, b in itertools.pairwise(self.x) if a == b]
+        places = f"{len(jumps)} places" if len(jumps) > _MOST_NAMED else ", ".join(jumps)
+        return f"{rows}, broken at {places}" if jumps else rows
+
+
+def through_rows(x: Any, y: Any, kind: Kind) -> Tabulated:
+    """As NumPy and SciPy read them: of all the rows at one x, the first and the last count."""
+    x, y = np.ravel(x), np.ravel(y)
+    between = np.flatnonzero((x[:-2] == x[1:-1]) & (x[1:-1] == x[2:])) + 1
+    return Tabulated(np.delete(x, between), np.delete(y, between), kind)
+
+
+def _layered(x: Numbers, y: Numbers, kind: str) -> Expr:
+    """An interpolant for each layer between two jumps. One at an end leaves a layer of no width."""
+    starts = [0, *(i for i in range(1, len(x)) if x[i] == x[i - 1]), len(x)]
+    pieces = []
+    for start, stop in itertools.pairwise(starts):
+        if stop - start > 1:
+            layer = interpolant(x[start:stop], y[start:stop], kind)
+            pieces += [(layer, i) for i in range(stop - start - 1)]
+    return piecewise(list(dict.fromkeys(x)), lambda n: pieces[n][0].piece(pieces[n][1]))
 
 
 class PolynomialPieces(Curve):
@@ -80,7 +109,7 @@ class PolynomialPieces(Curve):
             _column("a coefficient", piece, lambda _, i=i: f"piece {i + 1}")  # type: ignore[misc]
             for i, piece in enumerate(coefficients)
         )
-        if direction(knots, _row) < 0 or len(pieces) != len(knots) - 1:
+        if direction(knots, _row) < 0 or not len(pieces) + 1 == len(knots) == len(set(knots)):
             raise InputError("polynomial pieces need ascending x, and one piece between each two")
         vars(self).update(x=knots, coefficients=pieces)
 
@@ -126,16 +155,21 @@ def _row(position: int) -> str:
 
 
 def direction(x: Sequence[Fraction], place: Callable[[int], str]) -> int:
-    """1 if x rises throughout, and -1 if it falls. `place` names a row, by its position."""
+    """1 if x rises, and -1 if it falls; it may pause for a jump. `place` names a row."""
     if len(x) < 2:
         raise InputError(f"a table needs at least 2 rows, but this has {len(x)}")
     steps = [(b > a) - (b < a) for a, b in itertools.pairwise(x)]
     order = 1 if sum(steps) >= 0 else -1
     for i, step in enumerate(steps):
-        if step != order:
-            now, before = (exact_text(x[k]) for k in (i + 1, i))
-            fault = f"is out of order, after {before}" if step else "is repeated"
-            raise InputError(f"{place(i + 1)}: x = {now} {fault}; x must rise or fall throughout")
+        if step == -order:
+            fault = f"is out of order, after {exact_text(x[i])}; x must rise or fall throughout"
+        elif not step and len(x) == 2:
+            fault = "is repeated, and the table has no other x"
+        elif not step and i and not steps[i - 1]:
+            fault = "stands in three rows; a jump takes two, one for each side"
+        else:
+            continue
+        raise InputError(f"{place(i + 1)}: x = {exact_text(x[i + 1])} {fault}")
     return order
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import mpmath
 import numpy as np
 
-from hpsinc.expressions.tabulated import Tabulated
+from hpsinc.expressions.tabulated.rows import through_rows
 from hpsinc.expressions.tracing.terms import Term, is_finite
 from hpsinc.expressions.tracing.tracer import Traced, boxed, is_nan
 
@@ -91,7 +91,7 @@ def _piecewise(_: Traced, x: Traced, condlist: Any, funclist: Any, *args: Any, *
 
 
 def _interp(_: Traced, x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Any:
-    curve = Tabulated(xp, fp, "linear")
+    curve = through_rows(xp, fp, "linear")
     if xp[0] > xp[-1]:
         x.run.give_up("np.interp needs ascending x")
     inside = x.where(x > curve.x[-1], curve.y[-1] if right is None else right, curve(x))

@@ -2,7 +2,7 @@
 
 import contextlib
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import lru_cache
@@ -14,7 +14,6 @@ from hpsinc.expressions.curves import Curve
 from hpsinc.expressions.probing import Span
 from hpsinc.expressions.syntax.names import Scope
 from hpsinc.expressions.syntax.parser import parse
-from hpsinc.expressions.tabulated.scipy_curves import as_curve
 from hpsinc.expressions.tracing.array_functions import follow
 from hpsinc.expressions.tracing.terms import Term
 from hpsinc.expressions.tracing.tracer import Traced, is_nan
@@ -49,13 +48,13 @@ class Findings:
     cuts : set of Fraction
         Where the path was seen to change.
     splines : dict
-        By id: each spline, which keeps any other from getting that id, and its curve.
+        By id and component: each spline, which keeps any other from getting that id, and its curve.
     """
 
     watched: dict[Term, None] = field(default_factory=dict)
     decided: set[str] = field(default_factory=set)
     cuts: set[Fraction] = field(default_factory=set)
-    splines: dict[int, tuple[Any, Curve | None]] = field(default_factory=dict)
+    splines: dict[tuple[int, Hashable], tuple[Any, Curve]] = field(default_factory=dict)
     curves: dict[Curve, str] = field(default_factory=dict)
     met_mpf: bool = False
     met_invert: bool = False
@@ -184,12 +183,15 @@ class _ExploringCall:
         self._whole.failure = self._whole.failure or reason  # even if the function catches this
         raise UntraceableError(reason)
 
-    def name_of(self, spline: Any) -> str:
-        known, curves = self._whole.found.splines, self._whole.found.curves
-        if id(spline) not in known:  # converting a long one takes time
-            known[id(spline)] = (spline, as_curve(spline))
-        curve = known[id(spline)][1] or self.give_up("it changes how a spline is called")
+    def name_of(self, curve: Curve) -> str:
+        curves = self._whole.found.curves
         return curves.setdefault(curve, f"table{len(curves) + 1}")
+
+    def converted(self, key: Hashable, source: Any, convert: Callable[[], Curve]) -> Curve:
+        known = self._whole.found.splines
+        if (id(source), key) not in known:  # converting a long one takes time
+            known[id(source), key] = (source, convert())
+        return known[id(source), key][1]
 
     def decide(self, condition: Term) -> bool:
         if condition.text in ("0", "1"):

@@ -19,17 +19,33 @@ from typing import Any
 
 import numpy as np
 
-from hpsinc.expressions.probing import Span, probe_points
+from hpsinc.expressions.probing import Span, probe_points, unboxed
 from hpsinc.expressions.tabulated.scipy_curves import spline_classes
 from hpsinc.expressions.tracing.copying import Copier
+from hpsinc.expressions.tracing.splines import FUNCTIONS, follow_spline
 from hpsinc.expressions.tracing.tracer import EmptyShape, Traced, is_nan
 
 _Function = Callable[..., Any]
 
 
-def traceable_copy(function: _Function) -> _Function:
-    private: _Function = Copier(_replacement)(function)
+def traceable_copy(function: _Function, through_float: bool = False) -> _Function:
+    """With `through_float`, float(v) is followed too, at the risk of upsetting tests of type."""
+
+    def replacement(value: Any, copier: Copier) -> Any:
+        return _Float if through_float and value is float else _replacement(value, copier)
+
+    private: _Function = Copier(replacement)(function)
     return private
+
+
+class _Float(float):
+    """Takes the place of `float`, and lets a stand-in pass."""
+
+    dtype = np.dtype(float)  # for NumPy, when it is given as a type
+
+    def __new__(cls, value: Any = 0.0) -> Any:
+        held = unboxed(value)
+        return held.astype(float).item() if isinstance(held, Traced) else float(value)
 
 
 def calls_sympy_delta(function: _Function, span: Span, cuts: tuple[Fraction, ...]) -> bool:
@@ -64,18 +80,20 @@ def _replacement(value: Any, copier: Copier) -> Any:
     if value is math:
         return SimpleNamespace(**copier(vars(math)))
     if isinstance(value, spline_classes()):
-        return _Wrapped(value, copier, partial(_spline, value))
+        return _Wrapped(value, copier, partial(follow_spline, value))
+    if isinstance(value, dict) and str(type(value).__module__).startswith("scipy.integrate"):
+        return type(value)(copier(dict(value)))  # a solver's result, which holds its dense output
     if isinstance(value, np.vectorize):
         return _Wrapped(value, copier, partial(_vectorized, value, copier))
     if isinstance(value, type):
         makes_callables = issubclass(value, (np.vectorize, *spline_classes()))
         return _Wrapped(value, copier) if makes_callables else None
     if isinstance(value, FunctionType | MethodType):
-        if not str(value.__module__).startswith("scipy.interpolate"):
+        if not str(value.__module__).startswith(("scipy.interpolate", "scipy.integrate._ivp")):
             return None
         if isinstance(value, MethodType) and value.__name__ == "__call__":
             return copier(value.__self__)
-        return _Wrapped(value, copier, _pchip if value.__name__ == "pchip_interpolate" else None)
+        return _Wrapped(value, copier, FUNCTIONS.get(value.__name__))
     return None
 
 
@@ -89,7 +107,8 @@ class _Wrapped:
         self._original, self._copier, self._hook = original, copier, hook
 
     def __call__(self, *args: Any, **options: Any) -> Any:
-        if self._hook and args and (found := self._hook(*args, **options)) is not None:
+        has_x = args or "x" in options
+        if self._hook and has_x and (found := self._hook(*args, **options)) is not None:
             return found
         return self._wrapped(self._original(*map(_unwrapped, args), **options))
 
@@ -106,22 +125,11 @@ class _Wrapped:
         return isinstance(_unwrapped(value), self._original)
 
     def _wrapped(self, value: Any) -> Any:
-        return self._copier(value) if callable(value) else value
+        return self._copier(value) if callable(value) or isinstance(value, dict) else value
 
 
 def _unwrapped(value: Any) -> Any:
     return value._original if isinstance(value, _Wrapped) else value
-
-
-def _spline(spline: Any, x: Any, *more: Any, **options: Any) -> Traced | None:
-    return x.through_curve(spline) if isinstance(x, Traced) and not (more or options) else None
-
-
-def _pchip(xi: Any, yi: Any = None, x: Any = None, *more: Any, **options: Any) -> Traced | None:
-    from scipy.interpolate import PchipInterpolator
-
-    is_plain = isinstance(x, Traced) and not (more or options)
-    return x.through_curve(PchipInterpolator(xi, yi)) if is_plain else None
 
 
 def _vectorized(vectorized: Any, copier: Copier, *args: Any, **options: Any) -> Any:

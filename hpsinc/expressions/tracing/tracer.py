@@ -7,7 +7,7 @@ the trace. Python lets no object see `is` or `isinstance`, so a trace must still
 import math
 import numbers
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import replace
 from functools import partial
 from typing import Any, NoReturn, Protocol
@@ -15,6 +15,7 @@ from typing import Any, NoReturn, Protocol
 import mpmath
 import numpy as np
 
+from hpsinc.expressions.curves import Curve
 from hpsinc.expressions.tracing import Obstacle, terms
 from hpsinc.expressions.tracing.terms import BOOL, FLOAT, INT, Term, is_finite
 from hpsinc.limits import MAX_EXPRESSION_LENGTH
@@ -53,7 +54,8 @@ class TracedCall(Protocol):
     def decide(self, condition: Term) -> bool: ...
     def watch(self, term: Term) -> None: ...
     def follow(self, function: Any, x: "Traced", args: Any, options: Any) -> Any: ...
-    def name_of(self, spline: Any) -> str: ...
+    def name_of(self, curve: Curve) -> str: ...
+    def converted(self, key: Hashable, source: Any, convert: Callable[[], Curve]) -> Curve: ...
     def give_up(self, reason: str) -> NoReturn: ...
 
 
@@ -322,8 +324,10 @@ class Traced:
         term = terms.choice(condition.truth(), self.lift(yes).term, self.lift(no).term)
         return Traced(self.run, term, True, condition.mask)
 
-    def through_curve(self, spline: Any) -> "Traced":
-        term = Term(f"{self.run.name_of(spline)}({self.term.text})")
+    def through_curve(self, curve: Curve, order: int = 0) -> "Traced":
+        """The curve's value here, or its derivative of some order."""
+        arguments = f"{self.term.text}, {order}" if order else self.term.text
+        term = Term(f"{self.run.name_of(curve)}({arguments})")
         return Traced(self.run, term, True, self.mask)
 
 
