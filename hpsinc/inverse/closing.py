@@ -19,9 +19,10 @@ _ASIDE = Fraction(31, 64)  # of the width: two probes so far to each side of a r
 _SHARE = 16  # the error that is asked of a probe is this much below its excess
 _FLATTEST = 5  # the highest order of a root; its probes need so many times the digits
 _CLEAR = 3  # in doubles the width is this many errors of a probe, so that both sides have signs
-# The excess of a level that is continuous, even as a sixth root, falls by the second factor while a
-# crossing narrows by the first.
-_NARROW, _FALLEN = Fraction(1, 10**12), Fraction(1, 100)
+_NARROW = Fraction(1, 10**12)  # a relative width from which a steep rise is taken for a jump
+# While a crossing narrows by the first factor, the rise of a level that is continuous, even as a
+# sixth root, falls by the second.
+_NARROWED, _FALLEN = 10**4, 3
 
 
 class Closing:
@@ -33,13 +34,13 @@ class Closing:
         self._objective, self._digits, self._span = objective, digits, span
         self._low, self._high = crossing
         self._probes = list(crossing)
-        self._first_width, self._first_rise = self._width, self._rise
+        self._history = [(self._width, self._rise)]
         self._blur = Fraction(0)  # the least width that doubles can resolve, once that shows
 
     def root(self) -> tuple[Fraction, Fraction]:
         """Bounds on it."""
-        self._objective.scale = power_of_two_below(self._first_rise)
-        moves = [self._width] * 2
+        self._objective.scale = power_of_two_below(min(abs(p.excess) for p in self._probes))
+        moves = [first := self._width] * 2
         while self._width > (final := self._final_width()):
             x, width = self._interpolated(final)
             if x is None or 2 * self._move(x) > moves[-2]:
@@ -55,9 +56,10 @@ class Closing:
                 self._low = probe
             else:
                 self._high = probe
-            if self._width < _NARROW * min(self._size(), self._first_width) and self._has_jump():
-                raise self._jump()
-        if self._has_jump() or not (self._low.measured and self._high.measured):
+            self._history.append((self._width, self._rise))
+            if self._width < _NARROW * min(self._size(), first) and self._has_jump():
+                break
+        if self._has_jump():
             raise self._jump()
         return self._low.x, self._high.x
 
@@ -90,7 +92,8 @@ class Closing:
     def _interpolated(self, final: Fraction) -> tuple[Fraction | None, Fraction]:
         """A point just beside the root, toward the farther bound; and the width it aims for."""
         low, high = self._low.x, self._high.x
-        if (root := _root_through(self._probes)) is None or not low <= root <= high:
+        best = min(self._low, self._high, key=lambda bound: abs(bound.excess))
+        if (root := _root_through(self._probes, best.x)) is None or not low <= root <= high:
             return None, final
         move = min(abs(root - probe.x) for probe in self._probes)
         progress = min(move / self._size(), _FIRST_PROGRESS)
@@ -116,25 +119,26 @@ class Closing:
         return abs(near.excess / (near.x - probe.x))
 
     def _has_jump(self) -> bool:
-        """Whether the excess has stayed large, or the level is lost on the side where it is low."""
-        bounds = self._low, self._high
-        noise = _SHARE * sum(bound.error for bound in bounds)
-        stayed = self._rise > _FALLEN * self._first_rise + noise and not self._blur
-        return stayed or any(bound.sign < 0 and not bound.measured for bound in bounds)
+        """Whether the rise has stopped falling with the width, or has no measure."""
+        low, high = self._low, self._high
+        earlier = [rise for width, rise in self._history if width > _NARROWED * self._width]
+        rise = self._rise - _SHARE * (low.error + high.error)
+        stayed = bool(earlier) and _FALLEN * rise > earlier[-1]
+        return stayed or not (low.measured and high.measured)
 
     def _jump(self) -> InputError:
         objective, low, high = self._objective, self._low.x, self._high.x
         where = objective.at(Fraction(0) if low <= 0 <= high else low)
         return InputError(
             f"level {objective.index} does not pass through {objective.aim}: near {where} it jumps "
-            "past it, or enters or leaves the continuous spectrum"
+            "past it" + ", or meets the continuous spectrum" * objective.has_threshold
         )
 
 
-def _root_through(probes: list[Probe]) -> Fraction | None:
-    """By Neville's scheme, on the probes of least excess that differ by more than their errors."""
+def _root_through(probes: list[Probe], x: Fraction) -> Fraction | None:
+    """By Neville's scheme, on the probes nearest to x that differ by more than their errors."""
     chosen: list[Probe] = []
-    for probe in sorted((p for p in probes if p.measured), key=lambda p: abs(p.excess)):
+    for probe in sorted((p for p in probes if p.measured), key=lambda p: abs(p.x - x)):
         if all(abs(probe.excess - other.excess) > probe.error + other.error for other in chosen):
             chosen.append(probe)
     values, roots = ([p.excess for p in chosen[:_POINTS]], [p.x for p in chosen[:_POINTS]])

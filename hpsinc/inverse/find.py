@@ -85,7 +85,7 @@ def find_parameter(
     target, (a, b) = _target_text(value), _ends(bracket, working)
     with time_limit(timeout):
         given = _arguments(problem, keywords)
-        objective = Objective(given, name, index, target, working, backend)
+        objective = Objective(given, name, index, target, backend == "float64")
         scan = Scan(objective, a, b, working)
         span = b - a if a <= 0 <= b else min(abs(a), abs(b))
         lower, upper = Closing(objective, scan.crossing(), working, span).root()

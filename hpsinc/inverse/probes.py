@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 from hpsinc.backends.choice import DOUBLE_DIGITS
 from hpsinc.backends.precision import ball_to_fraction, bits_for, to_fraction
 from hpsinc.effort import default_allowance
-from hpsinc.errors import ConvergenceError, InputError, NoSuchEigenvalueError
+from hpsinc.errors import ConvergenceError, InputError
 from hpsinc.estimates import LEAST_DIGITS
 from hpsinc.expressions.evaluation import accurate_constant, compared
 from hpsinc.expressions.tree import ZERO, Expr
 from hpsinc.problem.analysis import analyse
 from hpsinc.problem.derived import raised, zero_energy
 from hpsinc.problem.statement import Problem, parsed, quiet_problem
-from hpsinc.problem.straightening import levels_equation
+from hpsinc.problem.straightening import straightened
 from hpsinc.sinc.auxiliary import extent_of_wells, has_endless_levels
 from hpsinc.solver.request import answer
 from hpsinc.solver.solver import PATIENCE
@@ -45,27 +45,20 @@ class Objective:
     ----------
     doubles : bool
         Whether probes are held to doubles, by the backend or by a function that returns them.
+    has_threshold : bool
+        Whether any probe has met a continuous spectrum, so that the level may not exist.
     scale : Fraction
-        The size of the excess across the bracket, once that is known. A solve counts significant
-        digits, so a smaller target is raised by this much, and all the levels with it.
+        The size of the excess around the root, once that is known. A solve counts significant
+        digits, so a smaller target is raised by about this much, and all the levels with it.
     """
 
     def __init__(
-        self,
-        arguments: dict[str, Any],
-        name: str,
-        index: int,
-        target: str,
-        digits: int,
-        backend: str,
+        self, arguments: dict[str, Any], name: str, index: int, target: str, doubles: bool
     ) -> None:
         self._arguments, self.name, self.index, self.target = arguments, name, index, target
-        self._digits, self.doubles, self.scale = digits, backend == "float64", Fraction(0)
-        self._to_threshold = True if target == THRESHOLD else None  # None until the first probe
-
-    @property
-    def aim(self) -> str:
-        return "the threshold" if self._to_threshold else self.target
+        self.aim = "the threshold" if target == THRESHOLD else target
+        self.doubles, self.has_threshold, self.scale = doubles, False, Fraction(0)
+        self._extent = ZERO, Fraction(1)  # of the last wells seen, for a probe that has none
 
     def at(self, x: Fraction) -> str:
         return f"{self.name} = {float(x):.{_QUOTED_DIGITS}g}"
@@ -76,7 +69,10 @@ class Objective:
         params = (given if self.name in given else {self.name: "", **given}) | {self.name: value}
         problem = quiet_problem(**self._arguments | {"params": params})
         if self.name in parsed(problem).unused:
-            raise InputError(f"the problem does not use the parameter {self.name}")
+            raise InputError(
+                f"the problem does not use the parameter {self.name}, which must stand in a text; "
+                "a Python function cannot take it"
+            )
         return problem
 
     def probe(self, x: Fraction, tolerance: Fraction | None = None) -> Probe:
@@ -89,51 +85,39 @@ class Objective:
             raise
 
     def _probe(self, problem: Problem, x: Fraction, tolerance: Fraction | None) -> Probe:
-        target = (
-            ZERO if self.target == THRESHOLD else parsed(problem).constant("value", self.target)
-        )
-        solved = problem
         with default_allowance(PATIENCE):
-            if self._to_threshold is None:  # a user may give the threshold by its value
-                threshold = levels_equation(problem).threshold
-                self._to_threshold = bool(threshold and not compared(threshold, target))
-            if self._to_threshold:
-                if not (other := _zero_energy(problem)):
-                    return Probe(x, Fraction(-1), Fraction(0), measured=False)
-                solved, target = other, ZERO
-        shift, digits = Fraction(0), None
+            if not (posed := self._posed(problem)):
+                return Probe(x, Fraction(-1), Fraction(0), measured=False)
+        (solved, target), shift, digits = posed, Fraction(0), None
         if tolerance:
             size = abs(ball_to_fraction(accurate_constant(target)))
             shift = 2 * self.scale if size < self.scale else shift
             digits = max(decimals.decade((size + shift) / tolerance + 1) + 1, LEAST_DIGITS)
-        try:
-            backend = "mpmath" if digits else "float64"
-            (level,) = answer(raised(solved, shift), [self.index], digits, backend, False)
-        except NoSuchEigenvalueError:
-            # By the min–max principle, a level that has joined the continuum is at its threshold.
-            threshold = levels_equation(problem).threshold
-            assert threshold is not None
-            return Probe(x, *_exactly(threshold - target, DOUBLE_DIGITS), measured=False)
-        if self._digits <= DOUBLE_DIGITS:  # for more, a solve refuses such a function by name
-            self.doubles |= any(function.has_rounded for function in parsed(problem).sampled)
-        aim, doubt = _exactly(target, digits or DOUBLE_DIGITS)
-        return Probe(x, to_fraction(level.value) - shift - aim, to_fraction(level.error) + doubt)
+        backend = "mpmath" if digits else "float64"
+        (level,) = answer(raised(solved, shift), [self.index], digits, backend, False)
+        self.doubles |= any(function.has_rounded for function in parsed(problem).sampled)
+        aim = accurate_constant(target, 2 * bits_for(digits or DOUBLE_DIGITS))
+        excess = to_fraction(level.value) - shift - ball_to_fraction(aim)
+        return Probe(x, excess, to_fraction(level.error) + ball_to_fraction(aim.rad()))
 
-
-def _zero_energy(problem: Problem) -> Problem | None:
-    """None if the problem has infinitely many levels, so that this one is surely bound."""
-    equation = analyse(problem, allow_float=True)
-    if not equation.threshold:
-        raise InputError("the problem has no continuous spectrum, and so no threshold to reach")
-    if has_endless_levels(equation):
-        return None
-    return zero_energy(problem, equation, *extent_of_wells(equation))
-
-
-def _exactly(constant: Expr, digits: int) -> tuple[Fraction, Fraction]:
-    """A value and its error, which is far below so many digits."""
-    ball = accurate_constant(constant, 2 * bits_for(digits))
-    return ball_to_fraction(ball), ball_to_fraction(ball.rad())
+    def _posed(self, problem: Problem) -> tuple[Problem, Expr] | None:
+        """What to solve, and the target of its level; None if any level is below the target."""
+        target = (
+            None if self.target == THRESHOLD else parsed(problem).constant("value", self.target)
+        )
+        straight = straightened(problem, allow_float=True)
+        is_discrete = straight and not straight.equation.threshold  # it may have no analysis in x
+        equation = None if is_discrete else analyse(problem, allow_float=True)
+        if not (equation and equation.threshold):
+            if not target:
+                raise InputError("the problem has no continuous spectrum, and so no threshold")
+            return problem, target
+        self.has_threshold, target = True, target or equation.threshold
+        above = compared(target, equation.threshold)
+        if above > 0 or (above == 0 and has_endless_levels(equation)):
+            return None
+        self._extent = extent_of_wells(equation, target) or self._extent
+        return zero_energy(problem, equation, target, *self._extent), ZERO
 
 
 def power_of_two_below(size: Fraction) -> Fraction:

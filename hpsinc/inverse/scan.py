@@ -4,7 +4,7 @@ import itertools
 from fractions import Fraction
 
 from hpsinc.errors import ConvergenceError, HpsincError, InputError, OutOfTimeError
-from hpsinc.inverse.probes import Objective, Probe, off_grid
+from hpsinc.inverse.probes import THRESHOLD, Objective, Probe, off_grid
 
 _CELLS = 8  # of the first look; two crossings within one of them go unseen
 _WIDE = 16  # a ratio of the ends above which the cells are equal in the logarithm
@@ -50,10 +50,11 @@ class Scan:
     def no_root(self) -> HpsincError:
         objective, (a, b) = self._objective, self._ends
         signed = [probe for x, probe in self._probes.items() if probe.sign and a <= x <= b]
-        state = "is below it"
-        if all(probe.sign > 0 for probe in signed):
-            state = "is not bound" if objective.aim == "the threshold" else "is above it"
-        if not all(probe.measured for probe in signed) and objective.aim != "the threshold":
+        is_high = all(probe.sign > 0 for probe in signed)
+        state = "is above it" if is_high else "is below it"
+        if objective.target == THRESHOLD:
+            state = "is not bound" if is_high else "is bound"
+        elif objective.has_threshold and (is_high or not all(p.measured for p in signed)):
             state += ", or does not exist,"
         message = (
             f"level {objective.index} does not reach {objective.aim} between {objective.at(a)} and "

@@ -33,17 +33,22 @@ def raised(problem: Problem, shift: Fraction) -> Problem:
     return _derived(problem, lambda p, q, w: [p, q + shift * w, w]) if shift else problem
 
 
-def zero_energy(problem: Problem, equation: Equation, centre: Expr, length: Fraction) -> Problem:
-    """Its level k is negative if and only if the problem has a level k below its threshold Λ.
+def zero_energy(
+    problem: Problem,
+    equation: Equation,
+    energy: Expr,
+    centre: Expr = ZERO,
+    length: Fraction = Fraction(1),
+) -> Problem:
+    """Its level k is negative if and only if the problem has a level k below an energy E.
 
-    It is -(p·u')' + (q - Λw)·u = μ·w̃·u. Both counts are the dimension of the largest space on which
-    ∫p·u'² + (q - Λw)·u² is negative, whatever the positive weight. This w̃ fades beyond `length`
-    from `centre`, so that the spectrum is discrete and μ passes through 0 with a slope.
+    It is -(p·u')' + (q - Ew)·u = μ·w̃·u, for an E no higher than the threshold. Both counts are the
+    dimension of the largest space on which ∫p·u'² + (q - Ew)·u² is negative, whatever the weight.
+    This w̃ fades beyond `length` from `centre`, so that every level μ exists, and none is drawn
+    toward a continuum. It makes μ a pure number.
     """
-    threshold = equation.threshold
-    assert threshold is not None
-    fade = fading(centre, length)
-    other = _derived(problem, lambda p, q, w: [p, q - threshold * w, p * fade])
+    fade = fading(centre, length) / length**2
+    other = _derived(problem, lambda p, q, w: [p, q - energy * w, p * fade])
     parsed(other).left, parsed(other).right = threshold_conditions(equation)
     return other
 

@@ -59,7 +59,7 @@ class Tally:
             near = [*self._values, ball_to_fraction(accurate_constant(threshold, self._bits))]
             self._prove_count(self._prover, threshold - margin, self._stop, near)
         elif threshold:
-            self._prove_count(self._zero_energy_prover(), ZERO, self._stop, [])
+            self._prove_count(self._zero_energy_prover(threshold), ZERO, self._stop, [])
         elif upper:
             self._prove_count(self._prover, upper, self._stop, self._values)
         else:
@@ -76,9 +76,9 @@ class Tally:
     def _prover(self) -> Prover:
         return Prover(outline_of(self._problem, self._equation))
 
-    def _zero_energy_prover(self) -> Prover:
+    def _zero_energy_prover(self, threshold: Expr) -> Prover:
         """At μ = 0 the weight drops out of the equation, so any will serve."""
-        other = zero_energy(self._problem, self._equation, ZERO, Fraction(1))
+        other = zero_energy(self._problem, self._equation, threshold)
         try:
             return Prover(outline_of(other))
         except (InputError, ConvergenceError) as cause:

@@ -26,6 +26,7 @@ from hpsinc.sinc.planning.survey import Survey
 _ROUGH_ACCURACY = 30.0  # thirteen digits, about what a count in doubles can use
 _WELL_EDGE = 0.01  # empirical: a well ends where K is this share of its least value
 _MOST_LOG_LENGTH = 300  # e^300 is 2e130, inside the range of a survey
+_NEAR_HALF = Fraction(252, 509)  # for rounding that does not switch at a round number
 _CENTRE_GRID = 4  # places for a centre in each length
 _FADING_POWER = 3  # the first whole power past 2, at which w̃/p would still leave a continuum
 
@@ -51,40 +52,43 @@ def has_endless_levels(equation: Equation) -> bool:
     return False
 
 
-def extent_of_wells(equation: Equation) -> tuple[Expr, Fraction]:
-    """A centre, and a length from it that takes in the joints and the wells below the threshold.
+def extent_of_wells(equation: Equation, energy: Expr) -> tuple[Expr, Fraction] | None:
+    """A centre, and a length from it that takes in the joints and the wells below an energy.
 
-    The length is a power of 2, so that it seldom changes with a parameter.
+    With neither, it is the length over which solutions decay; and with no such length, None.
+    Both are rounded, so that they seldom change with a parameter.
     """
-    assert equation.threshold is not None
     pieces, lengths = list(equation.pieces), [0.0]
     if not equation.has_bands:  # which cannot be surveyed, but whose rows end at joints
-        pieces = []
-        for profile in _surveyed(equation.shifted(equation.threshold)).profiles:
+        pieces, survey = [], Survey(equation.shifted(energy), _ROUGH_ACCURACY)
+        with contextlib.suppress(ConvergenceError):  # more samples only improve the weight
+            survey.search_wells(0.0)
+        for profile in survey.profiles:
             chart, parts, length = profile.piece.chart, [profile.piece], 0.0
             if not (chart.a and chart.b):
                 parts, length = _around_well(profile, equation.centre is not None)
             pieces, lengths = pieces + parts, [*lengths, length]
     places = [x for piece in pieces for x in (piece.chart.a, piece.chart.b) if x]
-    span = float(accurate_constant(places[-1] - places[0], 64))
-    size = Fraction(2) ** round(math.log2(span + max(lengths) or 1))
+    length = float(accurate_constant(places[-1] - places[0], 64)) + max(lengths)
+    if not length and equation.threshold and (weight := pieces[-1].weight).is_constant:
+        rate = float(accurate_constant((equation.threshold - energy) * weight, 64))
+        length = rate**-0.5 if rate > 0 else 0.0
+    if not length:
+        return None
+    size = Fraction(2) ** math.floor(math.log2(length) + _NEAR_HALF)
     middle = ball_to_fraction(accurate_constant((places[0] + places[-1]) / 2))
-    near = as_expr(round(middle / size * _CENTRE_GRID) * size / _CENTRE_GRID)
+    near = as_expr(math.floor(middle / size * _CENTRE_GRID + _NEAR_HALF) * size / _CENTRE_GRID)
     return pieces[0].chart.a or pieces[-1].chart.b or equation.centre or near, size
 
 
-def _surveyed(equation: Equation) -> Survey:
+def _with_faded_weight(equation: Equation) -> Equation:
     survey = Survey(equation, _ROUGH_ACCURACY)
     if survey.floor < 0:
         with contextlib.suppress(ConvergenceError):  # more samples only improve the weight
             survey.settled(survey.floor / 2, _ROUGH_ACCURACY)
             survey.energy_above(0, _ROUGH_ACCURACY)
-    return survey
-
-
-def _with_faded_weight(equation: Equation) -> Equation:
     pieces = []
-    for profile, ends in zip(_surveyed(equation).profiles, equation.ends, strict=True):
+    for profile, ends in zip(survey.profiles, equation.ends, strict=True):
         if any(end.threshold for end in ends):
             parts, length = _around_well(profile, equation.centre is not None)
             pieces += [_faded(part, Fraction(length or 1)) for part in parts]
