@@ -71,6 +71,8 @@ class SharedAnalysis:
         self.varies = dependence(self._symbols.values())
         self._problem = problem = with_constants(problem, {**fixed, **self._symbols})
         self.given = given = parsed(problem)
+        if not given.is_generic:
+            raise ConvergenceError("this equation must be reduced anew at each point")
         if given.sampled or curves_in(*given.coefficients(False)) or straightened(problem, False):
             raise ConvergenceError("only formulas in x can be bounded for a batch")
         stated = analyse(problem, bands=False)
@@ -134,9 +136,8 @@ class SharedAnalysis:
         yield from (b for _, b in self._robin_pairs())
         for place in (*given.declared, *(delta.place for delta in given.deltas)):
             yield from (place - end for end in (given.a, given.b) if end)
-        if isinstance(text := given.sources["q"], str) and any(
-            isinstance(node, Branch) and has_delta(node)
-            for node in walk(given.expression("q", text))
+        if isinstance(q := given.stated_q, Expr) and any(
+            isinstance(node, Branch) and has_delta(node) for node in walk(q)
         ):
             raise ConvergenceError("a delta under a condition may come and go")
         for piece in equation.pieces:

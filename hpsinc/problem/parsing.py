@@ -62,6 +62,8 @@ class Parsed:
         For p, q and w: the text, its `Trace` if it is a function or a curve, or else `Sampled`.
     deltas : tuple of Delta
         Those of q, in ascending order. `coefficients` has the rest of it.
+    stated_q : Expr or Sampled
+        With its deltas; or the tree of a whole equation.
     phase : Phase or None
         None unless the problem is periodic.
     unused, doubts : list of str
@@ -94,6 +96,7 @@ class Parsed:
         }
         self.interval_is_given = given["interval"] is not None
         self._read_coefficients(is_cell=given["phase"] is not None)
+        self.stated_q = self._coefficients["q"]
         self._separate_deltas(joined=given["phase"] is not None)
         self.left = self._condition("left", given["left"])
         self.right = self._condition("right", given["right"])
@@ -121,6 +124,11 @@ class Parsed:
     @property
     def declared_doubles(self) -> list[float]:
         return [float(accurate_constant(x)) for x in self.declared]
+
+    @property
+    def is_generic(self) -> bool:
+        """Whether its trees hold for other values of the nodes that are its parameters."""
+        return True
 
     def notes(self) -> list[str]:
         """What a result should say of how the statement was read."""

@@ -212,7 +212,7 @@ def with_constants(problem: Problem, constants: Mapping[str, Expr | str]) -> Pro
     """For analysis only: its trees have these nodes or texts as the values of some parameters."""
     given = DEFAULTS | problem.arguments()
     changed = Problem.__new__(Problem)
-    found = Parsed(given | {"params": given["params"] | dict(constants)})
+    found = type(parsed(problem))(given | {"params": given["params"] | dict(constants)})
     vars(changed).update(vars(problem), _parsed=found)
     return changed
 

@@ -350,10 +350,12 @@ class Spectrum(tabular.Exportable, Sequence[Eigenvalue]):
         return function.__wrapped__(*args, **kwargs)
 
     def _document(self) -> dict[str, Any]:
+        form = " ".join(parsed(self.problem).notes())
         return {
             "format": RESULT_FORMAT,
             "version": __version__,
             "problem": problem_record(self.problem),
+            **({"form": form} if form else {}),
             "digits": self.digits,
             "backend": self.backend,
             "eigenvalues": [level_record(level) for level in self],

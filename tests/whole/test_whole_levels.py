@@ -234,6 +234,17 @@ def test_an_operator_differentiates_u():
     assert abs(matrix[0, 0]) + abs(matrix[1, 0]) < 1e-13 < abs(matrix[0, 1])
 
 
+def test_sweeps_and_derivatives():
+    """Hermite's levels are g·n, and Laguerre's are n whatever its exponent."""
+    g = np.arange(8, 40) / 16
+    result = hpsinc.sweep("-y'' + g x y' = E y", {"g": g}, index=range(3), backend="float64")
+    assert (abs(result.values - np.outer(g, range(3))) <= result.errors).all()
+    (level,) = solve(
+        "x y'' + (a - g x) y' + λ y = 0", 2, interval=HALF_LINE, params={"a": 2, "g": 1}, digits=12
+    )
+    assert abs(level.derivative("g") - 2) < 1e-11 > abs(level.derivative("a"))
+
+
 def test_results_are_stored_audited_and_checked(tmp_path, capsys):
     mathieu = "y'' + (a - 2q cos(2x)) y = 0"
     problem = Problem(mathieu, eigenvalue="a", interval=(0, "pi"), params={"q": 1}, periodic=True)
@@ -246,6 +257,7 @@ def test_results_are_stored_audited_and_checked(tmp_path, capsys):
     assert run(["solve", mathieu, *options, "--param", "q=1", "--prove", "--format", "json"]) == 0
     (result := tmp_path / "result.json").write_text(capsys.readouterr().out)
     assert json.loads(result.read_text())["eigenvalues"][0]["value"] == "-0.455138604"
+    assert "q = 2*cos(2*x)" in json.loads(result.read_text())["form"]
     table = tmp_path / "table.jsonl"
     assert (
         run(["table", mathieu, *options, "--param", "q=0,1", "--workers", "1", "-o", str(table)])

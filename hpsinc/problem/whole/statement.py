@@ -14,12 +14,12 @@ from hpsinc.expressions.syntax.names import RESERVED, Scope
 from hpsinc.expressions.syntax.provisos import Proviso
 from hpsinc.expressions.syntax.tokens import NAME
 from hpsinc.expressions.syntax.writing import written
-from hpsinc.expressions.tree import Expr, Impulse, add
+from hpsinc.expressions.tree import Computed, Expr, Impulse, add, walk
 from hpsinc.problem.chart import Chart
 from hpsinc.problem.conditions import Condition
 from hpsinc.problem.deltas import placed
 from hpsinc.problem.parsing import ROLES, Parsed
-from hpsinc.problem.whole.domain import Domain
+from hpsinc.problem.whole.domain import Domain, is_smooth
 from hpsinc.problem.whole.reduction import Reduction
 from hpsinc.problem.whole.terms import Collector
 
@@ -57,6 +57,17 @@ class ParsedEquation(Parsed):
     @property
     def variable_name(self) -> str:
         return self._parser.variable or self.variable or "x"
+
+    @property
+    def is_generic(self) -> bool:
+        """Jumps, residues and limits are found for the present values only."""
+        form, own = (
+            self.reduction,
+            set(walk(*(v for v in self.params.values() if isinstance(v, Expr)))),
+        )
+        limits = (n for n in walk(self.left.ratio, self.right.ratio) if isinstance(n, Computed))
+        is_plain = not (form.substitution or form.deltas) and is_smooth(form.p * form.w + form.q)
+        return is_plain and own.issuperset(limits)
 
     def notes(self) -> list[str]:
         """The form that is solved."""
