@@ -2,7 +2,7 @@
 
 Read in this order: `run` is `hpsinc.sweep`; `grid` numbers the points; `family` states the problem
 at each, and gives the warnings; `points` solves them, together and then one by one; `result` is
-what the user gets.
+what the user gets. `precise` takes shared levels beyond the digits of a double.
 
 Terms
     axis      The values of one parameter.

@@ -13,16 +13,19 @@ from hpsinc.backends.threads import one_blas_thread
 from hpsinc.batch.settle import settle
 from hpsinc.effort import time_limit
 from hpsinc.errors import ConvergenceError, HpsincError, NoSuchEigenvalueError, OutOfTimeError
+from hpsinc.estimates import LEAST_DIGITS
 from hpsinc.problem.statement import Problem
 from hpsinc.sinc.rung import parity_of
 from hpsinc.sinc.split import PARITY_NAMES
 from hpsinc.solver.request import answer
 from hpsinc.solver.results import Eigenvalue
 from hpsinc.sweeps.family import Family, Point
+from hpsinc.sweeps.precise.groups import can_refine, with_digits
 
 _FEWEST_SHARED = 5  # points; a shared plan costs about as much as solving a few on their own
 _CHUNK_LEVELS = 25_000  # in doubles: a few seconds' work, of which the plan is a small part
 _MOST_CHUNK_POINTS = 2500
+_PRECISE_COST = 16  # of a level with more digits than a double has, against one in doubles
 _PARITY_CODES = {name: code for code, name in PARITY_NAMES.items()}
 
 
@@ -85,11 +88,14 @@ class LevelArrays(PicklesExactly):
         )
 
 
-def chunk_size(family: Family) -> int:
-    """How many points to solve together; 1 if they can share nothing."""
-    if family.prove or family.backend != "float64":
+def chunk_size(family: Family, most: int = _MOST_CHUNK_POINTS) -> int:
+    """How many points to solve together: `most` in doubles, or 1 if they can share nothing."""
+    digits = family.digits if family.backend != "float64" else None
+    cost = 1 if not digits or digits < LEAST_DIGITS else _PRECISE_COST
+    if family.prove or (cost > 1 and not can_refine(family.problem_at(family.valid), digits or 0)):
         return 1
-    return min(max(_CHUNK_LEVELS // (family.indices[-1] + 1), _FEWEST_SHARED), _MOST_CHUNK_POINTS)
+    points = min(_CHUNK_LEVELS // (family.indices[-1] + 1), most) // cost
+    return max(points, 2 * _FEWEST_SHARED)  # so that even the shortest chunk is shared
 
 
 def solve_together(family: Family, columns: Mapping[str, Sequence[str]]) -> LevelArrays:
@@ -101,9 +107,13 @@ def solve_together(family: Family, columns: Mapping[str, Sequence[str]]) -> Leve
     # Past the time of all its points a chunk is dropped, so that each may be judged alone.
     timeout = family.timeout and family.timeout * count
     with suppress(OutOfTimeError), one_blas_thread(), time_limit(timeout):
-        values, errors, symmetric = settle(
-            family.problem_at(family.valid), columns, family.indices, family.digits
-        )
+        request = family.problem_at(family.valid), columns, family.indices
+        if family.backend == "float64":
+            values, errors, symmetric = settle(*request, family.digits)
+        else:
+            assert family.digits
+            _, _, symmetric = doubles = settle(*request, None)
+            values, errors = with_digits(*request, family.digits, doubles)
         parities = np.outer(symmetric, [parity_of(index, True) for index in family.indices])
         levels.put(slice(None), values, errors, parities)
     return levels

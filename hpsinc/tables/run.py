@@ -35,7 +35,7 @@ from hpsinc.text.files import TABLE_FORMAT
 from hpsinc.version import __version__
 
 _REMOTE_WORKERS = 256  # that a user's executor is taken to have, so that a cluster is kept busy
-_MOST_CHUNK_POINTS = 250  # fewer than in a sweep, so that a table of a thousand has work for all
+_MOST_CHUNK_POINTS = 400  # fewer than in a sweep, to spread the work and to write rows sooner
 
 
 def table(
@@ -118,7 +118,7 @@ def _tasks(
     family: Family, grid: ParameterGrid, is_waiting: Callable[[int], bool]
 ) -> Iterator[Task]:
     """The chunks depend on the request alone, and not on the workers or on what is written."""
-    for chunk in grid.chunks(min(chunk_size(family), _MOST_CHUNK_POINTS)):
+    for chunk in grid.chunks(chunk_size(family, _MOST_CHUNK_POINTS)):
         if wanted := list(filter(is_waiting, chunk)):
             if len(chunk) > 1:
                 yield shared_rows, chunk, grid.columns(chunk), wanted

@@ -214,8 +214,10 @@ def test_a_dask_cluster_on_loopback(tmp_path):
         (executed,) = client.run(lambda dask_worker: dask_worker.state.executed_count).values()
     (message,) = run.communicate(timeout=60)[1].splitlines()
     assert (run.returncode, message.endswith("run again to resume")) == (3, True)
-    assert executed >= 4 + 3
-    assert next(iter(hpsinc.read_table(path)))["eigenvalues"][0]["value"] == "1." + "0" * 29
+    assert executed > 4
+    row = next(iter(hpsinc.read_table(path)))
+    exact = mpmath.nstr(mpmath.sqrt(row["point"] + 1), 30, strip_zeros=False)
+    assert row["eigenvalues"][0]["value"] == exact
 
 
 def test_workers_of_the_users_own_pool_do_not_keep_the_lock(tmp_path):
