@@ -3,7 +3,8 @@
 Read in this order: `audit` runs the whole; `listing` gets values and indices from the input, with
 `columns`, `names` and `strays`; `references` solves for the truth, and has the tolerance;
 `alignment` matches values to levels; `diagnosis` words what is wrong, with `conventions` and
-`drift`; `report` is the result. `doubles` is the separate audit of hpsinc's own float64 backend.
+`drift`; `coverage` says whether the list has all the levels; `report` is the result. `doubles` is
+the separate audit of hpsinc's own float64 backend.
 
 Terms
     claim       One of the values under audit, as it was written.

@@ -5,9 +5,10 @@ import itertools
 import logging
 import math
 from collections.abc import Iterable
-from typing import Any, Unpack, overload
+from typing import Any, Literal, Unpack, cast, overload
 
 from hpsinc.auditing.alignment import WIDEST_OFFSET
+from hpsinc.auditing.coverage import against_window, with_missing
 from hpsinc.auditing.diagnosis import Diagnosis
 from hpsinc.auditing.doubles import BackendReport, audit_doubles
 from hpsinc.auditing.listing import Index, Listing, read_listing
@@ -18,11 +19,14 @@ from hpsinc.effort import time_limit
 from hpsinc.errors import ConvergenceError, InputError
 from hpsinc.limits import MAX_DIGITS, MAX_INDEX, checked_integer
 from hpsinc.problem.arguments import Coefficient, Keywords
+from hpsinc.problem.edges import edges_of
 from hpsinc.problem.statement import Problem, as_problem
 from hpsinc.reading.numbers import Number
 from hpsinc.solver.request import answer, proved
 from hpsinc.solver.results import Spectrum
 from hpsinc.solver.rounded import RoundedConstants
+from hpsinc.solver.solve import window_asked
+from hpsinc.solver.window import Ranks
 from hpsinc.text import decimals
 
 _SPARE_DIGITS = 5  # of a reference, past the last digit that is judged
@@ -53,7 +57,8 @@ def audit(
     problem: Problem | Coefficient,
     values: Any,
     *,
-    index: Index = None,
+    index: Index | Literal["all"] = None,
+    within: Iterable[Any] | None = None,
     rtol: float | None = None,
     atol: float | None = None,
     prove: bool = False,
@@ -65,7 +70,8 @@ def audit(
     problem: Problem | Coefficient,
     values: Any = None,
     *,
-    index: Index = None,
+    index: Index | Literal["all"] = None,
+    within: Iterable[Any] | None = None,
     rtol: float | None = None,
     atol: float | None = None,
     prove: bool = False,
@@ -83,15 +89,19 @@ def audit(
         A list, an array, a mapping, a pandas object, a path, an open file, or pasted text. A float
         is judged as that exact number, and a decimal string against the digits it prints. Without
         values, hpsinc's own float64 backend is audited over a range of N, at the level `index`.
-    index : int or iterable of int, optional
+    index : int, iterable of int, or "all"; optional
         The index of the first value, or of each. By default those in the input, or 0, 1, 2, ….
+        "all" claims that they are every level below the continuous spectrum, so that a list which
+        stops short fails. Otherwise the report only notes that.
+    within : pair, optional
+        The same claim for the levels with a < λ < b. Values without indices start at the first.
     rtol, atol : float, optional
         A value passes if its error is at most atol + rtol·|λ|. With neither given, rtol is 1e-12,
         and a decimal must instead have every printed digit right, unless its 15 to 19 digits make
         it a double printed in full. A float32 may be off by one ulp, and a value that states its
         uncertainty by that. Without atol, a level at zero is judged against the spacing.
     prove : bool
-        Prove each reference value.
+        Prove each reference value, and the number of levels in a window.
     timeout : float, optional
         Seconds on the clock after which the whole audit gives up; `math.inf` for no limit. By
         default each solve has the counted allowance of `solve`.
@@ -100,9 +110,22 @@ def audit(
     """
     with time_limit(timeout):
         problem, tolerance = as_problem(problem, **keywords), Tolerance(rtol, atol)
+        within, labels = window_asked(index, within), cast(Index, index)
         if values is None:
-            return _audit_backend(problem, index, tolerance, prove)
-        return audit_listing(problem, listing_of(problem, values, index, column), tolerance, prove)
+            if within is not None:
+                raise InputError(
+                    'index "all" and within are claims about values, but none are given'
+                )
+            return _audit_backend(problem, labels, tolerance, prove)
+        if within is None:
+            listing = listing_of(problem, values, labels, column)
+            return with_missing(audit_listing(problem, listing, tolerance, prove))
+        edges = edges_of(problem, within)
+        window = Ranks(problem, None).within(edges)
+        listing = listing_of(problem, values, None, column, window.indices.start)
+        return against_window(
+            audit_listing(problem, listing, tolerance, prove), edges, window, prove
+        )
 
 
 def _audit_backend(
@@ -116,14 +139,16 @@ def _audit_backend(
     return audit_doubles(references, level, tolerance)
 
 
-def listing_of(problem: Problem, values: Any, index: Index, column: int | str | None) -> Listing:
-    """The values and their indices, by ascending index."""
+def listing_of(
+    problem: Problem, values: Any, index: Index, column: int | str | None, start: int = 0
+) -> Listing:
+    """The values and their indices, ascending. Where nothing gives those, they run from `start`."""
     listing = read_listing(values, column, labelled=index is None)
     if listing.other and not isinstance(index, Iterable):
-        first = checked_integer("index", index or 0, 0, MAX_INDEX)
+        first = checked_integer("index", index or start, 0, MAX_INDEX)
         if _start_at(listing.other.claims[:_COMPARED], first, problem):
             listing = listing.other
-    return listing.indexed(index)
+    return listing.indexed(start if index is None and not listing.labels else index)
 
 
 def _start_at(claims: list[Number], index: int, problem: Problem) -> bool:

@@ -26,8 +26,9 @@ _COPY = Fraction(1, 10)
 @dataclass(frozen=True)
 class Finding:
     """`kind` is "skipped", "duplicate", "spurious", "wrong index", "merged pair",
-    "counted from 1", "label offset", "convention" or "drift". `index` is the level or the value
-    concerned, if there is one; for a drift, the last before it that meets the tolerance.
+    "counted from 1", "label offset", "convention", "drift", "stops short" or "outside the window".
+    `index` is the level or the value concerned, if there is one; for a drift, the last before it
+    that meets the tolerance.
     """
 
     kind: str

@@ -12,6 +12,7 @@ from hpsinc.backends.precision import to_fraction
 from hpsinc.problem.records import problem_notes, problem_record
 from hpsinc.problem.statement import Problem
 from hpsinc.reading.numbers import DOUBLE_BITS, DOUBLE_PRINT_DIGITS, Number
+from hpsinc.solver.completeness import Completeness
 from hpsinc.solver.results import Eigenvalue
 from hpsinc.text import decimals, latex, tabular
 from hpsinc.version import __version__
@@ -115,6 +116,8 @@ class Report(tabular.Exportable):
     """`entries` has one `Entry` a value, and `findings` what is wrong with the list as a whole.
 
     `left_out` names each part of the input that has numbers, but neither values nor indices.
+    `missing` has the indices of the levels that lie past the end of the list, if they are finitely
+    many. They fail it only if it claims a window, which `completeness` then describes.
     A report is true if it passed.
     """
 
@@ -123,6 +126,8 @@ class Report(tabular.Exportable):
     findings: tuple[Finding, ...]
     _tolerance: Tolerance
     left_out: tuple[str, ...] = ()
+    missing: tuple[int, ...] = ()
+    completeness: Completeness | None = None
 
     def __bool__(self) -> bool:
         return self.passed
@@ -143,6 +148,8 @@ class Report(tabular.Exportable):
             "entries": [_record(entry) for entry in self.entries],
             "findings": [asdict(finding) for finding in self.findings],
             "left_out": list(self.left_out),
+            "missing": list(self.missing),
+            "completeness": self.completeness and self.completeness.record(),
         }
 
     @property
@@ -191,6 +198,13 @@ class Report(tabular.Exportable):
                 f"{NOT_AUDITED}: the {len(rest)} values from index {rest[0]} on, since those "
                 "before them have stopped meeting the tolerance"
             )
+        if self.missing and not self.completeness:
+            notes.append(
+                f"note: the list stops short, without {named_levels(self.missing)} of those below "
+                'the continuous spectrum; index="all" (--index all) would fail it for that'
+            )
+        if self.completeness and not self.findings:
+            notes.append(str(self.completeness))
         total = f"the {len(self.entries) - len(rest)} audited" if rest else len(self.entries)
         verdict = (
             f"{'PASSED' if self.passed else 'FAILED'}: {good} of {total} values meet "
@@ -198,6 +212,11 @@ class Report(tabular.Exportable):
             f"{', but see the findings above' if self.findings else ''}."
         )
         return ["", *notes, *(f"{f.kind}: {f.message}" for f in self.findings), verdict]
+
+
+def named_levels(indices: tuple[int, ...]) -> str:
+    """Of consecutive indices."""
+    return f"levels {indices[0]} to {indices[-1]}" if indices[1:] else f"level {indices[0]}"
 
 
 def _record(entry: Entry) -> dict[str, Any]:

@@ -105,8 +105,10 @@ def audit(
         ),
     ] = None,
     index: Annotated[
-        str | None, typer.Option(help="The first value's index, or each one's.")
+        str | None,
+        typer.Option(help="The first value's index, or each one's; or all, to miss none."),
     ] = None,
+    within: Within = None,
     rtol: Tolerance = None,
     atol: Tolerance = None,
     column: Column = None,
@@ -120,13 +122,14 @@ def audit(
     must have every digit right.
     """
     values = None if file is None else o.file_content(file)
-    indices = None if index is None else o.index_list(index)
+    indices = _indices(index)
     with activity():
         problem = options.problem(q)
         report = hpsinc.audit(
             problem,
             values,
             index=_first_or_each(indices),
+            within=within,
             rtol=rtol,
             atol=atol,
             prove=prove,
@@ -247,7 +250,7 @@ def plot(
     kinds = figure.canvas.get_supported_filetypes()
     if output.suffix[1:].lower() not in kinds:
         raise InputError(f"the name of the picture must end in one of: {', '.join(kinds)}")
-    ax, indices = figure.subplots(), None if index is None else o.index_list(index)
+    ax, indices = figure.subplots(), _indices(index)
     if convergence and (audit or len(indices or ()) > 1):
         raise InputError("--convergence plots one level, and does not go with --audit")
     _warn_unused("without --convergence", {"digits": not convergence and digits})
@@ -298,12 +301,12 @@ def _indices(text: str | None) -> Any:
     return "all" if text.strip().lower() == "all" else o.index_list(text)
 
 
-def _first_or_each(indices: list[int] | None) -> int | list[int] | None:
+def _first_or_each(indices: Any) -> Any:
     """To an audit, a single index is that of the first value."""
     return indices[0] if indices and len(indices) == 1 else indices
 
 
-def _levels_to_plot(problem: "hpsinc.Problem", indices: list[int] | None) -> "hpsinc.Spectrum":
+def _levels_to_plot(problem: "hpsinc.Problem", indices: Any) -> "hpsinc.Spectrum":
     try:
         return hpsinc.solve(problem, indices or range(_DEFAULT_PLOT_LEVELS), digits=12)
     except hpsinc.NoSuchEigenvalueError as error:

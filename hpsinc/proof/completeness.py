@@ -26,17 +26,22 @@ _EDGE_DIGITS = (
 
 
 class Tally:
-    """Proves that some consecutive levels, given by index with rough values, are all in a window.
+    """Proves that a window holds the levels of some indices, and no other.
 
-    `first` is the number of levels below the window, and `digits` are those of the levels.
+    `values` are those of any of the levels, and `digits` their digits. Both only set the precision.
     Each method returns only if it has a proof, and else raises `ProofError`.
     """
 
     def __init__(
-        self, problem: Problem, edges: Edges, first: int, values: list[Fraction], digits: int | None
+        self,
+        problem: Problem,
+        edges: Edges,
+        indices: range,
+        values: list[Fraction],
+        digits: int | None,
     ) -> None:
         self._problem, self._edges, self._values = problem, edges, values
-        self._first, self._stop = first, first + len(values)
+        self._first, self._stop = indices.start, indices.stop
         self._bits = bits_for(2 * ((digits or 0) + _EDGE_DIGITS))
         self._equation = analyse(problem)
 

@@ -79,9 +79,10 @@ def _check_complete(
 ) -> tuple[str, ...]:
     if not window.proved:
         raise ProofError("it has no proof; solve with --prove")
-    if [c.index for c in claims] != list(range(window.first, window.first + len(claims))):
+    indices = range(window.first, window.first + len(claims))
+    if [c.index for c in claims] != list(indices):
         raise ProofError(f"the indices do not run on from {window.first} without a gap")
-    tally = Tally(problem, window.edges, window.first, [c.value for c in claims], digits)
+    tally = Tally(problem, window.edges, indices, [c.value for c in claims], digits)
     tally.prove_lower()
     tally.prove_upper(window.margin)
     if window.margin and tally.threshold:

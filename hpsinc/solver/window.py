@@ -61,7 +61,7 @@ def levels_within(
 def proved_complete(
     problem: Problem, edges: Edges, claim: Completeness, values: list[Fraction], digits: int | None
 ) -> Completeness:
-    """The claim as a theorem. `values` are its levels, roughly.
+    """The claim as a theorem. `values` are any of its levels, ascending, which set the scale.
 
     A count at the threshold cannot be decided if a solution there is bounded, as it is for
     -12sech(x)^2. It is then taken a margin below, which is 10^-digits of the last binding energy.
@@ -72,7 +72,7 @@ def proved_complete(
         return claim
     digits, margin = digits or DEFAULT_DIGITS, None
     try:
-        tally = Tally(problem, edges, claim.indices.start, values, digits)
+        tally = Tally(problem, edges, claim.indices, values, digits)
         tally.prove_lower()
         if not (threshold := tally.threshold):
             tally.prove_upper()
@@ -128,27 +128,33 @@ class Ranks:
         threshold = self._equation.threshold
         return bool(threshold and compared(energy, threshold) >= 0)
 
+    def finite_count(self) -> int | None:
+        """The number of levels below the continuous spectrum; None if they are infinitely many."""
+        with default_allowance(PATIENCE):
+            if not self._equation.threshold or has_endless_levels(self._equation):
+                return None
+            if not self._equation.has_bands:
+                self._count, self._borderline = self._census.total()
+        if self._equation.has_bands:  # which have no census, but are counted to deny a level
+            self._include([_MOST_LEVELS])
+        return int(min(self._count, _MOST_LEVELS + 1))
+
     def _total(self) -> int:
-        """The number of levels below the continuous spectrum, which must be finite."""
-        advice = "ask for them by index, or give within=(a, b) (--within)"
+        count, advice = self.finite_count(), "ask by index, or give within=(a, b) (--within)"
         if not self._equation.threshold:
             raise InputError(
                 "there are infinitely many levels, since the problem has no continuous spectrum; "
                 f"{advice} with a finite b"
             )
-        with default_allowance(PATIENCE):
-            if has_endless_levels(self._equation):
-                raise InputError(
-                    "there are infinitely many levels, as there are under a Coulomb tail: they "
-                    f"accumulate at the continuous spectrum, which {self._census.threshold_text}; "
-                    f"{advice} with b below that"
-                )
-            if not self._equation.has_bands:
-                self._count, self._borderline = self._census.total()
-        self._include([_MOST_LEVELS] if self._equation.has_bands else [])  # its denial counts them
-        if self._count > _MOST_LEVELS:
+        if count is None:
+            raise InputError(
+                "there are infinitely many levels, as there are under a Coulomb tail: they "
+                f"accumulate at the continuous spectrum, which {self._census.threshold_text}; "
+                f"{advice} with b below that"
+            )
+        if count > _MOST_LEVELS:
             raise _too_many()
-        return int(self._count)
+        return count
 
     def _below(self, edges: list[Expr]) -> list[int]:
         guesses = list(map(self._suggested, edges))
