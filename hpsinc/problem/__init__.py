@@ -13,7 +13,8 @@ found within the `horizon`; `ends`, which classifies each end by its `trends`; `
 exact test in `reflection`; and `path`. `features` looks for narrow wells, and `liouville` has the
 normal form. The rest serve one kind of problem each: `banding`, `bands` and `parts` long tables;
 `cell` and `magnitudes` periodic problems; `straightening` equations in log x; and `continuum`
-words what lies past the last level.
+words what lies past the last level. `edges` reads a window of energies, and `derived` makes other
+problems from the user's, such as the one that counts its levels below an energy.
 
 Terms
     role        "p", "q" or "w".

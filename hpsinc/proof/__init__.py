@@ -21,5 +21,5 @@ docs/proofs.md has the argument, and lists the modules that it rests on. Read th
 The other modules only propose, and the first ones check what they propose. `bracket` has the
 `Prover`, which takes hints from `outline` and `outlook`, precisions from `attempts`, and cuts from
 `cuts`. With the same shots, `finding` brackets a level and `narrowing` finds its digits; `results`
-and `labels` check a saved result.
+and `labels` check a saved result, and `completeness` proves that a list lacks no level.
 """

@@ -21,6 +21,8 @@ A call of `solve` goes through these, and they are best read in this order:
 With `prove=True`, a level that Taylor steps found is proved already, and `request.proved` proves
 any other afterwards. Either way the theorem is `proof.shots.encloses`: two counts in Arb's balls.
 
+For levels by energy, `window` first finds their indices, and `completeness` is what it claims.
+
 Beside these, `census` says whether a level exists, `rounded` warns of floats that stand for other
 numbers, `origin` notices a function that has changed, `eigenfunctions` leads from a level to
 `hpsinc.eigenfunctions`, and `discretization` shows the matrices.

@@ -362,7 +362,9 @@ class Spectrum(tabular.Exportable, Sequence[Eigenvalue]):
         } | ({"completeness": self.completeness.record()} if self.completeness else {})
 
     def _notes(self) -> list[str]:
-        return problem_notes(self.problem) + ([str(self.completeness)] if self.completeness else [])
+        # As a comment, so that its numbers are not read as levels when the text is audited.
+        claim = [f"# {self.completeness}"] if self.completeness else []
+        return problem_notes(self.problem) + claim
 
     def _caption(self) -> str:
         return repr(self.problem)
