@@ -25,7 +25,7 @@ from measuring import duration, publish, table
 POINTS, LEVELS, DIGITS = 1000, 10, 12
 CHECKED = slice(None, None, 111)  # the points that are also solved to 20 digits, the last included
 ALL = slice(None)
-MOST_MISSES = 10  # points at which pyslise may fall short; near-triple levels trouble it
+MOST_MISSES = 50  # points at which pyslise may fall short, since it can lose near-triple levels
 TOLERANCES = [10.0**-n for n in range(6, 15)]
 DECAY = 15.0  # powers of e by which the top level has fallen where pyslise's interval is cut
 DIRICHLET, NEUMANN = (0, 1), (1, 0)

@@ -86,9 +86,8 @@ class Route:
         largest: float,
     ) -> None:
         halves, lumps, is_lump = [], list[tuple[Any, ...]](), list[bool]()
-        self._runs: list[
-            tuple[slice, slice]
-        ] = []  # each leg's half cells: in a chain, and among all
+        # Where each leg's half cells lie: in a chain, and among all the half cells.
+        self._runs: list[tuple[slice, slice]] = []
         self.outer_log_r: dict[int, Any] = {}
         for n, cells in enumerate(legs):
             kept, tails = np.arange(len(cells)), {}
@@ -208,6 +207,12 @@ def _halves(cells: Cells, kept: Array, energies: tuple[Any, Any]) -> Array:
 def _lumped(cells: Cells, inward: Array, largest: float) -> tuple[int, tuple[Any, ...]]:
     """How many cells from an end inward make a lump; the logs of its ∫r, ∫w and |∫q|; ∫q's sign."""
     r, w, q = cells.integrals(inward)
+    # Sums of exponentials are slow, so cells that are too large each on its own are left out first.
+    alone = r[1] + np.maximum(q[1], w[1] + np.log(largest))
+    most = np.count_nonzero(
+        np.atleast_2d(np.maximum.accumulate(alone, -1) < _LUMP_ERROR).all(axis=0)
+    )
+    inward, r, w, q = (f[..., :most] for f in (inward, r, w, q))
     g = np.logaddexp(q, w + np.log(largest))
     running = sum(np.logaddexp.accumulate(np.logaddexp.reduce(f), axis=-1) for f in (r, g))
     is_small = np.atleast_2d(running < _LUMP_ERROR).all(axis=0)
@@ -222,9 +227,9 @@ def _lumped(cells: Cells, inward: Array, largest: float) -> tuple[int, tuple[Any
 
 def _roots(g: Array, half: Array, rate: Array) -> tuple[Array, Array]:
     """half ± rate, the roots of z² - 2·half·z - g, without cancellation."""
-    large = np.abs(half) + rate + 1e-300
-    small = g / large
-    return np.where(half > 0, large, small), np.where(half > 0, -small, -large)
+    large = np.abs(half) + 1e-300 + rate
+    small, rises = g / large, half > 0
+    return np.where(rises, large, small), -np.where(rises, small, large)
 
 
 def joined(chain: Array) -> tuple[Array, Array]:
