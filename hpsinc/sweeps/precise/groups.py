@@ -1,5 +1,6 @@
 """Levels to many digits for groups of neighbouring points, from the levels in doubles."""
 
+import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -25,15 +26,18 @@ from hpsinc.sinc.ascent import accuracy_for
 from hpsinc.sinc.ladder import Ladder
 from hpsinc.sinc.mesh import Mesh
 from hpsinc.solver.census import Census
+from hpsinc.solver.methods.sinc import sinc_seconds
+from hpsinc.solver.methods.taylor import taylor_forecast
 from hpsinc.sweeps.precise.meshes import RefinedLevels, finer_meshes, refined_levels
 from hpsinc.sweeps.precise.sampling import ExactPoints
 from hpsinc.text import decimals
 
 _MOST_DIGITS = 100  # the work on limbs grows as the square of the digits, and FLINT's more slowly
 _GROUP_POINTS, _FEWEST_POINTS = 32, 4  # a plan costs as much as refining a few points
-_GUARD_DIGITS = 9  # of the matrices, beyond those of a level, for the bound on rounding
+_GUARD_DIGITS = 13  # of the matrices, beyond those of a level, for the bound on rounding
 _NEAR_ZERO = 100  # times its error: a double so small does not say how many digits its level needs
 _PLANNING_SECONDS = 2.0  # nominal; a problem that takes longer gains little from sharing
+_GAIN = 4  # about how many times faster a mesh is solved in a stack than alone
 _DISTINCT = 1e-9  # of its size: a probe that is nearer to a point may not be generic
 
 
@@ -95,6 +99,16 @@ class _Wanted(NamedTuple):
     tolerances: Array
 
 
+class _MeshPair(NamedTuple):
+    """The finer mesh's levels at some points, with their errors; those that `holds` marks stand."""
+
+    meshes: tuple[Mesh, Mesh]
+    rows: Array
+    values: Array
+    errors: Array
+    holds: Array
+
+
 class _PreciseGroup:
     """Neighbouring points, analysed and planned at a probe among them as a `Group` is."""
 
@@ -121,31 +135,47 @@ class _PreciseGroup:
 
     def levels(self) -> Iterator[tuple[int, int, Ball, float]]:
         """The point, the column, the value and the error of each level that has its digits."""
-        rows, wanted = np.flatnonzero(self._analysis.holds(self._points)[:-1]), self._wanted
-        if not len(rows):
+        rows = np.flatnonzero(self._analysis.holds(self._points)[:-1])
+        if not len(rows) or self._is_cheaper_alone():
             return
+        # A plan may fall short, so one point finds the first two meshes that are worth trying.
         meshes = finer_meshes(self._ladder, self._accuracy)
-        coarse = self._refined(next(meshes), rows)
+        *_, last = self._comparisons(meshes, rows[[len(rows) // 2]])
+        for found in self._comparisons(itertools.chain(last.meshes, meshes), rows):
+            for i, row in enumerate(found.rows.tolist()):
+                columns, values = np.flatnonzero(found.holds[i]).tolist(), found.values[i]
+                # Levels closer than their errors may be swapped, and sorting stays within those.
+                order = sorted(columns, key=[value.mid() for value in values].__getitem__)
+                for column, moved in zip(columns, order, strict=True):
+                    yield row, column, values[moved], found.errors[i, [column, moved]].max()
+
+    def _is_cheaper_alone(self) -> bool:
+        """By Taylor steps, as for a few levels of a problem with several pieces."""
+        indices, digits = self._wanted.indices, self._wanted.digits
+        steps = taylor_forecast(self._ladder.equation, digits)(indices)
+        return _GAIN * steps < sinc_seconds(self._ladder, len(indices), digits)
+
+    def _comparisons(self, meshes: Iterator[Mesh], rows: Array) -> Iterator[_MeshPair]:
+        """Of each mesh with the next, at the points on which no two have agreed yet."""
+        wanted, before = self._wanted, next(meshes)
+        coarse = self._refined(before, rows)
         for mesh in meshes:
             fine, tolerances = self._refined(mesh, rows), wanted.tolerances[rows]
             with ball_precision(self._bits):
                 differ = np.abs((fine.values - coarse.values).astype(float))
                 drift = np.abs((fine.values - wanted.values[rows]).astype(float))
             is_refined = np.maximum(fine.errors, coarse.errors) < tolerances / 2
-            errors = SAFETY * differ + fine.errors + self._unseen(mesh, rows, fine)[:, None]
+            errors = SAFETY * differ + fine.errors
             is_done = (~is_refined | (errors <= tolerances)).all(axis=1)
+            errors += self._unseen(mesh, rows, fine)[:, None]
             # The count that bore out the double then bears out this level too.
-            holds = is_refined & is_done[:, None] & (drift <= wanted.errors[rows] + errors)
+            holds = is_refined & (errors <= tolerances) & (drift <= wanted.errors[rows] + errors)
             errors = np.maximum(errors, LEAST_ERROR * tolerances)
-            for i, row in enumerate(rows.tolist()):
-                columns = np.flatnonzero(holds[i]).tolist()
-                # Levels closer than their errors may be swapped, and sorting stays within those.
-                order = sorted(columns, key=[value.mid() for value in fine.values[i]].__getitem__)
-                for column, moved in zip(columns, order, strict=True):
-                    yield row, column, fine.values[i, moved], errors[i, [column, moved]].max()
+            yield _MeshPair((before, mesh), rows, fine.values, errors, holds & is_done[:, None])
             if is_done.all():
                 return
-            rows, coarse = rows[~is_done], RefinedLevels(*(f[~is_done] for f in fine))
+            rows, before = rows[~is_done], mesh
+            coarse = RefinedLevels(*(f[~is_done] for f in fine))
 
     def _refined(self, mesh: Mesh, rows: Array) -> RefinedLevels:
         exact = {symbol: [column[row] for row in rows] for symbol, column in self._exact.items()}
