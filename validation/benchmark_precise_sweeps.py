@@ -1,11 +1,10 @@
-"""Time sweeps at many digits against loops of `solve`, and check that they agree.
+"""Time sweeps at many digits against loops of `solve`, and rewrite that table in the docs.
 
-python validation/benchmark_precise_sweeps.py [--points N] [--publish]
+python validation/benchmark_precise_sweeps.py
 
-The loop solves every tenth point. Times are those of the processor.
+The loop solves every tenth point, which must agree with the sweep. Times are those of the processor.
 """
 
-import argparse
 import statistics
 import time
 
@@ -22,7 +21,7 @@ FAMILIES = {
     "Cornell": ("g*r - 2/r", (0.5, 2), {"interval": (0, "inf")}),
 }
 CASES = [(30, 1), (30, 10), (50, 1), (50, 10)]  # digits, and levels
-STRIDE = 10
+POINTS, STRIDE = 250, 10
 
 
 def ratio(family: tuple, points: int, digits: int, levels: int) -> float:
@@ -43,22 +42,14 @@ def ratio(family: tuple, points: int, digits: int, levels: int) -> float:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--points", type=int, default=250)
-    parser.add_argument("--publish", action="store_true", help="rewrite docs/benchmarks.md")
-    arguments = parser.parse_args()
     ratio(FAMILIES["Cornell"], STRIDE, 30, 1)  # for the imports
     ratios = {
-        name: [ratio(family, arguments.points, *case) for case in CASES]
-        for name, family in FAMILIES.items()
+        name: [ratio(family, POINTS, *case) for case in CASES] for name, family in FAMILIES.items()
     }
     ratios["the median"] = list(map(statistics.median, zip(*ratios.values(), strict=True)))
     header = ["family", *(f"{d} digits, {n} level{'s' * (n > 1)}" for d, n in CASES)]
-    text = table(header, [[name, *(f"{r:.1f}×" for r in row)] for name, row in ratios.items()])
-    if arguments.publish:
-        publish("benchmarks.md", "precise sweeps", text)
-    else:
-        print(text)
+    rows = [[name, *(f"{r:.1f}×" for r in row)] for name, row in ratios.items()]
+    publish("benchmarks.md", "precise sweeps", table(header, rows))
 
 
 if __name__ == "__main__":
