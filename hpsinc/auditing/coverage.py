@@ -7,7 +7,7 @@ from hpsinc.auditing.diagnosis import Finding
 from hpsinc.auditing.report import NOT_AUDITED, Report, named_levels
 from hpsinc.backends.precision import to_fraction
 from hpsinc.effort import allowance
-from hpsinc.errors import ConvergenceError
+from hpsinc.errors import HpsincError
 from hpsinc.problem.edges import Edges
 from hpsinc.solver.completeness import Completeness
 from hpsinc.solver.window import Ranks, proved_complete
@@ -48,7 +48,7 @@ def with_missing(report: Report) -> Report:
     """A list that begins at level 0 is told if it stops short of finitely many. It still passes."""
     levels = _levels_given(report)
     if 0 in levels:
-        with contextlib.suppress(ConvergenceError), allowance(_COUNTING_SECONDS):
+        with contextlib.suppress(HpsincError), allowance(_COUNTING_SECONDS):
             count = Ranks(report.problem, None).finite_count() or 0
             return replace(report, missing=tuple(range(max(levels) + 1, count)))
     return report

@@ -308,11 +308,14 @@ def _first_or_each(indices: Any) -> Any:
 
 def _levels_to_plot(problem: "hpsinc.Problem", indices: Any) -> "hpsinc.Spectrum":
     try:
-        return hpsinc.solve(problem, indices or range(_DEFAULT_PLOT_LEVELS), digits=12)
+        spectrum = hpsinc.solve(problem, indices or range(_DEFAULT_PLOT_LEVELS), digits=12)
     except hpsinc.NoSuchEigenvalueError as error:
         if indices or not isinstance(error.best, hpsinc.Spectrum):
             raise
         return error.best
+    if not spectrum:
+        raise HpsincError(f"there is nothing to plot. {spectrum.completeness}")
+    return spectrum
 
 
 @contextmanager

@@ -4,7 +4,8 @@ import itertools
 from fractions import Fraction
 
 from hpsinc.errors import ConvergenceError, HpsincError, InputError, OutOfTimeError
-from hpsinc.inverse.probes import THRESHOLD, Objective, Probe, off_grid
+from hpsinc.estimates import LEAST_DIGITS
+from hpsinc.inverse.probes import THRESHOLD, Objective, Probe, off_grid, power_of_two_below
 
 _CELLS = 8  # of the first look; two crossings within one of them go unseen
 _WIDE = 16  # a ratio of the ends above which the cells are equal in the logarithm
@@ -78,6 +79,7 @@ class Scan:
         try:
             probe = self._objective.probe(x)
             if not probe.sign and probe.error and not self._objective.doubles:
+                self._objective.scale = power_of_two_below(probe.error * 10**LEAST_DIGITS)
                 probe = self._objective.probe(x, probe.error / 10**self._digits)
         except OutOfTimeError:
             raise

@@ -43,7 +43,7 @@ class Tally:
         self._problem, self._edges, self._values = problem, edges, values
         self._first, self._stop = indices.start, indices.stop
         self._bits = bits_for(2 * ((digits or 0) + _EDGE_DIGITS))
-        self._equation = analyse(problem)
+        self._equation = analyse(problem, allow_float=True)
 
     @property
     def threshold(self) -> Expr | None:
@@ -70,8 +70,13 @@ class Tally:
         else:
             raise ProofError("the claim is false: the problem has infinitely many levels")
 
-    def reaches_threshold(self) -> bool:
-        """Whether the count is proved at the threshold itself. A critical problem's is not."""
+    def reaches_threshold(self, borderline: bool) -> bool:
+        """Whether the count is proved at the threshold itself. A critical problem's is not.
+
+        So it is not tried if a census was `borderline`. Bands have no census, and always seem so.
+        """
+        if borderline and not self._equation.has_bands:
+            return False
         with contextlib.suppress(ProofError):
             self.prove_upper()
             return True

@@ -42,7 +42,10 @@ def _rate(p: Expr, q: Expr, w: Expr) -> Fraction | None:
 def _growth(expr: Expr, side: int) -> float:
     """The power of x with which a function seems to grow; NaN if it cannot be evaluated."""
     with ball_precision(8 * _FAR):
-        near, far = (value_at(expr, arb((side, n))).abs_upper() for n in (_FAR, 2 * _FAR))
+        values = [value_at(expr, arb((side, n))) for n in (_FAR, 2 * _FAR)]
+        near, far = (value.abs_upper() for value in values)
         if not (near.is_finite() and far.is_finite()):
             return math.nan
+        if values[-1].contains(0) and log2_size(far) < -_FAR:
+            return -math.inf  # its terms cancel, as a potential's do with its own limit
         return log2_size(far / near) / _FAR if near > 0 else -math.inf

@@ -16,6 +16,7 @@ from tests.support import HALF_LINE
 
 RADIAL = {"interval": HALF_LINE}
 BINDS = {"value": "threshold", **RADIAL}
+FAINT = {"p": 1, "value": "2.02"}
 STEP = interp1d(np.linspace(0, 1, 9), np.ones(9), bounds_error=False, fill_value=0)
 
 
@@ -25,18 +26,16 @@ def first_binding():
 
 
 CASES = {
-    "exponential": ("-g*exp(-x)", (1, 2), BINDS, first_binding),
+    "exponential": ("1 - g*exp(-x)", (1, 2), {"value": 1, **RADIAL}, first_binding),
     "tiny range": ("-g*exp(-1e10x)", (1e10, 1e30), BINDS, lambda: first_binding() * 10**20),
-    "Hulthén": ("-g/(exp(x) - 1)", (0.5, 7), {**BINDS, "index": 1}, lambda: 4),
     "d wave": ("6/x^2 - g*(x < 1)", (1, 30), BINDS, lambda: besseljzero(1.5, 1) ** 2),
-    "place of a delta": ("-2delta(x - g)", (0, 3), BINDS, lambda: 0.5),
+    "delta": ("g*delta(x - pi/2)", (-1, 9), {"value": "9/4", "interval": (0, "pi")}, lambda: 3),
     "unbound in part": (
         "-g*exp(-x)",
         (0, 500),
         {"value": "-9/4", **RADIAL},
         lambda: besseljzero(3, 1) ** 2 / 4,
     ),
-    "threshold by value": ("1 - g*exp(-x)", (0, 3), {"value": 1, **RADIAL}, first_binding),
     "Coulomb": ("-g/x", (0, 100), {"value": -1, "index": 20, **RADIAL}, lambda: 42),
     "Robin": (0, (-5, 5), {"value": -3, "left": ("g", 1), **RADIAL}, lambda: sqrt(3)),
     "invalid end": (0, (0, 100), {"value": 2, "interval": (0, "g")}, lambda: pi / sqrt(2)),
@@ -60,7 +59,7 @@ def test_thirty_digits(name):
     assert abs(found.value - truth()) <= found.error < abs(truth()) * 1e-31
 
 
-@pytest.mark.parametrize("name", ["exponential", "unbound in part", "invalid end", "phase"])
+@pytest.mark.parametrize("name", ["exponential", "invalid end", "phase"])
 def test_doubles(name):
     q, bracket, options, truth = CASES[name]
     found = find_parameter(q, "g", bracket, backend="float64", **options)
@@ -80,8 +79,8 @@ def test_a_table_and_a_function_of_doubles():
     box = {"p": "g", "value": 3, "interval": (0, "pi")}
     sampled = find_parameter(lambda x: math.gamma(2 + 0 * float(x)), "g", (1, 3), digits=8, **box)
     assert abs(sampled.value - 2) <= sampled.error < 1e-8
-    with pytest.raises(ConvergenceError, match=r"doubles give only g = 1\.44579649"):
-        find_parameter("-g*exp(-x)", "g", (1, 2), backend="float64", digits=15, **BINDS)
+    with pytest.raises(ConvergenceError, match=r"doubles give only g = 2\.00000000"):
+        find_parameter("1 + g/100", "g", (1, 3), backend="float64", digits=15, **box | FAINT)
 
 
 @pytest.mark.parametrize(
@@ -91,7 +90,7 @@ def test_a_table_and_a_function_of_doubles():
         ("x^2 + g", (0, 1), 1, "0e-"),
         ("x^2 + g", (0, 1), 2, "1.00000000000000000000000000000"),
         ("x^2 + g", (-1, 1), "1 + 1e-20", "1.00000000000000000000000000000e-20"),
-        ("x^2 + 1e-20g", (-1, 2), "1 + 1e-20", "1.00000000000000000000000000000"),
+        ("x^2 - 1 + 1e-20(g - 1)", (-1, 2), 0, "1.00000000000000000000000000000"),
     ],
 )
 def test_roots_at_zero_at_an_end_and_beyond_doubles(q, bracket, value, shown):

@@ -38,6 +38,7 @@ def assert_levels(spectrum, first, truths):
         (BLOCH, (0.5, 2), 1, [9 / 16, 25 / 16]),
         (COULOMB, (-0.5, -0.05), 1, [-0.25, "-1/9", -0.0625]),
         (Problem("9exp(-2x) - 18exp(-x)"), (-3, 7), 1, [-2.25, -0.25]),
+        (Problem("9(1 - exp(-x))^2"), None, 0, [2.75, 6.75, 8.75]),
         (Problem("-2delta(x)"), None, 0, [-1]),
         (Problem("2delta(x)"), None, 0, []),
         (Problem(0, interval=HALF_LINE, left=(3, 1), right="dirichlet"), None, 0, [-9]),
@@ -159,7 +160,7 @@ def test_check_proves_a_list_complete_again():
 
 
 def test_check_names_the_margin_and_refuses_to_drop_it():
-    critical = proved_file("-2sech(x)^2", "--index", "all")
+    critical = proved_file("-delta(x - 1)", "--interval", 0, "inf", "--index", "all")
     assert "not checked: energies within 1.0e-12 of the threshold" in checked(critical)[1]
     critical["completeness"]["margin"] = None
     assert checked(critical)[0] == 1
