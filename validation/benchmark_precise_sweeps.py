@@ -2,7 +2,7 @@
 
 python validation/benchmark_precise_sweeps.py
 
-The loop solves every tenth point, which must agree with the sweep. Times are those of the processor.
+The loop solves every tenth point, which must agree with the sweep. Times are of the processor.
 """
 
 import statistics
