@@ -1,6 +1,6 @@
 """The error of each level at each point, from two meshes, and whether that will do."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from flint import arb
@@ -13,9 +13,8 @@ from hpsinc.estimates import DOUBLE_SAFETY, LEAST_DIGITS, counted_size
 # An error is never stated as less than this part of the last digit asked. A smaller one might rest
 # on a chance agreement, which among thousands of points is sure to occur.
 _LEAST_ERROR = 0.1
-_POOR_ERROR = (
-    1e-11  # against the level or its gap; a single solve samples in balls, and does better
-)
+# Against the level or its gap. A single solve samples in balls, and may do better than this.
+_POOR_ERROR = 1e-11
 _CLOSE = 1e-9  # of the levels' range; a less accurate level so near may cross the one in hand
 
 
@@ -32,16 +31,16 @@ class Comparison(NamedTuple):
 
 
 def compare(
-    coarse: Levels, fine: Levels, indices: list[int], blocks: int, digits: int | None
+    coarse: Levels, fine: Levels, indices: list[int], digits: int | None, unseen: Any = 0.0
 ) -> Comparison:
-    """The finer mesh's levels at ascending indices. Those of a block are `blocks` places apart."""
-    differ = np.abs(coarse.values - fine.values)
+    """The finer mesh's levels at ascending indices. `unseen` is a further error, by point."""
+    differ, blocks = np.abs(coarse.values - fine.values), fine.is_snapshot.shape[1]
     errors = _crossing(fine.values, DOUBLE_SAFETY * differ + fine.errors, blocks)[:, indices]
     steps = np.abs(fine.values[:, blocks:] - fine.values[:, :-blocks])
     gaps = np.minimum(steps, np.hstack([steps[:, :blocks], steps[:, :-blocks]]))[:, indices]
     # Levels closer than their errors may come out swapped.
     values = np.maximum.accumulate(fine.values[:, indices], axis=1)
-    errors += values - fine.values[:, indices]
+    errors += values - fine.values[:, indices] + np.reshape(unseen, (-1, 1))
     sizes, unit = np.abs(values), 10.0 ** -max(digits or 0, LEAST_DIGITS)
     errors = np.maximum(errors, _LEAST_ERROR * unit * sizes) + EPSILON * sizes
     tolerances = unit * (sizes if digits else np.maximum(sizes, gaps)) / 2

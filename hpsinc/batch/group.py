@@ -1,32 +1,28 @@
 """A group of points that tries to share one analysis, two meshes and one set of cells."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 
 import numpy as np
 
 from hpsinc.backends.protocol import Array
 from hpsinc.batch.analysis import SharedAnalysis
 from hpsinc.batch.comparison import compare
-from hpsinc.batch.meshes import Plan, Rung, plan
+from hpsinc.batch.meshes import plan
 from hpsinc.batch.opinion import borne_out
-from hpsinc.batch.points import Points
+from hpsinc.batch.pilots import choose_rungs
 from hpsinc.batch.symmetry import may_be_symmetric
 from hpsinc.batch.wells import is_covered, unseen_shift, x_at
 from hpsinc.effort import allowance
-from hpsinc.errors import ConvergenceError
 from hpsinc.problem.analysis import analyse
 from hpsinc.problem.statement import Problem, quiet_problem
 
-_GENERIC = 0.0371843  # of the way from the middle value to the next, where nothing is special
-_PILOTS = 5  # evenly spaced along each parameter
+# The probe lies so far from the middle value toward the next, where nothing is special. Each
+# further parameter has this part times an irrational power of 2, so that no two are alike.
+_GENERIC = 0.0371843
+_LEAST_STEP = 1e-7  # to that next value, against the middle one; far more than rounding
 _PLANNING_SECONDS = 2.0  # nominal; a problem that takes longer is not one for a batch
-# Nominal: one more plan, and one entry of a matrix at one point. They decide between a finer mesh
-# for a whole group and a plan for each part of it.
-_SECONDS_PER_PLAN, _SECONDS_PER_ENTRY = 0.04, 3e-8
-_ISOLATED = (
-    100  # meshes that differ so much more than allowed on both sides of a point agree by chance
-)
+# Where two meshes differ this many times too much on both sides of a point, they agree by chance.
+_ISOLATED = 100
 _POINTS_AT_ONCE = 500  # in the search for wells
 
 
@@ -46,22 +42,24 @@ class Group:
         self._numbers = {n: x for n, x in numbers.items() if (texts[n] != texts[n][0]).any()}
         self.probe: dict[str, float] = {}
         shares = []
-        for name, column in self._numbers.items():
+        for n, (name, column) in enumerate(self._numbers.items()):
             values, ranks = np.unique(column, return_inverse=True)
-            below, above = (
-                values[(len(values) - 1) // 2],
-                values[len(values) // 2 + len(values) % 2 * (len(values) > 1)],
-            )
-            self.probe[name] = float(below + _GENERIC * (above - below))
+            middle = values[(len(values) - 1) // 2 :][:2]
+            step = max(middle[-1] - middle[0], _LEAST_STEP * abs(middle[0])) or _LEAST_STEP
+            self.probe[name] = float(middle[0] + step * _GENERIC * 2 ** (n / np.pi % 1))
             shares.append(ranks / max(len(values) - 1, 1))
         self._shares = np.array(shares).T  # by point and parameter: its rank, from 0 to 1
 
     def halves(self, is_left: Array) -> list[Array]:
-        """The points left on each side of the probe, in the parameter that hinders most."""
+        """The points left on each side of the probe, in the parameter that hinders most.
+
+        If all are left, that is the one with the longest steps, which may be a whole number.
+        """
         if not is_left.any():
             return []
         distances = np.abs(self._shares - 0.5)
-        name = list(self.probe)[(distances[is_left].mean(axis=0) / distances.mean(axis=0)).argmax()]
+        usual = 1 if is_left.all() else distances.mean(axis=0)
+        name = list(self.probe)[(distances[is_left].mean(axis=0) / usual).argmax()]
         is_below = self._numbers[name] <= self.probe[name]
         return [is_left & is_below, is_left & ~is_below]
 
@@ -71,81 +69,43 @@ class Group:
         with allowance(_PLANNING_SECONDS):
             analysis = SharedAnalysis(self._problem, self.probe, fixed)
             shared = plan(analysis.equation, indices[-1])
-        points, probe = analysis.points(self._numbers), len(self._shares)
-        rows = np.flatnonzero(analysis.holds(points)[:probe])
-        coarse, fine, rows = self._rungs(shared, points, rows, indices, digits)
+        equation, points = shared.equation, analysis.points(self._numbers)
+        rows = np.flatnonzero(analysis.holds(points)[:-1])
+        coarse, fine, rows = choose_rungs(shared, points, rows, self._shares, indices, digits)
 
-        rows = np.append(rows, probe)
-        levels = fine.levels(points[rows])
-        found = compare(coarse.levels(points[rows], levels), levels, indices, shared.blocks, digits)
+        points = points[np.append(rows, -1)]  # the probe stays the last
+        levels = fine.levels(points)
+        top, unseen = levels.values[:, indices[-1]], np.zeros(len(points))
+        for part in _parts(np.arange(len(rows))):
+            own = (points[part], top[part], levels.density[part])
+            unseen[part] = unseen_shift(equation, fine.mesh, *own)
+        found = compare(coarse.levels(points, levels), levels, indices, digits, unseen)
         beside = np.pad(found.shortfall[:-1], 1, "reflect")
         holds = found.accurate[:-1] & ~(np.minimum(beside[2:], beside[:-2]) > _ISOLATED)
 
-        nodes, energy = fine.mesh.nodes(), found.values[:, -1] + 2 * found.errors[:, -1]
-        for first in range(0, len(holds), _POINTS_AT_ONCE):
-            part = np.append(first + np.flatnonzero(holds[first : first + _POINTS_AT_ONCE]), -1)
-            some = (shared.equation, nodes, points[rows[part]], energy[part])
-            shift = unseen_shift(*some, levels.density[part])
-            is_seen = is_covered(*some) & (shift <= found.errors[part].min(axis=1))
-            holds[part[:-1]] = is_seen[:-1]
-            found.errors[part] += shift[:, None]
+        energy = found.values[:, -1] + 2 * found.errors[:, -1]
+        for part in _parts(np.flatnonzero(holds)):
+            holds[part[:-1]] = is_covered(equation, fine.mesh, points[part], energy[part])[:-1]
 
         kept = np.flatnonzero(holds)
-        claims = (points[rows[kept]], levels.values[kept], indices, found.errors[kept])
+        claims = (points[kept], levels.values[kept], indices, found.errors[kept])
         kept = kept[borne_out(shared, levels.values[-1], *claims)]
+
         symmetric = np.full(len(kept), shared.blocks == 2)
         if len(kept) and shared.blocks == 1:
-            x = np.concatenate(list(map(x_at, shared.equation.pieces, nodes)))
-            doubts = may_be_symmetric(analysis, x, points[rows[kept]], energy[kept])
+            x = np.concatenate(list(map(x_at, equation.pieces, fine.mesh.nodes)))
+            doubts = may_be_symmetric(analysis, x, points[kept], energy[kept])
             symmetric[doubts] = [self._is_symmetric(row) for row in rows[kept[doubts]]]
         return rows[kept], found.values[kept], found.errors[kept], symmetric
-
-    def _rungs(
-        self, shared: Plan, points: Points, rows: Array, indices: list[int], digits: int | None
-    ) -> tuple[Rung, Rung, Array]:
-        """The first two meshes that agree on the most pilots, and the points near those pilots."""
-        if not len(rows):
-            raise ConvergenceError("the probe is unlike every point")
-        pilots = self._pilots(rows)
-        tried, best, least = points[np.append(pilots, -1)], None, None
-        before = None
-        with suppress(ConvergenceError):  # the meshes have become too large
-            for mesh in shared.meshes:
-                if (
-                    least
-                    and len(rows) * _SECONDS_PER_ENTRY * (mesh.size**2 - least**2)
-                    > _SECONDS_PER_PLAN * 2
-                ):
-                    break
-                rung = Rung(mesh, shared.blocks, indices[-1], shared.spread)
-                levels = rung.levels(tried)
-                if before:
-                    agree = (
-                        compare(before[1], levels, indices, shared.blocks, digits).shortfall <= 1
-                    )
-                    if agree.sum() > (best[2].sum() if best else 0):
-                        best = before[0], rung, agree
-                    least = least or (mesh.size if agree[-1] else None)
-                    if agree.all():
-                        break
-                before = rung, levels
-        if not best:
-            raise ConvergenceError("no two meshes agree")
-        shares = np.vstack([self._shares[pilots], np.full(len(self.probe), 0.5)])
-        nearest = np.abs(self._shares[rows, None] - shares).sum(axis=2).argmin(axis=1)
-        return best[0], best[1], rows[best[2][nearest]]
-
-    def _pilots(self, rows: Array) -> Array:
-        """Points on which meshes are tried first: each as far as can be from those before it."""
-        shares = self._shares[rows]
-        distances, chosen = np.abs(shares - 0.5).sum(axis=1), []
-        for _ in range(_PILOTS * len(self.probe) + 1):
-            chosen.append(farthest := distances.argmax())
-            distances = np.minimum(distances, np.abs(shares - shares[farthest]).sum(axis=1))
-        return np.asarray(rows[np.unique(chosen)])
 
     def _is_symmetric(self, row: int) -> bool:
         """As a single solve would find."""
         given = self._problem.arguments()
         given["params"] |= {name: texts[row] for name, texts in self._texts.items()}
         return analyse(quiet_problem(**given)).is_symmetric
+
+
+def _parts(rows: Array) -> list[Array]:
+    """A few hundred at a time, each with the probe."""
+    starts = range(0, len(rows), _POINTS_AT_ONCE)
+    return [np.append(rows[first : first + _POINTS_AT_ONCE], -1) for first in starts]

@@ -54,13 +54,15 @@ class Matrices:
 
     def __matmul__(self, vectors: Array) -> Array:
         """With vectors for each point, or with the same for all."""
+        vectors = vectors.astype(np.result_type(vectors, self.rows), copy=False)
         if len(self.borders) == self.diagonal.shape[1]:
             return np.asarray(self.rows @ vectors)
         product: Array = self.diagonal[:, :, None] * vectors
         if self.shared is not None:
-            product += self.shared @ vectors
+            # Taken as pairs of reals, complex vectors need a quarter of the work.
+            product += (self.shared @ np.ascontiguousarray(vectors).view(float)).view(vectors.dtype)
         if len(self.borders):
-            product = product + self.rows.conj().swapaxes(1, 2) @ vectors[..., self.borders, :]
+            product += self.rows.conj().swapaxes(1, 2) @ vectors[..., self.borders, :]
             product[:, self.borders] = self.rows @ vectors
         return product
 

@@ -6,8 +6,8 @@ from functools import partial
 from typing import Protocol
 
 import numpy as np
-from flint import arb
 
+from hpsinc.backends.balls import ball_array
 from hpsinc.backends.float64 import EPSILON, FLOAT64
 from hpsinc.backends.precision import ball_precision
 from hpsinc.backends.protocol import Array
@@ -36,14 +36,24 @@ class Stack:
 
 
 class Discretisation(Protocol):
-    """A mesh for an equation. With two blocks, the even one is first."""
+    """A mesh for an equation.
 
-    size: int  # of the largest block
+    Attributes
+    ----------
+    size : int
+        That of the largest block.
+    nodes : list of array
+        For each piece, the mesh as ascending values of its chart's y.
+    open_ends : set
+        Each (piece, side) at which the basis functions do not all vanish.
+    """
 
-    def stacks(self, points: Points) -> list[Stack]: ...
+    size: int
+    nodes: list[Array]
+    open_ends: set[tuple[int, int]]
 
-    def nodes(self) -> list[Array]:
-        """The points of the mesh on each piece, as ascending values of its chart's y."""
+    def stacks(self, points: Points) -> list[Stack]:
+        """One for each block; of two, the even one is first."""
 
     def density(self, stack: Stack, block: int, vectors: Array) -> Array:
         """By point and node, at least what a unit added to the diagonal there adds to any level."""
@@ -56,10 +66,15 @@ class SincPencils:
         self._equation, self._mesh, self.size = equation, mesh, mesh.block_size
         self._parities = (split.EVEN, split.ODD) if mesh.symmetric else (0,)
         self._sampled: dict[Segment, tuple[Places, Nodes]] = {}
+        self.nodes, self.open_ends = [np.empty(0)] * len(equation.pieces), set[tuple[int, int]]()
+        for segment in mesh.segments:
+            n = [piece.chart for piece in equation.pieces].index(segment.piece.chart)
+            t = ball_array(range(segment.first, segment.last + 1)) * segment.step
+            self.nodes[n] = segment.stretch.derivatives(t)[0].astype(float)
+            self.open_ends |= {(n, side) for side in segment.borders}
         first, last = mesh.segments[0], mesh.segments[-1]
         if equation.phase:
-            outer = (equation.pieces[0], equation.pieces[-1])
-            if not (first.left and last.right and (first.piece, last.piece) == outer):
+            if not (first.left and last.right and len(self.nodes[0]) and len(self.nodes[-1])):
                 raise ConvergenceError("the mesh does not reach both ends of the unit cell")
             self._heights = float(first.left.height / last.right.height)
 
@@ -78,13 +93,6 @@ class SincPencils:
         factor = self._heights * np.exp(1j * angle.middle)
         blurred = self._heights * (1 + angle.width / (2 * EPSILON))
         return [Stack(a.joined(factor), w.joined(factor), [f.joined(blurred) for f in terms])]
-
-    def nodes(self) -> list[Array]:
-        found = {}
-        for segment in self._mesh.segments:
-            t = np.array([arb(j) * segment.step for j in range(segment.first, segment.last + 1)])
-            found[segment.piece.chart] = segment.stretch.derivatives(t)[0].astype(float)
-        return [found.get(piece.chart, np.empty(0)) for piece in self._equation.pieces]
 
     def density(self, stack: Stack, block: int, vectors: Array) -> Array:
         # A row of the mass, over its diagonal entry, adds the borders' values at that node.
@@ -144,6 +152,8 @@ class WavePencils:
     def __init__(self, equation: Equation, modes: int) -> None:
         self._equation, self.size = equation, 2 * modes + 1
         self._waves = np.arange(-modes, modes + 1)
+        shares = np.clip(np.arange(-0.5, self.size + 1) / self.size, 0, 1)  # with the two ends
+        self.nodes, self.open_ends = [np.log(shares / (1 - shares))], {(0, -1), (0, 1)}
         a, b = ends_of(equation.pieces[0])
         middle, self._step = (a + b) / 2, (b - a) / self.size
         self._places = Places(
@@ -175,10 +185,6 @@ class WavePencils:
         return matrix, np.abs(matrix) + _sizes(bounds).max(axis=0)[:, None, None] * np.eye(
             self.size
         )
-
-    def nodes(self) -> list[Array]:
-        share = np.clip(np.arange(-0.5, self.size + 1) / self.size, 0, 1)
-        return [np.log(share / (1 - share))]
 
     def density(self, stack: Stack, block: int, vectors: Array) -> Array:
         values = np.fft.fftshift(np.fft.ifft(vectors, axis=1, norm="ortho"), axes=1)

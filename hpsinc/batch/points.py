@@ -2,20 +2,25 @@
 
 import operator
 from collections.abc import Callable, Iterable, Mapping
-from functools import cache, reduce
+from functools import cache, partial, reduce
 from typing import Any
+
+import numpy as np
+from flint import arb
 
 from hpsinc.backends.balls import BALLS, ball_array, sample_accurately
 from hpsinc.backends.float64 import FLOAT64
+from hpsinc.backends.precision import ball_precision
 from hpsinc.backends.protocol import Arithmetic, Array
 from hpsinc.batch.ranges import RANGES, Range, from_balls
 from hpsinc.errors import ConvergenceError
-from hpsinc.expressions.evaluation import accurate_constant, evaluate
+from hpsinc.expressions.evaluation import accurate_constant, bounds, evaluate
 from hpsinc.expressions.substitution import substituted
 from hpsinc.expressions.tree import Branch, Call, Expr, Power, Product, Root, Sum, ValueAt
 
 _BITS = FLOAT64.bits + 3  # of what is computed in balls and then rounded
 _MOST_EXTRA_BITS = 600  # for cancellation; a ball that stays wide becomes a wide range
+_MOST_IN_BALLS = 40  # ranges on which doubles fail by cancellation; more have another cause
 
 
 def dependence(symbols: Iterable[Expr]) -> Callable[[Expr], bool]:
@@ -55,7 +60,7 @@ class Points:
             elif isinstance(node, ValueAt):
                 value = self.constant(substituted(node.function, node.point))
             else:
-                value = _combined(node, RANGES, self.constant)
+                value = combined(node, RANGES, self.constant)
             self._constants[node] = value
         return self._constants[node]
 
@@ -74,20 +79,36 @@ class Points:
         def value(node: Expr) -> Any:
             if node.is_constant:
                 return convert(self.constant(node))
-            return _combined(node, arithmetic, value) if self.varies(node) else shared(node)
+            return combined(node, arithmetic, value) if self.varies(node) else shared(node)
 
         return value
 
     def on_ranges(self, x: Range) -> Callable[[Expr], Range]:
         """Gives bounds on an expression over ranges of x."""
-        return self.evaluator(RANGES, lambda f: evaluate([f], RANGES, x)[0])
+        return self.evaluator(RANGES, partial(_bounds, x=x))
 
     def in_doubles(self, x: Array) -> Callable[[Expr], Array]:
         """Gives the values of an expression, with no bound on their rounding."""
         return self.evaluator(FLOAT64, lambda f: evaluate([f], FLOAT64, x)[0], lambda c: c.middle)
 
 
-def _combined(node: Expr, arithmetic: Arithmetic, value: Callable[[Expr], Any]) -> Any:
+def _bounds(expr: Expr, x: Range) -> Range:
+    """Of a function without symbols. Balls take over where doubles fail, as on 1/(1 - e^-x)."""
+    value: Range = evaluate([expr], RANGES, x)[0]
+    lost = np.isnan(value.lower) & np.isfinite(x.width)
+    if 0 < np.count_nonzero(lost) <= _MOST_IN_BALLS:
+        with ball_precision(_MOST_EXTRA_BITS):
+            found = [
+                bounds(expr, arb(a), arb(b))
+                for a, b in zip(x.lower[lost], x.upper[lost], strict=True)
+            ]
+            value.lower[lost] = from_balls([interval.lower for interval in found]).lower
+            value.upper[lost] = from_balls([interval.upper for interval in found]).upper
+    return value
+
+
+def combined(node: Expr, arithmetic: Arithmetic, value: Callable[[Expr], Any]) -> Any:
+    """The value of a node with symbols, from those of its children."""
     match node:
         case Sum(terms):
             return reduce(operator.add, map(value, terms))

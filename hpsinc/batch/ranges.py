@@ -72,7 +72,7 @@ def outward(lower: Any, upper: Any) -> Range:
     below, above = np.signbit(lower), ~np.signbit(upper)
     return Range(
         lower - (EPSILON * np.abs(lower) + _UNDERFLOW * below),
-        upper + (EPSILON * np.abs(upper) + _UNDERFLOW * above),
+        -(-upper - (EPSILON * np.abs(upper) + _UNDERFLOW * above)),  # -0 + 0 would be +0
     )
 
 

@@ -20,6 +20,7 @@ from hpsinc.expressions.functions import PRIMITIVES
 from hpsinc.expressions.tree import Expr, X
 
 _ONE = Range(np.float64(1), np.float64(1))
+_SLOW = 0.125  # a power of s that stands in for its logarithm
 _THIN = 1e-14  # a relative width that is only rounding
 
 
@@ -127,6 +128,11 @@ class Tails(Arithmetic):
             return _near_limit(function, PRIMITIVES[function].derivative(X), argument)
         if function == "exp":
             return Tail(None, _exponential(argument))
+        if function == "log" and np.all(((whole := argument.whole).power < 0) & (whole.rate == 0)):
+            # log s lies between 0 and s^ε/(eε), which is slow enough to leave an end regular.
+            reach = Range(np.float64(0), np.float64(1 / (math.e * _SLOW)))
+            start = Term(RANGES.apply("log", whole.size))
+            return Tail(None, start + Term(around(whole.power) * reach, _SLOW))
         if function in ("cosh", "sinh"):
             half, sign = Tail(around(0.5)), Tail(_ONE if function == "cosh" else -_ONE)
             falling = self.apply("exp", argument * Tail(-_ONE))

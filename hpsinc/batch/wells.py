@@ -7,12 +7,14 @@ show that the coefficients are valid, and that the ends are of a kind that the p
 """
 
 from collections.abc import Callable
+from functools import reduce
 from typing import Any
 
 import numpy as np
 
 from hpsinc.backends.protocol import Array
 from hpsinc.backends.strain import LOG_OF_RATIO, ripples
+from hpsinc.batch.pencils import Discretisation
 from hpsinc.batch.points import Points
 from hpsinc.batch.ranges import Range, around, hull
 from hpsinc.batch.tails import TAILS, Tail, Term
@@ -29,6 +31,7 @@ from hpsinc.problem.pieces import Piece
 _INNER_STARTS = np.array([0.25, 0.5, 0.75, 1.0])
 _OUTER_STARTS = np.array([0.7, 2.0, 6.0, 18.0, 54.0])
 _DIP = 1.0  # of the excess between two nodes, times the step squared; a resolved well dips far less
+_OPAQUE = 1e3  # in the same unit; a barrier this high stops a solution, and no higher one does more
 _HARDY = 0.25  # an excess above -1/4 over the squared distance holds no level
 # Toward a critical end that number is the limit. The excess may pass it by the first of these,
 # and must reach the probe's limit to within the second, or the end has changed its kind.
@@ -37,14 +40,17 @@ _MOST_BISECTIONS, _MOST_CELLS = 40, 256  # the second is for one point, and open
 _SECONDS_PER_CELL = 3e-7  # nominal
 
 
-def is_covered(equation: Equation, nodes: list[Array], points: Points, energy: Array) -> Array:
+def is_covered(equation: Equation, mesh: Discretisation, points: Points, energy: Array) -> Array:
     """Whether a mesh shows every well below an energy. The last point must be the probe."""
     covered = np.ones(len(points), dtype=bool)
-    for n, (piece, y) in enumerate(zip(equation.pieces, nodes, strict=True)):
+    for n, (piece, y) in enumerate(zip(equation.pieces, mesh.nodes, strict=True)):
         starts = [_tail_starts(piece.chart, y, side) for side in (-1, 1)]
         reached = []
         for side, start in zip((-1, 1), starts, strict=True):
-            clear = _clear_tails(equation, n, side, start, points, energy)
+            # Beside a free end that the mesh leaves out, the least well could bind a level.
+            is_left_out = equation.is_free(n, side) and (n, side) not in mesh.open_ends
+            floor = 0.0 if is_left_out else -_HARDY
+            clear = _clear_tails(equation, n, side, start, floor, points, energy)
             covered &= clear.any(axis=0)
             reached.append(start[clear.argmax(axis=0)])
         edges = np.unique(np.concatenate([*starts, y]))
@@ -58,14 +64,14 @@ def is_covered(equation: Equation, nodes: list[Array], points: Points, energy: A
 
 
 def unseen_shift(
-    equation: Equation, nodes: list[Array], points: Points, energy: Array, density: Array
+    equation: Equation, mesh: Discretisation, points: Points, energy: Array, density: Array
 ) -> Array:
     """By point, how far the features that are too narrow for a mesh could move a level.
 
     Only terms with symbols are looked at, since the plan has allowed for the others.
     """
     total, first = np.zeros(len(points)), 0
-    for piece, y in zip(equation.pieces, nodes, strict=True):
+    for piece, y in zip(equation.pieces, mesh.nodes, strict=True):
         near, first = density[:, first : first + len(y)].T, first + len(y)
         terms: list[tuple[Expr, Any]] = [(divided(term, piece.p), 1.0) for term in _terms(piece.q)]
         terms += [(piece.curvature, 1.0), (piece.weight, np.abs(energy))]
@@ -80,12 +86,9 @@ def unseen_shift(
         for half in (hull(x[:-1], middles), hull(middles, x[1:])):
             value = points.on_ranges(half[:, None])
             for term, scale, parts in shaped:
-                is_plain = np.all(
-                    np.broadcast_arrays(*(_strain(f, value) <= 1 for f in parts)), axis=0
-                )
-                total += np.where(is_plain, 0, value(term).width * scale * steps**2 * near).sum(
-                    axis=0
-                )
+                is_plain = reduce(np.maximum, (_strain(part, value) for part in parts)) <= 1
+                height = np.fmin(value(term).width * scale * steps**2, _OPAQUE)
+                total += np.where(is_plain, 0, height * near).sum(axis=0)
     return total
 
 
@@ -160,9 +163,18 @@ def _tail_starts(chart: Chart, y: Array, side: int) -> Array:
 
 
 def _clear_tails(
-    equation: Equation, n: int, side: int, starts: Array, points: Points, energy: Array
+    equation: Equation,
+    n: int,
+    side: int,
+    starts: Array,
+    floor: float,
+    points: Points,
+    energy: Array,
 ) -> Array:
-    """By start and point, whether nothing from there to an end of piece n holds a level."""
+    """By start and point, whether nothing from there to an end of piece n holds a level.
+
+    The excess times the squared distance must stay above the `floor`.
+    """
     piece, end = equation.pieces[n], equation.ends[n][side > 0]
     chart, approach = piece.chart, piece.chart.approach(side)
     _, offset, _ = chart.float_place(starts)
@@ -180,9 +192,9 @@ def _clear_tails(
     if end.exponent is not None and not equation.is_free(n, side):
         limit = points.constant(end.exponent).middle ** 2 - _HARDY
         miss = np.maximum(np.abs(bounds.lower - limit), np.abs(bounds.upper - limit))
-        clear = (least > -_HARDY - _CRITICAL_SLACK) & (miss < _SAME_LIMIT).any(axis=0)
+        clear = (least > floor - _CRITICAL_SLACK) & (miss < _SAME_LIMIT).any(axis=0)
     else:
-        clear = least > -_HARDY
+        clear = least >= floor * (1 - _SAME_LIMIT)
     for coefficient in filter(points.varies, (piece.p, piece.w)):
         clear &= value(coefficient).whole.size.lower > 0
     if _must_be_regular(equation, n, side):

@@ -188,6 +188,6 @@ class _PreciseGroup:
         equation, rows = self._ladder.equation, np.append(rows, -1)
         energy = (self._wanted.values + 2 * self._wanted.errors)[rows, -1]
         energy[-1] = np.median(energy[:-1])  # for the probe, which the search needs last
-        search = equation, SincPencils(equation, mesh).nodes(), self._points[rows], energy
+        search = equation, SincPencils(equation, mesh), self._points[rows], energy
         shift = unseen_shift(*search, np.vstack([found.density, found.density[-1]]))
         return np.where(is_covered(*search), shift, np.inf)[:-1]

@@ -10,7 +10,7 @@ from flint import arb
 from hpsinc.backends.balls import BALLS, ball_array, sample_accurately
 from hpsinc.backends.precision import ball_precision
 from hpsinc.backends.protocol import Array
-from hpsinc.batch.points import _combined
+from hpsinc.batch.points import combined
 from hpsinc.effort import spend
 from hpsinc.errors import ConvergenceError
 from hpsinc.expressions.evaluation import constant_value, evaluate
@@ -84,6 +84,6 @@ class ExactPoints:
             if isinstance(node, ValueAt):
                 return value(substituted(node.function, node.point))
             spend(_SECONDS_PER_BALL * np.size(x) * self._count, "evaluating the coefficients")
-            return _combined(node, BALLS, value)
+            return combined(node, BALLS, value)
 
         return value
