@@ -11,7 +11,7 @@ from hpsinc.expressions.deltas import DELTA_NAMES
 from hpsinc.expressions.functions import CONSTANTS, function_named
 from hpsinc.expressions.syntax.derivatives import Derivatives
 from hpsinc.expressions.syntax.names import CONVENTIONAL, EIGENVALUES, USUAL, variables_among
-from hpsinc.expressions.syntax.tokens import BRACKETS, Token
+from hpsinc.expressions.syntax.tokens import BRACKETS, GREEK, Token
 
 _USUAL_UNKNOWNS = ("u", "y", "psi", "ψ", "Psi", "Ψ", "f", "v", "phi", "φ")
 _LONGEST_PRODUCT = 24  # letters of a name that may be several, as xy is
@@ -77,15 +77,28 @@ class Cast:
         if not (marked := primed or usual[:1] or strange[:1]):
             given = [name for name in self._primed() if name in self._params]
             raise InputError("it has no unknown" + "".join(f"; {n} is a parameter" for n in given))
-        endings = [marked[0][n:] for n in range(len(marked[0]))]
+        endings = [marked[0][n:] for n, c in enumerate(marked[0]) if not n or c.isalpha()]
         fitting = [end for end in endings if all(self._factors(name, end) for name in marked)]
         if not fitting:
             raise InputError(
                 f"it differentiates {' and '.join(dict.fromkeys(marked))}, but systems of "
                 "equations are out of scope; if one is a table, give it as a parameter"
             )
-        whole = (end for end in fitting if all(self._factors(name, end) for name in strange))
-        return next(whole, fitting[0])
+        whole = [end for end in fitting if all(self._factors(name, end) for name in strange)]
+        return self._one_letter(whole or fitting, names)
+
+    def _one_letter(self, endings: list[str], names: list[str]) -> str:
+        """The y of (xy')' + λxy, where xy would fit too. But psi is one letter, and Ez a field."""
+        longest = endings[0]
+        letter = next((end for end in endings if len(end) == 1 or end.lower() in GREEK), longest)
+        if letter == longest or longest.startswith("E"):
+            return longest
+        if all(name == longest for name in names if name.endswith(letter)):
+            raise InputError(
+                f"{longest} can be read two ways: write {longest.removesuffix(letter)}*{letter}, "
+                "or give the unknown a name of one letter"
+            )
+        return letter
 
     def _primed(self) -> Iterable[str]:
         """The u of u', u(x)', (u)' and d/dx u."""

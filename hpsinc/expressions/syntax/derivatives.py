@@ -37,6 +37,7 @@ class Derivatives(Cursor):
             replace(t, text=str(sum(map(_ORDERS.__getitem__, t.text)))) if t.kind == "primes" else t
             for t in self.tokens
         ]
+        self.tokens = [part for token in self.tokens for part in self._parts(token)]
         self._subscripted = {
             found.group(1, 2)
             for t in self.tokens
@@ -48,6 +49,15 @@ class Derivatives(Cursor):
             if (name := self.take("name")) and not (self._subscript(name) or self._function(name)):
                 self.position = start + 1
                 self._leibniz(name)
+
+    def _parts(self, token: Token) -> list[Token]:
+        """The x and the dy of xdy/dx."""
+        first, rest, cut = token.text[:1], token.text[1:], token.start + 1
+        is_free = token.kind == "name" and not token.qualified and token.text not in self._params
+        below = rf"\S{{0,3}}/\(?d{re.escape(first)}"
+        if is_free and rest.startswith("d") and re.match(below, self.source[token.stop :]):
+            return [replace(token, text=first, stop=cut), replace(token, text=rest, start=cut)]
+        return [token]
 
     def _subscript(self, name: Token) -> bool:
         """u_xx; and beside that, u_x."""

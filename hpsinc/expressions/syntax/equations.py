@@ -107,9 +107,6 @@ class EquationParser(Parser):
 
     def operand_of(self, mark: Token) -> Expr:
         if self.operator_end and self.is_bare(self.position - 1):
-            after = self.tokens[self.position : self.operator_end]
-            if next((t.kind for t in after if t.kind not in (")", "]")), "+") not in "+-":
-                self.fail(mark, "write this product of operators out")
             return self.unknown_leaf
         self.take("*")
         start = self.position
@@ -124,7 +121,7 @@ class EquationParser(Parser):
         return self.tokens[position].kind == "d/dx" and self.tokens[position + 1].kind in "+-)]"
 
     def at_operator(self) -> bool:
-        if self.operator_end or self.next.kind not in BRACKETS:
+        if self.next.kind not in BRACKETS:
             return False
         stop = group_end(self.tokens, self.position)
         inside = range(self.position, stop)
@@ -133,8 +130,9 @@ class EquationParser(Parser):
         )
 
     def operator(self) -> Expr:
-        """As in (-d^2/dx^2 + x^2) u."""
-        opening, self.operator_end = self.next, group_end(self.tokens, self.position)
+        """As in (-d^2/dx^2 + x^2) u. One inside another must end a term of that."""
+        opening, outer_end = self.next, self.operator_end
+        self.operator_end = group_end(self.tokens, self.position)
         self.position += 1
         terms: list[Expr] = []
         while not terms or self.next.kind in "+-":
@@ -142,7 +140,11 @@ class EquationParser(Parser):
             term = self.nested(self.product)
             terms.append(term if self.mentions(start, self.position) else term * self.unknown_leaf)
         self.expect(BRACKETS[opening.kind], repr(BRACKETS[opening.kind]))
-        self.operator_end = None
+        self.operator_end = outer_end
+        if outer_end:
+            if self.next.kind not in "+-)]":
+                self.fail(opening, "write this product of operators out")
+            return add(*terms)
         self.take("*")
         if self.next.text != self.cast.unknown or self.power() is not self.unknown_leaf:
             self.fail(

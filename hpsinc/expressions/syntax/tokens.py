@@ -2,6 +2,7 @@
 
 import itertools
 import re
+import unicodedata
 from dataclasses import dataclass
 from typing import NoReturn
 
@@ -16,13 +17,20 @@ _ALIASES = {"**": "^", ".^": "^", ".*": "*", "./": "/", "≤": "<=", "≥": ">="
 _ALIASES |= {"√": "sqrt", "∞": "inf", "&": "and", "&&": "and", "||": "or"}
 _FRACTIONS = {"½": "1/2", "⅓": "1/3", "⅔": "2/3", "¼": "1/4", "¾": "3/4", "⅛": "1/8"}
 _ALIASES |= _FRACTIONS
+GREEK = {
+    unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda"): letter
+    for letter in "αβγδεζηθικλμνξπρστυφχψω"
+}
+# As text that is copied from Mathematica has them.
+_ALIASES |= {rf"\[{name.title()}]": letter for name, letter in GREEK.items()}
+_ALIASES |= {rf"\[Capital{name.title()}]": letter.upper() for name, letter in GREEK.items()}
 _MODULES = r"(?:(?:np|numpy|math|mp|mpmath|sp|sym|sympy|scipy|special)\.)*"
 NAME = rf"[^\W\d{_SUPERSCRIPTS}{''.join(_FRACTIONS)}][^\W{_SUPERSCRIPTS}]*"
 _TOKEN = re.compile(
     rf"""(?P<number>(?:[0-9]+(?:\.(?!\^)[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?
                     |[{"".join(_FRACTIONS)}])
       | (?P<superscript>[⁺⁻]?[{_SUPERSCRIPTS[:10]}]+)
-      | {_MODULES}(?P<name>{NAME}|[√∞])
+      | {_MODULES}(?P<name>{NAME}|[√∞]|\\\[[A-Za-z]+\])
       | (?P<symbol>\*\*|[<>=!]=|\.[*/^]|&&|(?<=[\s)])\|\|(?=[\s(])|[-+*/^(),<>≤≥≠|&~\[\]={{}}])
       | (?P<primes>['"‴⁗]+)
       | (?P<space>\s+)""",
