@@ -245,6 +245,57 @@ def test_sweeps_and_derivatives():
     assert abs(level.derivative("g") - 2) < 1e-11 > abs(level.derivative("a"))
 
 
+def test_a_sweep_follows_a_jump_into_the_interval():
+    places, cell = np.linspace(0.5, 4, 33), {"interval": (-1, 1)}
+    result = hpsinc.sweep("-y'' + sign(x - g)' y = λ y", {"g": places}, backend="float64", **cell)
+    (inside,) = solve("2delta(x - 1/2)", digits=12, **cell)
+    assert np.allclose(result.values.ravel()[[0, -1]], [float(inside), np.pi**2 / 4], rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("drift", "right_of_zero"),
+    [
+        ("atan(1/x)", lambda x: np.arctan2(1, x)),
+        ("x/sqrt(x^2 + x^4)", lambda x: 1 / np.hypot(1, x)),
+    ],
+)
+def test_a_drift_that_jumps_within_one_formula(drift, right_of_zero):
+    """Each is odd, so that the lowest level has u'(0) = 0."""
+
+    def miss(level):
+        def slopes(x, u):
+            return [u[1], -right_of_zero(x) * u[1] - level * u[0]]
+
+        return solve_ivp(slopes, (0, 1), [1, 0], "DOP853", rtol=1e-11, atol=1e-12).y[0, -1]
+
+    (level,) = solve(f"u'' + {drift} u' + λ u = 0", interval=(-1, 1), digits=10)
+    assert float(level) == pytest.approx(brentq(miss, 1, 8), rel=1e-8)
+
+
+def test_an_integrating_factor_is_continuous():
+    """The drift is the derivative of -exp(atan(1/x)), which jumps."""
+    one, other = (
+        solve(f"u'' + exp({angle})/(1 + x^2) u' + λ u = 0", interval=(-1, 1), digits=10)[0]
+        for angle in ("atan(1/x)", "sign(x) pi/2 - atan(x)")
+    )
+    assert str(one) == str(other)
+
+
+@pytest.mark.parametrize("ratio", [0, 0.5])
+def test_a_condition_where_the_drift_is_infinite(ratio):
+    def miss(level):
+        def slopes(t, u):  # of u and du/dx, by t = √x
+            return [2 * t * u[1], -2 * np.exp(t * t) * u[1] - 2 * t * level * u[0]]
+
+        return solve_ivp(slopes, (0, 1), [1, -ratio], "DOP853", rtol=1e-11, atol=1e-12).y[0, -1]
+
+    expected = pytest.approx(brentq(miss, 1, 9), rel=1e-8)
+    left = Problem("u'' + exp(x)/sqrt(x) u' + λ u = 0", interval=(0, 1), left=(ratio, 1))
+    right = Problem("u'' - exp(-x)/sqrt(-x) u' + λ u = 0", interval=(-1, 0), right=(-ratio, 1))
+    assert float(solve(left, digits=10, prove=True)[0]) == expected
+    assert float(solve(right, backend="float64")[0]) == expected
+
+
 def test_results_are_stored_audited_and_checked(tmp_path, capsys):
     mathieu = "y'' + (a - 2q cos(2x)) y = 0"
     problem = Problem(mathieu, eigenvalue="a", interval=(0, "pi"), params={"q": 1}, periodic=True)

@@ -73,10 +73,12 @@ def antiderivative(f: Expr, domain: Domain) -> Antiderivative | None:
             return None
         domain.integrands[table := _by_rows(f)] = f
         return Antiderivative(table)
-    if (whole := _of_term(f)) or len(terms := expanded(f)) == 1:
-        return whole
-    parts = [_of_term(term) for term in terms]
-    return sum(filter(None, parts), Antiderivative()) if all(parts) else None
+    if not (found := _of_term(f)) and len(terms := expanded(f)) > 1:
+        parts = [_of_term(term) for term in terms]
+        found = sum(filter(None, parts), Antiderivative()) if all(parts) else None
+    # A formula may have f as its derivative and yet jump, as atan(1/x) does.
+    is_whole = found and all(map(domain.is_continuous, (found.plain, *found.logarithms)))
+    return found if is_whole else None
 
 
 def _keeps_polynomials(node: Expr) -> bool:

@@ -34,8 +34,10 @@ from hpsinc.expressions.tree import (
     Branch,
     Expr,
     Piecewise,
+    Polynomial,
     Power,
     ValueAt,
+    X,
     as_expr,
     as_fraction,
     branch,
@@ -49,6 +51,7 @@ from hpsinc.problem.pieces import Piece, analytic_pieces, describe_interval
 _INNER_POINTS = 12  # that are tried, at ever more distant scales, for a value that has a sign
 ROUNDING = 1e-11  # of a spline's largest value; its slope, from rounded doubles, jumps by less
 _TEST_BITS = 256  # at which a formula is tried at a point, before its limit is looked for
+_MOST_ROOT = 100  # the denominator of a power that is recognised from its double
 
 Limit: TypeAlias = Expr | float | None  # a constant, ±inf, or None if there is none
 
@@ -76,11 +79,13 @@ class Domain:
 
     `tables` has the text of each table, and gains that of each derivative that is taken of one.
     `integrands` has, for each table that was made as an integral, what it is the integral of.
+    It `has_sought_jumps` once a function with a condition or a table has been differentiated.
     """
 
     def __init__(self, chart: Chart, periodic: bool, tables: dict[Expr, str]) -> None:
         self.chart, self.periodic, self.tables = chart, periodic, tables
         self.integrands: dict[Expr, Expr] = {}
+        self.has_sought_jumps = False
         self._slope_of_table = cache(self._slope_of_table_anew)
 
     @cached_property
@@ -105,14 +110,28 @@ class Domain:
         """Refuse a zero or a pole inside the interval. A table's are left to the analysis."""
         if f.is_constant or curves_in(f):
             return
-        pairs = itertools.pairwise(self.stretches(Power(f, Fraction(-1))))
-        places = [b.a for a, b in pairs if b.a and not all(map(is_nonzero, _either_side(a, b)))]
+        joints = self._joints(Power(f, Fraction(-1)))
+        self._refuse_singular([x for x, *limits in joints if not all(map(is_nonzero, limits))])
+
+    def _refuse_singular(self, places: list[Expr]) -> None:
         if places:
             ends = [*places, self.chart.b]
             raise InputError(
                 f"it is singular at {' and '.join(map(describe_constant, places[:4]))}, inside the "
                 f"interval; let the interval end there, as in {describe_interval(*ends[:2])}"
             )
+
+    def is_continuous(self, f: Expr) -> bool:
+        """Inside the interval."""
+        return all(
+            isinstance(left, Expr) and isinstance(right, Expr) and not compared(left, right)
+            for _, left, right in self._joints(f)
+        )
+
+    def _joints(self, f: Expr) -> list[tuple[Expr, Limit, Limit]]:
+        """Where its stretches meet, with its limits. One formula may jump, as atan(1/x) does."""
+        pairs = itertools.pairwise(() if isinstance(f, Polynomial) else self.stretches(f))
+        return [(after.a, *_either_side(before, after)) for before, after in pairs if after.a]
 
     def stretches(self, f: Expr) -> Iterator[SmoothPart]:
         """From left to right."""
@@ -135,6 +154,15 @@ class Domain:
         approach = self.chart.approach(side)
         return _limit(_formula(f, approach), approach)
 
+    def weak_pole(self, f: Expr, side: int) -> tuple[Expr, Expr, Fraction] | None:
+        """c, d and 0 < n ≤ 1, if f goes as c/d^n with the distance d from a finite end."""
+        approach = self.chart.approach(side)
+        lead = approach.finite and f is not ZERO and leading_term(_formula(f, approach), approach)
+        if not (lead and 0 < lead.power <= 1):
+            return None
+        d, n = -side * (X - approach.anchor), Fraction(lead.power).limit_denominator(_MOST_ROOT)
+        return (c, d, n) if n and is_nonzero(c := self.at_end(f * d**n, side)) else None
+
     def at(self, f: Expr, place: Expr) -> Expr | None:
         """Its value; None if it has none, or jumps there."""
         a, b = self.chart.a, self.chart.b
@@ -152,13 +180,15 @@ class Domain:
         The pieces of a spline with rounded coefficients do not quite meet. Such a jump counts only
         if the derivative is wanted `exactly`.
         """
-        sides: list[tuple[Expr, Limit, Limit]] = []
-        if not is_smooth(f):
-            for before, after in itertools.pairwise(self.stretches(f)):
-                assert after.a
-                sides.append((after.a, *_either_side(before, after)))
-        if self.periodic and self.chart.a and not f.is_constant:
+        if f.is_constant:
+            return ZERO, []
+        sides = self._joints(f)
+        self._refuse_singular(
+            [x for x, *limits in sides if not all(isinstance(v, Expr) for v in limits)]
+        )
+        if self.periodic and self.chart.a:
             sides.append((self.chart.a, self.at_end(f, 1), self.at_end(f, -1)))
+        self.has_sought_jumps |= not is_smooth(f)
         rises, size = [], arb(0)
         for place, left, right in sides:
             if not (isinstance(left, Expr) and isinstance(right, Expr)):

@@ -93,18 +93,23 @@ class Reduction:
             # Of two parts that are periodic only together, the substitution must have both.
             return (found, rest) if rest is ZERO else (Antiderivative(), drift)
         # A pole at an end goes into p, so that the end is of the same kind for v as for u.
-        for side, end in ((-1, self._domain.chart.a), (1, self._domain.chart.b)):
-            residue = end and rest is not ZERO and self._domain.at_end(rest * (X - end), side)
-            if end and isinstance(residue, Expr) and residue is not ZERO:
-                found += Antiderivative(ZERO, {X - end: residue})
-                rest -= residue / (X - end)
+        for side in (-1, 1):
+            while pole := self._domain.weak_pole(rest, side):
+                c, d, n = pole
+                rest -= c * d**-n
+                found += (
+                    Antiderivative(ZERO, {d: ONE})
+                    if n == 1
+                    else Antiderivative(d ** (1 - n) / (1 - n))
+                ) * (-side * c)
         return found, rest
 
     def _exponential(self, logarithm: Antiderivative) -> Expr:
         factors = [ONE if logarithm.plain is ZERO else exp(logarithm.plain)]
         for f, count in logarithm.logarithms.items():
             self._domain.require_regular(f)
-            size, count = f / scale_of(f) * self._domain.sign(f), gathered(count)
+            size, count = f / scale_of(f), gathered(count)
+            size *= self._domain.sign(size)
             is_huge = count.rational is not None and abs(count.rational) > MAX_EXPONENT
             factors.append(exp(count * log(size)) if is_huge else raise_to(size, count))
         return multiply(*factors)

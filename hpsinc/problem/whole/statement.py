@@ -66,8 +66,9 @@ class ParsedEquation(Parsed):
             set(walk(*(v for v in self.params.values() if isinstance(v, Expr)))),
         )
         limits = (n for n in walk(self.left.ratio, self.right.ratio) if isinstance(n, Computed))
-        is_plain = not (form.substitution or form.deltas) and is_smooth(form.p * form.w + form.q)
-        return is_plain and own.issuperset(limits)
+        # A jump that lies beyond the interval leaves no trace in the form, but it may move inside.
+        is_plain = not (form.substitution or form.deltas or self._domain.has_sought_jumps)
+        return is_plain and is_smooth(form.p * form.w + form.q) and own.issuperset(limits)
 
     def notes(self) -> list[str]:
         """The form that is solved."""

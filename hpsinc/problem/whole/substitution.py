@@ -124,7 +124,7 @@ def exact_integral(s: Expr, domain: Domain) -> Expr | None:
         return ZERO
     parts = []
     for stretch in domain.stretches(s):
-        if not (found := antiderivative(stretch.formula, domain)):
+        if not (found := antiderivative(stretch.formula, domain.within(stretch))):
             return None
         whole = add(found.plain, *(c * log(f**2) / 2 for f, c in found.logarithms.items()))
         first, last = (domain.within(stretch).at_end(whole, side) for side in (-1, 1))
