@@ -23,6 +23,7 @@ from hpsinc.shooting.solutions.track import Track
 
 DOUBLE_BEYOND = 100  # two levels that agree to this many more digits than were asked are one
 _FIRST_DIGITS = 16  # they tell most levels apart, and cost hardly more than fewer
+_SPARE_DIGITS, _MOST_CHEAP_DIGITS = 6, 40  # past the latter, Newton's method is the faster
 MOST_DIGITS = 2000  # for levels that cannot be equal
 _APART = 1000  # a gap this many times the errors is known well enough
 # A method's own idea of the gap may rest on five digits of the level. It is believed if it is at
@@ -43,7 +44,7 @@ class LevelSource(Protocol):
         """With a piece for each row of a table."""
 
     def levels(self, indices: list[int], digits: int | None) -> list[Estimate]:
-        """Those at ascending indices; in doubles, if `digits` is None."""
+        """Those at ascending indices, to `digits` or more; in doubles, if that is None."""
 
 
 class Isolated(NamedTuple):
@@ -122,6 +123,17 @@ class Level:
         if (threshold := self.equation.threshold) is None:
             return []
         return [accurate_constant(threshold - as_expr(ball_to_fraction(level.value)), 32).mid()]
+
+
+def solve_together(levels: list[Level], digits: int) -> None:
+    """One request, which their source remembers, in place of one for each level that is to be shot.
+
+    It is for a few more digits than the functions need, which spares each a Newton step.
+    """
+    source, indices = levels[0].source, sorted({level.index for level in levels})
+    if len(indices) > 1 and not source.is_rounded:
+        sharp = min(digits + _SPARE_DIGITS, _MOST_CHEAP_DIGITS)
+        source.levels(indices, _FIRST_DIGITS if levels[0].equation.is_opaque else sharp)
 
 
 def joint_bits(digits: int) -> int:

@@ -30,7 +30,8 @@ from hpsinc.shooting.solutions.legs import Leg, exact_sum, short
 from hpsinc.shooting.solutions.output import DenseOutput
 
 _NODES_PER_BIT = (0.25, 0.32)  # the first rule just resolves the square of one Taylor step
-_ROW_NODES_PER_BIT = (0.08, 0.1)  # most rows of a table are far shorter than such a step
+# Most rows of a table are far shorter than such a step, so these rules are tried on them first.
+_ROW_NODES_PER_BIT = ((0.08, 0.1), (0.14, 0.17))
 _FEATURES_PER_CELL = 8  # of the operator, that the nodes of one rule cannot miss
 _MOST_RULES = 700  # besides those on the cells that the eigenfunctions themselves need
 _MOST_SPLITS = 20_000  # of parts, most of which are then negligible and need no rule
@@ -75,7 +76,7 @@ class Quadrature:
         self._sampler = IntegrandSampler(integrand, coarse, fine, bits + _SPARE_BITS + 8)
         self._open: list[tuple[float, int, _Portion]] = []  # a heap, with the largest error first
         self._closed: list[_Portion] = []
-        self._order = itertools.count()
+        self._order, self._row_rule = itertools.count(), 0
         self._shape = [len(family.levels) for family in integrand.families]
         self._size = np.full(self._shape, -math.inf)  # of the largest cell that is well known
 
@@ -199,10 +200,12 @@ class Quadrature:
         )
 
     def _summed(self, part: _Portion) -> _Portion:
-        if part.leg.whole.is_row:
-            found = self._by_rules(part, _ROW_NODES_PER_BIT)
-            if (found.error <= found.size - self._bits - _SPARE_BITS).all():
+        for shares in _ROW_NODES_PER_BIT[self._row_rule :] if part.leg.whole.is_row else ():
+            found = self._by_rules(part, shares)
+            needed = np.maximum(found.size - self._bits - _SPARE_BITS, self._tolerance)
+            if (found.error <= needed).all():
                 return found
+            self._row_rule = 1  # the rows of one table are much alike
         return self._by_rules(part, _NODES_PER_BIT)
 
     def _by_rules(self, part: _Portion, shares: tuple[float, float]) -> _Portion:

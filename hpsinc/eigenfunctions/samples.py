@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from flint import arb
@@ -188,5 +187,4 @@ class IntegrandSampler:
 
 
 def _values(shots: list[DenseOutput], positions: list[Position], order: int) -> Array:
-    values: list[list[Any]] = [[s.at_position(at, order) for at in positions] for s in shots]
-    return np.array(values, dtype=object)
+    return np.array([shot.at_positions(positions, order) for shot in shots], dtype=object)

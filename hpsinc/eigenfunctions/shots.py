@@ -13,7 +13,7 @@ from hpsinc.backends.protocol import Array
 from hpsinc.eigenfunctions.agreement import Reading, judged
 from hpsinc.eigenfunctions.growth import falls
 from hpsinc.eigenfunctions.integrand import Integrand
-from hpsinc.eigenfunctions.level import Level
+from hpsinc.eigenfunctions.level import Level, solve_together
 from hpsinc.eigenfunctions.quadrature import Quadrature
 from hpsinc.eigenfunctions.representation import (
     ARRAY_DIGITS,
@@ -111,6 +111,8 @@ class Shots:
             bits = _ROUNDED_BITS if integrand.is_rounded else self._bits
             return Quadrature(integrand, found, coarse, fine, bits).readings()
 
+        for family in integrand.families:
+            solve_together(family.levels, self.digits)
         found = falls(integrand)
         return self._agreed(read, integrand.is_rounded)
 

@@ -60,7 +60,7 @@ class _Source:
         self._analysed = analyse(problem, allow_float=self._allow_float)
         self._equation = self._analysed.by_rows(self._bits)
         self.is_rounded = self._equation.is_opaque and is_rounded(self._equation.pieces[0])
-        self._found: dict[tuple[int, int | None], Estimate] = {}
+        self._found: dict[int, tuple[int, Estimate]] = {}  # by index, with its digits; 0 in doubles
         self.function = cache(lambda index: Eigenfunction(given, self, index, digits))
 
     def equation(self, probe: Expr = ONE) -> Equation:
@@ -71,11 +71,11 @@ class _Source:
         )
 
     def levels(self, indices: list[int], digits: int | None) -> list[Estimate]:
-        if missing := [k for k in indices if (k, digits) not in self._found]:
+        if missing := [k for k in indices if self._found.get(k, (-1,))[0] < (digits or 0)]:
             with allowance(PATIENCE * growth(digits, missing[-1])):
                 found = self._solver.levels(missing, Goal(digits, doubles=not digits))
-            self._found.update({(level.index, digits): level for level in found})
-        return [self._found[k, digits] for k in indices]
+            self._found.update({level.index: (digits or 0, level) for level in found})
+        return [self._found[k][1] for k in indices]
 
     @cached_property
     def _solver(self) -> Solver:

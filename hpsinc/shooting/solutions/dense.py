@@ -79,6 +79,18 @@ class DenseStep:
         x, jacobian = leg.chart.place(y)
         return u * self.f(t) / self.length * value_at(leg.piece.p, x) / jacobian
 
+    def along(self, leg: Leg, places: list[arb], order: int) -> list[Any]:
+        """`at` for many places."""
+        if self.is_leap:
+            return [self.at(leg, y, order) for y in places]
+        with ball_precision(self.bits):
+            series, start, length = (
+                (self.f if order else self.u) * self.scale,
+                self.start,
+                self.length,
+            )
+            return [series((y - start) / length) for y in places]
+
     def overlap(self, other: "DenseStep") -> arb:
         """∫w·u·v dx over the step, for another real solution v on the same step."""
         assert self.weight is not None
@@ -127,7 +139,7 @@ def taylor_steps(
         slope = aim.least_slope(length) * abs(length) / r
         return r + u / (f + g * u), g + slope, w + slope / (abs(aim.energy) + aim.gap)
 
-    bits = aim.bits // 3 if brief else aim.bits
+    bits = aim.bits // 2 if brief else aim.bits
     count = term_count(bits)
     spend(step_seconds(bits) * len(starts), WORK)
     with series_length(count):

@@ -32,7 +32,8 @@ _TRIAL_TERMS, _TRIAL_BITS = 9, 32  # of the series that show how far a singulari
 _NEARLY = 16  # Z must be within this part of its first WKB value, for a leap to be tried
 _CARRIED_ERROR = 2**12  # in units of one step's error, after many steps
 _CHECKPOINT = 0.25  # the part of the way to a singularity at which the iteration is watched
-_EVEN_BITS = 128  # past this precision a leap's cost grows faster than a Taylor step's
+_LEAST_FOLDS_PER_BIT = 0.6  # its iteration makes a leap cost ten or more Taylor steps
+_EVEN_BITS = 128  # the scale of precision on which a leap's cost outgrows a Taylor step's
 
 
 def leap(leg: Leg, aim: Aim, point: Point, length: arb) -> tuple[DenseStep, Point] | None:
@@ -53,9 +54,8 @@ def leap(leg: Leg, aim: Aim, point: Point, length: arb) -> tuple[DenseStep, Poin
     d, g, m = triple(BALLS, x, jacobian * length)
     r = jacobian * length / value_at(leg.piece.p, x)
     rate, ratio = (d * d / 4 + g).sqrt(), point.f * r / point.u
-    worthwhile = (
-        max(1.0, aim.bits / _EVEN_BITS) * aim.bits / 5
-    )  # e-folds that cost as much in steps
+    # The e-folds that cost as much in steps.
+    worthwhile = max(_LEAST_FOLDS_PER_BIT, aim.bits / _EVEN_BITS / 5) * aim.bits
     if leg.is_rounded or not (abs(ratio + d / 2 - rate) < rate / _NEARLY and rate > worthwhile):
         return None
     # u is an exponential, so its logarithm needs the bits before the point as well.

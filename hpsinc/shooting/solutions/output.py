@@ -58,13 +58,38 @@ class DenseOutput:
         y = self.track.legs[number].coordinate(constant_value(point))
         return self.at_position(Position(number, y, mirrored), order)
 
+    def at_positions(self, positions: list[Position], order: int) -> list[Any]:
+        """`at_position` for points in order along the interval, of which many share a step."""
+        if not all(position.y.is_finite() for position in positions):
+            return [self.at_position(position, order) for position in positions]
+        values: list[Any] = []
+        for (number, mirrored), group in itertools.groupby(positions, lambda at: at[::2]):
+            places, sign = [position.y for position in group], self._sign(mirrored, order)
+            step, first = self._step_at(number, places[0])
+            other, last = self._step_at(number, places[-1])
+            if step is other and first is places[0] and last is places[-1]:
+                found = step.along(self.track.legs[number], places, order)
+            elif len(places) == 1:
+                found = [self.on_leg(number, places[0], order)]
+            else:
+                unfolded, half = [Position(number, y, False) for y in places], len(places) // 2
+                parts = (unfolded[:half], unfolded[half:])
+                found = [value for part in parts for value in self.at_positions(part, order)]
+            values += found if sign > 0 else [value.neg(exact=True) for value in found]
+        return values
+
     def on_leg(self, number: int, y: arb, order: int = 0) -> Any:
-        leg, place = self.track.legs[number], y.mid()
+        step, y = self._step_at(number, y)
+        return step.at(self.track.legs[number], y, order)
+
+    def _step_at(self, number: int, y: arb) -> tuple[DenseStep, arb]:
+        """The step that holds a place, and the place; or else the nearest of each."""
+        place = y.mid()
         step = self._steps[number][max(bisect.bisect(self._lowers[number], place) - 1, 0)]
-        if leg.ends:  # past the last step toward a joint, nothing changes any more
+        if self.track.legs[number].ends:  # past the last step toward a joint, nothing changes
             lower, upper = sorted((step.start, step.stop))
             y = lower if place < lower else upper if place > upper else y
-        return step.at(leg, y, order)
+        return step, y
 
     def zeros(self) -> int:
         """How often a real solution changes sign along its steps."""

@@ -7,7 +7,6 @@ Mathematics of Computation 15 (1961) 363.
 
 import math
 from dataclasses import replace
-from typing import Any
 
 from flint import arb
 
@@ -72,11 +71,11 @@ class Joined(DenseOutput):
                 for number, steps in one.steps.items():
                     self.add(number, (step.scaled(factor) for step in steps))
 
-    def on_leg(self, number: int, y: arb, order: int = 0) -> Any:
+    def _step_at(self, number: int, y: arb) -> tuple[DenseStep, arb]:
         for one in self._sides:
             if number == self.track.outer(one.side) and one.is_beyond(y.mid()):
                 self.add(number, one.extension(y.mid()))
-        return super().on_leg(number, y, order)
+        return super()._step_at(number, y)
 
 
 class _OneSided:
