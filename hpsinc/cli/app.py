@@ -14,6 +14,7 @@ import typer
 
 from hpsinc.cli import commands, quantities
 from hpsinc.cli.catalogue import catalogue
+from hpsinc.cli.plot import plot
 from hpsinc.cli.problem import expanded
 from hpsinc.errors import HpsincError, InputError, NoSuchEigenvalueError, ProofError
 from hpsinc.text.symbols import in_ascii
@@ -37,7 +38,7 @@ for command in (
     commands.check,
     commands.table,
     commands.export,
-    commands.plot,
+    plot,
     catalogue,
 ):
     app.command()(expanded(command))

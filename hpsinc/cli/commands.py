@@ -7,7 +7,7 @@ from concurrent.futures import Executor
 from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -16,16 +16,13 @@ from hpsinc.cli import options as o
 from hpsinc.cli.problem import ProblemOptions
 from hpsinc.cli.progress import activity, points_bar
 from hpsinc.effort import time_limit
-from hpsinc.errors import HpsincError, InputError, warn
+from hpsinc.errors import HpsincError, InputError
 from hpsinc.extras import require_extra
-from hpsinc.text.files import decode, file_error
+from hpsinc.text.files import decode
 
 FAILED_CHECK, BAD_INPUT, NOT_MET, INTERRUPTED = 1, 2, 3, 130
-_DEFAULT_PLOT_LEVELS = 6
-_DOTS_PER_INCH = 200
 
 Tolerance = Annotated[float | None, typer.Option(help="Pass if error ≤ atol + rtol·|λ|.")]
-Column = Annotated[str | None, typer.Option(help="The values' column or key: a name, or from 1.")]
 Within = Annotated[
     tuple[str, str] | None, typer.Option(metavar="A B", help="Every level with A < λ < B.")
 ]
@@ -54,7 +51,7 @@ def solve(
     with activity():
         spectrum = hpsinc.solve(
             options.problem(q),
-            _indices(index),
+            o.indices_or_all(index),
             within=within,
             digits=digits,
             backend=backend.value,
@@ -111,7 +108,7 @@ def audit(
     within: Within = None,
     rtol: Tolerance = None,
     atol: Tolerance = None,
-    column: Column = None,
+    column: o.Column = None,
     prove: o.Prove = False,
     timeout: o.Timeout = None,
     format: o.FormatName = o.Format.text,
@@ -122,13 +119,13 @@ def audit(
     must have every digit right.
     """
     values = None if file is None else o.file_content(file)
-    indices = _indices(index)
+    indices = o.indices_or_all(index)
     with activity():
         problem = options.problem(q)
         report = hpsinc.audit(
             problem,
             values,
-            index=_first_or_each(indices),
+            index=o.first_or_each(indices),
             within=within,
             rtol=rtol,
             atol=atol,
@@ -191,7 +188,7 @@ def table(
             q,
             options.params(),
             output,
-            index=_indices(index),
+            index=o.indices_or_all(index),
             digits=digits,
             backend=backend.value,
             prove=prove,
@@ -219,103 +216,6 @@ def export(
         print(line)
     if len(found) < found.size:
         raise HpsincError(f"{file} is unfinished: it has {len(found)} of {found.size} points")
-
-
-def plot(
-    q: Annotated[str, typer.Argument(metavar="Q", help="The potential, or a table's file.")],
-    options: ProblemOptions,
-    output: Annotated[Path, typer.Option("--output", "-o", help="A .png, .pdf or .svg file.")],
-    index: Annotated[
-        str | None, typer.Option(metavar="0-9,20", help="The lowest six unless given.")
-    ] = None,
-    convergence: Annotated[
-        bool, typer.Option("--convergence", help="Plot error against N.")
-    ] = False,
-    audit: Annotated[
-        str | None, typer.Option(metavar="FILE", help="Plot these values' digits.")
-    ] = None,
-    column: Column = None,
-    digits: Annotated[
-        int | None, typer.Option(help="Where --convergence stops; 30 unless given.")
-    ] = None,
-    against: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The table's parameter for the x axis.")
-    ] = None,
-) -> None:
-    """Draw the potential with its levels and eigenfunctions, an error, an audit or a table."""
-    figure = require_extra("matplotlib.figure", "plot").Figure((7.5, 4.5), layout="constrained")
-    from hpsinc import plots
-    from hpsinc.tables.storage import is_table
-
-    kinds = figure.canvas.get_supported_filetypes()
-    if output.suffix[1:].lower() not in kinds:
-        raise InputError(f"the name of the picture must end in one of: {', '.join(kinds)}")
-    ax, indices = figure.subplots(), _indices(index)
-    if convergence and (audit or len(indices or ()) > 1):
-        raise InputError("--convergence plots one level, and does not go with --audit")
-    _warn_unused("without --convergence", {"digits": not convergence and digits})
-    _warn_unused("without --audit", {"column": not audit and column})
-    with activity():
-        if q.lower().endswith((".jsonl", ".json")) or is_table(Path(q)):
-            _warn_unused(
-                "for a table",
-                {"index": index, "convergence": convergence, "audit": audit} | options.given(),
-            )
-            plots.plot_table(q, ax, param=against)
-        elif against:
-            raise InputError(f"--against needs a table, and there is none named {q}")
-        else:
-            problem = options.problem(q)
-            if convergence:
-                plots.plot_convergence(
-                    problem, indices[0] if indices else 0, ax, digits=digits or 30
-                )
-            elif audit:
-                plots.plot_audit(
-                    hpsinc.audit(
-                        problem, o.file_content(audit), index=_first_or_each(indices), column=column
-                    ),
-                    ax,
-                )
-            else:
-                plots.plot_spectrum(_levels_to_plot(problem, indices), ax)
-    try:
-        # Journals refuse Matplotlib's default Type 3 fonts.
-        with require_extra("matplotlib", "plot").rc_context(
-            {"pdf.fonttype": 42, "ps.fonttype": 42}
-        ):
-            figure.savefig(output, dpi=_DOTS_PER_INCH)
-    except OSError as error:
-        raise file_error(f"write {output}", error) from None
-
-
-def _warn_unused(when: str, options: dict[str, object]) -> None:
-    for name in filter(options.get, options):
-        warn(f"--{name} has no effect {when}")
-
-
-def _indices(text: str | None) -> Any:
-    """A list; or "all", which the function that is called may take or refuse."""
-    if text is None:
-        return None
-    return "all" if text.strip().lower() == "all" else o.index_list(text)
-
-
-def _first_or_each(indices: Any) -> Any:
-    """To an audit, a single index is that of the first value."""
-    return indices[0] if indices and len(indices) == 1 else indices
-
-
-def _levels_to_plot(problem: "hpsinc.Problem", indices: Any) -> "hpsinc.Spectrum":
-    try:
-        spectrum = hpsinc.solve(problem, indices or range(_DEFAULT_PLOT_LEVELS), digits=12)
-    except hpsinc.NoSuchEigenvalueError as error:
-        if indices or not isinstance(error.best, hpsinc.Spectrum):
-            raise
-        return error.best
-    if not spectrum:
-        raise HpsincError(f"there is nothing to plot. {spectrum.completeness}")
-    return spectrum
 
 
 @contextmanager

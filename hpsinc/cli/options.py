@@ -3,7 +3,7 @@
 import re
 import sys
 from enum import StrEnum
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -39,6 +39,7 @@ Timeout = Annotated[
         metavar="SECONDS", help="Give up after this long; inf for never. In a table, at each point."
     ),
 ]
+Column = Annotated[str | None, typer.Option(help="The values' column or key: a name, or from 1.")]
 FormatName = Annotated[Format, typer.Option(help="The form of the output.")]
 
 
@@ -60,3 +61,15 @@ def index_list(text: str) -> list[int]:
             raise InputError(f"the index range {part} runs backward")
         indices += range(first, last + 1)
     return indices
+
+
+def indices_or_all(text: str | None) -> Any:
+    """A list; or "all", which the function that is called may take or refuse."""
+    if text is None:
+        return None
+    return "all" if text.strip().lower() == "all" else index_list(text)
+
+
+def first_or_each(indices: Any) -> Any:
+    """To an audit, a single index is that of the first value."""
+    return indices[0] if indices and len(indices) == 1 else indices
