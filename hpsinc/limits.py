@@ -7,6 +7,7 @@ from hpsinc.errors import InputError
 MAX_DIGITS = 20_000
 MAX_INDEX = 5_000
 MAX_BLOCK_SIZE = 6_000
+MAX_CHANNELS = 64
 MAX_EXPRESSION_LENGTH = 10_000
 MAX_EXPRESSION_DEPTH = 40
 MAX_NUMBER_DIGITS = 25_000  # an enclosure has more digits than were asked

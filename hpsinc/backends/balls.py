@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from fractions import Fraction
 from functools import reduce
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
@@ -54,7 +55,7 @@ class Balls(Arithmetic):
         return ball_power(base, exponent)
 
     def apply(self, function: str, argument: Any) -> Any:
-        return each(getattr(arb, function), argument)
+        return each(methodcaller(function), argument)  # a ball may be complex
 
     def factored(self, expanded: Callable[[], Any], factors: Callable[[], Any]) -> Any:
         return factors()

@@ -5,7 +5,8 @@ this order: `tree` has the kinds of node; `functions` and `conditions` build the
 and comparisons from them; `evaluation` computes a tree in any arithmetic, and `doubles` in plain
 doubles; `calculus`, `substitution`, `branches`, `quotients` and `stable` rewrite it; `normal_form`,
 `constants` and `vanishing` decide equalities and signs; `domain` looks for places at which it is
-not real. `deltas` and `splines` add Dirac's delta and interpolants. `curves` is the interface of a
+not real. `imaginary` takes a complex tree apart.
+`deltas` and `splines` add Dirac's delta and interpolants. `curves` is the interface of a
 function that is given by data, and `probing` picks points at which to try a Python function.
 
 Each package below has one further job, and the modules above import none of them.

@@ -11,6 +11,7 @@ from hpsinc.expressions.tree import (
     Call,
     Computed,
     Expr,
+    Imaginary,
     Impulse,
     Node,
     Opaque,
@@ -49,7 +50,7 @@ def derivative(expr: Expr, of_table: Callable[[Piecewise], Expr] | None = None) 
                 return PRIMITIVES[function].derivative(argument) * d(argument)
             case Branch(test, above, below):
                 return branch(test, d(above), d(below))
-            case Pi() | Root() | ValueAt() | Computed():
+            case Pi() | Root() | ValueAt() | Computed() | Imaginary():
                 return ZERO
             case Piecewise() if of_table:
                 return of_table(node)

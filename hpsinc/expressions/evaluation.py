@@ -8,7 +8,7 @@ from functools import partial, reduce
 from typing import Any, TypeAlias, assert_never, cast
 
 import numpy as np
-from flint import arb
+from flint import acb, arb
 
 from hpsinc.backends.balls import BALLS, current_bits, rising_precisions
 from hpsinc.backends.intervals import Interval, Intervals
@@ -23,6 +23,7 @@ from hpsinc.expressions.tree import (
     Call,
     Computed,
     Expr,
+    Imaginary,
     Impulse,
     Node,
     Opaque,
@@ -95,7 +96,7 @@ class _Values(dict[Expr, Any]):
 
     def call(self, node: Call) -> Any:
         argument = self[node.argument]
-        if node.is_constant and node.function in ("sin", "cos"):
+        if node.is_constant and node.function in ("sin", "cos") and isinstance(argument, arb):
             # Reducing by 2π loses every bit before the point, so that sin(1e600) would have none.
             length = log2_size(argument) if argument.is_finite() else 0
             if _SHORT_ANGLE < length < _LONGEST_ANGLE:
@@ -153,6 +154,8 @@ def _rule(expr: Expr) -> _Rule:
             return _Values.value_at
         case Pi():
             return lambda _, node: arb.pi()
+        case Imaginary():
+            return lambda _, node: acb(0, 1)
         case Computed():
             return lambda _, node: node.value()
         case Root():

@@ -6,7 +6,7 @@ which brings their poles and branch points into the open as powers and logarithm
 
 import inspect
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial, reduce
@@ -116,10 +116,15 @@ BORROWED: dict[str, Callable[..., Expr]] = {
 }
 
 
-def function_named(name: str) -> Callable[..., Expr] | None:
-    """In lower case, or capitalised as Mathematica and SymPy have it: Sech, ArcTan, Abs."""
-    key = name.lower()
-    if key not in UNARY | VARIADIC | BORROWED:
+def function_named(
+    name: str, others: Mapping[str, Callable[[Expr], Expr]] | None = None
+) -> Callable[..., Expr] | None:
+    """In lower case, or capitalised as Mathematica and SymPy have it: Sech, ArcTan, Abs.
+
+    `others` are further functions of one argument.
+    """
+    key, unary = name.lower(), {**UNARY, **(others or {})}
+    if key not in unary | VARIADIC | BORROWED:
         return None
 
     def call(*arguments: Expr) -> Expr:
@@ -127,10 +132,10 @@ def function_named(name: str) -> Callable[..., Expr] | None:
             if not 2 <= len(arguments) <= MAX_EXPRESSION_DEPTH:
                 raise InputError(f"{name} takes from 2 to {MAX_EXPRESSION_DEPTH} arguments")
             return VARIADIC[key](list(arguments))
-        if key in UNARY:
+        if key in unary:
             if len(arguments) != 1:
                 raise InputError(f"{name} takes one argument")
-            return UNARY[key](*arguments)
+            return unary[key](*arguments)
         try:
             inspect.signature(BORROWED[key]).bind(*arguments)
         except TypeError:

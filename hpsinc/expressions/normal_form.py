@@ -16,6 +16,7 @@ from hpsinc.expressions.tree import (
     Call,
     Computed,
     Expr,
+    Imaginary,
     Impulse,
     Node,
     Opaque,
@@ -106,7 +107,7 @@ class Normalizer:
                 step = scaled(self._atom("sign", _key(unsigned)), sign)
                 jump = self._times(step, plus(above, scaled(below, -1)))
                 return scaled(plus(above, below, jump), Fraction(1, 2))
-            case Root() | ValueAt() | Computed():
+            case Root() | ValueAt() | Computed() | Imaginary():
                 return self._atom(node)
             case Opaque() | Piecewise() | Impulse():
                 return self._atom(node, _key(x))

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from fractions import Fraction
 from functools import partial
 from typing import Any, TypeAlias
@@ -16,6 +16,7 @@ ARGUMENTS: tuple[Callable[[float], Any], ...] = (float, np.float64, lambda x: np
 _OFFSET = np.euler_gamma  # keeps the points off round numbers
 # Distances from a finite end or the origin, as powers of two: most near 1, some in other units.
 _USUAL_OCTAVES, _ALL_OCTAVES = (-4, 5), (-40, 24)
+_TRIALS, _KEPT_TRIALS = 12, 6  # points, and those of them that are nearest to ±1
 
 
 def probe_points(span: Span, count: int) -> list[float]:
@@ -51,6 +52,25 @@ def is_pointwise(function: Callable[[Any], Any], span: Span) -> bool:
         return True
     close = partial(np.allclose, atol=0, equal_nan=True)
     return not close(whole, again) or (close(front, whole[:2]) and close(back, whole[1:3]))
+
+
+def trial_values(function: Callable[[Any], Any], span: Span) -> Iterator[Any]:
+    """Its values at a few points of ordinary size, less any at which it fails."""
+    for x in sorted(probe_points(span, _TRIALS), key=lambda x: abs(abs(x) - 1))[:_KEPT_TRIALS]:
+        for argument in ARGUMENTS:
+            try:
+                with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+                    value = function(argument(x))
+            except Exception:
+                continue
+            yield value
+            break
+
+
+def matrix_rows(value: Any) -> list[Any] | None:
+    """The rows or items of a list, an array, or a matrix of mpmath's or SymPy's; else None."""
+    value = value.tolist() if hasattr(type(value), "tolist") else value
+    return list(value) if isinstance(value, list | tuple) else None
 
 
 def unboxed(value: Any) -> Any:

@@ -48,7 +48,10 @@ class _Shared(type):
 
 
 class Expr(metaclass=_Shared):
-    """A real function of x. Nodes are immutable and compare by identity."""
+    """A function of x, which is real unless it holds `I`. Nodes are immutable.
+
+    They compare by identity.
+    """
 
     @property
     def children(self) -> tuple["Expr", ...]:
@@ -130,6 +133,11 @@ class Polynomial(Expr):
 @_node
 class Pi(Expr):
     pass
+
+
+@_node
+class Imaginary(Expr):
+    """The unit i. Only balls can compute a tree that holds it; see `imaginary`."""
 
 
 @_node
@@ -252,7 +260,7 @@ class Impulse(Expr):
 
 Node: TypeAlias = (
     Polynomial | Sum | Product | Power | Call | Branch  # what text is made of
-    | Pi | Root | ValueAt | Computed  # irrational constants
+    | Pi | Root | ValueAt | Computed | Imaginary  # irrational constants
     | Piecewise | Opaque | Impulse  # functions without a formula
 )  # fmt: skip
 
@@ -274,7 +282,7 @@ def as_expr(value: Operand) -> Expr:
 
 
 X = Polynomial(fmpq_poly([0, 1]))
-PI = Pi()
+PI, I = Pi(), Imaginary()  # noqa: E741
 ZERO, ONE = as_expr(0), as_expr(1)
 
 
@@ -398,7 +406,7 @@ def rebuild(expr: Expr, change: Callable[[Expr], Expr]) -> Expr:
             return Call(node.function, children[0])
         case Branch():
             return branch(*children)
-        case Polynomial() | Pi() | Root() | ValueAt() | Computed():
+        case Polynomial() | Pi() | Root() | ValueAt() | Computed() | Imaginary():
             return node
         case Piecewise() | Opaque() | Impulse():
             return node

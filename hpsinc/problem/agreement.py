@@ -19,6 +19,7 @@ from hpsinc.backends.protocol import Ball
 from hpsinc.errors import InputError
 from hpsinc.expressions.domain import is_undefined
 from hpsinc.expressions.evaluation import value_at
+from hpsinc.expressions.imaginary import is_complex
 from hpsinc.expressions.probing import ARGUMENTS, Span, probe_points, unboxed
 from hpsinc.expressions.syntax.parser import parse_with_provisos
 from hpsinc.expressions.syntax.provisos import Proviso
@@ -113,6 +114,8 @@ def _parsed(text: str, span: Span, found: Findings) -> tuple[Expr, list[Proviso]
         raise UntraceableError(
             error.cause if isinstance(error, TextError) else str(error)
         ) from None
+    if is_complex(expr):
+        raise UntraceableError("it meets a complex, which is no plain real number")
     is_repeated = False
     with contextlib.suppress(InputError):  # the problem's own interval may yet be finite
         scope = with_periods(found.scope, provisos, *ends_of(span))

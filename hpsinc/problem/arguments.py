@@ -14,6 +14,7 @@ import numpy as np
 from hpsinc.backends.precision import to_fraction
 from hpsinc.errors import InputError
 from hpsinc.expressions.curves import Curve
+from hpsinc.expressions.probing import matrix_rows
 from hpsinc.expressions.syntax.symbolic import equation_text, is_symbolic, symbolic_text
 from hpsinc.expressions.tracing import Trace
 from hpsinc.problem.conditions import EIGENVALUE_IN_CONDITION
@@ -22,6 +23,8 @@ from hpsinc.text.decimals import ratio_text
 Number: TypeAlias = Any  # a string, int, float, Fraction, Decimal, mpf or SymPy expression
 Coefficient: TypeAlias = Number | Callable[[Any], Any]
 
+CONDITION_NAMES = ("auto", "dirichlet", "neumann")
+COMPLEX_ROLES = ("q[", "parameter")  # how the roles begin that may be complex in a system
 _INFINITY = re.compile(
     r"\s*([-−+]?)\s*(?:(?:np|numpy|math)\.)?(inf|infinity|oo|∞)\s*", re.IGNORECASE
 )
@@ -71,6 +74,11 @@ def number_text(role: str, value: Number) -> str:
         if hasattr(value, "func"):
             raise InputError(f"{role}: write mpmath's {value.name} as an expression, in text")
         return ratio_text(to_fraction(value))
+    if isinstance(value, complex | np.complexfloating | mpmath.mpc) and role.startswith(
+        COMPLEX_ROLES
+    ):
+        real, imag = number_text(role, value.real), number_text(role, value.imag)
+        return f"{real} + ({imag})*sympy.I" if value.imag else real  # no parameter hides that name
     if hasattr(value, "_mpmath_"):  # a level, for one
         return number_text(role, mpmath.mpmathify(value))
     hint = "; for rows of data, use Tabulated(x, y)" if isinstance(value, Iterable) else ""
@@ -89,6 +97,19 @@ def coefficient(role: str, value: Coefficient) -> Any:
     if is_function and (not is_symbolic(value) or type(value).__name__ == "Lambda"):
         return _curve(value) or value
     return number_text(role, value)
+
+
+def each_entry(change: Callable[[Any], Any], value: Any) -> Any:
+    """A coefficient, or the nested lists of a matrix, with each entry changed."""
+    if isinstance(value, list | tuple):
+        return [each_entry(change, item) for item in value]
+    return change(value)
+
+
+def entries_in(value: Any) -> list[Any]:
+    """Those of a matrix or of a list of conditions; anything else is its own one entry."""
+    rows = matrix_rows(value)
+    return [value] if rows is None else [entry for row in rows for entry in entries_in(row)]
 
 
 def parameters(params: object) -> dict[str, Any]:
@@ -148,7 +169,7 @@ def texts(role: str, values: Iterable[Number], pair: bool) -> tuple[str, ...]:
 def condition_text(side: str, condition: str | Iterable[Number]) -> str | tuple[str, ...]:
     if not isinstance(condition, str):
         return texts(side, condition, pair=True)
-    if condition.lower() not in ("auto", "dirichlet", "neumann"):
+    if condition.lower() not in CONDITION_NAMES:
         if re.search("λ|lambda", condition):
             raise InputError(f"in {side}: {EIGENVALUE_IN_CONDITION}")
         joins = re.search("periodic|bloch", condition, re.IGNORECASE)

@@ -23,14 +23,14 @@ _Function = Callable[[Any], Any]
 def traced_or_sampled(role: str, function: _Function, span: Span) -> Trace | Sampled:
     """The trace of p, q or w if there is one; or else the function, to be sampled."""
     try:
-        return trace(function, span)
+        return trace(function, span, is_entry="[" in role)
     except UntraceableError as error:
         if calls_sympy_delta(function, span, tuple(error.cuts)):
             raise InputError(
                 f"{role} calls SymPy's DiracDelta, but a function cannot hold a delta; give q as "
                 "text, or as the SymPy expression itself"
             ) from None
-        if role == "p":
+        if role.partition("[")[0] == "p":
             raise InputError(
                 f"p must be an expression, since the method needs p'', and this callable cannot be "
                 f"traced into one: {error.reason}. Write it with NumPy's functions, or as text"
@@ -38,8 +38,8 @@ def traced_or_sampled(role: str, function: _Function, span: Span) -> Trace | Sam
         return Sampled(role, function, error.reason, span, error.cuts)
 
 
-def trace(function: _Function, span: Span) -> Trace:
-    """The function as an expression that holds on the span."""
+def trace(function: _Function, span: Span, is_entry: bool = False) -> Trace:
+    """The function as an expression that holds on the span. It may be an entry of a matrix."""
     if not is_pointwise(function, span):
         warn(
             "a function's value at one x depends on the rest of the array, as V - V.min() does; "
@@ -48,7 +48,7 @@ def trace(function: _Function, span: Span) -> Trace:
     found = Findings()
     try:
         with PROCESS_LOCK, warnings.catch_warnings(action="ignore"):
-            return _by_any_means(function, span, found)
+            return _by_any_means(function, span, found, is_entry)
     except UntraceableError as error:
         if found.depends_on_type:
             warn("a function has other values for a float than for an mpmath.mpf; it gets an mpf")
@@ -60,7 +60,7 @@ def trace(function: _Function, span: Span) -> Trace:
         raise
 
 
-def _by_any_means(function: _Function, span: Span, found: Findings) -> Trace:
+def _by_any_means(function: _Function, span: Span, found: Findings, is_entry: bool) -> Trace:
     """If no way succeeds, the failure of the first is the one to report."""
     try:
         copy = traceable_copy(function)
@@ -76,6 +76,8 @@ def _by_any_means(function: _Function, span: Span, found: Findings) -> Trace:
     if failure.reason is Obstacle.CONVERTS and found.curves and copy is not function:
         # SciPy's splines give arrays, so float(f(x)) is usual; and samples would miss their knots.
         ways.append((traceable_copy(function, through_float=True), False))
+    if failure.reason is Obstacle.CONVERTS and is_entry and copy is not function:
+        ways.append((traceable_copy(function, fills_matrix=True), False))
     is_open = found.watched or found.met_domain or found.met_type_test
     if is_open and not isinstance(failure.reason, Obstacle):
         ways.append((copy, True))

@@ -20,6 +20,7 @@ from hpsinc.expressions.deltas import deltas_in, without_deltas
 from hpsinc.expressions.domain import undefined_point
 from hpsinc.expressions.doubles import float_values
 from hpsinc.expressions.evaluation import accurate_constant, compared
+from hpsinc.expressions.imaginary import is_complex
 from hpsinc.expressions.probing import LINE, Span
 from hpsinc.expressions.syntax.names import (
     EIGENVALUES,
@@ -35,6 +36,7 @@ from hpsinc.expressions.syntax.tokens import NAME
 from hpsinc.expressions.tracing import Trace
 from hpsinc.expressions.tree import ZERO, Expr
 from hpsinc.limits import MAX_BREAKPOINTS
+from hpsinc.problem.arguments import COMPLEX_ROLES, entries_in
 from hpsinc.problem.conditions import EIGENVALUE_IN_CONDITION, Condition
 from hpsinc.problem.coverage import covered_interval, refuse_extrapolation, with_periods
 from hpsinc.problem.deltas import placed
@@ -60,6 +62,8 @@ class Parsed:
         The sides, -1 and 1, at which the interval ends where the data of a curve do.
     sources : dict
         For p, q and w: the text, its `Trace` if it is a function or a curve, or else `Sampled`.
+    stated : dict
+        The same, as they were given.
     deltas : tuple of Delta
         Those of q, in ascending order. `coefficients` has the rest of it.
     stated_q : Expr or Sampled
@@ -74,6 +78,9 @@ class Parsed:
         What has been taken to hold without proof, so that no level can be proved.
     """
 
+    roles: tuple[str, ...] = ROLES
+    channels = 0  # their number, if q is a matrix
+    is_complex = False  # whether q and the parameters may be
     substitution: "Substitution | None" = None
     presumption: str | None = None
     eigenvalue_names: tuple[str, ...] = EIGENVALUES[:2]
@@ -92,11 +99,12 @@ class Parsed:
             role: value
             if isinstance(value := given[role], str)
             else _source(role, value, self._span if fixed else LINE)
-            for role in ROLES
+            for role in self.roles
         }
+        self.stated = {role: given[role] for role in self.roles}
         self.interval_is_given = given["interval"] is not None
         self._read_coefficients(is_cell=given["phase"] is not None)
-        self.stated_q = self._coefficients["q"]
+        self.stated_q = self._coefficients.get("q", ZERO)
         self._separate_deltas(joined=given["phase"] is not None)
         self.left = self._condition("left", given["left"])
         self.right = self._condition("right", given["right"])
@@ -112,6 +120,10 @@ class Parsed:
     @property
     def sampled(self) -> list["Sampled"]:
         return [value for value in self._coefficients.values() if not isinstance(value, Expr)]
+
+    @property
+    def has_deltas(self) -> bool:
+        return bool(self.deltas)
 
     @property
     def breakpoints(self) -> list[Expr]:
@@ -133,6 +145,10 @@ class Parsed:
     def notes(self) -> list[str]:
         """What a result should say of how the statement was read."""
         return []
+
+    def as_arguments(self, sources: Mapping[str, Any]) -> dict[str, Any]:
+        """The arguments of `Problem` that put these, by role, in place of what was stated."""
+        return dict(sources)
 
     def coefficients(self, allow_float: bool) -> list[Expr]:
         """p, q without its `deltas`, and w."""
@@ -193,12 +209,13 @@ class Parsed:
                 raise InputError(f"{name!r} is reserved and cannot name a {kind}")
         if variable in params:
             raise InputError(f"{variable!r} cannot be both the variable and a parameter")
-        values = [given[role] for role in ROLES]
+        values = [given[role] for role in self.roles]
         names = self._names_in([v for v in values if isinstance(v, str)]) - set(params)
         arguments = [_argument_name(v) for v in values if not isinstance(v, str)]
         variables = (variable,) if variable else variables_among(names, arguments)
         self.variable: str | None = None if variables == USUAL else variables[0]
-        self._scope = Scope(self.params, variables, variables == USUAL and names.isdisjoint(USUAL))
+        unnamed = variables == USUAL and names.isdisjoint(USUAL)
+        self._scope = Scope(self.params, variables, unnamed, is_complex=self.is_complex)
 
     def _names_in(self, texts: list[str]) -> set[str]:
         return names_in(texts)
@@ -304,10 +321,10 @@ class Parsed:
 
     def _unused(self, given: Mapping[str, Any]) -> list[str]:
         pairs = [given[name] for name in ("interval", "left", "right", "breakpoints")]
-        texts = [text for pair in pairs if isinstance(pair, tuple) for text in pair]
+        texts = [text for pair in pairs if isinstance(pair, tuple) for text in entries_in(pair)]
         texts += [given["phase"] or ""]
         used = self._names_in(
-            texts + [given[role] for role in ROLES if isinstance(given[role], str)]
+            texts + [given[role] for role in self.roles if isinstance(given[role], str)]
         )
         for name, value in reversed(given["params"].items()):  # each may use those before it
             if name in used and isinstance(value, str):
@@ -315,11 +332,24 @@ class Parsed:
         return [name for name in given["params"] if name not in used]
 
 
+def span_of(given: Mapping[str, Any]) -> Span:
+    """The interval alone, for trying a function before anything else is known of it."""
+    blank = {"left": "auto", "right": "auto", "breakpoints": (), "phase": None}
+    return _Ends({**given, **blank})._span
+
+
+class _Ends(Parsed):
+    roles, is_complex = (), True
+
+    def _separate_deltas(self, joined: bool) -> None:
+        pass
+
+
 def _source(role: str, value: Any, span: Span) -> "Trace | Sampled":
     if isinstance(value, Trace):
         return value
     if isinstance(value, Curve):
-        name = role.removeprefix("the ")
+        name = role.removeprefix("the ").partition("[")[0]
         return Trace(name, f"{name}(x)", ((name, value),))
     # Tracing and sampling are loaded only for a Python function.
     from hpsinc.problem.functions import traced_or_sampled
@@ -343,9 +373,13 @@ def _argument_name(function: Any) -> str:
 
 
 def _parsed(role: str, text: str, scope: Scope) -> tuple[Expr, list[Proviso]]:
-    scope = replace(scope, takes_deltas=role == "q", is_coefficient=role in ROLES)
+    whole = role.partition("[")[0]  # of which it may be an entry
+    scope = replace(scope, takes_deltas=whole == "q", is_coefficient=whole in ROLES)
     try:
-        return parse_with_provisos(text, scope)
+        expr, provisos = parse_with_provisos(text, scope)
+        if scope.is_complex and not role.startswith(COMPLEX_ROLES) and is_complex(expr):
+            raise InputError(f"{text!r:.80} must be real; only the entries of q may be complex")
+        return expr, provisos
     except InputError as error:
         raise InputError(f"in {role}: {error}") from None
 

@@ -1,38 +1,43 @@
 """A problem as files hold it, and as notes describe it."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from hpsinc.errors import InputError
 from hpsinc.expressions.curves import Curve
 from hpsinc.expressions.tracing import Trace
+from hpsinc.problem.arguments import each_entry
 from hpsinc.problem.parsing import ROLES
 from hpsinc.problem.statement import DEFAULTS, Problem, parsed, quiet_problem
-
-if TYPE_CHECKING:
-    from hpsinc.expressions.sampled.function import Sampled
 
 
 def problem_record(problem: Problem) -> dict[str, Any]:
     """The problem as JSON holds it. A function leaves its trace, or else only its name."""
-    record = problem.arguments()
-    for role, source in parsed(problem).sources.items():
-        record[role] = _stored(record[role] if isinstance(record[role], Curve) else source)
+    given = parsed(problem)
+    traces = {
+        role: source
+        for role, source in given.sources.items()
+        if isinstance(source, Trace) and not isinstance(given.stated[role], Curve)
+    }
+    record = problem.arguments() | given.as_arguments(traces)
+    record |= {role: each_entry(_stored, record[role]) for role in ROLES}
     return record | {"params": {name: _stored(value) for name, value in problem.params.items()}}
 
 
-def _stored(value: "str | Curve | Trace | Sampled") -> Any:
+def _stored(value: Any) -> Any:
     if isinstance(value, str | Curve):
         return value if isinstance(value, str) else value.record()
     if isinstance(value, Trace):
         data = {"data": {name: curve.record() for name, curve in value.curves}}
         return {"callable": value.name, "traced": value.text} | (data if value.curves else {})
-    return {"callable": getattr(value.function, "__name__", "?")}
+    return {"callable": getattr(value, "__name__", "?")}
 
 
 def problem_from_record(record: object) -> Problem:
     if not isinstance(record, dict) or "q" not in record or not set(record) <= {"q", *DEFAULTS}:
         raise InputError(f"the problem must have q, and no keys but {', '.join(DEFAULTS)}")
-    arguments = record | {role: _restored(record[role]) for role in ROLES if role in record}
+    arguments = record | {
+        role: each_entry(_restored, record[role]) for role in ROLES if role in record
+    }
     if isinstance(params := record.get("params"), dict):
         arguments["params"] = {name: _restored(value) for name, value in params.items()}
     return quiet_problem(**arguments)
@@ -59,8 +64,11 @@ def problem_notes(problem: Problem) -> list[str]:
     curves = {n: v for n, v in problem.params.items() if isinstance(v, Curve)}
     for role, source in parsed(problem).sources.items():
         if isinstance(source, Trace):
-            curves |= {n if n == role else f"{n} in {role}": curve for n, curve in source.curves}
-            if not isinstance(getattr(problem, role), Curve):
+            curves |= {
+                role if role.startswith(n) else f"{n} in {role}": curve
+                for n, curve in source.curves
+            }
+            if not isinstance(parsed(problem).stated[role], Curve):
                 notes.append(f"{role} was traced as {source!r}")
         elif not isinstance(source, str):
             notes.append(f"{role} was sampled, since {source.reason}.")

@@ -1,5 +1,6 @@
 """`Problem`: the equation as the user states it."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
@@ -10,16 +11,18 @@ from hpsinc.backends.protocol import Array
 from hpsinc.errors import InputError, warn
 from hpsinc.expressions.curves import Curve
 from hpsinc.expressions.evaluation import accurate_constant, float_ends
+from hpsinc.expressions.probing import matrix_rows, trial_values
 from hpsinc.expressions.syntax.tokens import is_equation
 from hpsinc.expressions.tracing import Trace
 from hpsinc.expressions.tree import Expr
 from hpsinc.problem import arguments
 from hpsinc.problem.arguments import Coefficient, Number, number_text
 from hpsinc.problem.conditions import Condition
-from hpsinc.problem.parsing import ROLES, Parsed
+from hpsinc.problem.parsing import ROLES, Parsed, span_of
 
 __all__ = ["Coefficient", "Condition", "Parsed", "Problem", "number_text", "parsed"]
 
+_MATRIX_TEXT = re.compile(r"\s*[\[{]\s*[\[{].*[\]}]\s*,\s*[\[{].*[\]}]\s*", re.DOTALL)
 DEFAULTS: dict[str, Any] = {
     "p": "1",
     "w": "1",
@@ -45,12 +48,16 @@ class Problem:
         and w are sampled, and must then be analytic between the breakpoints. q may have terms
         such as ``"-3delta(x - 1)"``. In the place of q may stand a whole equation, such as
         ``"-y'' + 2x y' = E y"`` or a SymPy `Eq`; p and w are then left out.
+        For coupled channels q is a Hermitian matrix of such entries: nested lists, an array, a
+        SymPy matrix, a function that returns one, or a text such as ``"[[x^2, i], [-i, x^4]]"``.
+        p and w may then be diagonals, whose entries have constant ratios.
     interval : pair, optional
         The ends, as numbers, constant expressions, ``"-inf"`` or ``"inf"``. By default the line,
         or as much of it as the tables cover.
     left, right : {"auto", "dirichlet", "neumann"} or pair
         A pair (A, B) means A·u + B·p·u' = 0; or for a whole equation, A·u + B·u' = 0. "auto" is the
         principal (Friedrichs) solution: Dirichlet at a regular end, decay at a limit-point end.
+        Coupled channels take one condition for all, or a list of one for each.
     breakpoints : iterable
         Points at which a coefficient is not analytic. Those of expressions are found unaided.
     params : mapping
@@ -115,10 +122,10 @@ class Problem:
     def coefficients(self, *, without_deltas: bool = False) -> tuple[Callable[[Any], Array], ...]:
         """p, q and w as functions of a float or a NumPy array, for use with other solvers.
 
-        Of a whole equation, they are those of the form that is solved.
+        Of a whole equation, they are those of the form that is solved. A matrix adds two last axes.
         No function can hold a delta. If q has any, this warns unless it is asked to leave them out.
         """
-        if self._parsed.deltas and not without_deltas:
+        if self._parsed.has_deltas and not without_deltas:
             warn(
                 "the function q leaves out the deltas, so that it is that of another problem; get "
                 "them from float_deltas(), and pass without_deltas=True"
@@ -127,6 +134,8 @@ class Problem:
 
     def float_deltas(self) -> list[tuple[float, float]]:
         """The place and the strength of each delta of q, from left to right."""
+        if self._parsed.has_deltas:
+            require_one_channel(self, "float_deltas is")
         return [
             (float(accurate_constant(place)), float(accurate_constant(strength)))
             for place, strength in self._parsed.deltas
@@ -150,8 +159,9 @@ class Problem:
         given = self.arguments()
         implied = "phase" if self.phase == "0" else "periodic"
         shown = (n for n in DEFAULTS if n != implied and getattr(self, n) != DEFAULTS[n])
+        given |= {role: arguments.each_entry(lambda entry: entry, given[role]) for role in ROLES}
         options = [f"{name}={given[name]!r}" for name in shown]
-        return f"Problem({', '.join([repr(self.q), *options])})"
+        return f"Problem({', '.join([repr(given['q']), *options])})"
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Problem) and self.arguments() == other.arguments()
@@ -168,9 +178,7 @@ class Problem:
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = DEFAULTS | {"interval": None, "periodic": None} | state
         interval, phase = state["interval"], arguments.phase_text(state["periodic"], state["phase"])
-        given = {
-            **{role: arguments.coefficient(role, state[role]) for role in ROLES},
-            **{side: arguments.condition_text(side, state[side]) for side in ("left", "right")},
+        given: dict[str, Any] = {
             "interval": None if interval is None else arguments.texts("interval", interval, True),
             "breakpoints": arguments.texts("breakpoints", state["breakpoints"], pair=False),
             "params": MappingProxyType(arguments.parameters(state["params"])),
@@ -180,6 +188,15 @@ class Problem:
             "phase": phase,
         }
         named = [*given["params"], given["variable"]]
+        is_system = _states_system(state["q"], given)
+        coefficient = arguments.coefficient
+        condition: Callable[[str, Any], Any] = arguments.condition_text
+        if is_system:
+            from hpsinc.problem.coupled import notation, statement  # loaded only for these
+
+            coefficient, condition = notation.matrix, notation.conditions
+        given |= {role: coefficient(role, state[role]) for role in ROLES}
+        given |= {side: condition(side, state[side]) for side in ("left", "right")}
         if states_equation(given["q"]):
             from hpsinc.problem.whole.statement import ParsedEquation  # loaded only for these
 
@@ -188,9 +205,25 @@ class Problem:
         elif given["eigenvalue"] is not None:
             raise InputError("eigenvalue names that of a whole equation, but q is no equation")
         else:
-            arguments.check_symbols(map(state.get, ROLES), named)
-            found = Parsed(given)
+            arguments.check_symbols(arguments.entries_in([state[role] for role in ROLES]), named)
+            found = statement.ParsedSystem(given) if is_system else Parsed(given)
         vars(self).update(given, interval=found.interval, variable=found.variable, _parsed=found)
+
+
+def _states_system(q: Any, given: Mapping[str, Any]) -> bool:
+    """Whether q is a matrix: a list or an array, a text of one, or a function that returns one."""
+    if isinstance(q, str):
+        return bool(_MATRIX_TEXT.fullmatch(q))
+    if (rows := matrix_rows(q)) is None and callable(q):
+        function = arguments.coefficient("q", q)
+        if callable(function) and not isinstance(function, Curve):
+            return len(matrix_rows(next(trial_values(function, span_of(given)), None)) or ()) > 1
+    return rows is not None
+
+
+def require_one_channel(problem: Problem, feature: str) -> None:
+    if parsed(problem).channels:
+        raise InputError(f"{feature} not available for coupled channels")
 
 
 def states_equation(q: object) -> bool:
@@ -239,7 +272,7 @@ def as_problem(problem: Problem | Coefficient, **keywords: Any) -> Problem:
     check_keywords(problem, keywords)
     if not isinstance(problem, Problem):
         return Problem(problem, **keywords)
-    if all(isinstance(getattr(problem, role), str | Curve | Trace) for role in ROLES):
+    if all(isinstance(value, str | Curve | Trace) for value in parsed(problem).stated.values()):
         return problem
     given = problem.arguments()
     if not parsed(problem).interval_is_given:
@@ -262,12 +295,16 @@ def restated(problem: Problem, change: Callable[[str, str], str]) -> Problem:
         changed |= text != value
         return text
 
-    for role, source in parsed(problem).sources.items():
-        if isinstance(source, str | Trace) and (role == "q" or not states_equation(problem.q)):
-            given[role] = new(role, source)
+    given |= parsed(problem).as_arguments(
+        {
+            role: new(role, source)
+            for role, source in parsed(problem).sources.items()
+            if isinstance(source, str | Trace) and (role == "q" or not states_equation(problem.q))
+        }
+    )
     for role in ("interval", "left", "right", "breakpoints"):
         if isinstance(given[role], tuple):
-            given[role] = [new(role, text) for text in given[role]]
+            given[role] = arguments.each_entry(partial(new, role), given[role])
     if problem.periodic:
         given["phase"] = new("phase", problem.phase)
     given["params"] = {name: new(f"parameter {name}", v) for name, v in problem.params.items()}

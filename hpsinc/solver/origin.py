@@ -30,13 +30,15 @@ class Origin:
     def restored(self, problem: Problem) -> Problem:
         """Unpickling traces each function anew; where that gives another, the old trace holds."""
         sources = parsed(problem).sources
-        changed = {role: trace for role, trace in self.traces.items() if sources[role] != trace}
-        return quiet_problem(**problem.arguments() | changed) if changed else problem
+        changed = {role: trace for role, trace in self.traces.items() if sources.get(role) != trace}
+        if not changed:
+            return problem
+        return quiet_problem(**problem.arguments() | parsed(problem).as_arguments(self.traces))
 
     def require_unchanged(self, problem: Problem) -> None:
         """Raise an `InputError` if a sampled function no longer gives what it gave."""
         for role, fingerprint in self.fingerprints.items():
-            fingerprint.require_unchanged(role, getattr(problem, role))
+            fingerprint.require_unchanged(role, parsed(problem).stated[role])
 
 
 def calls_so_far(problem: Problem) -> int:

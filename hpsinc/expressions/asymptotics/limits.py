@@ -33,6 +33,7 @@ from hpsinc.expressions.tree import (
     Call,
     Computed,
     Expr,
+    Imaginary,
     Impulse,
     Node,
     Opaque,
@@ -238,7 +239,7 @@ class _Expander:
                 if not (decider := self.expand(test)) or decider[0].sign:
                     return self.expand(above if decider and decider[0].sign > 0 else below)
                 raise UndecidedLimitError
-            case Pi() | Root() | ValueAt() | Computed():
+            case Pi() | Root() | ValueAt() | Computed() | Imaginary():
                 return constant(_number(node))
             case Opaque() | Piecewise() | Impulse():
                 raise UndecidedLimitError

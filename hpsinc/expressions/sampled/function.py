@@ -229,7 +229,7 @@ class Sampled:
     def _plateaus(self) -> list[tuple[float, int, float]]:
         """Where 1/math.cosh(x) overflows it has long been constant. Each is start, side, value."""
         found = []
-        for side in (-1, 1) if self.role == "q" and self._is_in_doubles else ():
+        for side in (-1, 1) if self.role.startswith("q") and self._is_in_doubles else ():
             if (edge := self._edge(side)) is not None:
                 near, far = (
                     self.caller.double((self.caller.anchor + edge) / 2),

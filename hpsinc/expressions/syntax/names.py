@@ -12,6 +12,7 @@ from hpsinc.expressions.syntax.tokens import KEYWORDS, tokenize
 from hpsinc.expressions.tree import Expr
 
 USUAL = ("x", "r")
+IMAGINARY = ("i", "I", "j")
 CONVENTIONAL = frozenset(["y", "z", "t", "theta", "phi", "rho", "xi", *"θϑφϕρξ"])
 EIGENVALUES = ("λ", "lambda", "Lambda", "lamda", "E")  # SymPy spells it lamda
 RESERVED = frozenset(["pi", "π", *KEYWORDS, *UNARY, *VARIADIC])
@@ -29,13 +30,17 @@ class Scope:
     unnamed: bool = False
     takes_deltas: bool = False
     is_coefficient: bool = True  # only then can an infinite value be meant as a wall
+    is_complex: bool = False  # whether the imaginary unit, and functions such as re, are known
 
     def advice(self, name: str, called: bool) -> str:
         """For an unknown name; `called` if a bracket follows it."""
         if name.lower() in ("inf", "infinity", "infty", "oo"):
             return "a value must be finite" + f"; {WALL}" * self.is_coefficient
-        if name in ("i", "I", "j") and not called:
-            return "coefficients must be real; if it is a parameter, give it a value"
+        if name in IMAGINARY and not called:
+            return (
+                "coefficients must be real, unless q is a Hermitian matrix; if it is a parameter, "
+                "give it a value"
+            )
         if name == "E":
             return "give it a value as a parameter, or write e for Euler's number"
         numbers = [n for n, v in self.params.items() if isinstance(v, Expr)]

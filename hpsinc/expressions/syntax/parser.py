@@ -10,10 +10,11 @@ from hpsinc.expressions.curves import Curve
 from hpsinc.expressions.deltas import DELTA_NAMES, ONLY_A_TERM, delta_of, has_delta
 from hpsinc.expressions.evaluation import accurate_constant
 from hpsinc.expressions.functions import CONSTANTS, UNARY, function_named, raise_to
-from hpsinc.expressions.syntax.names import Scope
+from hpsinc.expressions.imaginary import OF_COMPLEX, is_complex
+from hpsinc.expressions.syntax.names import IMAGINARY, Scope
 from hpsinc.expressions.syntax.provisos import Proviso, applied_curve, lost_parts
 from hpsinc.expressions.syntax.tokens import BRACKETS, COMPARISONS, OF_EQUATIONS, Cursor, Token
-from hpsinc.expressions.tree import PI, Expr, X, add, as_expr
+from hpsinc.expressions.tree import PI, Expr, I, X, add, as_expr
 from hpsinc.limits import MAX_EXPRESSION_DEPTH, MAX_NUMBER_DIGITS
 from hpsinc.text.decimals import exact_decimal
 
@@ -59,6 +60,8 @@ class Parser(Cursor):
         super().__init__(source, tokens)
         self.scope = scope
         self.names = {**CONSTANTS, "Pi": PI, **dict.fromkeys(scope.variables, X), **scope.params}
+        if scope.is_complex:
+            self.names = dict.fromkeys(IMAGINARY, I) | self.names
         self.depth = 0
         self.variable = ""
         self.in_bars = self.seen_delta = False
@@ -75,12 +78,13 @@ class Parser(Cursor):
             expr = make(*operands)
         except InputError as error:
             self.fail(token, str(error))
-        self.provisos += map(Proviso, lost_parts(make, operands, expr))
+        lost = lost_parts(make, operands, expr)
+        self.provisos += (Proviso(part) for part in lost if not is_complex(part))
         if expr.is_constant and expr.rational is None:
             value = accurate_constant(expr, 32)
             if not value.is_finite():
                 self.fail(token, "this value is complex, infinite or too large")
-            if value > 10**MAX_NUMBER_DIGITS or value < -(10**MAX_NUMBER_DIGITS):
+            if abs(value) > 10**MAX_NUMBER_DIGITS:
                 self.fail(token, f"a number is past the limit of {MAX_NUMBER_DIGITS} digits")
         return expr
 
@@ -153,6 +157,8 @@ class Parser(Cursor):
         left, links = self.sum(), []
         while sign := self.take(*COMPARISONS):
             right = self.sum()
+            if self.scope.is_complex and is_complex(left, right):
+                self.fail(sign, "complex numbers cannot be compared")
             links.append(conditions.compare(left, sign.kind, right))
             left = right
         return self.folded(links, conditions.both) if links else left
@@ -251,7 +257,13 @@ class Parser(Cursor):
 
     def atom(self) -> Expr:
         if number := self.take("number"):
-            return self.build(number, lambda: as_expr(exact_decimal(number.text)))
+            value = self.build(number, lambda: as_expr(exact_decimal(number.text)))
+            is_imaginary = (self.next.text, self.next.start) == ("j", number.stop)  # as in Python
+            return (
+                value * I
+                if is_imaginary and self.names.get("j") is I and self.take("name")
+                else value
+            )
         if opening := self.take(*BRACKETS):
             value = self.enclosed()
             self.expect(BRACKETS[opening.kind], repr(BRACKETS[opening.kind]))
@@ -273,10 +285,12 @@ class Parser(Cursor):
         self.in_bars = outer
         if self.next.kind in ("name", *BRACKETS) and self.bars_ahead():
             self.fail(bar, "these bars can be paired in two ways: write abs(...)")
-        return self.build(bar, UNARY["abs"], value)
+        return self.build(bar, (OF_COMPLEX if self.scope.is_complex else UNARY)["abs"], value)
 
     def named(self, name: Token) -> Expr:
         meaning = (CONSTANTS if name.qualified else self.names).get(name.text)
+        if name.qualified and name.text == "I" and self.scope.is_complex:
+            return I
         if meaning is X:
             if self.variable not in ("", name.text):
                 self.fail(name, "x and r name the same variable; use one of them")
@@ -288,7 +302,7 @@ class Parser(Cursor):
         return self.call(name, meaning)
 
     def call(self, name: Token, curve: Curve | None) -> Expr:
-        function = function_named(name.text)
+        function = function_named(name.text, OF_COMPLEX if self.scope.is_complex else {})
         if curve:
             function = partial(applied_curve, name.text, curve, self.provisos)
         elif name.text in DELTA_NAMES and self.next.kind in BRACKETS:

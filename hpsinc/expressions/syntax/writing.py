@@ -12,6 +12,7 @@ from hpsinc.expressions.tree import (
     Call,
     Computed,
     Expr,
+    Imaginary,
     Impulse,
     Node,
     Opaque,
@@ -62,6 +63,8 @@ def written(expr: Expr, variable: str, tables: Mapping[Expr, str]) -> str:
                 return f"sign({text(test)})"
             case Branch(test, above, below):
                 return f"({text(above)} if {text(test)} > 0 else {text(below)})"
+            case Imaginary():
+                return "i"
             case Pi():
                 return "pi"
             case Impulse(place):

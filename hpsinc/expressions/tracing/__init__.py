@@ -45,7 +45,7 @@ class Trace:
 
     @property
     def scope(self) -> Scope:
-        return Scope(dict(self.curves))
+        return Scope(dict(self.curves), is_complex=True)
 
     def __repr__(self) -> str:
         return self.text if len(self.text) <= _SHOWN_LENGTH else self.text[:_SHOWN_LENGTH] + "…"

@@ -193,7 +193,7 @@ _RULES: dict[Any, _Function] = {
     np.result_type: lambda x, *args: np.result_type(*(getattr(a, "dtype", a) for a in args)),
     np.ndim: lambda x, a: 0,
     np.shape: lambda x, a: a.shape,
-    np.real: lambda x, val: val,
+    np.real: lambda x, val: val.real,
     np.copy: lambda x, a: x.array_of(a),
     np.zeros_like: lambda x, a, dtype=None: _full_like(x, a, 0, dtype),
     np.empty_like: lambda x, a, dtype=None: _full_like(x, a, 0, dtype),

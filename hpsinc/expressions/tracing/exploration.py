@@ -65,7 +65,7 @@ class Findings:
 
     @property
     def scope(self) -> Scope:
-        return Scope({name: curve for curve, name in self.curves.items()})
+        return Scope({name: curve for curve, name in self.curves.items()}, is_complex=True)
 
 
 def explore(function: Callable[[Any], Any], span: Span, found: Findings, literal: bool) -> str:

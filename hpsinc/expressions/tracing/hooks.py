@@ -28,10 +28,17 @@ from hpsinc.expressions.tracing.tracer import EmptyShape, Traced, is_nan
 _Function = Callable[..., Any]
 
 
-def traceable_copy(function: _Function, through_float: bool = False) -> _Function:
-    """With `through_float`, float(v) is followed too, at the risk of upsetting tests of type."""
+def traceable_copy(
+    function: _Function, through_float: bool = False, fills_matrix: bool = False
+) -> _Function:
+    """With `through_float`, float(v) is followed too, at the risk of upsetting tests of type.
+
+    With `fills_matrix`, a new matrix holds objects, so that a stand-in can be stored in it.
+    """
 
     def replacement(value: Any, copier: Copier) -> Any:
+        if fills_matrix and any(value is f for f in (np.zeros, np.empty, np.eye, np.array)):
+            return _Wrapped(value, copier, partial(_matrix_of_objects, value))
         return _Float if through_float and value is float else _replacement(value, copier)
 
     private: _Function = Copier(replacement)(function)
@@ -177,6 +184,16 @@ def _filling(like: _Function, shape: Any, dtype: Any = float, *more: Any, **opti
         if isinstance(shape, EmptyShape)
         else None
     )
+
+
+def _matrix_of_objects(make: _Function, first: Any, *more: Any, **options: Any) -> Any:
+    if isinstance(first, Traced | EmptyShape):
+        return _HOOKS[id(make)](first, *more, **options)
+    if make is np.array:
+        matrix = np.array(first, dtype=object)
+        return matrix if any(isinstance(entry, Traced) for entry in matrix.flat) else None
+    matrix = (np.zeros if make is np.empty else make)(first, *more, **options)
+    return matrix.astype(object) if matrix.ndim == 2 else None
 
 
 def _full(shape: Any, fill_value: Any, dtype: Any = None, *more: Any, **options: Any) -> Any:

@@ -15,7 +15,7 @@ from hpsinc.text import decimals
 # How tightly a text binds.
 _CHOICE, _SUM, _PRODUCT, _POWER, _ATOM = range(5)
 # NumPy's kinds of number, each of which holds those before it.
-BOOL, INT, FLOAT = range(3)
+BOOL, INT, FLOAT, COMPLEX = range(4)
 
 OPERATORS = {
     "add": (" + ", _SUM, _SUM),
@@ -35,6 +35,7 @@ _CALLS = _WHOLE_CALLS | {
     *("sinh", "cosh", "tanh", "arcsinh", "arccosh", "arctanh"),
     *("erf", "erfc", "expit"),
 }
+_OF_COMPLEX = {"real": "re", "imag": "im", "conjugate": "conj", "absolute": "abs"}
 
 
 @dataclass(frozen=True)
@@ -61,9 +62,13 @@ def is_finite(value: Any) -> bool:
 
 
 def number(value: Any) -> Term | None:
-    """None unless it is a plain real number. A float is that binary number, as in Python."""
+    """None unless it is a plain number. A float is that binary number, as in Python."""
     if isinstance(value, bool | np.bool_):
         return Term(str(int(value)), kind=BOOL, is_truth=True)
+    if isinstance(value, complex | mpmath.mpc) and value - value == 0:
+        real, imag = number(value.real), number(value.imag)
+        assert real and imag
+        return Term(f"{real.text} + i*({imag.text})", _SUM, COMPLEX)
     if value is mpmath.pi or value is mpmath.e:
         text = "pi" if value is mpmath.pi else "e"
     elif isinstance(value, numbers.Rational):
@@ -98,28 +103,33 @@ def operation(name: str, *operands: Term) -> Term | None:
     """What the ufunc of that name gives; None if no text is known to mean the same."""
     first, last = operands[0], operands[-1]
     kind = max(INT, *(operand.kind for operand in operands))
+    inexact = max(FLOAT, kind)
+    if kind == COMPLEX and name in _OF_COMPLEX:
+        return Term(
+            f"{_OF_COMPLEX[name]}({first.text})", kind=kind if name == "conjugate" else FLOAT
+        )
     if name in OPERATORS:
         sign, binding, right = OPERATORS[name]
         text = first.within(binding) + sign + last.within(right)
-        return Term(text, binding, FLOAT if name == "divide" else kind)
+        return Term(text, binding, inexact if name == "divide" else kind)
     if name == "power":
         # The parser refuses x^1/2 as ambiguous.
         exponent = f"({last.text})" if last.text == "1" else last.within(_ATOM)
         return Term(
-            f"{first.within(_ATOM)}^{exponent}", _POWER, kind if last.text.isdigit() else FLOAT
+            f"{first.within(_ATOM)}^{exponent}", _POWER, kind if last.text.isdigit() else inexact
         )
     if name == "negative":
         return Term("-" + first.within(_PRODUCT), _PRODUCT, kind)
     if name in ("positive", "conjugate"):
         return replace(first, kind=kind)
-    if name in SIGNS:
+    if name in SIGNS and kind != COMPLEX:
         sides = (first.within(_SUM), SIGNS[name], last.within(_SUM))
         return condition(" ".join(sides), sides)
     if name in WORDS and first.is_truth and last.is_truth:
         return condition(f"{first.text} {WORDS[name]} {last.text}")
     if first.is_truth and (name == "logical_not" or (name == "invert" and first.kind == BOOL)):
         return condition(f"not {first.text}")
-    if name in _CALLS and (name != "reciprocal" or kind == FLOAT):  # that of the integer 2 is 0
+    if name in _CALLS and (name != "reciprocal" or kind >= FLOAT):  # that of the integer 2 is 0
         text = f"{name.replace('absolute', 'abs')}({', '.join(o.text for o in operands)})"
-        return Term(text, kind=kind if name in _WHOLE_CALLS else FLOAT)
+        return Term(text, kind=kind if name in _WHOLE_CALLS else inexact)
     return None

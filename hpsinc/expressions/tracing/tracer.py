@@ -17,10 +17,15 @@ import numpy as np
 
 from hpsinc.expressions.curves import Curve
 from hpsinc.expressions.tracing import Obstacle, terms
-from hpsinc.expressions.tracing.terms import BOOL, FLOAT, INT, Term, is_finite
+from hpsinc.expressions.tracing.terms import BOOL, COMPLEX, FLOAT, INT, Term, is_finite
 from hpsinc.limits import MAX_EXPRESSION_LENGTH
 
-_DTYPES = {BOOL: np.dtype(bool), INT: np.dtype(int), FLOAT: np.dtype(float)}
+_DTYPES = {
+    BOOL: np.dtype(bool),
+    INT: np.dtype(int),
+    FLOAT: np.dtype(float),
+    COMPLEX: np.dtype(complex),
+}
 _NO_BOUND = {"minimum": math.inf, "fmin": math.inf, "maximum": -math.inf, "fmax": -math.inf}
 _ARRAY_METHODS = (
     *("all", "any", "clip", "max", "min", "nonzero", "prod", "put", "ravel", "reshape"),
@@ -112,8 +117,18 @@ class Traced:
         return _DTYPES[self._term.kind]
 
     @property
-    def real(self) -> "Traced":
+    def real(self) -> Any:
+        if self._term.kind == COMPLEX:
+            return self.apply("real", self, by_numpy=False)
         return self if self.is_array else self.copy()
+
+    @property
+    def imag(self) -> Any:
+        is_complex = self._term.kind == COMPLEX
+        return self.apply("imag", self, by_numpy=False) if is_complex else self.if_real(0.0)
+
+    def conj(self) -> Any:
+        return self.apply("conjugate", self)
 
     def lift(self, value: Any) -> "Traced":
         value = _unwrapped(value)
@@ -159,7 +174,7 @@ class Traced:
             self._cell = np.empty((), dtype=object)
         self._cell.flags.writeable = True
         self._cell[()] = Traced(self.run, new.term, True)
-        self._cell.flags.writeable = new.term.kind == FLOAT  # a view would not round what it stores
+        self._cell.flags.writeable = new.term.kind >= FLOAT  # a view would not round what it stores
         return self
 
     def boxed(self) -> Any:
@@ -220,7 +235,12 @@ class Traced:
             self.run.watch(term)
             if self.run.literal:
                 return (np.bool_ if is_numpy else bool)(self.run.decide(term))
-        if name in _NOT_REAL and not ("power" in name and _is_whole(inputs[1], operands[1])):
+        is_real = term.kind != COMPLEX
+        if (
+            is_real
+            and name in _NOT_REAL
+            and not ("power" in name and _is_whole(inputs[1], operands[1]))
+        ):
             self.run.met_domain = True
             if self.run.literal and _NOT_REAL[name](operands[0]):
                 return self.not_real(term, is_complex=not is_numpy)
