@@ -119,7 +119,7 @@ def audit(
             return _audit_backend(problem, labels, tolerance, prove)
         if within is None:
             listing = listing_of(problem, values, labels, column)
-            return with_missing(audit_listing(problem, listing, tolerance, prove))
+            return audit_listing(problem, listing, tolerance, prove, notes_missing=True)
         edges = edges_of(problem, within)
         window = Ranks(problem, None).within(edges)
         listing = listing_of(problem, values, None, column, window.indices.start)
@@ -161,7 +161,13 @@ def _start_at(claims: list[Number], index: int, problem: Problem) -> bool:
     return len(levels) == 1 or 2 * own < following
 
 
-def audit_listing(problem: Problem, listing: Listing, tolerance: Tolerance, prove: bool) -> Report:
+def audit_listing(
+    problem: Problem,
+    listing: Listing,
+    tolerance: Tolerance,
+    prove: bool,
+    notes_missing: bool = False,
+) -> Report:
     """Solve for the levels around the claims, match each claim to one, and measure it."""
     assert listing.labels
     references = References(problem, digits_needed(listing.claims, tolerance) + _SPARE_DIGITS)
@@ -188,9 +194,10 @@ def audit_listing(problem: Problem, listing: Listing, tolerance: Tolerance, prov
     rest = zip(listing.labels[count:], listing.claims[count:], strict=True)
     entries += [Entry(k, claim.text, claim.text, NOT_AUDITED) for k, claim in rest]
     findings = tuple(diagnosis.findings)
-    return Report(
+    report = Report(
         problem, tuple(entries), findings, tolerance.described_for(claims), listing.left_out
     )
+    return with_missing(report, references.count) if notes_missing else report
 
 
 def _solve_batches(

@@ -1,6 +1,7 @@
 """Whether a list has all the levels: those of a window, or those below the continuous spectrum."""
 
 import contextlib
+import math
 from dataclasses import replace
 
 from hpsinc.auditing.diagnosis import Finding
@@ -44,14 +45,18 @@ def against_window(report: Report, edges: Edges, window: Completeness, prove: bo
     )
 
 
-def with_missing(report: Report) -> Report:
-    """A list that begins at level 0 is told if it stops short of finitely many. It still passes."""
-    levels = _levels_given(report)
-    if 0 in levels:
+def with_missing(report: Report, count: float) -> Report:
+    """A list that begins at level 0 is told if it stops short of finitely many. It still passes.
+
+    `count` is the number of levels, if solving for the references has shown it; or else infinite.
+    """
+    if 0 not in (levels := _levels_given(report)):
+        return report
+    if count == math.inf:
+        count = 0
         with contextlib.suppress(HpsincError), allowance(_COUNTING_SECONDS):
             count = Ranks(report.problem, None).finite_count() or 0
-            return replace(report, missing=tuple(range(max(levels) + 1, count)))
-    return report
+    return replace(report, missing=tuple(range(max(levels) + 1, int(count))))
 
 
 def _levels_given(report: Report) -> set[int]:

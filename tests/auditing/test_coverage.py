@@ -19,6 +19,7 @@ def test_a_short_list_passes_with_a_note_unless_it_claims_all():
     assert report.passed
     assert report.missing == (1, 2)
     assert "stops short, without levels 1 to 2" in str(report)
+    assert audit("100exp(-2x) - 200exp(-x)", [-90.25]).missing == tuple(range(1, 10))
     assert not audit("x^2", [1.0, 3.0]).missing
     assert not audit(MORSE, LEVELS[1:2], index=1).missing
     assert kinds(audit(MORSE, LEVELS[:2], index="all")) == [("stops short", 2)]

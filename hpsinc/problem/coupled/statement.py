@@ -25,7 +25,7 @@ from hpsinc.expressions.tree import ONE, ZERO, Expr, ValueAt, as_expr, is_opaque
 from hpsinc.expressions.vanishing import vanishes
 from hpsinc.problem.conditions import Condition
 from hpsinc.problem.coupled import notation
-from hpsinc.problem.coupled.system import MatrixDelta, CoupledSystem, hermitian
+from hpsinc.problem.coupled.system import CoupledSystem, MatrixDelta, hermitian
 from hpsinc.problem.deltas import placed
 from hpsinc.problem.parsing import ROLES, Parsed, span_of
 
