@@ -83,13 +83,12 @@ def _suits_meshes(integrand: Integrand, digits: int) -> bool:
     """Whether the integrand may lie where meshes can follow it. They check what they leave out."""
     equation, operator = integrand.rows.equation, integrand.operator
     probe = operator.probe
-    if integrand.columns.order or is_opaque(operator.sampled):
+    if is_opaque(operator.sampled):
         return False
     if equation.phase or has_rows(equation) or any(piece.is_row for piece in operator.pieces):
         return False
-    if probe.is_constant or equation.is_opaque:
-        return True
-    if isinstance(probe, Polynomial) and _decays_exponentially(equation):
+    is_tame = isinstance(probe, Polynomial) and _decays_exponentially(equation)
+    if not integrand.columns.order and (is_tame or probe.is_constant or equation.is_opaque):
         return True
     tails = [fall for sides in falls(integrand).values() for fall in sides.values()]
     waves = digits <= CHEAP_SHOOTING_DIGITS and any(fall.oscillates for fall in tails)

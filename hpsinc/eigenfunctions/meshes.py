@@ -99,10 +99,12 @@ class SincFunctions:
         return values
 
     def integrals(self, integrand: Integrand) -> list[arb]:
-        n = len(integrand.rows.levels)
+        n, order = len(integrand.rows.levels), integrand.columns.order
         doubt = "; it may be infinite" if may_diverge(self.equation) else ""
         return self._agreed(
-            lambda states: trapezoid_readings(self.equation, states[:n], states[n:], self._digits),
+            lambda states: trapezoid_readings(
+                self.equation, states[:n], states[n:], order, self._digits
+            ),
             f"the meshes do not converge on this integral{doubt}",
         )
 

@@ -16,6 +16,7 @@ from hpsinc.errors import ConvergenceError
 from hpsinc.expressions.evaluation import accurate_constant, evaluate, value_at
 from hpsinc.expressions.tree import Expr
 from hpsinc.problem.equation import Equation
+from hpsinc.problem.pieces import Piece
 
 ARRAY_DIGITS = 12  # of values in doubles, against the function's size
 WELL_MARGIN = 100  # by which √p·u may exceed its size at the peak, as toward a turning point
@@ -49,11 +50,14 @@ class Sketch:
         piece = equation.pieces[number]
         (depth,) = self.decay.depth_at(number, np.array([float(piece.chart.coordinate(x))]))
         size: arb = self.amplitude * arb(-depth).exp() / value_at(piece.p, x).sqrt()
-        if order:
-            square, drift = evaluate([piece.potential, piece.drift], BALLS, x)
-            square = abs(square) + abs(self.energy * value_at(piece.weight, x))
-            size *= square.abs_upper().sqrt() + abs(drift) + 10 / self.length
-        return size.abs_upper()
+        return (size * self.steepness(piece, x) if order else size).abs_upper()
+
+    def steepness(self, piece: Piece, x: arb) -> arb:
+        """A generous |u'/u| in a barrier, by WKB."""
+        square, drift, weight = evaluate([piece.potential, piece.drift, piece.weight], BALLS, x)
+        square = abs(square) + abs(self.energy * weight)
+        result: arb = square.abs_upper().sqrt() + abs(drift) + 10 / self.length
+        return result
 
 
 class Representation(Protocol):

@@ -1,7 +1,8 @@
 """Matrix elements by the trapezoid rule, on Sinc meshes that also resolve the operator."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -25,11 +26,19 @@ _LN2 = math.log(2)
 
 
 def trapezoid_readings(
-    equation: Equation, rows: list[MeshState], columns: list[MeshState], digits: int
+    equation: Equation, rows: list[MeshState], columns: list[MeshState], order: int, digits: int
 ) -> list[Reading]:
     """The integrals on one mesh. It refuses unless what the mesh leaves out is negligible."""
-    readings, logs = [], _unseen(equation, rows, columns).ravel().tolist()
-    for reading, unseen in zip(_trapezoid_sums(rows, columns), map(from_log, logs), strict=True):
+    plain, readings = columns, []
+    if order:
+        bits = current_bits() // 2
+        columns = [
+            replace(s, densities=[part.slope_densities(bits) for part in s.parts.values()])
+            for s in columns
+        ]
+    logs = _unseen(equation, rows, columns, order).ravel().tolist()
+    sums = _trapezoid_sums(rows, columns, plain, order)
+    for reading, unseen in zip(sums, map(from_log, logs), strict=True):
         is_bulk = not unseen * 100 < reading.size
         # Finer meshes reach farther, but not by enough to take in the bulk of an integral.
         if is_bulk and not (equation.is_opaque and unseen * 10 ** (digits + 3) < 1):
@@ -56,14 +65,17 @@ def may_diverge(equation: Equation) -> bool:
     return False
 
 
-def _trapezoid_sums(rows: list[MeshState], columns: list[MeshState]) -> Iterator[Reading]:
-    """The terms at the edges expose a sum that has not ended."""
+def _trapezoid_sums(
+    rows: list[MeshState], columns: list[MeshState], plain: list[MeshState], order: int
+) -> Iterator[Reading]:
+    """The terms at the edges expose a sum that has not ended. `plain` columns have v, never v'."""
     parts = [_probe_values(part.segment) for part in rows[0].parts.values()]
     f, stops = np.concatenate(parts), np.cumsum([len(part) for part in parts])
-    u, v = (np.array([np.concatenate(s.densities) for s in some]) for some in (rows, columns))
+    u, v, own = (np.array([np.concatenate(s.densities) for s in f]) for f in (rows, columns, plain))
     edges = [0, *stops[:-1], *stops - 1]
     doubts = products(abs(u[:, edges]), abs(f[edges]), abs(v[:, edges]))
-    sizes = np.add.outer((u * u) @ abs(f), (v * v) @ abs(f)) / 2
+    sizes = np.add.outer((u * u) @ abs(f), (own * own) @ abs(f)) / 2
+    sizes /= [state.length**order for state in plain]
     return map(Reading, products(u, f, v).entries(), doubts.entries(), sizes.ravel())
 
 
@@ -72,14 +84,16 @@ def _probe_values(segment: Segment) -> Array:
     return sample_segment(segment, lambda at: [value_at(f, at.x)], current_bits() // 2, [1e-300])[0]
 
 
-def _unseen(equation: Equation, rows: list[MeshState], columns: list[MeshState]) -> Array:
+def _unseen(
+    equation: Equation, rows: list[MeshState], columns: list[MeshState], order: int
+) -> Array:
     """log₂ of a bound on each integral over barriers, and past the edges toward finite orders."""
     total = np.full((len(rows), len(columns)), -math.inf)
     for number in range(len(equation.pieces)):
         with ball_precision(scan_bits(equation.reach)), np.errstate(invalid="ignore"):
             for terms in (
-                *_in_barriers(equation, number, rows, columns),
-                *_past_edges(equation, number, rows, columns),
+                *_in_barriers(equation, number, rows, columns, order),
+                *_past_edges(equation, number, rows, columns, order),
             ):
                 total = np.logaddexp2(
                     total, np.nan_to_num(terms, nan=math.inf, posinf=math.inf, neginf=-math.inf)
@@ -88,7 +102,7 @@ def _unseen(equation: Equation, rows: list[MeshState], columns: list[MeshState])
 
 
 def _in_barriers(
-    equation: Equation, number: int, rows: list[MeshState], columns: list[MeshState]
+    equation: Equation, number: int, rows: list[MeshState], columns: list[MeshState], order: int
 ) -> Iterator[Array]:
     """The terms, by WKB, between each two samples of the survey."""
     piece, state = equation.pieces[number], rows[0]
@@ -97,7 +111,7 @@ def _in_barriers(
     for side, end in zip((-1, 1), equation.ends[number], strict=True):
         barrier = equation.condition(number, side) is None or end.order == math.inf
         if part and barrier and side not in part.segment.borders:
-            beyond |= side * y > side * float(piece.chart.coordinate(part.edge(side)))
+            beyond |= side * y > side * float(part.limits[side > 0])
     one, other = (np.array([s.decay.depths[number] for s in some]) for some in (rows, columns))
     amplitudes = np.add.outer(*(log_sizes([s.amplitude for s in some]) for some in (rows, columns)))
     noise = _UNRESOLVED * state.accuracy
@@ -106,6 +120,7 @@ def _in_barriers(
         here, there = (np.add.outer(one[:, k], other[:, k]) for k in (j, j + 1))
         least = -math.inf if beyond[j : j + 2].any() else noise  # the mesh has what is shallower
         size = _probe_size(piece, y[j], y[j + 1]) * weights[j : j + 2].max()
+        size *= _steepness(piece, y[j : j + 2], columns) if order else 1
         first, second = log_sizes([size / piece.chart.place(arb(t))[1] for t in y[j : j + 2]])
         depth = np.minimum(here, there).clip(least)
         logs = np.where(here < there, first, second) - depth / _LN2 + amplitudes
@@ -113,14 +128,14 @@ def _in_barriers(
 
 
 def _past_edges(
-    equation: Equation, number: int, rows: list[MeshState], columns: list[MeshState]
+    equation: Equation, number: int, rows: list[MeshState], columns: list[MeshState], order: int
 ) -> Iterator[Array]:
     """The same toward each end of finite order, from the last terms of the mesh."""
     piece, parts = equation.pieces[number], rows[0].parts
     for side, end in zip((-1, 1), equation.ends[number], strict=True):
         if (part := parts.get(piece.chart)) is None or end.order == math.inf:
             continue
-        edge, n = float(piece.chart.coordinate(part.edge(side))), list(parts).index(piece.chart)
+        edge, n = float(part.limits[side > 0]), list(parts).index(piece.chart)
         u, v = (np.array([abs(s.densities[n][::side][-3:]) for s in f]) for f in (rows, columns))
         # The term at the edge stands for a stretch of y no shorter than the step.
         last = log_sizes(u @ v.T) - math.log2(part.segment.step)
@@ -129,8 +144,25 @@ def _past_edges(
             np.array([s.decay.toward_end(number, side, edge)[1] for s in some]) / (2 * _LN2)
             for some in (rows, columns)
         )
-        for j, size in enumerate(log_sizes([_probe_size(piece, *ab) for ab in pairwise(y)])):
+        sizes = [_probe_size(piece, *ab) for ab in pairwise(y)]
+        if order:
+            at_edge = _steepness(piece, [edge], columns)
+            sizes = [
+                s * _steepness(piece, y[j : j + 2], columns) / at_edge for j, s in enumerate(sizes)
+            ]
+        for j, size in enumerate(log_sizes(sizes)):
             yield last + size + np.add.outer(one[:, j], other[:, j])
+
+
+def _steepness(piece: Piece, places: Iterable[float], states: list[MeshState]) -> Ball:
+    """A generous |v'/v| at some values of y. v may go as a power of the distance to an end."""
+    state = max(states, key=lambda each: abs(each.energy).mid())
+    found = arb(0)
+    for y in places:
+        with ball_precision(piece.chart.bits_at(y)):
+            x, jacobian = piece.chart.place(arb(y))
+            found = found.max(state.steepness(piece, x) + int(not piece.chart.is_line) / jacobian)
+    return found
 
 
 def _probe_size(piece: Piece, start: float, stop: float) -> Ball:

@@ -2,9 +2,10 @@
 
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from flint import arb
+from flint import arb, arb_poly
 
 from hpsinc.backends.balls import BALLS, ball_array, current_bits, each, sample_accurately
 from hpsinc.backends.float64 import EPSILON
@@ -13,6 +14,7 @@ from hpsinc.expressions.calculus import derivative
 from hpsinc.expressions.evaluation import evaluate, value_at
 from hpsinc.expressions.tree import Expr
 from hpsinc.sinc.assembly import Nodes, nodes, sample_segment
+from hpsinc.sinc.differentiation import sinc_derivatives
 from hpsinc.sinc.mesh import Segment
 
 _SERIES_RANGE = 0.03  # in steps from a node; nearer, the formula for sinc' cancels
@@ -40,15 +42,40 @@ class SincExpansion:
         result: Array = sum(terms, self.coefficients)
         return result
 
+    def slope_densities(self, bits: int) -> Array:
+        """√(w·φ')·u' at the segment's own points."""
+        piece, count = self.segment.piece, len(self.coefficients)
+        omegas = [derivative(omega) for _, omega in self._borders]
+
+        def sample(j: Array) -> list[Array]:
+            at = nodes(self.segment, j)
+            p, p_slope, w, *rest = evaluate([piece.p, self._p_slope, piece.w, *omegas], BALLS, at.x)
+            bend, root = (
+                self._log_slope(j) - at.slope * p_slope / p,
+                BALLS.apply("sqrt", w * at.slope),
+            )
+            return [root / BALLS.apply("sqrt", p * at.slope), bend / 2, *(root * f for f in rest)]
+
+        floors = [0.0, 1.0] + [1e-300] * len(omegas)
+        (scale, bend, *borders), _ = sample_accurately(
+            sample, self._indices, bits, floors, 8 * bits + 4096
+        )
+        column = sinc_derivatives(1, count)
+        product = arb_poly([*-column[:0:-1], *column]) * arb_poly(list(self.coefficients))
+        slopes = ball_array(product[count - 1 + j] for j in range(count))
+        terms = (omega * c for omega, (c, _) in zip(borders, self._borders, strict=True))
+        result: Array = sum(terms, scale * (slopes + bend * self.coefficients))
+        return result
+
     def outside(self, x: Ball) -> int:
         """-1 or 1 if x lies before the first point or after the last; else 0."""
         y = self.segment.piece.chart.coordinate(x)
-        first, last = self._range
+        first, last = self.limits
         return -1 if y < first else 0 if y < last else 1
 
     def edge(self, side: int) -> Ball:
         """x at the first or the last point."""
-        x: Ball = self.segment.piece.chart.place(self._range[side > 0])[0]
+        x: Ball = self.segment.piece.chart.place(self.limits[side > 0])[0]
         return x
 
     def border_part(self, x: Ball, order: int) -> Ball:
@@ -76,7 +103,7 @@ class SincExpansion:
         segment, step, chart = self.segment, float(self.segment.step), self.segment.piece.chart
         with np.errstate(all="ignore"):
             y, jacobian = chart.float_coordinate(x)
-            first, last = map(float, self._range)
+            first, last = map(float, self.limits)
             inside = (y >= first) & (y <= last)
             t = segment.stretch.inverse(np.where(inside, y, first))
             speed, acceleration = segment.stretch.float_derivatives(t)
@@ -100,7 +127,8 @@ class SincExpansion:
         return values, np.where(inside, noise, math.nan)
 
     @cached_property
-    def _range(self) -> list[Ball]:
+    def limits(self) -> list[Ball]:
+        """y at the first and at the last point."""
         segment = self.segment
         ends = (arb(segment.step) * j for j in (segment.first, segment.last))
         return [segment.stretch.derivatives(t)[0].mid() for t in ends]
@@ -127,7 +155,7 @@ class SincExpansion:
         place, nudge = t / arb(self.segment.step), arb((1, -current_bits() // 2))
         return (place + 2 * nudge if abs(place.sin_pi()) < nudge else place).mid()
 
-    def _log_slope(self, place: Ball) -> Ball:
+    def _log_slope(self, place: Any) -> Any:
         """d log φ'/dj."""
         step = arb(self.segment.step)
         y, speed, acceleration, _ = self.segment.stretch.derivatives(place * step)

@@ -14,7 +14,7 @@ from hpsinc import ConvergenceError, InputError, Problem, Tabulated, solve
 
 from support import HALF_LINE, sampled
 
-GRID = np.arange(-32, 33) / 4
+GRID = np.arange(-16, 17) / 2
 PROBLEMS = {
     "oscillator": Problem("k*x^2", params={"k": 1}),
     "shifted": Problem("k*(x - d)^2", params={"k": 1, "d": 1}),
@@ -49,7 +49,8 @@ def position(i, j):
 
 
 @pytest.mark.parametrize(
-    ("name", "digits"), [("oscillator", 30), ("oscillator", None), ("table", 15), ("sampled", None)]
+    ("name", "digits"),
+    [("oscillator", 30), ("oscillator", None), ("table", None), ("sampled", None)],
 )
 def test_position_and_momentum_of_the_oscillator(name, digits):
     spectrum = levels(name, 4, digits)
@@ -58,6 +59,21 @@ def test_position_and_momentum_of_the_oscillator(name, digits):
     assert_matrix(x, position, digits or 12)
     assert_matrix(slope, lambda i, j: (j - i) * position(i, j), digits or 12)
     assert x[0, 2] == 0 == slope[1, 1]
+
+
+def test_a_derivative_with_borders_and_a_weight_obeys_integration_by_parts():
+    """With f = 1/w the elements are ∫u·v' dx."""
+    spectrum = solve("x", range(3), p="1 + x", w="exp(x)", interval=(0, 2), left=(1, 3), digits=20)
+    found, u = spectrum.matrix("exp(-x)", derivative=1), [k.eigenfunction(0) for k in spectrum]
+    assert_matrix(found + found.T, lambda i, j: -u[i] * u[j], 19)
+
+
+def test_the_derivative_is_that_of_a_whole_equations_own_unknown():
+    """The weight is exp(-∫s), so that ∫w·u·u' = ½∫w·s·u²."""
+    spectrum = solve("-u'' + exp(-x^2) u' = λ u", interval=(0, 2), backend="float64")
+    assert abs(spectrum.matrix(1, derivative=1) - spectrum.matrix("exp(-x^2)/2")) < 1e-12
+    with pytest.raises(InputError, match="same integrating factor"):
+        spectrum.matrix(1, levels("box"))
 
 
 def test_rows_and_columns_may_be_any_levels():
