@@ -15,7 +15,7 @@ from hpsinc.backends.precision import ball_precision
 from hpsinc.errors import InputError
 from hpsinc.expressions.evaluation import accurate_constant, compared, constant_value, evaluate
 from hpsinc.expressions.functions import log
-from hpsinc.expressions.tree import ZERO, Expr, Polynomial, X, add, as_expr, is_opaque
+from hpsinc.expressions.tree import ZERO, Expr, Opaque, Polynomial, X, add, as_expr, is_opaque, walk
 from hpsinc.problem.conditions import Condition
 from hpsinc.problem.pieces import Piece
 from hpsinc.problem.trends import Trends
@@ -138,6 +138,12 @@ def analyse_end(piece: Piece, side: int) -> End:
     if bounded or (not trends.decided and abs(vanishing) < _SAMPLED_ROUNDING):
         vanishing = 0.0
     slow = order < _NEARLY_CRITICAL * border_rate
+    # Below an order of 1/2, u falls too slowly to hide an error in the limit of Q.
+    if order < 0.5 and _is_fitted(piece.q, side) and trends.rate(of_q) == 0:
+        raise InputError(
+            f"the end x = {place} attracts so strongly that the levels hang on the last digits of "
+            "q there, which its function has lost"
+        )
     limit_circle = weight_rate > 2 * order + 1e-9
     exponent = exact_order if slow else None
     return End(
@@ -167,6 +173,11 @@ def _heavy_end(
     algebraic = -rate < _ALGEBRAIC_GROWTH and -trends.rate(big_q) < _ALGEBRAIC_GROWTH
     threshold = limit if isinstance(limit, Expr) else None
     return End(place, threshold=threshold, algebraic=algebraic, decided=trends.decided)
+
+
+def _is_fitted(q: Expr, side: int) -> bool:
+    functions = (node.function for node in walk(q) if isinstance(node, Opaque))
+    return any(side in getattr(function, "fitted", ()) for function in functions)
 
 
 def _is_below(limit: Expr | float, bound: Fraction | int) -> bool:

@@ -2,8 +2,9 @@
 
 Read in this order: `caller` finds how to pass x, and how far out a call still ends, with the help
 of `watching`; `noise` tells how many digits the values have; `kinks` finds where they are not
-smooth; `function` puts these together as `Sampled`; `callables` makes that a function of balls, for
-the tree's `Opaque` leaf. `fingerprints` notices that a function has changed since it was solved.
+smooth; `asymptotes` continues them toward an end where doubles fail; `function` puts these together
+as `Sampled`; `callables` makes that a function of balls, for the tree's `Opaque` leaf.
+`fingerprints` notices that a function has changed since it was solved.
 
 Terms
     role        "q" or "w": the coefficient that the function is.

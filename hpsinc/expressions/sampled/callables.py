@@ -27,11 +27,15 @@ _MOST_REMEMBERED = 50_000  # values; then all are forgotten, which bounds the me
 
 @dataclass(frozen=True)
 class CallableOnBalls:
-    """`function` takes an mpf, and returns the value or the exception that stands in its place."""
+    """`function` takes an mpf, and returns the value or the exception that stands in its place.
+
+    Toward the `fitted` sides, its leading coefficient is only that of a fit to rounded values.
+    """
 
     name: str
     function: Callable[[Any], Any]
     allow_float: bool
+    fitted: tuple[int, ...] = ()
 
     def __call__(self, x: Any) -> Any:
         """At a ball or an array of them. Each radius is the change under more precision."""

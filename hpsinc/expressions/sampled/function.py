@@ -13,6 +13,7 @@ from hpsinc.backends.choice import DOUBLE_DIGITS
 from hpsinc.errors import CoefficientError, FloatCoefficientError
 from hpsinc.expressions.probing import LINE, Span
 from hpsinc.expressions.sampled import noise
+from hpsinc.expressions.sampled.asymptotes import Asymptote, asymptote_toward
 from hpsinc.expressions.sampled.callables import CallableOnBalls
 from hpsinc.expressions.sampled.caller import (
     DENSE_PROBES,
@@ -57,6 +58,8 @@ class Sampled:
     cuts: Mapping[Fraction, Expr]
 
     def __call__(self, x: Any) -> Any:
+        if asymptote := self._asymptote_at(float(x)):
+            return asymptote(x)
         value = self.caller.value(x)
         for start, side, level in self._plateaus:
             if side * (float(x) - start) > 0:
@@ -108,7 +111,7 @@ class Sampled:
         if everywhere := self.overflow():
             return everywhere
         if self._is_in_doubles:
-            settled = [side for _, side, _ in self._plateaus]
+            settled = [*self.asymptotes, *(side for _, side, _ in self._plateaus)]
             edges = [x for side in (-1, 1) if side not in settled and (x := self._edge(side))]
             overflow = f" and overflows beyond x = {edges[-1]:.3g}" if edges else ""
             return (
@@ -134,7 +137,8 @@ class Sampled:
     def as_expr(self, allow_float: bool) -> Expr:
         """A leaf of the tree; or `FloatCoefficientError`, if it is in doubles and may not be."""
         self._require_digits(allow_float)
-        return Opaque(CallableOnBalls(self.role, self, allow_float))
+        fitted = tuple(side for side, each in self.asymptotes.items() if each.is_blurred)
+        return Opaque(CallableOnBalls(self.role, self, allow_float, fitted))
 
     def _require_digits(self, allow_float: bool) -> None:
         """Refuse at once what could only be found out by a long failure."""
@@ -142,7 +146,7 @@ class Sampled:
             for x in self.caller.points(DENSE_PROBES):
                 if self.caller.tried(x) == math.inf:
                     raise CoefficientError.of(self.role, f"is infinite at x = {x:.3g}: {WALL}")
-        if self._is_in_doubles and noise.is_noisy(self.caller):
+        if self._is_in_doubles and noise.is_noisy(self.caller, self._own_probes):
             raise CoefficientError.of(
                 self.role,
                 "is noisy by the eighth digit, as rounded, random or float32 values "
@@ -195,9 +199,7 @@ class Sampled:
         if not self._is_in_doubles and math.inf in (-a, b):
             a, b = max(a, self.caller.anchor - FARTHEST), min(b, self.caller.anchor + FARTHEST)
         with probing():
-            found = find_kinks(
-                lambda x: as_double(self.caller.value(mpmath.mpf(x))), (a, b), known, most
-            )
+            found = find_kinks(lambda x: as_double(self(mpmath.mpf(x))), (a, b), known, most)
         return self._apart([*self.cuts, *(Fraction(repr(x)) for x in found)], known)[:most]
 
     def _apart(
@@ -213,6 +215,19 @@ class Sampled:
             if all(abs(x - other) > _APART * max(abs(float(x)), _APART) for other in taken + new):
                 new.append(x)
         return sorted(new)
+
+    @cached_property
+    def asymptotes(self) -> dict[int, Asymptote]:
+        """By side, for each end toward which the function is lost to doubles."""
+        sides = (-1, 1) if self._is_in_doubles else ()
+        return {side: found for side in sides if (found := asymptote_toward(self.caller, side))}
+
+    def _asymptote_at(self, x: float) -> Asymptote | None:
+        return next((each for each in self.asymptotes.values() if each.holds(x)), None)
+
+    @property
+    def _own_probes(self) -> list[float]:
+        return [x for x in self.caller.points(PROBES) if not self._asymptote_at(x)]
 
     def _edge(self, side: int) -> float | None:
         """About the last x, toward an infinite end, before the function overflows."""

@@ -60,6 +60,12 @@ def find_kinks(
             continue
         if (width := b - a) > narrow:
             middle = a + _SPLIT * width
+            # Rounding is as rough on any sliver. Following it would use up the search.
+            slivers = (((x + middle) / 2, (x + middle) / 2 + narrow) for x in (a, b))
+            if width > _CONTRAST * narrow and all(
+                _CONTRAST * roughness(*sliver) > rough for sliver in slivers
+            ):
+                continue
             waiting += [(a, middle, narrow), (middle, b, narrow)]
         elif rough > _CONTRAST * max(roughness(a - width, a), roughness(b, b + width)):
             found.append(_pinned(roughness, a, b))

@@ -10,7 +10,7 @@ from typing import Any
 import mpmath
 import numpy as np
 
-from hpsinc.expressions.sampled.caller import PROBES, Caller, probing
+from hpsinc.expressions.sampled.caller import Caller, probing
 
 # A third difference with the first step shows the rounding of a double, and next to nothing of a
 # smooth function. With the second step, what is smooth falls a billionfold and rounding does not.
@@ -37,9 +37,8 @@ def is_in_doubles(caller: Caller, probes: int) -> bool:
     return False
 
 
-def is_noisy(caller: Caller) -> bool:
-    """Whether it is noisy by the eighth digit at more than a third of the probes."""
-    points = caller.points(PROBES)
+def is_noisy(caller: Caller, points: list[float]) -> bool:
+    """Whether it is noisy by the eighth digit at more than a third of the points."""
     offsets = np.outer(_COARSE_STEPS, range(5))
     grid = [x + (x - caller.anchor) * offsets for x in points]
     with np.errstate(all="ignore"):
