@@ -248,9 +248,9 @@ def test_a_float_hidden_in_an_mpf_is_refused_beyond_its_digits(outer):
 
 def test_a_failure_names_the_overflow_unless_that_was_handled():
     with pytest.raises(HpsincError, match="sampled in doubles and overflows"):
-        hpsinc.solve(lambda x: 1 / math.cosh(x) - 1 / x, interval=(0, "inf"), digits=10)
+        hpsinc.solve(lambda x: 1 / math.cosh(x) - math.log(x) / x, interval=(0, "inf"), digits=10)
     with pytest.raises(HpsincError, match="sampled in doubles, which may be the cause"):
-        hpsinc.solve(lambda x: -50 / (math.exp(x) - 1), interval=(0, "inf"), digits=10)
+        hpsinc.solve(lambda x: math.log(x) / (1 - math.exp(x)) ** 2, interval=(0, "inf"), digits=10)
 
 
 @pytest.mark.parametrize(
