@@ -50,6 +50,8 @@ def choose_rungs(
         raise ConvergenceError("no two meshes agree")
     tried = np.vstack([shares[pilots], np.full(shares.shape[1], 0.5)])
     nearest = np.abs(shares[rows, None] - tried).sum(axis=2).argmin(axis=1)
+    if not agreed[nearest].any():
+        raise ConvergenceError("two meshes agree only at the probe")
     return *best, rows[agreed[nearest]]
 
 
