@@ -1,7 +1,7 @@
 """Solving the points of a family: a chunk together, and then whatever that leaves, on its own."""
 
+import logging
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,10 +22,13 @@ from hpsinc.solver.results import Eigenvalue
 from hpsinc.sweeps.family import Family, Point
 from hpsinc.sweeps.precise.groups import can_refine, with_digits
 
+_LOG = logging.getLogger("hpsinc")
 _FEWEST_SHARED = 5  # points; a shared plan costs about as much as solving a few on their own
 _CHUNK_LEVELS = 25_000  # in doubles: a few seconds' work, of which the plan is a small part
 _MOST_CHUNK_POINTS = 2500
 _PRECISE_COST = 16  # of a level with more digits than a double has, against one in doubles
+# Of ours or of the user's function. One at one point must not cost a long run all the others.
+_FAULTS = (ArithmeticError, ValueError, RecursionError)
 _PARITY_CODES = {name: code for code, name in PARITY_NAMES.items()}
 
 
@@ -106,17 +109,24 @@ def solve_together(family: Family, columns: Mapping[str, Sequence[str]]) -> Leve
         return levels
     # Past the time of all its points a chunk is dropped, so that each may be judged alone.
     timeout = family.timeout and family.timeout * count
-    with suppress(OutOfTimeError), one_blas_thread(), time_limit(timeout):
-        request = family.problem_at(family.valid), columns, family.indices
-        if family.backend == "float64":
-            values, errors, symmetric = settle(*request, family.digits)
-        else:
-            assert family.digits
-            _, _, symmetric = doubles = settle(*request, None)
-            values, errors = with_digits(*request, family.digits, doubles)
-        parities = np.outer(symmetric, [parity_of(index, True) for index in family.indices])
-        levels.put(slice(None), values, errors, parities)
+    try:
+        with one_blas_thread(), time_limit(timeout):
+            levels.put(slice(None), *_settled(family, columns))
+    except (OutOfTimeError, *_FAULTS) as error:
+        _LOG.info("%d points are solved one by one, after %r", count, error)
     return levels
+
+
+def _settled(family: Family, columns: Mapping[str, Sequence[str]]) -> tuple[Array, Array, Array]:
+    """Values, errors and parities."""
+    request = family.problem_at(family.valid), columns, family.indices
+    if family.backend == "float64":
+        values, errors, symmetric = settle(*request, family.digits)
+    else:
+        assert family.digits
+        _, _, symmetric = doubles = settle(*request, None)
+        values, errors = with_digits(*request, family.digits, doubles)
+    return values, errors, np.outer(symmetric, [parity_of(k, True) for k in family.indices])
 
 
 def solve_alone(
@@ -129,8 +139,7 @@ def solve_alone(
             _gather(family, family.problem_at(point), indices, levels)
     except HpsincError as error:
         return levels, _bare(error)
-    except (ArithmeticError, ValueError, RecursionError) as error:
-        # A fault of ours or of the user's function, which should not cost the other points.
+    except _FAULTS as error:
         return levels, HpsincError(f"unexpected {error!r}")
     return levels, None
 

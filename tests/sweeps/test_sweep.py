@@ -148,3 +148,15 @@ def test_bad_requests(params, options, message):
 def test_an_array_in_solve_points_to_sweep(values):
     with pytest.raises(InputError, match=r"hpsinc\.sweep\(problem, \{\"g\": values\}\)"):
         hpsinc.solve("g*x^2", params={"g": values})
+
+
+def test_a_fault_in_the_shared_work_loses_no_point(monkeypatch):
+    monkeypatch.setattr("hpsinc.sweeps.points.settle", lambda *_: 1 / 0)
+    assert_covers(sweep("g^2*x^2", {"g": range(1, 6)}, **DOUBLES), np.arange(1.0, 6)[:, None])
+
+
+@pytest.mark.parametrize("way", [DOUBLES, {"digits": 8}, {"digits": 30}])
+def test_no_point_of_a_plain_family_is_solved_alone(monkeypatch, way):
+    monkeypatch.setattr("hpsinc.sweeps.run.solve_alone", lambda *_: pytest.fail("solved alone"))
+    result = sweep("g*x^2", {"g": "2:2.9:0.1"}, range(2), **way)
+    assert_covers(result, np.outer(np.sqrt(result.params["g"]), [1, 3]))
