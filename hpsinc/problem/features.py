@@ -14,7 +14,7 @@ from hpsinc.backends.strain import Strains
 from hpsinc.effort import spend
 from hpsinc.errors import ConvergenceError
 from hpsinc.expressions.evaluation import bounds, evaluate
-from hpsinc.expressions.quotients import quotient
+from hpsinc.expressions.quotients import divided, quotient
 from hpsinc.expressions.tree import Expr, Polynomial, Sum, is_opaque
 from hpsinc.problem.chart import scan_bits
 from hpsinc.problem.horizon import reach_of_numbers
@@ -49,8 +49,10 @@ class Features:
         self._piece, self._negligible, self._bits = piece, negligible, scan_bits(numbers)
         self._reach = reach
         terms = piece.q.terms if isinstance(piece.q, Sum) else (piece.q,)
-        self._terms = [term / piece.p for term in terms if _has_features(term)]
-        self._others = [f for f in (piece.p, piece.w, piece.probe) if _has_features(f)]
+        # A bump in q/p or w/p is no feature of q or w, if it is merged with the exponential of p.
+        self._terms = [divided(term, piece.p) for term in terms if _has_features(term)]
+        weight = piece.weight if _has_features(piece.w) else piece.w
+        self._others = [f for f in (piece.p, weight, piece.probe) if _has_features(f)]
         self._level = quotient(piece.q, piece.w)
         # Wells are a matter of q and w alone.
         self._only_inside = is_opaque(piece.q, piece.w) and not (
@@ -95,7 +97,7 @@ class Features:
 
         Outside the `wanted` range of y, it is left open if q - energy·w is shown positive on it.
         """
-        chart = self._piece.chart
+        piece, chart = self._piece, self._piece.chart
         start, stop = chart.from_scan(cell.start), chart.from_scan(cell.stop)
         outside = stop < wanted[0] or start > wanted[1]
         past_horizon = cell.stop < self._horizons[0] or cell.start > self._horizons[1]
@@ -106,7 +108,11 @@ class Features:
         depth = max(abs(cell.start), abs(cell.stop))
         with ball_precision(self._bits + int(_BITS_PER_DEPTH * depth)):
             lower, upper = chart.x(cell.start).mid(), chart.x(cell.stop).mid()
-            if outside and excess and bounds(excess, lower, upper).sign > 0:
+            tests = [excess] if outside and excess else []
+            # Ripples without end leave no horizon, and what confines may be p alone.
+            if tests and math.isinf(self._horizons[cell.stop > 0]) and not piece.p.is_constant:
+                tests.append(piece.potential - piece.weight * energy)
+            if any(bounds(test, lower, upper).sign > 0 for test in tests):
                 self._open.append(_ScanCell(cell.start, cell.stop, energy))
                 return []
             strain, ripple = self._strain(lower, upper, math.inf if past_horizon else 1.0)

@@ -272,6 +272,31 @@ def test_a_drift_that_jumps_within_one_formula(drift, right_of_zero):
     assert float(level) == pytest.approx(brentq(miss, 1, 8), rel=1e-8)
 
 
+@pytest.mark.parametrize(
+    ("text", "potential"),
+    [
+        ("-y'' + (2x + sin(x)) y' = λ y", "(x + sin(x)/2)^2 - 1 - cos(x)/2"),
+        (
+            "-y'' + 2x y' + (sin(x) - 900exp(-100(x - 20)^2)) y = λ y",
+            "x^2 - 1 + sin(x) - 900exp(-100(x - 20)^2)",
+        ),
+    ],
+)
+def test_endless_ripples_where_the_drift_confines(text, potential):
+    """The potential is that of Liouville's normal form. The second has its lowest well far out."""
+    found, expected = (solve(q, range(2), digits=10) for q in (text, potential))
+    assert list(map(float, found)) == pytest.approx(list(map(float, expected)), rel=1e-9, abs=1e-9)
+
+
+def test_a_far_bump_that_is_merged_with_the_integrating_factor():
+    """Each against its normal form, in which the bump stands alone."""
+    bump, p = "900exp(-100(x - 20)^2)", "exp(-x^2)"
+    (level,) = solve(f"-y'' + 2x y' - {bump} y = λ y", digits=8)
+    assert str(level) == str(solve(f"x^2 - 1 - {bump}", digits=8)[0])
+    (level,) = solve(0, 1, p=p, w=f"{p} + 900exp(-100(x - 20)^2 - x^2)", digits=8)
+    assert str(level) == str(solve("x^2 - 1", 1, w=f"1 + {bump}", digits=8)[0])
+
+
 def test_an_integrating_factor_is_continuous():
     """The drift is the derivative of -exp(atan(1/x)), which jumps."""
     one, other = (
