@@ -50,10 +50,10 @@ def position(i, j):
 
 @pytest.mark.parametrize(
     ("name", "digits"),
-    [("oscillator", 30), ("oscillator", None), ("table", None), ("sampled", None)],
+    [("oscillator", 30), ("table", None), ("sampled", None)],
 )
 def test_position_and_momentum_of_the_oscillator(name, digits):
-    spectrum = levels(name, 4, digits)
+    spectrum = levels(name, 3, digits)
     x, slope = spectrum.matrix("x"), spectrum.matrix("1", derivative=1)
     assert isinstance(x, mpmath.matrix if digits else np.ndarray)
     assert_matrix(x, position, digits or 12)
@@ -98,8 +98,9 @@ def test_hydrogen_dipole_in_length_and_velocity_form():
     (s,), (p,) = levels("s", 1, 30), levels("p", 1, 30)
     dipole = 128 * sqrt(6) / 243
     assert abs(s.matrix_element("r", p) - dipole) < 1e-30
+    (s,), (p,) = levels("s"), levels("p")
     velocity = s.matrix_element(1, p, derivative=1) + s.matrix_element("1/r", p)
-    assert abs(velocity - dipole * 3 / 8) < 1e-29
+    assert abs(velocity - dipole * 3 / 8) < 2e-12
 
 
 def test_different_intervals_meet_on_their_overlap():

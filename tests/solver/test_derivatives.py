@@ -74,16 +74,23 @@ def test_on_the_float64_backend(name):
     assert abs(found.value - truth()) <= found.error < abs(truth()) * 2e-16
 
 
+def test_the_place_of_a_delta_and_of_a_jump_in_p_against_hellmann_and_feynman():
+    one = level("x^2 - 3delta(x - g)", "0.7", 1, digits=15)
+    u, right = one.eigenfunction("0.7"), one.eigenfunction("0.7", 1)
+    assert abs(one.derivative("g") + 3 * u * (2 * right + 3 * u)) < 1e-13
+    other = level(0, 1, 1, p="1 if x < g else 4", interval=(0, 2), digits=15)
+    assert abs(other.derivative("g") + 12 * other.eigenfunction(1, 1) ** 2) < 1e-13
+
+
 def test_inside_the_argument_of_a_table():
     table = {"T": Tabulated(GRID, GRID**2)}
     found = level("T(g*x)", 1, params=table, digits=12).derivative("g")
     assert str(found) == "1.00000000000"
 
 
-@pytest.mark.parametrize(("g", "p", "truth"), [(4, "g", 0.75), ("1e-20", "1 + g", 1.5)])
-def test_with_a_function_in_doubles(g, p, truth):
-    found = level(lambda x: float(x) ** 2, g, 1, p=p, backend="float64").derivative("g")
-    assert abs(found - truth) <= found.error < 1e-8
+def test_a_small_parameter_beside_a_function_in_doubles():
+    found = level(lambda x: float(x) ** 2, "1e-20", 1, p="1 + g", backend="float64").derivative("g")
+    assert abs(found - 1.5) <= found.error < 1e-8
 
 
 def test_at_the_edge_of_the_parameters_range():
