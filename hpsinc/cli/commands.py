@@ -140,24 +140,32 @@ def audit(
 
 def check(
     file: Annotated[str, typer.Argument(metavar="FILE", help="A proved result; - for stdin.")],
+    independent: Annotated[
+        bool, typer.Option("--independent", help="Prove it by the second prover too.")
+    ] = False,
     timeout: o.Timeout = None,
 ) -> None:
     """Prove the enclosures, parities and digits in a JSON result again, without the Sinc solver."""
     from hpsinc.proof.results import check_result
     from hpsinc.tables.storage import begins_as_table
 
-    content, failed = o.file_content(file), False
+    content, failed, beyond = o.file_content(file), False, False
     if begins_as_table(content):
         raise InputError("this is a table; check takes the output of solve --prove --format json")
     with time_limit(timeout):
-        for verdict in check_result(decode(content)):
+        for verdict in check_result(decode(content), independent):
             outcome = f"FAILED: {verdict.failure}" if verdict.failure else "proved"
+            if verdict.beyond:
+                outcome += f" once; out of the second prover's scope: {verdict.beyond}"
+            elif independent and not verdict.failure:
+                outcome += ", also by the second prover"
             outcome += "".join(f"; not checked: {part}" for part in verdict.unchecked)
             subject = "completeness" if verdict.index is None else f"level {verdict.index}"
             print(f"{subject}: {outcome}", flush=True)
             failed |= verdict.failure is not None
-    if failed:
-        raise typer.Exit(FAILED_CHECK)
+            beyond |= verdict.beyond is not None
+    if failed or beyond:
+        raise typer.Exit(FAILED_CHECK if failed else NOT_MET)
 
 
 def table(

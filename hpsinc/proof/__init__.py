@@ -22,4 +22,5 @@ The other modules only propose, and the first ones check what they propose. `bra
 `Prover`, which takes hints from `outline` and `outlook`, precisions from `attempts`, and cuts from
 `cuts`. With the same shots, `finding` brackets a level and `narrowing` finds its digits; `results`
 and `labels` check a saved result, and `completeness` proves that a list lacks no level.
+`second` hands a statement to the second prover, `hpsinc.referee`, which takes coupled channels too.
 """

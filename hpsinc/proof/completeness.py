@@ -17,6 +17,8 @@ from hpsinc.problem.edges import Edges
 from hpsinc.problem.statement import Problem
 from hpsinc.proof.bracket import Prover
 from hpsinc.proof.outline import outline_of
+from hpsinc.proof.second import SecondProver
+from hpsinc.referee.system import OutOfScopeError
 from hpsinc.shooting.taylor.steps import log2_of
 
 _COUNT_BITS = 24  # by which a count resolves more than the distance to the nearest level
@@ -29,6 +31,7 @@ class Tally:
     """Proves that a window holds the levels of some indices, and no other.
 
     `values` are those of any of the levels, and `digits` their digits. Both only set the precision.
+    The counts are by the `second` prover, if that is asked for.
     Each method returns only if it has a proof, and else raises `ProofError`.
     """
 
@@ -39,7 +42,9 @@ class Tally:
         indices: range,
         values: list[Fraction],
         digits: int | None,
+        second: bool = False,
     ) -> None:
+        self._second = second
         self._problem, self._edges, self._values = problem, edges, values
         self._first, self._stop = indices.start, indices.stop
         self._bits = bits_for(2 * ((digits or 0) + _EDGE_DIGITS))
@@ -83,18 +88,24 @@ class Tally:
         return False
 
     @cached_property
-    def _prover(self) -> Prover:
+    def _prover(self) -> Prover | SecondProver:
+        if self._second:
+            return SecondProver(self._problem)
         return Prover(outline_of(self._problem, self._equation))
 
     def _zero_energy_prover(self, threshold: Expr) -> Prover:
         """At μ = 0 the weight drops out of the equation, so any will serve."""
+        if self._second:
+            raise OutOfScopeError("the levels are counted at the threshold itself")
         other = zero_energy(self._problem, self._equation, threshold)
         try:
             return Prover(outline_of(other))
         except (InputError, ConvergenceError) as cause:
             raise ProofError(f"the levels cannot be counted at the threshold: {cause}") from None
 
-    def _prove_count(self, prover: Prover, edge: Expr, count: int, near: list[Fraction]) -> None:
+    def _prove_count(
+        self, prover: Prover | SecondProver, edge: Expr, count: int, near: list[Fraction]
+    ) -> None:
         """That exactly `count` levels lie below an edge, and none on it. `near` sets the scale."""
         if prover.doubt:
             raise ProofError(prover.doubt)

@@ -10,6 +10,7 @@ from fractions import Fraction
 from hpsinc.errors import ProofError
 from hpsinc.proof.attempts import attempts
 from hpsinc.proof.bracket import Prover
+from hpsinc.proof.second import SecondProver
 from hpsinc.shooting.taylor.decisions import UndecidedError
 from hpsinc.shooting.taylor.steps import log2_of
 from hpsinc.text.decimals import decade
@@ -20,8 +21,10 @@ _TEN = Fraction(10)
 _STRIDES, _STRIDE = 12, 16  # of the search for the next level: how many, and their ratio
 
 
-def check_parity(prover: Prover, index: int, parity: str) -> str | None:
+def check_parity(prover: Prover | SecondProver, index: int, parity: str) -> str | None:
     """A function with simple zeros is even or odd about a point as their number is."""
+    if isinstance(prover, SecondProver):
+        return "the parity, which the index of a coupled level does not give"
     if prover.outline.given.phase:
         raise ProofError(f"it is called {parity}, but periodic levels are given no parity")
     if parity != ("even", "odd")[index % 2]:
@@ -34,7 +37,12 @@ def check_parity(prover: Prover, index: int, parity: str) -> str | None:
 
 
 def check_digits(
-    prover: Prover, index: int, shown: str, lower: Fraction, upper: Fraction, digits: int | None
+    prover: Prover | SecondProver,
+    index: int,
+    shown: str,
+    lower: Fraction,
+    upper: Fraction,
+    digits: int | None,
 ) -> str | None:
     """Every digit shown must be right, and the enclosure must give as many as are claimed."""
     number, width = Decimal(shown), upper - lower
@@ -60,7 +68,12 @@ def check_digits(
 
 
 def _lies_within(
-    prover: Prover, index: int, lower: Fraction, upper: Fraction, centre: Fraction, radius: Fraction
+    prover: Prover | SecondProver,
+    index: int,
+    lower: Fraction,
+    upper: Fraction,
+    centre: Fraction,
+    radius: Fraction,
 ) -> bool:
     """Whether a level with these proved bounds is surely within the radius of the centre.
 
@@ -78,9 +91,11 @@ def _lies_within(
 
 
 def _has_neighbour(
-    prover: Prover, index: int, level: Fraction, distance: Fraction, gap: Fraction
+    prover: Prover | SecondProver, index: int, level: Fraction, distance: Fraction, gap: Fraction
 ) -> bool:
     """Whether a short search finds more spectrum, or can go no further, within a gap above."""
+    if isinstance(prover, SecondProver):  # a coupled level may be multiple, and its own neighbour
+        return False
     phase = prover.outline.given.phase
     index += bool(phase and phase.partner(index) == index + 1)  # a double level is one level
     for stride in range(_STRIDES):

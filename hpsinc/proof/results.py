@@ -9,11 +9,13 @@ from hpsinc.errors import InputError, ProofError
 from hpsinc.limits import MAX_DIGITS, MAX_INDEX, checked_integer
 from hpsinc.problem.edges import Edges, edges_of
 from hpsinc.problem.records import problem_from_record
-from hpsinc.problem.statement import Problem
+from hpsinc.problem.statement import Problem, parsed
 from hpsinc.proof.bracket import Prover
 from hpsinc.proof.completeness import Tally
 from hpsinc.proof.labels import check_digits, check_parity
 from hpsinc.proof.outline import outline_of
+from hpsinc.proof.second import SecondProver
+from hpsinc.referee.system import OutOfScopeError
 from hpsinc.shooting.taylor.steps import log2_of
 from hpsinc.text.decimals import DECIMAL, error_text, exact_decimal
 from hpsinc.text.files import TABLE_FORMAT, parse_json, result_document
@@ -23,12 +25,14 @@ from hpsinc.text.files import TABLE_FORMAT, parse_json, result_document
 class Verdict:
     """`failure` is None for an eigenvalue that was proved again, but for what is `unchecked`.
 
-    A verdict without an index is on the claim that the list is complete.
+    A verdict without an index is on the claim that the list is complete. If the second prover was
+    asked too, `beyond` says why the claim is out of its scope.
     """
 
     index: int | None
     failure: str | None
     unchecked: tuple[str, ...] = ()
+    beyond: str | None = None
 
 
 @dataclass(frozen=True)
@@ -51,8 +55,11 @@ class _Listed:
     proved: bool
 
 
-def check_result(text: str) -> Iterator[Verdict]:
-    """Judge each eigenvalue of a JSON result. A malformed file is refused before any proof."""
+def check_result(text: str, independent: bool = False) -> Iterator[Verdict]:
+    """Judge each eigenvalue of a JSON result. A malformed file is refused before any proof.
+
+    If `independent`, the second prover must also prove each enclosure, and that a list is complete.
+    """
     if TABLE_FORMAT in text.partition("\n")[0]:
         raise InputError("this is a table; check reads a result of solve --prove --format json")
     document = result_document(parse_json(text))
@@ -62,27 +69,50 @@ def check_result(text: str) -> Iterator[Verdict]:
     claims = [_claim(position, entry) for position, entry in enumerate(document["eigenvalues"], 1)]
     window = _window(problem, document["completeness"]) if "completeness" in document else None
     prover = cache(partial(_prover_for, problem, claims))
+    independent &= not parsed(problem).channels  # which the second prover has proved already
+
+    def prove_again(claim: _Claim) -> None:
+        assert claim.enclosure  # or the first check has failed
+        SecondProver(problem).prove(claim.index, *claim.enclosure)
+
     for claim in claims:
-        try:
-            yield Verdict(claim.index, None, _check(prover, claim, digits))
-        except ProofError as failure:
-            yield Verdict(claim.index, str(failure))
+        again = partial(prove_again, claim) if independent else None
+        yield _verdict(claim.index, partial(_check, prover, claim, digits), again)
     if window:
-        try:
-            yield Verdict(None, None, _check_complete(problem, window, claims, digits))
-        except ProofError as failure:
-            yield Verdict(None, str(failure))
+        check = partial(_check_complete, problem, window, claims, digits)
+        yield _verdict(None, check, partial(check, second=True) if independent else None)
+
+
+def _verdict(
+    index: int | None, check: Callable[[], tuple[str, ...]], again: Callable[[], object] | None
+) -> Verdict:
+    try:
+        unchecked = check()
+    except ProofError as failure:
+        return Verdict(index, str(failure))
+    try:
+        if again:
+            again()
+    except OutOfScopeError as cause:
+        return Verdict(index, None, unchecked, beyond=str(cause))
+    except ProofError as failure:
+        return Verdict(index, f"the second prover does not confirm it: {failure}")
+    return Verdict(index, None, unchecked)
 
 
 def _check_complete(
-    problem: Problem, window: _Listed, claims: list[_Claim], digits: int | None
+    problem: Problem,
+    window: _Listed,
+    claims: list[_Claim],
+    digits: int | None,
+    second: bool = False,
 ) -> tuple[str, ...]:
     if not window.proved:
         raise ProofError("it has no proof; solve with --prove")
     indices = range(window.first, window.first + len(claims))
     if [c.index for c in claims] != list(indices):
         raise ProofError(f"the indices do not run on from {window.first} without a gap")
-    tally = Tally(problem, window.edges, indices, [c.value for c in claims], digits)
+    tally = Tally(problem, window.edges, indices, [c.value for c in claims], digits, second)
     tally.prove_lower()
     tally.prove_upper(window.margin)
     if window.margin and tally.threshold:
@@ -101,7 +131,9 @@ def _window(problem: Problem, record: object) -> _Listed:
     return _Listed(edges, first, exact_decimal(margin), record.get("proved") is True)
 
 
-def _prover_for(problem: Problem, claims: list[_Claim]) -> Prover:
+def _prover_for(problem: Problem, claims: list[_Claim]) -> Prover | SecondProver:
+    if parsed(problem).channels:
+        return SecondProver(problem)
     prover = Prover(outline_of(problem))
     if bounds := [c.enclosure for c in claims if c.enclosure and c.enclosure[0] < c.enclosure[1]]:
         lowers, uppers = zip(*bounds, strict=True)
@@ -109,7 +141,9 @@ def _prover_for(problem: Problem, claims: list[_Claim]) -> Prover:
     return prover
 
 
-def _check(prover: Callable[[], Prover], claim: _Claim, digits: int | None) -> tuple[str, ...]:
+def _check(
+    prover: Callable[[], Prover | SecondProver], claim: _Claim, digits: int | None
+) -> tuple[str, ...]:
     if claim.enclosure is None:
         raise ProofError("it has no enclosure; solve with --prove")
     lower, upper = claim.enclosure

@@ -14,7 +14,7 @@ SECTION = (ROOT / "docs/proofs.md").read_text("utf-8").partition("## What is tru
 def trusted():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))
     contracts = project["tool"]["importlinter"]["contracts"]
-    (contract,) = (each for each in contracts if each["type"] == "closed")
+    (contract,) = (each for each in contracts if "proofs rest on" in each["name"])
     return sorted(module.replace(".", "/") for module in contract["modules"])
 
 
