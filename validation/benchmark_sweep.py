@@ -179,7 +179,7 @@ def bands(phases: np.ndarray, tolerance: float, points: slice) -> list:
 
 
 def by_pyslise(family: Family, levels: np.ndarray) -> tuple[float, str]:
-    """Its time, at the fastest settings that give nearly every point its digits; and those."""
+    """At the fastest settings that give all points their digits, or else nearly all."""
     ways = [partial(bands, family.values)]
     if family.potential:
         cuts = [
@@ -199,10 +199,11 @@ def by_pyslise(family: Family, levels: np.ndarray) -> tuple[float, str]:
         for tolerance in TOLERANCES:
             is_promising = misses(way, tolerance, CHECKED) <= 1
             if is_promising and (missed := misses(way, tolerance, ALL)) <= MOST_MISSES:
-                remark = f", {missed} points short of {DIGITS} digits" if missed else ""
-                found.append((seconds(partial(way, tolerance, ALL)), f"{tolerance:.0e}{remark}"))
-                break
-    return min(found)
+                found.append((missed > 0, seconds(partial(way, tolerance, ALL)), tolerance, missed))
+                if not missed:
+                    break
+    _, least, tolerance, missed = min(found)
+    return least, f"{tolerance:.0e}" + f", {missed} points short of {DIGITS} digits" * (missed > 0)
 
 
 def panel(families: list[Family]) -> str:

@@ -31,10 +31,10 @@ class Comparison(NamedTuple):
 
 
 def compare(
-    coarse: Levels, fine: Levels, indices: list[int], digits: int | None, unseen: Any = 0.0
+    coarse: Array, fine: Levels, indices: list[int], digits: int | None, unseen: Any = 0.0
 ) -> Comparison:
     """The finer mesh's levels at ascending indices. `unseen` is a further error, by point."""
-    differ, blocks = np.abs(coarse.values - fine.values), fine.is_snapshot.shape[1]
+    differ, blocks = np.abs(coarse - fine.values), fine.is_snapshot.shape[1]
     errors = _crossing(fine.values, DOUBLE_SAFETY * differ + fine.errors, blocks)[:, indices]
     steps = np.abs(fine.values[:, blocks:] - fine.values[:, :-blocks])
     gaps = np.minimum(steps, np.hstack([steps[:, :blocks], steps[:, :-blocks]]))[:, indices]

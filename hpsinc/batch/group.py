@@ -79,7 +79,7 @@ class Group:
         for part in _parts(np.arange(len(rows))):
             own = (points[part], top[part], levels.density[part])
             unseen[part] = unseen_shift(equation, fine.mesh, *own)
-        found = compare(coarse.levels(points, levels), levels, indices, digits, unseen)
+        found = compare(coarse.rough_values(points, levels), levels, indices, digits, unseen)
         beside = np.pad(found.shortfall[:-1], 1, "reflect")
         holds = found.accurate[:-1] & ~(np.minimum(beside[2:], beside[:-2]) > _ISOLATED)
 

@@ -50,6 +50,9 @@ class Matrices:
         return Matrices(shared, diagonal, borders, np.ascontiguousarray(rows))
 
     def __getitem__(self, points: Any) -> "Matrices":
+        """At a slice, or at ascending rows."""
+        if isinstance(points, np.ndarray) and len(points) == len(self.diagonal):
+            return self
         return replace(self, diagonal=self.diagonal[points], rows=self.rows[points])
 
     def __matmul__(self, vectors: Array) -> Array:

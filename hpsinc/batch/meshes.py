@@ -90,21 +90,29 @@ class Rung:
         self.mesh, self._step = mesh, max(_STACK_ENTRIES // (mesh.size * count), _LEAST_STACK)
         self._subspaces = [Subspace(wanted, count, spread) for _ in range(blocks)]
 
-    def levels(self, points: Points, finer: Levels | None = None) -> Levels:
-        """With those of a `finer` mesh, they serve only to be compared with it."""
-        parts = []
-        for rows in np.array_split(np.arange(len(points)), -(-len(points) // self._step)):
-            parts.append(self._levels(points[rows], finer and finer.is_snapshot[rows]))
+    def levels(self, points: Points) -> Levels:
+        parts = [self._levels(points[rows]) for rows in self._stacked(points)]
         return Levels(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def _levels(self, points: Points, snapshots: Array | None) -> Levels:
+    def rough_values(self, points: Points, finer: Levels) -> Array:
+        """Values that serve only to be compared with those of a finer mesh."""
+        values, stride = np.empty_like(finer.values), len(self._subspaces)
+        for rows in self._stacked(points):
+            for block, stack in enumerate(self.mesh.stacks(points[rows])):
+                known = finer.values[rows, block::stride], finer.is_snapshot[rows, block]
+                values[rows, block::stride] = self._subspaces[block].values(stack, *known)
+        return values
+
+    def _stacked(self, points: Points) -> list[Array]:
+        return np.array_split(np.arange(len(points)), -(-len(points) // self._step))
+
+    def _levels(self, points: Points) -> Levels:
         found, density = [], np.zeros((len(points), 1))
         for block, stack in enumerate(self.mesh.stacks(points)):
             subspace = self._subspaces[block]
-            found.append(subspace.pairs(stack, None if snapshots is None else snapshots[:, block]))
-            if snapshots is None:
-                vectors = found[-1].vectors[:, :, : subspace.wanted]
-                density = np.maximum(density, self.mesh.density(stack, block, vectors))
+            found.append(subspace.pairs(stack))
+            vectors = found[-1].vectors[:, :, : subspace.wanted]
+            density = np.maximum(density, self.mesh.density(stack, block, vectors))
         # Even and odd levels alternate, by Sturm's theorem.
         values = np.stack([pairs.values for pairs in found], axis=2).reshape(len(points), -1)
         errors = np.stack([pairs.errors for pairs in found], axis=2).reshape(len(points), -1)

@@ -12,7 +12,8 @@ from hpsinc.shooting.counting.opinion import MOST_HALVINGS, SLACK
 from hpsinc.shooting.counting.sampling import logarithms
 
 _MOST_CELLS = 5000  # more would be no faster in a batch than alone
-_CELLS_AT_ONCE = 10_000  # times points, so that the arrays of one trial stay in the cache
+_CELLS_AT_ONCE = 40_000  # times points: enough for long arrays, and a few megabytes of samples
+_SIDES = np.array([-1, 1])[:, None, None]
 _WINDOW = 10 * SLACK  # of the range of the levels: the farthest that the slack should move one
 
 
@@ -25,20 +26,22 @@ def borne_out(
     """
     counter = MagnusCounter(plan.equation, plan.landmarks)
     counter.fit(probe[indices[0]], probe[indices[-1]])
-    in_doubt = np.ones(errors.shape, dtype=bool)
+    in_doubt, index = np.ones(errors.shape, dtype=bool), np.array(indices)
     for halvings in range(MOST_HALVINGS + 1):
-        waiting = np.flatnonzero(in_doubt.any(axis=1))
-        if not len(waiting) or len(counter) > _MOST_CELLS:
+        if not in_doubt.any() or len(counter) > _MOST_CELLS:
             break
         if halvings:
             counter.halve()
+        # A level that these cells cannot bear out even at the probe waits for finer ones.
+        below, above = levels_passed(counter, index, probe[indices], _SIDES[:, 0] * SLACK)
+        is_tried = in_doubt & ((below <= 0) & (above > 0) | (halvings > 1))
+        if not len(waiting := np.flatnonzero(is_tried.any(axis=1))):
+            continue
         places = {cells: _places(cells) for cells in counter.cells}
         for rows in np.array_split(waiting, -(-len(waiting) * len(counter) // _CELLS_AT_ONCE)):
-            own, levels = values[rows].T, np.flatnonzero(in_doubt[rows].any(axis=0))
-            varied = counter.varied(
-                _Variation(points[rows], places), own[indices[0]], own[indices[-1]]
-            )
-            claims = (np.array(indices)[levels], errors[rows].T[levels], plan.spread)
+            own, levels = values[rows].T, np.flatnonzero(is_tried[rows].any(axis=0))
+            varied = counter.varied(_Variation(points[rows], places), len(rows))
+            claims = (index[levels], errors[rows].T[levels], plan.spread)
             in_doubt[np.ix_(rows, levels)] &= ~_holds(varied, own, *claims).T
     return np.asarray(~in_doubt.any(axis=1))
 
@@ -47,8 +50,8 @@ def _holds(
     counter: MagnusCounter, values: Array, indices: Array, errors: Array, spread: float
 ) -> Array:
     """Each level must lie within its slack, and any other level there must be one of the mesh's."""
-    index, sides = indices[:, None], np.array([-1, 1])[:, None, None]
-    below, above = levels_passed(counter, index, values[indices] + sides * errors, sides * SLACK)
+    index = indices[:, None]
+    below, above = levels_passed(counter, index, values[indices] + _SIDES * errors, _SIDES * SLACK)
     holds = (below <= 0) & (above > 0)
     stride = 3 - counter.path.rank(2)  # between the levels that one count sees
     window = _WINDOW * np.maximum(np.ptp(values, axis=0), spread)
@@ -80,7 +83,6 @@ class _Variation:
         places, where = self._places[cells]
         value, piece = places.doubles(self._points), cells.piece
         jacobian = piece.chart.float_place(np.unique(cells.places))[2][:, None]
-        p, q, w, jacobian, _ = np.broadcast_arrays(
-            value(piece.p), value(piece.q), value(piece.w), jacobian, np.empty(len(self._points))
-        )
+        # If only the conditions or the phase vary, the samples are those of one point.
+        p, q, w, jacobian = np.broadcast_arrays(*map(value, piece.functions[:3]), jacobian)
         return logarithms(p, q, w, jacobian)[:, where].swapaxes(2, 3)

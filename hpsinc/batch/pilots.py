@@ -38,7 +38,7 @@ def choose_rungs(
                 yield rung, rung.levels(points[np.append(pilots, -1)])
 
     for (coarse, rough), (fine, sharp) in itertools.pairwise(rungs()):
-        agree = compare(rough, sharp, indices, digits).shortfall <= 1
+        agree = compare(rough.values, sharp, indices, digits).shortfall <= 1
         if agree.sum() > agreed.sum():
             best, agreed = (coarse, fine), agree
         if agree.all():

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.linalg import get_blas_funcs, get_lapack_funcs, solve_triangular
 
 from hpsinc.backends.protocol import Array
+from hpsinc.batch.matrices import Matrices
 from hpsinc.batch.pencils import Stack
 from hpsinc.effort import spend
 from hpsinc.sinc.eigen.dense import Decomposition, polished
@@ -49,33 +50,53 @@ class Subspace:
         self._factor: Array | None = None  # Cholesky's, of the matrix that gives the norm
         self._shares: list[Array] = []  # the vectors so far times that factor, compressed
 
-    def pairs(self, stack: Stack, snapshots: Array | None = None) -> Pairs:
-        """NaN at a point whose pencil has no finite entries or no lowest eigenvalue.
-
-        If the `snapshots` of a finer mesh are marked, the same are taken, and no residual is
-        bounded. A poor basis then only makes this mesh coarser.
-        """
-        count, size = stack.a.diagonal.shape
-        values, errors = np.full((2, count, self._count), np.nan)
-        vectors = np.zeros((count, size, self._count), stack.a.rows.dtype)
-        found = Pairs(values, errors, vectors, np.zeros(count, bool))
+    def pairs(self, stack: Stack) -> Pairs:
+        """NaN at a point whose pencil has no finite entries or no lowest eigenvalue."""
+        found = self._blank(stack)
         rows = np.flatnonzero(stack.a.is_finite & stack.w.is_finite)
-        if snapshots is not None and self._is_worthwhile(size):
-            self._learn(stack, rows[snapshots[rows]], found)
-            rows = rows[~snapshots[rows]]
         for _ in range(_MOST_ROUNDS):
-            if not (len(rows) and self._is_worthwhile(size)):
+            if not (len(rows) and self._is_worthwhile(found.vectors.shape[1])):
                 break
             if self._basis is not None:
                 self._solve(stack, rows, self._basis, found)
-                rows = (
-                    rows[:0] if snapshots is not None else self._poorly_served(stack, rows, found)
-                )
+                rows = self._poorly_served(stack, rows, found)
             chosen = rows[np.unique([0, len(rows) // 2, len(rows) - 1])] if len(rows) else rows
             self._learn(stack, chosen, found)
             rows = np.setdiff1d(rows, chosen)
         self._solve_in_full(stack, rows, found)
         return found
+
+    def values(self, stack: Stack, finer: Array, is_snapshot: Array) -> Array:
+        """Values alone, to be compared with those of a `finer` mesh, whose snapshots are taken too.
+
+        They have no bound. A poor basis, or rounding, only makes the two meshes differ more.
+        """
+        found, size = self._blank(stack), stack.a.diagonal.shape[1]
+        rows = np.flatnonzero(stack.a.is_finite & stack.w.is_finite & np.isfinite(finer[:, 0]))
+        if self._is_worthwhile(size):
+            self._learn(stack, rows[is_snapshot[rows]], found)
+            rows = rows[~is_snapshot[rows]]
+        basis = self._basis if self._is_worthwhile(size) else None
+        for part in _parts(len(rows), size if basis is None else basis.shape[1]):
+            a, w = (_projected(matrices[rows[part]], basis) for matrices in (stack.a, stack.w))
+            # So near a shift shares the rounding of the inverses evenly among the levels.
+            lowest = finer[rows[part], 0]
+            shifts = lowest - np.maximum(finer[rows[part], -1] - lowest, self._spread) / 4
+            a -= shifts[:, None, None] * w
+            solve = get_lapack_funcs("hegv" if np.iscomplexobj(a) else "sygv", [a])
+            inverses = np.full(a.shape[:2], np.nan)
+            for n in range(len(a)):
+                values, _, failure = solve(w[n].T, a[n].T, jobz="N", overwrite_a=1, overwrite_b=1)
+                if not failure:
+                    inverses[n] = values
+            found.values[rows[part]] = shifts[:, None] + 1 / inverses[:, : -self._count - 1 : -1]
+        return found.values
+
+    def _blank(self, stack: Stack) -> Pairs:
+        count, size = stack.a.diagonal.shape
+        values, errors = np.full((2, count, self._count), np.nan)
+        vectors = np.zeros((count, size, self._count), stack.a.rows.dtype)
+        return Pairs(values, errors, vectors, np.zeros(count, bool))
 
     def _is_worthwhile(self, size: int) -> bool:
         return self._basis is None or self._basis.shape[1] <= _WORTHWHILE * size
@@ -88,11 +109,9 @@ class Subspace:
     def _solve(self, stack: Stack, rows: Array, basis: Array | None, found: Pairs) -> None:
         """Fill in some rows, with a basis or with none."""
         a, w, *terms = (matrices[rows] for matrices in (stack.a, stack.w, *stack.terms))
-        if basis is None:
-            solved = self._decomposed(a.dense(), w.dense())
-        else:
-            small = self._decomposed(*(basis.conj().T @ (matrices @ basis) for matrices in (a, w)))
-            solved = replace(small, vectors=basis @ small.vectors)
+        solved = self._decomposed(_projected(a, basis), _projected(w, basis))
+        if basis is not None:
+            solved = replace(solved, vectors=basis @ solved.vectors)
         lowest = list(range(self._count))
         found.values[rows], found.errors[rows] = polished((a, w), terms, solved, lowest)
         found.vectors[rows] = solved.vectors[..., lowest] / np.sqrt(
@@ -168,6 +187,10 @@ class Subspace:
         )
         self._shares = [directions * sizes]
         self._basis = solve_triangular(self._factor, directions[:, sizes > _LEAST_SHARE])
+
+
+def _projected(matrices: Matrices, basis: Array | None) -> Array:
+    return matrices.dense() if basis is None else np.asarray(basis.conj().T @ (matrices @ basis))
 
 
 def _parts(count: int, size: int) -> list[slice]:

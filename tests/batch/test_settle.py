@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 from scipy.special import mathieu_a, mathieu_b
 
 import hpsinc
-from hpsinc.batch import meshes
+from hpsinc.batch import group
 from hpsinc.batch.settle import settle
 
 pytestmark = pytest.mark.filterwarnings("ignore::hpsinc.HpsincWarning")
@@ -221,11 +221,12 @@ def test_texts_may_be_expressions_or_nonsense():
 
 @pytest.mark.parametrize("fault", [lambda values: values * (1 + 1e-5), lambda values: values - 2])
 def test_counts_refuse_what_both_meshes_get_wrong(monkeypatch, fault):
-    levels = meshes.Rung.levels
+    compare = group.compare
 
     def wrong(*arguments):
-        found = levels(*arguments)
-        return found._replace(values=fault(found.values))
+        found = compare(*arguments)
+        arguments[1].values[:] = fault(arguments[1].values)
+        return found
 
-    monkeypatch.setattr(meshes.Rung, "levels", wrong)
+    monkeypatch.setattr(group, "compare", wrong)
     assert not is_done(settled("x^2 + g", spaced(0, 1e-3, 6))).any()

@@ -8,7 +8,8 @@ Read in this order:
 
     sampling   p, q and w along a piece or a band of rows, as logarithms of any range.
     cells      The mesh of one piece, refined where solutions at the energies in hand are large.
-    transfer   The transfer matrices of the cells, and the zeros that their product has.
+    transfer   The transfer matrices of the cells.
+    products   Their product, and the zeros that it has.
     counts     `LevelCounter`: the product, closed by the conditions at the ends.
     opinion    Whether counts bear out a level that another method claims.
     location   Bracketing levels by counts alone.

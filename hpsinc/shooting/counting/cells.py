@@ -3,7 +3,6 @@
 import copy
 import math
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -86,6 +85,7 @@ class Cells:
         self._plain = RowSamples(piece) if piece.band else Samples(piece)
         self.piece, self.free = piece, free
         self._halved_decay = _HALVED_DECAY
+        self._original: Cells | None = None  # of which these are `resampled`
         self._energies: tuple[float, ...] = (0.0,)
         if isinstance(self._plain, RowSamples):
             self._depths = dict.fromkeys(depths, 0.0)  # there is nothing beyond its ends
@@ -140,6 +140,7 @@ class Cells:
         cells, own = copy.copy(self), self._plain.at(self.places)[:, :, None]
         is_taken = np.isfinite(table[LOG_M]) & (table[LOG_K] < math.inf)
         cells.samples, cells.normal = np.where(is_taken, table, own), np.zeros_like(self.normal)
+        cells._original = self
         cells._scale()
         return cells
 
@@ -156,7 +157,7 @@ class Cells:
         """∫√(w/p) dx over the cells."""
         return np.asarray(np.exp(self.samples[LOG_M, 1] / 2) @ self.widths)
 
-    def roughness(self, energy: Array | float) -> Array:
+    def roughness(self, energy: float) -> Array:
         """About a hundred times the error of a step across each cell."""
         g = self.potential - energy * self.weight
         drift, bend = self.drifts.sum(axis=0), np.abs(self.drifts[1] - self.drifts[0])
@@ -165,7 +166,9 @@ class Cells:
         result: Array = change * (1 + np.abs(g[1]) + drift * drift / 4)
         return result
 
-    def is_rough(self, energies: tuple[Any, Any]) -> Array:
+    def is_rough(self, energies: tuple[float, float]) -> Array:
+        if self._original:  # the same cells are rough throughout a batch, or nearly
+            return self._original.is_rough(energies)
         return np.asarray(np.maximum(*(self.roughness(energy) for energy in energies)) > _ROUGH)
 
     @cached_property

@@ -14,12 +14,13 @@ from hpsinc.expressions.tree import Expr
 from hpsinc.problem.equation import Equation
 from hpsinc.problem.path import Bloch, Mirrored, Path, Separated
 from hpsinc.shooting.counting.cells import Cells
-from hpsinc.shooting.counting.transfer import Logarithm, Route, Trials, joined
+from hpsinc.shooting.counting.transfer import Logarithm, Route, Trials
 
 _SETTLED = 25.0  # powers of e by which an end's corrections have fallen where shooting starts
 _LEAST_RATE = 1e-9  # of that fall, per unit of y; with no rate, cells go as deep as they can
 _ROUND = 1e8  # a route serves all smaller energies too, so it is made for the next power of this
 _CACHED = 40_000  # entries of an array that stays in the cache
+_WIDEST = 8000  # trials times equations, in one march of a batch
 _LARGEST_LOG = 300.0  # of a factor on a transfer matrix, so that a product of two fits in a double
 _LEAST_ORDER = 0.01  # the slack of an end is relative to its order, which is 0 if it is critical
 _NEAR_IDENTITY = 3.0  # diagonal entries up to this size lose nothing in a determinant
@@ -99,7 +100,7 @@ class MagnusCounter(LevelCounter):
         self._jumps = {
             n: f for n, strength in jumps.items() if (f := self._logarithm(strength)).sign
         }
-        self._energies: tuple[Any, Any] = (0.0, 0.0)
+        self._energies = (0.0, 0.0)
         self._routes: dict[float, Route] = {}
 
     def __len__(self) -> int:
@@ -118,15 +119,14 @@ class MagnusCounter(LevelCounter):
             cells.halve(self._energies)
 
     @np.errstate(all="ignore")
-    def varied(self, variation: Variation, lowest: Array, highest: Array) -> "MagnusCounter":
-        """One that only counts, on the same cells, for a batch; each has a range of energies."""
+    def varied(self, variation: Variation, size: int) -> "MagnusCounter":
+        """One that only counts, on the same cells, for a batch of so many equations."""
         counter = copy.copy(self)
-        counter.batch, counter._variation, counter._routes = lowest.shape, variation, {}
+        counter.batch, counter._variation, counter._routes = (size,), variation, {}
         counter.cells = [cells.resampled(variation.samples(cells)) for cells in self.cells]
         counter._jumps = {
             n: counter._logarithm(f) for n, f in self._strengths.items() if f.rational != 0
         }
-        counter._energies = (lowest[:, None], highest[:, None])
         return counter
 
     @np.errstate(all="ignore")
@@ -137,7 +137,7 @@ class MagnusCounter(LevelCounter):
             self._routes[largest] = Route(self.cells, self._jumps, self._energies, largest)
         route = self._routes[largest]
         spend(_SECONDS_PER_PIECE + _SECONDS_PER_STRETCH * len(route) * trials.energy.size, _WORK)
-        rows = max(1, _CACHED // (len(route) * math.prod(self.batch)))
+        rows = _WIDEST // self.batch[0] + 1 if self.batch else max(1, _CACHED // len(route))
         parts = (trials[i : i + rows] for i in range(0, len(trials.energy), rows))
         return np.concatenate([self._closed(route, part) for part in parts])
 
@@ -176,8 +176,7 @@ class MagnusCounter(LevelCounter):
             case Separated():
                 last = np.array([-self._slope(route, 1, trials), one, one, zero])
         first = np.array([zero, one, zero, self._slope(route, -1, trials)])
-        whole, _ = joined(route.chain(trials, first, last))
-        return np.where(np.isnan(whole[1]), math.nan, whole[4])
+        return route.zeros(trials, first, last)
 
     def _slope(self, route: Route, side: int, trials: Trials) -> Array:
         """(du/dy)/u where the cells stop toward an end of the interval, with the trials' slack."""
@@ -202,17 +201,10 @@ def _bloch_count(route: Route, trials: Trials, sign: Any, angle: Array) -> Array
     The Dirichlet levels of the cell interlace with those of any phase. So the count is that of the
     zeros, or one more, as the trace has or has not passed 2·cos(phase).
     """
-    one, zero = np.ones(trials.energy.shape), np.zeros(trials.energy.shape)
-    # From du/dy at the end to the units of the start.
-    wrap = one * np.exp(route.outer_log_r[-1] - route.outer_log_r[1])
-    chain = route.chain(trials, np.array([one, zero, zero, one]), np.array([one, zero, zero, wrap]))
+    whole, growth = route.monodromy(trials)
     # As in `Phase`, for the angles of a batch, which may be of any size.
     turns = np.round(angle / math.pi)
     sign, angle = sign * (-1) ** turns, angle - math.pi * turns
-    # Each stretch lacks a positive factor, which its determinant gives back.
-    determinants = np.maximum(np.abs(chain[0] * chain[3] - chain[1] * chain[2]), 1e-300)
-    whole, growth = joined(chain)
-    growth = growth - np.log(determinants).sum(axis=-1) / 2
     a, b, c, d = whole[:4] * sign * np.exp(np.minimum(growth, _LARGEST_LOG))
     # At a double level the trace only touches 2, and -det(M - 1) gives trace - 2 more accurately.
     near = np.maximum(np.abs(a), np.abs(d)) < _NEAR_IDENTITY

@@ -11,10 +11,12 @@ zero exactly when the sign of the upper right entry demands it.
 Toward a free end, the cells across which u and its flux barely change make one first-order step,
 a *lump*. A delta is a lump of no width.
 
-For a batch of equations on the same cells, each array has one more axis just before the places.
+For a batch of equations on the same cells, the trials have one more axis, which is the last.
 """
 
+import itertools
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -22,6 +24,7 @@ import numpy as np
 
 from hpsinc.backends.protocol import Array
 from hpsinc.shooting.counting.cells import Cells
+from hpsinc.shooting.counting.products import joined, marched
 from hpsinc.shooting.counting.sampling import LOG_R, SIGN
 
 # From the samples at a cell's start, middle and end to the constants on its two halves.
@@ -30,6 +33,8 @@ _MEANS = np.array([[1, 1, 0], [0, 1, 1]]) / 2  # the same at second order, with 
 _STEEPEST_WEIGHT = 20.0  # the ratio of M across a cell, past which Magnus could make a half's < 0
 _LUMP_ERROR = math.log(1e-12)  # log of ∫r·∫|q - Ew|, which is what a first-order step leaves out
 _LEAST_FALL = 1e-200  # a decaying solution that underflowed would lose its sign
+_MILD_DRIFT = 3.0  # of log r across a half cell; up to here no entry loses two digits by cancelling
+_RUN = 8000  # entries of an array in a march; a dozen such stay in the cache
 _MOST_ZEROS = 1e15  # in one half cell; doubles hold whole numbers up to 9e15
 
 
@@ -51,11 +56,11 @@ class Trials:
     slack: Array
     odd: Array
 
-    def __getitem__(self, where: slice) -> "Trials":
+    def __getitem__(self, where: Any) -> "Trials":
         return Trials(self.energy[where], self.slack[where], self.odd[where])
 
     def lowered(self, g: Array) -> Array:
-        result: Array = g - self.slack[..., None] * np.abs(g)
+        result: Array = g - self.slack * np.abs(g)
         return result
 
 
@@ -82,12 +87,10 @@ class Route:
         self,
         legs: list[Cells],
         jumps: dict[int, Logarithm],
-        energies: tuple[Any, Any],
+        energies: tuple[float, float],
         largest: float,
     ) -> None:
         halves, lumps, is_lump = [], list[tuple[Any, ...]](), list[bool]()
-        # Where each leg's half cells lie: in a chain, and among all the half cells.
-        self._runs: list[tuple[slice, slice]] = []
         self.outer_log_r: dict[int, Any] = {}
         for n, cells in enumerate(legs):
             kept, tails = np.arange(len(cells)), {}
@@ -102,19 +105,19 @@ class Route:
             before += [(previous, start, *tails[-1])] if -1 in tails else []
             after = [(stop, stop, *tails[1])] if 1 in tails else []
             after += _delta(jumps.get(n + 1), stop) if cells is legs[-1] else []
-            first, done = len(is_lump) + len(before), len(is_lump) - len(lumps)
-            self._runs.append(
-                (np.s_[first : first + 2 * len(kept)], np.s_[done : done + 2 * len(kept)])
-            )
             lumps += before + after
             is_lump += [True] * len(before) + [False] * 2 * len(kept) + [True] * len(after)
             halves.append(_halves(cells, kept, energies))
             self.outer_log_r = {-1: self.outer_log_r.get(-1, start), 1: stop}
-        rows = np.concatenate(halves, axis=-1)
-        self._potential, self._weight, self._drift, self._width, self._shear, self._kink = rows
-        self._lumps = np.moveaxis(np.array([np.broadcast_arrays(*lump) for lump in lumps]), 0, -1)
+        batch = np.broadcast_shapes(*(rows.shape[:-1] for rows in halves))
+        self._halves = np.concatenate(
+            [np.broadcast_to(f, (*batch, f.shape[-1])) for f in halves], -1
+        )
+        entries = np.array(np.broadcast_arrays(*itertools.chain(*lumps)))
+        self._lumps = np.moveaxis(entries.reshape(len(lumps), 6, *entries.shape[1:]), 0, -1)
         self._is_lump = np.array(is_lump)
-        self._drifts, self._bends = self._drift.any(), self._shear.any() or (self._kink != 1).any()
+        shear, kink = self._halves[4:]
+        self._bends = shear.any() or (kink != 1).any()
 
     def __len__(self) -> int:
         return len(self._is_lump)
@@ -122,65 +125,105 @@ class Route:
     def slopes(self, side: int, energy: Array) -> tuple[Array, Array]:
         """In the outermost half cell: half of (log r)', and (du/dy)/u for a decaying u."""
         last = 0 if side < 0 else -1
-        potential, weight, drift, width = (
-            row[..., last] for row in (self._potential, self._weight, self._drift, self._width)
-        )
+        potential, weight, drift, width, _, _ = self._halves[..., last]
         half = drift / 2
         g = np.maximum(potential - energy * weight, -half * half)
         roots = _roots(g, half, np.sqrt(g + half * half))
         return half / width, roots[side > 0] / width
 
-    def chain(self, trials: Trials, first: Array, last: Array) -> Array:
+    def zeros(self, trials: Trials, first: Array, last: Array) -> Array:
+        """Those of the product of every stretch, between two matrices; NaN if doubles fail."""
+        if trials.energy.ndim > 1:
+            whole, _ = marched(self._in_turn(trials, last), first, is_whole=False)
+        else:
+            whole, _ = joined(self._chain(trials, first, last))
+        return np.where(np.isnan(whole[1]), math.nan, whole[4])
+
+    def monodromy(self, trials: Trials) -> tuple[Array, Array]:
+        """The stretch round a unit cell, and the log of the factor that makes its determinant 1."""
+        one, zero = np.ones(trials.energy.shape), np.zeros(trials.energy.shape)
+        # From du/dy at the end to the units of the start.
+        wrap = one * np.exp(self.outer_log_r[-1] - self.outer_log_r[1])
+        first, last = np.array([one, zero, zero, one]), np.array([one, zero, zero, wrap])
+        logs: list[Array] = []
+
+        def noted(stretches: Any, axis: int) -> Any:
+            """Each stretch lacks a positive factor, which its determinant gives back."""
+            a, b, c, d, _ = stretches
+            logs.append(np.log(np.maximum(np.abs(a * d - b * c), 1e-300)).sum(axis=axis))
+            return stretches
+
+        if trials.energy.ndim > 1:
+            runs = (noted(run, 0) for run in self._in_turn(trials, last))
+            whole, growth = marched(runs, first, is_whole=True)
+        else:
+            whole, growth = joined(noted(self._chain(trials, first, last), -1))
+        return whole, growth - sum(logs) / 2
+
+    def _chain(self, trials: Trials, first: Array, last: Array) -> Array:
         """Every stretch, between the matrices `first` and `last`; by entry, trial and place."""
-        chain = np.empty((5, *trials.energy.shape, len(self) + 2))
-        chain[:4, ..., 0], chain[:4, ..., -1], chain[4] = first, last, 0
-        inner = chain[..., 1:-1]
-        # Assigning through a mask is slow, and the half cells lie in a few runs.
-        for entry, values in zip(inner, self._across_halves(trials), strict=True):
-            for places, cells in self._runs:
-                entry[..., places] = values[..., cells]
-        if len(self._lumps):
-            inner[:4, ..., self._is_lump] = self._across_lumps(trials)
+        chain = np.zeros((5, len(trials.energy), len(self) + 2))
+        chain[:4, :, 0], chain[:4, :, -1] = first, last
+        inner, trials = chain[:, :, 1:-1], trials[:, None]
+        inner[:, :, ~self._is_lump] = self._across_halves(trials, self._halves)
+        if self._lumps.size:
+            inner[:4, :, self._is_lump] = _across_lumps(trials, self._lumps)
         return chain
 
-    def _across_halves(self, trials: Trials) -> list[Array]:
+    def _in_turn(self, trials: Trials, last: Array) -> Iterator[Sequence[Array]]:
+        """The stretches of a batch and then `last`, in runs that stay in the cache."""
+        step, none = max(1, _RUN // trials.energy.size), np.zeros((1, *trials.energy.shape))
+        halves = np.ascontiguousarray(np.moveaxis(self._halves, -1, 1))[:, :, None]
+        lumps, done = iter(np.moveaxis(self._lumps, -1, 0)), 0
+        for is_lump, run in itertools.groupby(self._is_lump.tolist()):
+            if is_lump:
+                yield from ([*_across_lumps(trials[None], next(lumps)), none] for _ in run)
+                continue
+            own = halves[:, done : (done := done + len(list(run)))]
+            for first in range(0, own.shape[1], step):
+                yield self._across_halves(trials, own[:, first : first + step])
+        yield [*last[:, None], none]
+
+    def _across_halves(self, trials: Trials, halves: Array) -> list[Array]:
         """The exponential of [[0, 1], [g, drift]], in units of the width; then shear and kink."""
-        g = trials.lowered(self._potential - trials.energy[..., None] * self._weight)
-        half = self._drift / 2
-        square = g + half * half if self._drifts else g
+        potential, weight, drift, width, shear, kink = halves
+        g, half = trials.lowered(potential - trials.energy * weight), drift / 2
+        square = g + half * half
         rate, waves = np.sqrt(np.abs(square)) + 1e-150, square < 0
         phase = rate * waves
         # One tangent of half the phase is far quicker than a sine and a cosine, which it gives up
         # to a positive factor. Where there are no waves it is 0.
-        tangent, decay = np.tan(phase / 2), 2 * (phase - rate)
-        sine = (2 * tangent - np.expm1(decay) / 2) / rate
-        a = d = np.maximum(np.exp(decay), _LEAST_FALL) - tangent * tangent
-        if self._drifts:
-            rising, falling = (np.where(waves, half, root) for root in _roots(g, half, rate))
-            a, d = a - falling * sine, d + rising * sine
+        tangent, decay = np.tan(phase / 2), rate - phase
+        fall = np.expm1(-2 * decay)
+        sine = (2 * tangent - fall / 2) / rate
+        if np.abs(drift).max() < _MILD_DRIFT:
+            cosine, rising, falling = 1 + fall, half + decay, half - decay
         else:
-            a = d = a - decay / 2 * sine
-        b, c = sine * self._width, g * sine / self._width
+            cosine = np.maximum(np.exp(-2 * decay), _LEAST_FALL)
+            rising, falling = (np.where(waves, half, root) for root in _roots(g, half, rate))
+        cosine -= tangent * tangent
+        a, b, c, d = cosine - falling * sine, sine * width, g * sine / width, cosine + rising * sine
         if self._bends:
-            c, d = c * self._kink + self._shear * a, d * self._kink + self._shear * b
+            c, d = c * kink + shear * a, d * kink + shear * b
         return [a, b, c, d, np.minimum(np.floor(phase / math.pi), _MOST_ZEROS)]
 
-    def _across_lumps(self, trials: Trials) -> list[Array]:
-        """[[1, ∫r], [∫g, 1]] for (u, flux), from where log r is `start` to where it is `stop`."""
-        start, stop, r, w, q, sign = self._lumps
-        energy = trials.energy[..., None]
-        w = w + stop + np.log(np.abs(energy))
-        top = np.fmax(w, np.fmax.reduce([np.zeros(r.shape), r - start, stop - start, q + stop]))
-        g = sign * np.exp(q + stop - top) - np.sign(energy) * np.exp(w - top)
-        a, b, d = (np.maximum(np.exp(f - top), _LEAST_FALL) for f in (0, r - start, stop - start))
-        return [a, b, trials.lowered(g), d]
+
+def _across_lumps(trials: Trials, lumps: Array) -> list[Array]:
+    """[[1, ∫r], [∫g, 1]] for (u, flux), from where log r is `start` to where it is `stop`."""
+    start, stop, r, w, q, sign = lumps
+    energy = trials.energy
+    w = w + stop + np.log(np.abs(energy))
+    top = np.fmax(w, np.fmax.reduce([np.zeros(r.shape), r - start, stop - start, q + stop]))
+    g = sign * np.exp(q + stop - top) - np.sign(energy) * np.exp(w - top)
+    a, b, d = (np.maximum(np.exp(f - top), _LEAST_FALL) for f in (0, r - start, stop - start))
+    return [a, b, trials.lowered(g), d]
 
 
 def _delta(strength: Logarithm | None, log_r: Any) -> list[tuple[Any, ...]]:
     return [(log_r, log_r, -math.inf, -math.inf, *strength)] if strength else []
 
 
-def _halves(cells: Cells, kept: Array, energies: tuple[Any, Any]) -> Array:
+def _halves(cells: Cells, kept: Array, energies: tuple[float, float]) -> Array:
     """For each half cell: the potential, the weight, the drift, the width, a shear and a kink.
 
     The shear is the change in (du/dy)/u where the next cell has the other form of the equation.
@@ -230,21 +273,3 @@ def _roots(g: Array, half: Array, rate: Array) -> tuple[Array, Array]:
     large = np.abs(half) + 1e-300 + rate
     small, rises = g / large, half > 0
     return np.where(rises, large, small), -np.where(rises, small, large)
-
-
-def joined(chain: Array) -> tuple[Array, Array]:
-    """The product of a chain, taken in pairs; and the log of the factor that it lacks."""
-    factors = []
-    while (length := chain.shape[-1]) > 1:
-        first, second = chain[..., : length - 1 : 2], chain[..., 1::2]
-        fewer = np.empty((*chain.shape[:-1], (length + 1) // 2))
-        fewer[..., -1] = chain[..., -1]
-        pairs = fewer[..., : length // 2]
-        pairs[:2] = second[0] * first[:2] + second[1] * first[2:4]
-        pairs[2:4] = second[2] * first[:2] + second[3] * first[2:4]
-        factors.append(np.abs(pairs[:4]).max(axis=0))
-        pairs[:4] /= factors[-1]
-        total = first[4] + second[4]
-        pairs[4] = total + (np.where(total.astype(np.int64) & 1, pairs[1], -pairs[1]) > 0)
-        chain = fewer
-    return chain[..., 0], np.log(np.concatenate(factors, axis=-1)).sum(axis=-1)
