@@ -25,5 +25,6 @@ For levels by energy, `window` first finds their indices, and `completeness` is 
 
 Beside these, `census` says whether a level exists, `rounded` warns of floats that stand for other
 numbers, `origin` notices a function that has changed, `eigenfunctions` leads from a level to
-`hpsinc.eigenfunctions`, and `discretization` shows the matrices.
+`hpsinc.eigenfunctions` and `matrices` to its integrals, `derivatives` finds dλ/dg from
+`differences`, and `discretization` shows the Sinc matrices.
 """
