@@ -12,7 +12,7 @@ from hpsinc.backends.choice import checked_digits
 from hpsinc.backends.precision import to_fraction
 from hpsinc.errors import ConvergenceError, InputError, NoSuchEigenvalueError
 from hpsinc.limits import MAX_INDEX
-from hpsinc.problem.statement import Problem
+from hpsinc.problem.statement import Problem, require_one_channel
 from hpsinc.reading.numbers import DOUBLE_BITS, Number
 from hpsinc.solver.request import answer
 from hpsinc.solver.results import Eigenvalue, Spectrum
@@ -30,6 +30,7 @@ class References:
     """Levels by index, solved when asked for. `count` is finite once it is known to be."""
 
     def __init__(self, problem: Problem, digits: int) -> None:
+        require_one_channel(problem, "audits are")
         self.problem, self.digits = problem, digits
         self.levels: dict[int, Eigenvalue] = {}
         self.count: float = math.inf

@@ -3,6 +3,7 @@
 import functools
 import inspect
 import os
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated, Any
@@ -15,6 +16,7 @@ from hpsinc.errors import InputError
 from hpsinc.text.lists import comma_items
 
 _CONDITION = "auto, dirichlet, neumann, or A,B for A·u + B·p·u' = 0 (no p in a whole equation)."
+_BRACKETED = re.compile(r"\s*\[[^\]]*,.*\]\s*")  # a condition for each of several channels
 
 
 def _option(name: str, metavar: str | None, text: str) -> Any:
@@ -75,7 +77,7 @@ class ProblemOptions:
         """The keywords of `Problem`, but for `params`."""
         given = {name: v for name, v in vars(self).items() if name not in ("data", "param")}
         for side in ("left", "right"):
-            if "," in given[side]:
+            if "," in given[side] and not _BRACKETED.fullmatch(given[side]):
                 given[side] = comma_items(given[side])
         points = [point for text in self.breakpoints or () for point in comma_items(text)]
         return given | {"breakpoints": points, "periodic": self.periodic or None}

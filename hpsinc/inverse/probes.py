@@ -13,7 +13,7 @@ from hpsinc.expressions.evaluation import accurate_constant, compared
 from hpsinc.expressions.tree import ZERO, Expr
 from hpsinc.problem.analysis import analyse
 from hpsinc.problem.derived import raised, zero_energy
-from hpsinc.problem.statement import Problem, parsed, quiet_problem
+from hpsinc.problem.statement import Problem, parsed, quiet_problem, require_one_channel
 from hpsinc.problem.straightening import straightened
 from hpsinc.sinc.auxiliary import extent_of_wells, has_endless_levels
 from hpsinc.solver.request import answer
@@ -68,6 +68,7 @@ class Objective:
         given = self._arguments["params"]
         params = (given if self.name in given else {self.name: "", **given}) | {self.name: value}
         problem = quiet_problem(**self._arguments | {"params": params})
+        require_one_channel(problem, "find_parameter is")
         if self.name in parsed(problem).unused:
             raise InputError(
                 f"the problem does not use the parameter {self.name}, which must stand in a text; "

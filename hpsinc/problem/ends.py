@@ -95,8 +95,12 @@ def analyse_end(piece: Piece, side: int) -> End:
     If M vanishes there, solutions go as powers of the distance, with the exponents ±√(lim Q) of the
     indicial equation. If it does not, the limit of Q/M is the threshold of the continuous spectrum.
     """
+    if piece.entries:
+        from hpsinc.problem.coupled.ends import Vicinity  # loaded only for coupled channels
+
+        return Vicinity(piece, side).end()
     approach, place = piece.chart.approach(side), piece.chart.describe_end(side)
-    if approach.finite and _plainly_regular(piece, approach.anchor):
+    if approach.finite and plainly_regular(piece, approach.anchor):
         return End(place, order=0.5, regular=True, limit_circle=True)
     if not approach.finite and _plainly_confining(piece, side):
         return End(place)
@@ -188,7 +192,7 @@ def _is(trends: Trends) -> str:
     return "is" if trends.decided else "appears from samples to be"
 
 
-def _plainly_regular(piece: Piece, end: Expr) -> bool:
+def plainly_regular(piece: Piece, end: Expr) -> bool:
     if is_opaque(piece.q, piece.w):
         return False
     with ball_precision(_BITS):

@@ -63,6 +63,11 @@ class Equation:
         return is_opaque(self.pieces[0].q, self.pieces[0].w)
 
     @property
+    def is_coupled(self) -> bool:
+        """Whether u is a vector. Then q, the deltas and the conditions only bound the true ones."""
+        return bool(self.pieces[0].entries)
+
+    @property
     def is_symmetric(self) -> bool:
         return self.centre is not None or self.mirrors_bands
 
@@ -207,12 +212,16 @@ class Division:
                 return _singular(pair[1], self.whole.chart, "w is not positive there")
         return None
 
+    def mirror_centre(self, left: Condition, right: Condition) -> Expr | None:
+        is_possible = mirrored_conditions(left, right)
+        return mirror_centre(self.whole, self.pieces, self.deltas) if is_possible else None
+
     def equation(self, left: Condition, right: Condition, breakpoints: list[Expr]) -> Equation:
         """With further joints at the deltas and breakpoints, and at the images of all joints."""
         if fault := self.weight_fault:
             raise fault
         whole, pieces, deltas = self.whole, self.pieces, self.deltas
-        centre = mirror_centre(whole, pieces, deltas) if mirrored_conditions(left, right) else None
+        centre = self.mirror_centre(left, right)
         if centre and whole.chart.is_line and len(pieces) == 1:
             pieces = [replace(pieces[0], chart=Chart(None, None, centre))]
         joints = [delta.place for delta in deltas] + breakpoints

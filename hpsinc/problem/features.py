@@ -15,7 +15,7 @@ from hpsinc.effort import spend
 from hpsinc.errors import ConvergenceError
 from hpsinc.expressions.evaluation import bounds, evaluate
 from hpsinc.expressions.quotients import divided, quotient
-from hpsinc.expressions.tree import Expr, Polynomial, Sum, is_opaque
+from hpsinc.expressions.tree import Expr, Polynomial, is_opaque
 from hpsinc.problem.chart import scan_bits
 from hpsinc.problem.horizon import reach_of_numbers
 from hpsinc.problem.pieces import Piece
@@ -48,9 +48,8 @@ class Features:
         numbers = reach_of_numbers(*piece.functions, piece.chart.centre, *ends)
         self._piece, self._negligible, self._bits = piece, negligible, scan_bits(numbers)
         self._reach = reach
-        terms = piece.q.terms if isinstance(piece.q, Sum) else (piece.q,)
         # A bump in q/p or w/p is no feature of q or w, if it is merged with the exponential of p.
-        self._terms = [divided(term, piece.p) for term in terms if _has_features(term)]
+        self._terms = [divided(term, piece.p) for term in piece.terms if _has_features(term)]
         weight = piece.weight if _has_features(piece.w) else piece.w
         self._others = [f for f in (piece.p, weight, piece.probe) if _has_features(f)]
         self._level = quotient(piece.q, piece.w)

@@ -23,6 +23,7 @@ from hpsinc.expressions.tree import (
     Expr,
     Polynomial,
     Power,
+    Sum,
     ValueAt,
     as_expr,
     as_fraction,
@@ -40,7 +41,7 @@ if TYPE_CHECKING:
     from hpsinc.problem.bands import Band
 
 _INNER_POINTS = 40  # that are tried, at ever more distant scales, for a value that has a sign
-_ROLES = {"p": "p", "q": "q", "w": "w", "probe": "the operator"}
+_ROLES = ("p", "q", "w", "the operator")
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,8 @@ class Piece(Liouville):
         The multiple of w that has been taken from q, but not from the rows of the band.
     is_row : bool
         Whether it is one of the `rows` of a band, and so is analytic up to its finite ends.
+    entries : tuple of Expr
+        For coupled channels, the real functions that make up the matrix; see `coupled`.
     """
 
     chart: Chart
@@ -73,10 +76,16 @@ class Piece(Liouville):
     band: "Band | None" = None
     shift: Expr = ZERO
     is_row: bool = False
+    entries: tuple[Expr, ...] = ()
 
     @property
     def functions(self) -> tuple[Expr, Expr, Expr, Expr]:
         return self.p, self.q, self.w, self.probe
+
+    @property
+    def terms(self) -> tuple[Expr, ...]:
+        """Those of the potential, each of which may have features of its own."""
+        return self.q.terms if isinstance(self.q, Sum) else (self.q,)
 
     def horizon(self, side: int) -> Horizon:
         """How far toward an end, in the scanning coordinate, the functions can have features."""
@@ -85,7 +94,8 @@ class Piece(Liouville):
     @cached_property
     def _horizons(self) -> list[Horizon]:
         # Polynomials have no features but their roots and turns, which are found exactly.
-        varied = [f for f in self.functions if not (f.is_constant or isinstance(f, Polynomial))]
+        functions = (self.p, self.w, *self.entries) if self.entries else self.functions
+        varied = [f for f in functions if not (f.is_constant or isinstance(f, Polynomial))]
         if not varied:
             return [Horizon(0.0, 0.0, True, False)] * 2
         return [horizon(self.chart, side, *varied) for side in (-1, 1)]
@@ -211,17 +221,19 @@ def _settled(piece: Piece, reach: float, clear: set[Expr]) -> Piece:
                     raise CoefficientError.of("it", f"takes complex values on {where()}")
 
     checked: set[Expr] = set()
-    settled, has_weight = {}, True
-    for name, role in _ROLES.items():
+    settled, has_weight = [], True
+    entries = ((str(n), entry) for n, entry in enumerate(piece.entries))  # their roles are numbers
+    for role, function in (*zip(_ROLES, piece.functions, strict=True), *entries):
         try:
-            settled[name] = expr = settle(getattr(piece, name))
-            if name == "p" and sign_throughout(expr) <= 0:
+            settled.append(expr := settle(function))
+            if role == "p" and sign_throughout(expr) <= 0:
                 raise CoefficientError.of("it", f"is not positive on {where()}")
-            if name == "w":
+            if role == "w":
                 has_weight = sign_throughout(expr) > 0
             value_inside(expr)
         except CoefficientError as error:
             if error.role != "it":
                 raise
             raise type(error).of(role, error.fault) from error
-    return Piece(chart, *settled.values(), has_weight=has_weight)
+    p, q, w, probe, *rest = settled
+    return Piece(chart, p, q, w, probe, has_weight=has_weight, entries=tuple(rest))

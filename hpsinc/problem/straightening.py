@@ -33,7 +33,7 @@ class _UncancelledError(Exception):
 def straightened(problem: Problem, allow_float: bool) -> Straightened | None:
     """None unless the problem is of that kind, and valid: a fault is told in terms of x."""
     given = parsed(problem)
-    coefficients = given.coefficients(allow_float)
+    coefficients = [] if given.channels else given.coefficients(allow_float)
     for node in () if given.phase else walk(*coefficients):
         match node:
             case Call("log" | "asinh", Polynomial(line)) if line.degree() == 1:
@@ -47,7 +47,16 @@ def straightened(problem: Problem, allow_float: bool) -> Straightened | None:
 def levels_equation(problem: Problem) -> Equation:
     """One with the problem's levels and threshold, in whichever variable. It may hold floats."""
     straight = straightened(problem, allow_float=True)
-    return straight.equation if straight else analyse(problem, allow_float=True)
+    return straight.equation if straight else any_equation(problem, True, None)
+
+
+def any_equation(problem: Problem, allow_float: bool, digits: int | None) -> Equation:
+    """That of one channel or of several, for finding levels to so many digits."""
+    if not parsed(problem).channels:
+        return analyse(problem, allow_float=allow_float)
+    from hpsinc.problem.coupled.analysis import analyse_system  # loaded only for these
+
+    return analyse_system(problem, allow_float=allow_float, digits=digits)
 
 
 def _in_terms_of(call: Call, given: Parsed, coefficients: list[Expr]) -> Equation:

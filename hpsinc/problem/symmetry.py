@@ -40,7 +40,7 @@ def mirror_centre(whole: Piece, pieces: list[Piece], deltas: Sequence[Delta]) ->
     """The point about which p, q, w and the deltas are even, if there is one."""
     if is_opaque(whole.q, whole.w):
         return None
-    for centre in _candidate_centres(whole, pieces, deltas):
+    for centre in candidate_centres(whole, pieces, deltas):
         ends, functions = (whole.chart.a, whole.chart.b), whole.functions[:3]
         if is_mirrored(*ends, functions, deltas, centre):
             return centre
@@ -83,9 +83,7 @@ def is_mirrored_with_curves(whole: Piece, deltas: Sequence[Delta]) -> bool:
     return mirror_centre(plain, [plain], deltas) is not None
 
 
-def _candidate_centres(
-    whole: Piece, pieces: list[Piece], deltas: Sequence[Delta]
-) -> Iterator[Expr]:
+def candidate_centres(whole: Piece, pieces: list[Piece], deltas: Sequence[Delta]) -> Iterator[Expr]:
     a, b = whole.chart.a, whole.chart.b
     if a is not None and b is not None:
         yield (a + b) / 2

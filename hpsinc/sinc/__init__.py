@@ -21,6 +21,8 @@ Read in this order:
     rung, ladder                 Meshes that hold the levels wanted.
     ascent, convergence          Finer meshes until two agree, and the error that this gives.
 
+For coupled channels, `blocks` assembles the block pencil and `block_rung` solves it.
+
 Beside these, `fourier/` has the basis for a smooth unit cell, `expansion` evaluates an
 eigenvector between the points, `auxiliary` turns a count of bound levels into an eigenvalue
 problem, and `paper` has the map and the step exactly as published, for `discretize`.

@@ -15,8 +15,7 @@ from hpsinc.sinc.ladder import Ladder
 from hpsinc.sinc.rung import Rung
 
 _USUAL_NOISE = 0.05  # the part of its bound that the rounding of a level in doubles seldom passes
-_CROWDED = 1e-7  # a gap, against the range of the levels, a hundred times shooting's resolution
-_NEAR_ZERO = 1e-9  # of that range; only a smaller level is worth measuring its gap for
+_NEAR_ZERO = 1e-9  # of the range of the levels; only a smaller level is worth measuring its gap for
 
 
 def converge(equation: Equation, indices: list[int], digits: int | None) -> list[Estimate]:
@@ -90,7 +89,7 @@ class SincMeshes:
             allowed = allowed.min(room) if room > _USUAL_NOISE * pair.error else allowed
         if not ceiling > pair.value + error:  # it must stand clear of the continuous spectrum
             differ = differ.max(2 * allowed)
-        nearest, crowded = min(gap, ceiling - float(pair.value)), gap < _CROWDED * fine.scale
+        nearest, crowded = min(gap, ceiling - float(pair.value)), fine.is_crowded(index)
         estimate = Estimate(index, value.mid(), error.upper(), nearest, crowded)
         return Agreement(estimate, differ, allowed)
 

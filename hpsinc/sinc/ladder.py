@@ -84,9 +84,12 @@ class Ladder:
 
     def rung(self, accuracy: float, bits: int | None, below: Rung | None = None) -> Rung:
         """A mesh planned for an energy that its own top level confirms, and finer than `below`."""
+        kind: type[Rung] = Rung
+        if self.equation.is_coupled:
+            from hpsinc.sinc.block_rung import BlockRung as kind  # loaded only for these
         try:
             for _ in range(_MOST_REPLANS):
-                rung = Rung(self.planned(accuracy, below), bits, self.energy, self.spread)
+                rung = kind(self.planned(accuracy, below), bits, self.energy, self.spread)
                 energy = self._better_energy(rung)
                 if energy is None:
                     return rung

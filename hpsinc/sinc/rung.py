@@ -28,7 +28,8 @@ from hpsinc.sinc.mesh import Mesh
 from hpsinc.sinc.split import EVEN, ODD
 
 _LOG = logging.getLogger("hpsinc")
-_TINY_GAP = 1e-9  # of the scale; doubles know a smaller gap to few digits, or not at all
+TINY_GAP = 1e-9  # of the scale; doubles know a smaller gap to few digits, or not at all
+_CROWDED = 1e-7  # a gap, against the range of the levels, a hundred times shooting's resolution
 _SECONDS_PER_CUBE, _SECONDS_PER_ENTRY = 2e-10, 1.5e-7  # of a block's decomposition
 _THREADED_SIZE = 1200  # below this size of block, BLAS threads cost more than they gain
 
@@ -36,6 +37,16 @@ _THREADED_SIZE = 1200  # below this size of block, BLAS threads cost more than t
 def parity_of(index: int, symmetric: bool) -> int:
     """EVEN and ODD in turn from the ground state, by Sturm's theorem; 0 without symmetry."""
     return (ODD if index % 2 else EVEN) if symmetric else 0
+
+
+def charge_for_block(size: int, times: float = 1.0) -> None:
+    """For so many times the work of decomposing it; or refuse it, if it is too large."""
+    if size > MAX_BLOCK_SIZE:
+        raise ConvergenceError(
+            f"this needs a matrix of size {size}, past the limit of {MAX_BLOCK_SIZE}; ask for "
+            "fewer digits or a lower index"
+        )
+    spend(times * _SECONDS_PER_CUBE * size**3, f"solving a matrix of size {size}")
 
 
 class Rung:
@@ -46,12 +57,7 @@ class Rung:
     """
 
     def __init__(self, mesh: Mesh, bits: int | None, energy: float, spread: float) -> None:
-        if mesh.block_size > MAX_BLOCK_SIZE:
-            raise ConvergenceError(
-                f"this needs a matrix of size {mesh.block_size}, past the limit of "
-                f"{MAX_BLOCK_SIZE}; ask for fewer digits or a lower index"
-            )
-        spend(_SECONDS_PER_CUBE * mesh.block_size**3, f"solving a matrix of size {mesh.block_size}")
+        charge_for_block(mesh.block_size)
         _LOG.info("solving on a mesh of %d points", mesh.size)
         self.mesh, self._bits, self._energy, self._spread = mesh, bits, energy, spread
         self._balls = assemble(mesh, FLOAT64.bits if bits is None else bits + GUARD_BITS)
@@ -123,7 +129,7 @@ class Rung:
         gaps = []
         for other in (k for k in (index - stride, index + stride) if k >= 0):
             gap = arb(min(abs(self.estimate(other) - self.estimate(index)), 1e3 * self.scale))
-            if gap < self.scale * _TINY_GAP:
+            if gap < self.scale * TINY_GAP:
                 one, two = self.pairs([index, other])
                 gap = abs(one.value - two.value)
             gaps.append(gap)
@@ -137,11 +143,15 @@ class Rung:
             float(np.diff(around).min()) if np.isfinite(around).all() and len(around) > 1 else 0.0
         )
 
+    def is_crowded(self, index: int) -> bool:
+        """Whether a neighbour may be too near for a count in doubles to tell the two apart."""
+        return self.rough_gap(index) < _CROWDED * self.scale
+
     def close_neighbours(self, index: int, energy: float) -> list[int]:
         """Levels of the same block, below `energy`, that are within a tiny gap of this one."""
         block, position = self._locate(index)
         stride = 1 + self.mesh.symmetric
-        close = np.abs(block.values - block.values[position]) < self.scale * _TINY_GAP
+        close = np.abs(block.values - block.values[position]) < self.scale * TINY_GAP
         found = np.flatnonzero(close & (block.values <= energy)).tolist()
         return [index + (other - position) * stride for other in found if other != position]
 

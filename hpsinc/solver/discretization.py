@@ -17,7 +17,7 @@ from hpsinc.problem.analysis import analyse
 from hpsinc.problem.arguments import Coefficient, Keywords
 from hpsinc.problem.cell import ends_of, repeats_exactly
 from hpsinc.problem.equation import Equation
-from hpsinc.problem.statement import Problem, as_problem
+from hpsinc.problem.statement import Problem, as_problem, parsed
 from hpsinc.sinc import split
 from hpsinc.sinc.assembly import assemble
 from hpsinc.sinc.eigen.dense import dense_block, shift_below
@@ -54,6 +54,8 @@ def discretize(
     A periodic problem, which must be smooth across the ends, gets equally spaced points:
     2N + 1, or 2N if the phase is nearer to π than to 0. A is complex unless e^(i·phase) is ±1.
 
+    Coupled channels get the block pencil, with those points in each channel.
+
     Anything but a `Problem` is q, and `keywords` are then the other arguments of `Problem`.
 
     Notes
@@ -62,19 +64,26 @@ def discretize(
     """
     arithmetic = choose_backend(backend, digits)
     size = checked_integer("N", N, 1, MAX_BLOCK_SIZE - 1)
-    equation = analyse(
-        as_problem(problem, **keywords),
-        allow_float=(checked_digits(backend, digits) or 0) <= DOUBLE_DIGITS,
-        bands=False,
-    )
+    problem = as_problem(problem, **keywords)
     index = checked_integer("index", index, 0, MAX_INDEX)
+    allow_float = (checked_digits(backend, digits) or 0) <= DOUBLE_DIGITS
+    if channels := parsed(problem).channels:
+        # Loaded only for coupled channels.
+        from hpsinc.problem.coupled.analysis import analyse_system
+        from hpsinc.solver.coupled_pencil import CoupledPencil
+
+        system = analyse_system(problem, allow_float=allow_float, rotate=False)
+        return CoupledPencil(
+            _mesh(system, size, index, arithmetic.bits, channels), size, arithmetic
+        )
+    equation = analyse(problem, allow_float=allow_float, bands=False)
     if equation.phase:
         return PeriodicPencil(equation, size, arithmetic)
     return Pencil(_mesh(equation, size, index, arithmetic.bits), size, arithmetic)
 
 
-def _mesh(equation: Equation, n: int, index: int, bits: int) -> Mesh:
-    if (2 * n + 2) * len(equation.pieces) > 2 * MAX_BLOCK_SIZE:
+def _mesh(equation: Equation, n: int, index: int, bits: int, channels: int = 1) -> Mesh:
+    if channels * (2 * n + 2) * len(equation.pieces) > 2 * MAX_BLOCK_SIZE:
         raise InputError(f"the matrix would be past the size limit of {2 * MAX_BLOCK_SIZE}")
     with ball_precision(bits + 64):
         if len(equation.pieces) == 1 and (decay := polynomial_decay(equation.pieces[0])):
@@ -153,7 +162,7 @@ class Pencil:
         bits = None if isinstance(self.h, float) else self._backend.bits
         rung = Rung(mesh, bits, *self._window)
         if not np.isfinite([rung.estimate(k) for k in indices]).all():
-            raise _too_small(indices[-1])
+            raise too_small(indices[-1])
         if method == "refine":
             values = np.array([pair.value for pair in rung.pairs(indices)])
             return list(self._backend.from_balls(values).tolist())
@@ -172,10 +181,13 @@ class Pencil:
     @cached_property
     def _window(self) -> tuple[float, float]:
         """An upper bound on the lowest eigenvalue, and a guess at how far below it that lies."""
-        a, w = (matrix.diagonal.astype(float) for matrix in self._kept)
+        a, w = (diagonal.astype(float) for diagonal in self._diagonals())
         used = np.flatnonzero(w > 1e-250)
         best = used[(a[used] / w[used]).argmin()]
         return float(a[best] / w[best]), float(3 / float(self.h) ** 2 / w[best])
+
+    def _diagonals(self) -> list[Array]:
+        return [matrix.diagonal for matrix in self._kept]
 
     def _block(self, matrix: StructuredMatrix, parity: int) -> Array:
         with self._backend.scope():
@@ -249,7 +261,7 @@ class PeriodicPencil(Pencil):
         ring, split = self._ring, split and self.symmetric
         mesh = RingLevels(replace(ring, real=replace(ring.real, symmetric=split)), indices[-1])
         if indices[-1] >= np.isfinite(mesh.estimates).sum():
-            raise _too_small(indices[-1])
+            raise too_small(indices[-1])
         if method == "refine" and isinstance(self.h, float):
             return list(mesh.estimates[indices].tolist())
         if method == "refine":
@@ -265,5 +277,5 @@ class PeriodicPencil(Pencil):
         return [dense[k if ring.skew is None else 2 * k] for k in indices]
 
 
-def _too_small(index: int) -> InputError:
+def too_small(index: int) -> InputError:
     return InputError(f"the pencil has no eigenvalue of index {index} in range; raise N")

@@ -27,9 +27,8 @@ from hpsinc.errors import (
 )
 from hpsinc.estimates import Estimate, Status, counted_size
 from hpsinc.expressions.splines import curves_in
-from hpsinc.problem.analysis import analyse
 from hpsinc.problem.statement import Problem, parsed
-from hpsinc.problem.straightening import straightened
+from hpsinc.problem.straightening import any_equation, straightened
 from hpsinc.sinc.rung import parity_of
 from hpsinc.sinc.split import PARITY_NAMES
 from hpsinc.solver.census import Census
@@ -90,6 +89,8 @@ def enclosed(level: Eigenvalue) -> Eigenvalue:
 
 
 def _seconds_allowed(problem: Problem, digits: int | None, top: int) -> float:
+    if channels := parsed(problem).channels:
+        return PATIENCE + _SMALL_REQUEST_SECONDS * growth(digits, top) * channels
     curves = curves_in(*parsed(problem).coefficients(allow_float=True))
     seconds = _SMALL_REQUEST_SECONDS + _SECONDS_PER_ROW * sum(len(c.knots) for c in curves)
     return PATIENCE + seconds * growth(digits, top)
@@ -106,10 +107,11 @@ class _Request:
         self._problem, self._backend = problem, backend
         self._allows_floats = allow_float = backend == "float64" or (digits or 0) <= DOUBLE_DIGITS
         straight = straightened(problem, allow_float)
-        equation = straight.equation if straight else analyse(problem, allow_float=allow_float)
+        equation = straight.equation if straight else any_equation(problem, allow_float, digits)
         self._goal = Goal(digits, backend == "float64" or self._has_rounded(), prove)
-        # The index of a periodic level does not give its parity.
-        self._symmetric = not problem.periodic and (straight or equation).is_symmetric
+        # The index of a periodic or a coupled level does not give its parity.
+        alternates = not (problem.periodic or equation.is_coupled)
+        self._symmetric = alternates and (straight or equation).is_symmetric
         if substitution := parsed(problem).substitution:  # v may have a parity that u lacks
             centre = None if straight else equation.centre
             self._symmetric &= centre is not None and substitution.is_even(centre)

@@ -18,7 +18,7 @@ from hpsinc.effort import time_limit
 from hpsinc.errors import HpsincError, InputError
 from hpsinc.limits import checked_integer
 from hpsinc.problem.records import problem_notes, problem_record
-from hpsinc.problem.statement import Problem, parsed
+from hpsinc.problem.statement import Problem, parsed, require_one_channel
 from hpsinc.solver.completeness import Completeness
 from hpsinc.solver.numeric import ActsAsNumber
 from hpsinc.solver.origin import Origin, calls_so_far
@@ -44,12 +44,12 @@ class Eigenvalue(PicklesExactly, ActsAsNumber):
     Attributes
     ----------
     index : int
-        The place in ascending order. Unless the problem is periodic, the eigenfunction has that
-        many interior zeros.
+        The place in ascending order. Unless the problem is periodic or coupled, the eigenfunction
+        has that many interior zeros.
     value, error : mpmath.mpf, or float on the float64 backend
         The eigenvalue lies within `error` of `value`.
     parity : "even", "odd" or None
-        About the centre of a symmetric problem that is not periodic.
+        About the centre of a symmetric problem that is neither periodic nor coupled.
     enclosure : pair of mpmath.mpf, or None
         Proved bounds, if a proof was asked for.
     """
@@ -225,6 +225,9 @@ def _matrix(
 
 def require_unchanged(levels: Iterable[Eigenvalue]) -> None:
     """For whatever goes back to the problem of some levels: its functions must be as they were."""
+    levels = list(levels)
+    for level in levels:
+        require_one_channel(level.problem, "eigenfunctions, integrals, derivatives and plots are")
     # The levels of one solve share their fingerprints, which need one check.
     for level in {tuple(level._origin.fingerprints.values()): level for level in levels}.values():
         level._origin.require_unchanged(level.problem)

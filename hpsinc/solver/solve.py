@@ -42,8 +42,8 @@ def solve(
         Anything but a `Problem` is q, and `keywords` are then the other arguments of `Problem`.
     index : int, iterable of int, or "all"
         Counted from 0, which is the default; the eigenfunction of index k has k interior zeros. The
-        levels of a periodic problem ascend, and a double one takes two indices. "all" is every
-        level below the continuous spectrum.
+        levels of a periodic problem or of coupled channels ascend, and a double one takes two
+        indices. "all" is every level below the continuous spectrum.
     within : pair, optional
         In place of `index`: every level with a < λ < b that is below the continuous spectrum. An
         edge is a number, a constant expression, "-inf" or "inf". There may be no such level.

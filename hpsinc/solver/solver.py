@@ -85,6 +85,9 @@ class Solver:
         """In the order in which they win a tie, and in which their failures are told."""
         equation, digits = self._equation, goal.working_digits
         groundwork = Groundwork(equation, self._require)
+        if equation.is_coupled:  # block Sinc; refined, if stiff channels make doubles poor
+            refined = [Sinc(groundwork, Goal(digits))] * (goal.doubles and not equation.is_opaque)
+            return [Sinc(groundwork, goal), *refined, SincWithJoints(groundwork, goal)]
         taylor: list[Method] = []
         if self._problem and self.prover and not (given := parsed(self._problem)).sampled:
             forecast = taylor_forecast(equation, digits)

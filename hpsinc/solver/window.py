@@ -20,9 +20,10 @@ from hpsinc.expressions.evaluation import accurate_constant, compared, describe_
 from hpsinc.expressions.tree import Expr
 from hpsinc.limits import MAX_INDEX
 from hpsinc.problem.edges import Edges
+from hpsinc.problem.path import Mirrored
 from hpsinc.problem.statement import Problem, parsed
 from hpsinc.problem.straightening import levels_equation
-from hpsinc.shooting.counting.counts import MagnusCounter
+from hpsinc.shooting.counting.opinion import counter_for
 from hpsinc.shooting.counting.transfer import Trials
 from hpsinc.sinc.auxiliary import has_endless_levels
 from hpsinc.solver.census import Census
@@ -165,10 +166,9 @@ class Ranks:
         """By a count in doubles, which may overlook a well. A poor guess costs only time."""
         count = 0.0
         with default_allowance(PATIENCE), contextlib.suppress(ConvergenceError):
-            counter = MagnusCounter(self._equation.shifted(edge), [])
+            counter = counter_for(self._equation.shifted(edge), [])
             counter.fit(0.0, 0.0, _MOST_CELLS)
-            odd = np.array([False, True] if self._equation.centre else [False])
-            odd = odd[:1] if self._equation.phase else odd
+            odd = np.array([False, True] if isinstance(counter.path.closure, Mirrored) else [False])
             count = np.nan_to_num(counter.count(Trials(0.0 * odd, 0.0 * odd, odd)).sum())
         if count > _SURELY_TOO_MANY:
             raise _too_many()

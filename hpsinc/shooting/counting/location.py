@@ -17,8 +17,9 @@ from hpsinc.estimates import Estimate
 from hpsinc.expressions.evaluation import accurate_constant
 from hpsinc.expressions.tree import ZERO, Expr, as_expr
 from hpsinc.problem.equation import Equation
+from hpsinc.problem.path import Mirrored
 from hpsinc.shooting.counting.counts import LevelCounter, MagnusCounter, levels_passed
-from hpsinc.shooting.counting.opinion import MOST_HALVINGS, SLACK
+from hpsinc.shooting.counting.opinion import MOST_HALVINGS, SLACK, counter_for
 from hpsinc.shooting.counting.transfer import Trials
 
 _WIDEST = 1e150  # the largest energy in size that is tried; its square fits in a double
@@ -157,9 +158,9 @@ class Locator:
 
 def counts_below_zero(equation: Equation, landmarks: list[Array]) -> Iterator[tuple[int, int]]:
     """Ever tighter bounds on the number of levels below 0. The last differ if one is near it."""
-    counter = MagnusCounter(equation, landmarks)
+    counter = counter_for(equation, landmarks)
     counter.fit(0.0, 0.0)
-    parities = [False, True] if equation.centre else [False]
+    parities = [False, True] if isinstance(counter.path.closure, Mirrored) else [False]
 
     def bounds(slack: float) -> list[float]:
         slacks = np.repeat([-slack, slack], len(parities))

@@ -17,12 +17,20 @@ from hpsinc.errors import ConvergenceError
 from hpsinc.estimates import Estimate, Status
 from hpsinc.expressions.tree import as_expr
 from hpsinc.problem.equation import Equation
-from hpsinc.shooting.counting.counts import MagnusCounter, levels_passed
+from hpsinc.shooting.counting.counts import LevelCounter, MagnusCounter, levels_passed
 
 SLACK = 1e-6  # cells that are fitted and halved once err by less, as a rule
 _TIGHT_SLACK = 1e-9  # for a level whose neighbours the usual slack would take in
 MOST_HALVINGS = 6  # each divides the error of the cells by 16
 _FEWEST_IN_GROUP = 32  # levels that share cells; each later group is as large as all before it
+
+
+def counter_for(equation: Equation, landmarks: list[Array]) -> LevelCounter:
+    if not equation.is_coupled:
+        return MagnusCounter(equation, landmarks)
+    from hpsinc.shooting.coupled.counter import CoupledCounter  # loaded only for these
+
+    return CoupledCounter(equation, landmarks)
 
 
 def confirmed(
@@ -70,7 +78,7 @@ def _doubted_apart(equation: Equation, claims: list[Estimate], landmarks: list[A
 
 def _doubted(equation: Equation, claims: list[Estimate], landmarks: list[Array]) -> list[Estimate]:
     origin = claims[-1].value
-    counter = MagnusCounter(equation.shifted(as_expr(ball_to_fraction(origin))), landmarks)
+    counter = counter_for(equation.shifted(as_expr(ball_to_fraction(origin))), landmarks)
     with ball_precision(64):
         energies = np.array([float(claim.value - origin) for claim in claims])
         errors = np.array([float(claim.error) for claim in claims])

@@ -86,7 +86,8 @@ def dense_block(matrix: StructuredMatrix, parity: int, root2: Real = _ROOT2) -> 
 def decompose(a: Array, w: Array, size: int, parity: int, shift: float) -> Decomposition:
     """Decompose one block of a pencil of `size`, about a shift below its spectrum."""
     try:
-        inverses, vectors = FLOAT64.eigh(w, a - shift * w)
+        eigh = scipy.linalg.eigh if np.iscomplexobj(a) else FLOAT64.eigh
+        inverses, vectors = eigh(w, a - shift * w)
     except np.linalg.LinAlgError:
         raise ConvergenceError("the matrix is too ill-conditioned to decompose") from None
     return Decomposition(size, parity, shift, inverses[::-1], vectors[:, ::-1].copy())
@@ -107,7 +108,8 @@ def shift_below(a: Array, w: Array, energy: float, spread: float) -> float:
 
 
 def _is_positive(matrix: Array) -> bool:
-    return bool(scipy.linalg.lapack.dpotrf(matrix.T, overwrite_a=True, clean=False)[1] == 0)
+    cholesky = scipy.linalg.lapack.zpotrf if np.iscomplexobj(matrix) else scipy.linalg.lapack.dpotrf
+    return bool(cholesky(matrix.T, overwrite_a=True, clean=False)[1] == 0)
 
 
 def term_sizes(matrix: StructuredMatrix, symmetric: bool) -> Array:

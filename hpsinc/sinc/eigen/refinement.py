@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache, partial
-from typing import Protocol
+from typing import Any, Protocol
 
 import mpmath
 import numpy as np
@@ -19,7 +19,6 @@ from hpsinc.effort import spend
 from hpsinc.errors import ConvergenceError
 from hpsinc.sinc.eigen import fixed
 from hpsinc.sinc.eigen.dense import Decomposition
-from hpsinc.sinc.pencil import SincPencil
 
 GUARD_BITS = 64  # of the matrices, beyond those wanted in an eigenvalue
 _LOOKAHEAD_BITS = 128  # of a step's arithmetic, beyond those that the vectors already have
@@ -147,16 +146,25 @@ class Refinement:
 
 
 class Refiner:
-    """For a pencil of balls, accurate to `bits` + GUARD_BITS."""
+    """For a pencil of balls, accurate to `bits` + GUARD_BITS.
 
-    def __init__(self, pencil: SincPencil, bits: int, unit: float) -> None:
+    `operator(matrix, parity)` multiplies by one of its two matrices, once that holds integers.
+    """
+
+    def __init__(
+        self,
+        pencil: Any,
+        bits: int,
+        unit: float,
+        operator: Callable[[Any, int], Operator] = fixed.FixedMatrix,
+    ) -> None:
         full = bits + GUARD_BITS
         stiffness = pencil.stiffness.map(lambda v: fixed.from_balls(v, full))
         mass = pencil.mass.map(lambda v: fixed.from_balls(v, full + math.frexp(unit)[1]))
 
-        def rounded(parity: int, n: int) -> list[fixed.FixedMatrix]:
+        def rounded(parity: int, n: int) -> list[Operator]:
             cut = (m.map(lambda v: fixed.shifted(v, n - full)) for m in (stiffness, mass))
-            return [fixed.FixedMatrix(matrix, parity) for matrix in cut]
+            return [operator(matrix, parity) for matrix in cut]
 
         self._of_block = cache(lambda parity: Refinement(partial(rounded, parity), bits, unit))
 

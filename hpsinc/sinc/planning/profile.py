@@ -14,7 +14,7 @@ from hpsinc.effort import spend
 from hpsinc.errors import ConvergenceError
 from hpsinc.expressions.calculus import derivative
 from hpsinc.expressions.evaluation import evaluate
-from hpsinc.expressions.tree import Polynomial, is_opaque, walk
+from hpsinc.expressions.tree import Expr, Polynomial, is_opaque, walk
 from hpsinc.problem.chart import FARTHEST, scan_bits
 from hpsinc.problem.pieces import Piece
 from hpsinc.sinc.planning.poles import pole_distance, singular_bases
@@ -22,7 +22,7 @@ from hpsinc.sinc.planning.sizes import HUGE
 
 _MOST_SAMPLES = 100_000  # bounds the work on a coefficient with endless detail
 _SECONDS_PER_PASS, _SECONDS_PER_SAMPLE = 4e-4, 1.5e-5
-_LEAST_WEIGHT = 1e-155  # HUGE over this still fits in a double
+LEAST_WEIGHT = 1e-155  # HUGE over this still fits in a double
 _FLAT = 1e-12  # a dip any shallower is rounding
 
 # Where to sample first, in the scan. All are empirical. An expression's narrow features are found
@@ -65,8 +65,13 @@ class Profile:
     @property
     def turning_energies(self) -> Array:
         """The energy at which each sample becomes classically allowed."""
-        result: Array = self.potential / np.maximum(self.weight, _LEAST_WEIGHT)
+        result: Array = self.potential / np.maximum(self.weight, LEAST_WEIGHT)
         return result
+
+    @property
+    def curves(self) -> tuple[Array, Array]:
+        """K and M, with a row for each channel."""
+        return self.potential[None], self.weight[None]
 
     @property
     def landmarks(self) -> Array:
@@ -108,6 +113,10 @@ class Profile:
         result: Array = self.potential - energy * self.weight
         return result
 
+    @property
+    def _sampled_potential(self) -> Expr:
+        return self.piece.potential
+
     def _sample(self, y: Array) -> Array:
         """New columns for the table."""
         values = _as_doubles(*self._balls(y))
@@ -121,7 +130,7 @@ class Profile:
     def _balls(self, y: Array) -> tuple[list[Array], Array]:
         """Rows of K, M, bare K, log flux, the slopes and the bends; and where accuracy failed."""
         piece, chart = self.piece, self.piece.chart
-        exprs = [piece.potential, piece.weight, piece.curvature, piece.p]
+        exprs = [self._sampled_potential, piece.weight, piece.curvature, piece.p]
         derivatives = self._slopes + self._bends
         # K·y² has no dimension, and so a scale of 1. That spares a callable on the line the
         # hundreds of bits that it takes to cancel a threshold down to _LINE_SCALE.

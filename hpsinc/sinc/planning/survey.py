@@ -51,8 +51,13 @@ class Survey:
         self, equation: Equation, most_accuracy: float, earlier: "Survey | None" = None
     ) -> None:
         self.equation, self.most_accuracy = equation, most_accuracy
+        kind: Callable[..., Profile] = Profile
+        if equation.is_coupled:
+            from hpsinc.sinc.planning.channels import (
+                CoupledProfile as kind,  # loaded only for these
+            )
         self.profiles = [
-            Profile(piece, equation.reach, len(equation.pieces)) for piece in equation.pieces
+            kind(piece, equation.reach, len(equation.pieces)) for piece in equation.pieces
         ]
         if earlier:
             for profile, before in zip(self.profiles, earlier.profiles, strict=True):
@@ -149,10 +154,11 @@ class Survey:
 
     def _phase(self) -> Callable[[float], float]:
         """The integral of the wavenumber, as a function of the energy."""
-        potential = np.concatenate([profile.potential for profile in self.profiles])
-        weight = np.concatenate([profile.weight for profile in self.profiles])
+        potential, weight = np.concatenate([profile.curves for profile in self.profiles], axis=-1)
         shares = np.concatenate([np.convolve(p.widths, [0.5, 0.5]) for p in self.profiles])
-        return lambda energy: float(np.sqrt(np.maximum(energy * weight - potential, 0)) @ shares)
+        return lambda energy: float(
+            (np.sqrt(np.maximum(energy * weight - potential, 0)) @ shares).sum()
+        )
 
     def _wkb_energy(self, count: float) -> float:
         """Where WKB puts `count` levels; or nearly all that it binds, if those are fewer."""

@@ -1,0 +1,59 @@
+"""The profile of coupled channels: that of their lowest curve.
+
+Where K - E·M is a matrix, its least eigenvalue gives both the slowest decay and the shortest wave.
+"""
+
+import numpy as np
+
+from hpsinc.backends.protocol import Array
+from hpsinc.expressions.tree import Expr
+from hpsinc.problem.coupled.pieces import CoupledPiece
+from hpsinc.problem.coupled.samples import ChannelSampler, curves, diagonal_matrices
+from hpsinc.sinc.planning.profile import LEAST_WEIGHT, Profile
+from hpsinc.sinc.planning.sizes import HUGE
+
+
+class CoupledProfile(Profile):
+    """`potential` and `weight` have the lowest curve's turning energies, and the least mass."""
+
+    def __init__(self, piece: CoupledPiece, reach: float, pieces: int) -> None:
+        self._sampler = ChannelSampler(piece)
+        super().__init__(piece, reach, pieces)
+
+    @property
+    def _sampled_potential(self) -> Expr:
+        """Only what the normal form adds to every channel."""
+        return self.piece.curvature
+
+    def add(self, y: Array) -> bool:
+        if not super().add(y):
+            return False
+        bare, masses = self._sampler.at(self.y), self._sampler.masses
+        common = diagonal_matrices(self.potential[:, None] * np.ones(len(masses)))
+        self._samples = bare._replace(potential=bare.potential + common)
+        self._excesses: dict[float, Array] = {}
+        self.weight = (bare.weight / masses).max(axis=1) * masses.min()
+        roots = np.sqrt(np.maximum(bare.weight, LEAST_WEIGHT))
+        whole, plain = (
+            f.potential / roots[:, :, None] / roots[:, None, :] for f in (self._samples, bare)
+        )
+        lowest, unit = curves(whole)[:, 0], np.maximum(self.weight, LEAST_WEIGHT)
+        with np.errstate(over="ignore"):
+            self.potential, self.bare = (
+                np.clip(f * unit, -HUGE, HUGE) for f in (lowest, curves(plain)[:, 0])
+            )
+            energies, vectors = np.linalg.eigh(whole)
+            energies[:, 0] = lowest
+            weights = np.einsum("yic,yi->cy", np.abs(vectors) ** 2, roots**2)
+            potentials = np.maximum(energies.T, lowest) * weights
+        self._curves = np.clip(potentials, -HUGE, HUGE), weights
+        return True
+
+    @property
+    def curves(self) -> tuple[Array, Array]:
+        return self._curves
+
+    def excess(self, energy: float) -> Array:
+        if energy not in self._excesses:
+            self._excesses = {energy: curves(self._samples.excess(energy))[:, 0]}
+        return self._excesses[energy]
