@@ -5,6 +5,7 @@ import itertools
 import logging
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any, Literal, Unpack, cast, overload
 
 from hpsinc.auditing.alignment import WIDEST_OFFSET
@@ -167,6 +168,18 @@ def audit_listing(
     tolerance: Tolerance,
     prove: bool,
     notes_missing: bool = False,
+) -> Report:
+    """Of the listing's values. They pass only if every column that could be them does too."""
+    report = _audit_claims(problem, listing, tolerance, prove, notes_missing)
+    for claims in listing.rivals if report.passed else ():
+        rival = replace(listing, claims=claims)
+        if not _audit_claims(problem, rival, tolerance, prove, notes_missing=False).passed:
+            raise InputError(f"{listing.question}. One of them passes, and another does not")
+    return report
+
+
+def _audit_claims(
+    problem: Problem, listing: Listing, tolerance: Tolerance, prove: bool, notes_missing: bool
 ) -> Report:
     """Solve for the levels around the claims, match each claim to one, and measure it."""
     assert listing.labels

@@ -96,6 +96,14 @@ def named_column(table: Sheet, column: int | str) -> Column | None:
 
 def value_column(table: Sheet) -> Column:
     """The one whose name sounds most like the eigenvalues, unless another could be them too."""
+    values, rivals = values_and_rivals(table)
+    if rivals:
+        raise ambiguity(table, [values, *rivals])
+    return values
+
+
+def values_and_rivals(table: Sheet) -> tuple[Column, list[Column]]:
+    """The column that is named as the eigenvalues, and others that could be them all the same."""
     columns = [c for c in table.columns if not c.labels]
     damaged = [c for c in columns if not c.name and re.search(r"\.[0-9]", str(c.cells[0]))]
     found = [c for c in columns if has_numbers(c) or names.is_values(c.name) or c in damaged]
@@ -105,14 +113,19 @@ def value_column(table: Sheet) -> Column:
     tests = (names.is_plainly_values, names.is_values, names.is_unknown)
     found = next(filter(None, ([c for c in named if test(named[c])] for test in tests)), [*named])
     if len(found) == 1 and not table.is_lone_row:
-        found = [c for c in named if c in found or _is_rival(table, c, found[0])]
+        (chosen,) = found
+        found = [c for c in named if c is chosen or _is_rival(table, c, chosen)]
+        is_named = names.is_values(named[chosen]) and not names.may_be_reference(named[chosen])
+        is_full = all(is_number(cell) for column in found for cell in column.cells)
+        if is_named and is_full:
+            return chosen, [c for c in found if c is not chosen]
     # The levels may have a name that suits an index too, as SLEPc's k beside their errors does.
     if all(names.is_error(c.name) for c in found):
         lone = [c for c in indices if not (_is_bare(c) or _is_run(c) or names.is_other(c.name))]
         found = lone or found
     if len(found) != 1:
-        raise _ambiguity(table, found)
-    return found[0]
+        raise ambiguity(table, found)
+    return found[0], []
 
 
 def _is_rival(table: Sheet, column: Column, chosen: Column) -> bool:
@@ -140,14 +153,16 @@ def _indices_among(table: Sheet, columns: list[Column]) -> list[Column]:
         if any(names.is_values(name_of(table, c)) for c in others):
             indices = [first]
         elif not all(names.is_reference(c.name) for c in others):
-            raise _ambiguity(table, [first, *others])
+            raise ambiguity(table, [first, *others])
     if indices == [first] and len(rest) > 1 and not rest[0].name and _is_run(rest[0]):
         indices.append(rest[0])  # as pandas prints a matrix whose first column is an index
     return indices
 
 
-def _ambiguity(table: Sheet, columns: list[Column]) -> InputError:
-    listed = ", ".join(shown(table, c) for c in columns[:_MOST_NAMED])
+def ambiguity(table: Sheet, columns: list[Column]) -> InputError:
+    listed = ", ".join(
+        shown(table, c) for c in sorted(columns, key=table.columns.index)[:_MOST_NAMED]
+    )
     listed += ", …" * (len(columns) > _MOST_NAMED)
     cause = f"columns {listed} could each hold" if columns else "no column holds"
     return InputError(f"{table.place()}: {cause} the eigenvalues; choose one with --column")

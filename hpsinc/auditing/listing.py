@@ -16,6 +16,11 @@ from hpsinc.reading.sources import read
 from hpsinc.reading.tables import Column, Sheet
 
 Index = SupportsIndex | Iterable[SupportsIndex] | None
+_AS_COUNTERS = "the numbers from 1, taken to count the rows; if they are indices, give --index 1"
+_AS_INDICES = (
+    "level 0, since the numbers from 1 are taken for indices; if they count the rows, so that the "
+    "first value should be the ground state, give --index 0"
+)
 
 
 @dataclass(frozen=True)
@@ -23,7 +28,8 @@ class Listing:
     """`labels` are the indices that the input gives, if it gives any.
 
     `other` is a second reading, which only the levels can tell from this one. If it has an
-    `objection`, it is too doubtful to audit.
+    `objection`, it is too doubtful to audit. `rivals` are other columns that could be the values;
+    the list passes only if they all do, and otherwise the `question` is asked.
     """
 
     claims: list[Number]
@@ -31,6 +37,8 @@ class Listing:
     left_out: tuple[str, ...]
     other: "Listing | None" = None
     objection: str | None = None
+    rivals: tuple[list[Number], ...] = ()
+    question: str = ""
 
     def indexed(self, index: Index) -> "Listing":
         """With a label for each value, ascending."""
@@ -51,7 +59,8 @@ class Listing:
             repeated = next(k for k in indices if indices.count(k) > 1)
             raise InputError(f"index {repeated} is given more than once")
         order = sorted(range(count), key=indices.__getitem__)
-        return replace(self, claims=[self.claims[i] for i in order], labels=sorted(indices))
+        claims, *rivals = ([each[i] for i in order] for each in (self.claims, *self.rivals))
+        return replace(self, claims=claims, labels=sorted(indices), rivals=tuple(rivals))
 
 
 def read_listing(source: Any, column: int | str | None = None, labelled: bool = True) -> Listing:
@@ -67,7 +76,7 @@ def read_listing(source: Any, column: int | str | None = None, labelled: bool = 
         raise InputError(f"{len(table.rows)} values are past the limit of {MAX_INDEX + 1}")
     if table.flaw:
         raise InputError(table.flaw)
-    values = values or columns.value_column(table)
+    values, rivals = (values, []) if values else columns.values_and_rivals(table)
     indexing = columns.index_columns(table, values)
     labels = columns.indices_in(table, indexing) if indexing and labelled else None
     from_one = labels == list(range(1, len(table.rows) + 1))
@@ -77,7 +86,7 @@ def read_listing(source: Any, column: int | str | None = None, labelled: bool = 
     for part in imaginary:
         claims = [with_imaginary(c, table.number(part, row)) for row, c in enumerate(claims)]
     used = [values, *imaginary, *(indexing if labelled else ())]
-    unused = [c for c in table.columns if c not in used and _has_digits(c)]
+    unused = [c for c in table.columns if c not in used + rivals and _has_digits(c)]
     others = [other for other in tables if other is not table]
     if column is None:
         strays.check_blanks(contents, table, values)
@@ -89,18 +98,26 @@ def read_listing(source: Any, column: int | str | None = None, labelled: bool = 
         strays.check_prose(remark, table)
     left_out = (
         *(f"column {columns.shown(table, c)}" for c in unused),
+        *(f"column {columns.shown(table, c)}, which could be the values too" for c in rivals),
         *dict.fromkeys(str(other) for other in others if any(map(_has_digits, other.columns))),
         *(str(remark) for remark in contents.prose if re.search("[0-9]", remark.text)),
         *contents.asides,
     )
+    listing = Listing(
+        claims,
+        labels,
+        left_out,
+        rivals=tuple([table.number(c, row) for row in range(len(claims))] for c in rivals),
+        question=str(columns.ambiguity(table, [values, *rivals])) if rivals else "",
+    )
     if counts_rows is not False:
-        note = "the numbers from 1, taken to count the rows; if they are indices, give --index 1"
-        counted = Listing(claims, None, (note, *left_out))
-        return counted if counts_rows else Listing(claims, labels, left_out, counted)
+        counted = replace(listing, labels=None, left_out=(_AS_COUNTERS, *left_out))
+        as_indices = replace(listing, left_out=(_AS_INDICES, *left_out), other=counted)
+        return counted if counts_rows else as_indices
     if not _has_zero_on_top(table):
-        return Listing(claims, labels, left_out)
+        return listing
     alone = not (left_out or contents.prose) and table.rows[-1] == len(table.rows)
-    return Listing(claims, labels, left_out, _under_zero(table, claims[1:], alone))
+    return replace(listing, other=_under_zero(table, claims[1:], alone))
 
 
 def _under_zero(table: Sheet, claims: list[Number], alone: bool) -> Listing:
@@ -139,7 +156,10 @@ def _has_zero_on_top(table: Sheet) -> bool:
 
 def _chosen(tables: list[Sheet], column: int | str | None) -> tuple[Sheet, Column | None]:
     """The table of the values, and their column if the user has named it."""
-    ranked = sorted(tables, key=_likelihood, reverse=True)
+    lists = [t for t in tables if not (t.is_lone_row and _is_settings(t))] or tables
+    longest = max(reversed(lists), key=lambda t: len(t.rows))
+    captions = {id(t) for t in tables if strays.is_caption(t, longest)}
+    ranked = sorted(tables, key=lambda t: (id(t) not in captions, _likelihood(t)), reverse=True)
     if column is None:
         if ranked[0].is_lone_row and words(ranked[0].text) and _is_settings(ranked[0]):
             raise InputError(f"there are no values to audit: {ranked[0]}, holds something else")

@@ -15,6 +15,7 @@ _VALUE = _any_of(
 )
 _STATE = _any_of("level states? modes? ground excited eigen(state|mode|pair)s? results? roots?")
 _INDEX = _any_of("index indices idx level state mode no nr number label [kniv]")
+_WHOLE_LIST = _any_of("results? spectrum spectra")
 _IMAGINARY = _any_of("im imag imaginary")
 _COMPUTED = _any_of("num(eric(al)?)? comp(uted)? calc(ulated)? approx(imate)? found mine")
 _REFERENCE = _any_of("exact ref(erence)? analytic(al)? true expected theor(y|etical) literature")
@@ -169,6 +170,11 @@ def is_title(text: str) -> bool:
     *before, _ = re.split(r"[0-9]+", _CONDITION.sub("", text))
     nouns = ["" if _STATES_A_VALUE.search(part) else _last_word(part) for part in before]
     return all(nouns) and not any(map(mentions_levels, nouns))
+
+
+def is_whole_list(name: str) -> bool:
+    """As "Spectrum" is, which a number may follow as it does "Run"."""
+    return bool(_WHOLE_LIST.fullmatch(name.lower()))
 
 
 def has_clause(text: str) -> bool:

@@ -115,7 +115,8 @@ def _marked(text: str, correct: int) -> str:
 class Report(tabular.Exportable):
     """`entries` has one `Entry` a value, and `findings` what is wrong with the list as a whole.
 
-    `left_out` names each part of the input that has numbers, but neither values nor indices.
+    `left_out` names each part of the input that has numbers, but neither values nor indices;
+    and level 0, if numbers from 1 that might count the rows were taken for indices.
     `missing` has the indices of the levels that lie past the end of the list, if they are finitely
     many. They fail it only if it claims a window, which `completeness` then describes.
     A report is true if it passed.

@@ -10,6 +10,7 @@ from hpsinc.reading.fields import words
 from hpsinc.reading.tables import Column, Document, Remark, Sheet
 
 _NAME_WITHOUT_NUMBER = re.compile(r"(\w+) *[=:](?![\s\[({]*[-+]?\.?[0-9])")
+_NUMBERED = re.compile(r'[\s"=*-]*([^\W\d]+) +#?([0-9]{1,9})[\s",;:=*-]*')
 
 
 def check_table(stray: Sheet, table: Sheet, values: Column, indices: Sequence[int] | None) -> None:
@@ -22,6 +23,7 @@ def check_table(stray: Sheet, table: Sheet, values: Column, indices: Sequence[in
     flagged = (stray.is_lone_row or not apart) and any(exceeds_errors(c, values) for c in errors)
     failed = not table.closed and (flagged or names.reports_failure(stray.text))
     heads = stray.rows[-1] < table.rows[0] and is_title(stray)
+    heads |= is_caption(stray, table) or _is_setting(stray, table, indices)
     if failed or not (heads or all(_is_harmless(c, stray, table, values, apart) for c in columns)):
         raise _refusal(stray, table)
 
@@ -29,6 +31,31 @@ def check_table(stray: Sheet, table: Sheet, values: Column, indices: Sequence[in
 def is_title(table: Sheet) -> bool:
     has_digits = all(re.search("[0-9]", str(column.cells[0])) for column in table.columns)
     return table.is_lone_row and has_digits and bool(table.text) and names.is_title(table.text)
+
+
+def is_caption(stray: Sheet, table: Sheet) -> bool:
+    """As "Result 3" is above decimals, since a program prints all its values alike.
+
+    But 0 is how many print a spurious value.
+    """
+    found = stray.is_lone_row and stray.unit == table.unit and _NUMBERED.fullmatch(stray.text)
+    if not (found and names.is_whole_list(found[1]) and stray.rows[-1] < table.rows[0]):
+        return False
+    kept = (c for c in table.columns if has_numbers(c) and not names.is_other(name_of(table, c)))
+    has_decimals = any(not any(str(x).lstrip("+-").isdecimal() for x in c.cells) for c in kept)
+    return table.headed or (has_decimals and int(found[2]) > 0)
+
+
+def _is_setting(stray: Sheet, table: Sheet, indices: Sequence[int] | None) -> bool:
+    """As "Mode 2", "k = 1.5" and "lambda = 0.1" are above a list that has its own level 0."""
+    is_above = stray.unit == table.unit and stray.rows[-1] < table.rows[0]
+    if not (is_above and stray.is_lone_row and len(stray.columns) == 1 and 0 in (indices or ())):
+        return False
+    if found := _NUMBERED.fullmatch(stray.text):
+        return names.is_index(found[1])
+    name = name_of(stray, stray.columns[0]).strip(" =")
+    is_symbol = len(name) == 1 and names.is_index(name) and "." in str(stray.columns[0].cells[0])
+    return "=" in stray.text and (is_symbol or (name.isalpha() and names.is_coupling(name)))
 
 
 def check_blanks(contents: Document, table: Sheet, values: Column) -> None:

@@ -82,7 +82,9 @@ def _lead_of_failure(
         return "" if found or text.strip() == '""' else None
     over_numbers = any(r.fields and not r.lead for r in below)
     is_heading = HEADING.fullmatch(text) and over_numbers
-    if (lead := " ".join(words(re.split("[=:]", text)[0]))) in leads and not is_heading:
+    lead = " ".join(words(re.split("[=:]", text)[0]))
+    # A bare name over numbers heads them, even if a setting has that name too.
+    if lead in leads and not (is_heading or (over_numbers and not bare and text.strip() == lead)):
         return lead
     between = bare and bare.rows[-1] is above[0] and over_numbers and not row.line.after_blank
     return "" if between and not (is_heading or header_cells(text)) else None

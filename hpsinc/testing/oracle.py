@@ -27,7 +27,7 @@ def assert_eigenvalues(
     # Most calls pass, and need neither the neighbouring levels nor digits beyond the tolerance.
     digits = tolerance_digits(claims, tolerance)
     by_digits = tolerance.is_default and any(claim.unit for claim in claims)
-    if 0 < digits < 100 and len(claims) <= BATCH and not by_digits:
+    if 0 < digits < 100 and len(claims) <= BATCH and not (by_digits or listing.rivals):
         references = References(problem, digits + _SPARE_DIGITS)
         references.include(indices)
         if all(tolerance.passes(c, references, k) for c, k in zip(claims, indices, strict=True)):

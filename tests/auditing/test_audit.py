@@ -365,7 +365,9 @@ def test_a_row_counter_does_not_hide_a_missing_ground_state(form):
 @pytest.mark.parametrize("form", COUNTERS_OR_INDICES)
 def test_numbers_from_one_may_be_indices(form):
     report = hpsinc.audit("x^2", form.format(3.0, 5.0))
-    assert (report.passed, report.left_out) == (True, ())
+    assert report.passed
+    assert "left out: level 0, since the numbers from 1 are taken for indices" in str(report)
+    assert findings(hpsinc.audit("x^2", form.format(3.0, 5.0), index=0)) == [("skipped", 0)]
 
 
 @pytest.mark.parametrize(

@@ -15,6 +15,7 @@ import hpsinc
 from hpsinc import InputError
 from hpsinc.auditing.listing import read_listing
 from hpsinc.reading.curves import read_curve
+from hpsinc.testing import assert_eigenvalues
 
 VALUES = [Fraction("-1.5"), Fraction("3.25"), Fraction(15)]
 CLEAN = "-1.5\n3.25\n15.0\n"
@@ -373,7 +374,7 @@ def test_of_two_columns_that_could_be_the_values_neither_is_guessed(header, mark
     for second in ((1.25, 3.25), (0.5, 1.5), (-70.5, 9.5)):
         text = "n {}\n0 1.0 {}\n1 3.0 {}".format(header, *second).replace(" ", mark)
         with pytest.raises(InputError, match=f"{header.replace(' ', ', ')} could each.*--column"):
-            read(text)
+            hpsinc.audit("x^2", text)
         assert read(text, header.split()[1]) == (list(second), [0, 1])
 
 
@@ -393,7 +394,40 @@ def test_of_two_columns_that_could_be_the_values_neither_is_guessed(header, mark
 )
 def test_a_theory_is_not_audited_in_the_place_of_a_method(source):
     with pytest.raises(InputError, match=r"--column|might hold an eigenvalue"):
-        read(source)
+        hpsinc.audit("x^2", source)
+
+
+def test_a_named_column_passes_only_with_its_rival():
+    rows = "n E Numerov\n1 3.000 {}\n0 {} 1.00"
+    report = hpsinc.audit("x^2", rows.format("3.00", "1.000"))
+    assert report.passed and "Numerov, which could be the values too" in str(report)
+    assert not hpsinc.audit("x^2", rows.format("3.00", "1.200"))
+    for check in (hpsinc.audit, assert_eigenvalues):
+        with pytest.raises(InputError, match="One of them passes"):
+            check("x^2", rows.format("3.20", "1.000"), rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "title", ["Result 3", "Spectrum 2", '"Spectrum 2",', "Spectrum 2:", "omega = 1.0"]
+)
+@pytest.mark.parametrize(
+    "rows", ["1.5\n3.5", "1.5 3.5", "0 1.5\n1 3.5", "n,E\n0,1.5\n1,3.5", "omega\n1.5\n3.5"]
+)
+def test_a_numbered_list_and_a_setting_are_titles(title, rows):
+    assert read(f"{title}\n{rows}")[0] == [1.5, 3.5]
+
+
+@pytest.mark.parametrize("title", ["Mode 2", "k = 1.5", "lambda = 0.1"])
+def test_some_lines_are_titles_only_above_an_index_0(title):
+    assert read(f"{title}\n0 1.5\n1 3.5") == ([1.5, 3.5], [0, 1])
+    with pytest.raises(InputError, match="might hold an eigenvalue"):
+        read(f"{title}\n1 1.5\n2 3.5")
+
+
+@pytest.mark.parametrize("text", ["Result 0\n1.0\n3.0", "Result 2\n1\n3", "1.0\n3.0\nResult 9"])
+def test_a_numbered_line_that_may_be_a_value_is_refused(text):
+    with pytest.raises(InputError, match="might hold an eigenvalue"):
+        read(text)
 
 
 @pytest.mark.parametrize(
