@@ -24,6 +24,8 @@ def borne_out(
 
     `values` has all levels to a little past the top by point, and `probe` has the probe's.
     """
+    if not (len(points) and np.isfinite(probe).all()):
+        return np.zeros(len(points), dtype=bool)
     counter = MagnusCounter(plan.equation, plan.landmarks)
     counter.fit(probe[indices[0]], probe[indices[-1]])
     in_doubt, index = np.ones(errors.shape, dtype=bool), np.array(indices)

@@ -14,9 +14,9 @@ from hpsinc.batch.points import Points
 from hpsinc.errors import ConvergenceError
 
 _PILOTS = 5  # for each parameter, and one more
-# Nominal: the plans for two halves of a group, and one entry of a matrix at one point. They decide
-# between a finer mesh for the whole group and a mesh for each part of it.
-_SECONDS_PER_HALVING, _SECONDS_PER_ENTRY = 0.08, 3e-8
+# Nominal: the plans for two halves of a group, and one unknown of a mesh at one point. They
+# decide between a finer mesh for the whole group and a mesh for each part of it.
+_SECONDS_PER_HALVING, _SECONDS_PER_UNKNOWN = 0.06, 5e-6
 
 
 def choose_rungs(
@@ -29,11 +29,11 @@ def choose_rungs(
     if not len(rows):
         raise ConvergenceError("the probe is unlike every point")
     pilots = rows[_spread_out(shares[rows])]
-    best, agreed, most_entries = None, np.zeros(len(pilots) + 1, bool), math.inf
+    best, agreed, largest = None, np.zeros(len(pilots) + 1, bool), math.inf
 
     def rungs() -> Iterator[tuple[Rung, Levels]]:
         with suppress(ConvergenceError):  # the meshes have become too large
-            for mesh in itertools.takewhile(lambda mesh: mesh.size**2 <= most_entries, plan.meshes):
+            for mesh in itertools.takewhile(lambda mesh: mesh.size <= largest, plan.meshes):
                 rung = Rung(mesh, plan.blocks, indices[-1], plan.spread)
                 yield rung, rung.levels(points[np.append(pilots, -1)])
 
@@ -44,8 +44,8 @@ def choose_rungs(
         if agree.all():
             break
         if agree[-1]:
-            spare = _SECONDS_PER_HALVING / (_SECONDS_PER_ENTRY * len(rows))
-            most_entries = min(most_entries, fine.mesh.size**2 + spare)
+            spare = _SECONDS_PER_HALVING / (_SECONDS_PER_UNKNOWN * plan.blocks * len(rows))
+            largest = min(largest, fine.mesh.size + spare)
     if not best:
         raise ConvergenceError("no two meshes agree")
     tried = np.vstack([shares[pilots], np.full(shares.shape[1], 0.5)])

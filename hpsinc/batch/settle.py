@@ -53,7 +53,10 @@ def settle(
         )
         if not group.probe:
             continue
-        with np.errstate(all="ignore"), suppress(HpsincError):
+        with (
+            np.errstate(all="ignore"),
+            suppress(HpsincError, ArithmeticError, np.linalg.LinAlgError),
+        ):
             done, *results = group.settle(indices, digits)
             for whole, part in zip(settled, results, strict=True):
                 whole[rows[done]] = part

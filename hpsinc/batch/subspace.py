@@ -172,7 +172,9 @@ class Subspace:
     def _learn(self, stack: Stack, rows: Array, found: Pairs) -> None:
         """Solve some points in full, and add their eigenvectors to the basis."""
         self._solve_in_full(stack, rows, found)
-        if not len(rows := rows[np.isfinite(found.values[rows].sum(axis=1))]):
+        if not len(
+            rows := rows[np.isfinite(found.vectors[rows].sum(axis=(1, 2)) + found.values[rows, 0])]
+        ):
             return
         if self._factor is None:
             shift = found.values[rows[:1], 0] - self._spread
