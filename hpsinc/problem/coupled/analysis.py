@@ -121,12 +121,14 @@ def _rotated(pieces: list[CoupledPiece]) -> list[CoupledPiece]:
     robin = ([c.kind == "robin" and c.ratio for c in own] for own in channels.conditions)
     basis = Basis(zip(channels.masses, *robin, strict=True), channels.bits)
     terms = [basis.expansion(piece.matrix) for piece in pieces]
-    leading: list[tuple[bool, acb_mat]] = []
+    leading: list[tuple[int, acb_mat]] = []  # each with its turn
     for n, side in ((0, -1), (-1, 1)):
         if pieces[n].has_weight and not (end := Vicinity(pieces[n], side)).is_plain:
             *growing, level = basis.leading(terms[n], end.asymptotics, end.unit)
-            # Doubles can bear what stays bounded, as the 1/x² term at an origin does.
-            leading += [(False, matrix) for matrix in growing] + [(not end.heavy, level)]
+            # Doubles can bear what stays bounded, as the 1/x² term at an origin does; but a border
+            # function serves whole channels.
+            turn = 1 if end.heavy else 0 if end.is_slow else 2
+            leading += [(min(turn, 1), matrix) for matrix in growing] + [(turn, level)]
     terms += [basis.expansion(delta.strength) for delta in channels.deltas]
     for _, matrix in sorted(leading, key=lambda pair: pair[0]):
         basis.diagonalise(matrix)

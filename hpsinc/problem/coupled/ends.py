@@ -49,12 +49,21 @@ class Vicinity:
         self.unit = piece.w if self.heavy else piece.p / self._distance**2
         self._of_channel = functools.cache(lambda q: analyse_end(piece.scalar(q), side))
 
+    @functools.cached_property
+    def _channel_ends(self) -> list[End]:
+        return list(map(self._of_channel, self._uncoupled(self._weighted())))
+
+    @property
+    def is_slow(self) -> bool:
+        """Whether a channel is so near to critical that it needs a border function of its own."""
+        return any(end.exponent is not None for end in self._channel_ends)
+
     def end(self) -> End:
         """Classify it, or refuse it, or a condition that cannot hold there."""
         piece = self._piece
         if self.is_plain:
             return self._of_channel(ZERO)
-        ends = list(map(self._of_channel, self._uncoupled(self._weighted())))
+        ends = self._channel_ends
         softest, thresholds = min(ends, key=lambda e: e.order), [e.threshold for e in ends]
         end = replace(
             softest,

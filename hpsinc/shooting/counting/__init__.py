@@ -7,6 +7,7 @@ also locate levels to about six digits, which is where the other shooting method
 Read in this order:
 
     sampling   p, q and w along a piece or a band of rows, as logarithms of any range.
+    grids      Edges, decay and the rule of a step, which `shooting.coupled` uses too.
     cells      The mesh of one piece, refined where solutions at the energies in hand are large.
     transfer   The transfer matrices of the cells.
     products   Their product, and the zeros that it has.

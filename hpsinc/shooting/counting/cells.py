@@ -14,13 +14,16 @@ from hpsinc.expressions.evaluation import value_at
 from hpsinc.expressions.tree import ONE, is_opaque
 from hpsinc.problem.chart import FARTHEST
 from hpsinc.problem.pieces import Piece
+from hpsinc.shooting.counting.grids import (
+    LONGEST_DECAY,
+    decay_from_peaks,
+    divided_edges,
+    first_edges,
+)
 from hpsinc.shooting.counting.sampling import LOG_K, LOG_M, LOG_R, LOG_V, SIGN, RowSamples, Samples
 
-# The first edges are at sinh(j/_DENSITY) in the scanning coordinate: 1/4 apart, then 25% apart.
-_DENSITY = 4
 _DEEPEST = 1e8  # the farthest that a logarithmic chart is followed, in y
-_MOST_PASSES, _MOST_CELLS = 400, 400_000
-_MOST_PARTS = 8  # in one pass; of a cell with a turning point and a steep wall, few parts matter
+_MOST_PASSES = 400
 _SECONDS_PER_CELL = 2e-6  # nominal
 
 # Values of `Cells.roughness`.
@@ -32,7 +35,6 @@ _ROUGH = 1.0  # past which a cell's samples are not extrapolated, as that could 
 _NEGLIGIBLE_DECAY = 11.0  # from here on, an error of any size moves a level by 1e-10
 _HALVED_DECAY = 6.0  # cells are first halved only up to here
 _MORE_HALVED_DECAY = 1.4  # and this much further each time, since halving gains 16 = (e^1.4)²
-_LONGEST_DECAY = 1e4  # across one cell; more would absorb every later term of a running sum
 
 # Toward an end.
 _TAIL_DRIFT = 0.3  # the rise of log r across a cell, at which a tail's integrals reach six digits
@@ -94,7 +96,7 @@ class Cells:
         self._depths = {side: min(depth, self._deepest) for side, depth in depths.items()}
         first, last = (side * piece.chart.from_scan(self._depths[side]) for side in (-1, 1))
         inside = landmarks[(landmarks > first) & (landmarks < last)]
-        own = [side * self._first_edges(0.0, depth) for side, depth in self._depths.items()]
+        own = [side * first_edges(piece.chart, 0.0, depth) for side, depth in self._depths.items()]
         self._use(np.concatenate([*own, inside]))
 
     def __len__(self) -> int:
@@ -118,7 +120,7 @@ class Cells:
             if (parts.max() == 1 and not longer) or len(self) >= enough:
                 return
             more = [self._extension(side) for side in set(longer)]
-            if not self._use(np.concatenate([self._divided(parts), *more])):
+            if not self._use(np.concatenate([divided_edges(self.edges, parts), *more])):
                 return
         raise ConvergenceError("the coefficients vary too fast for shooting to follow")
 
@@ -128,7 +130,7 @@ class Cells:
         halved = decay < self._halved_decay
         if self.piece.band:
             halved &= np.maximum(*map(self.roughness, energies)) > _FINE_ROW
-        self._use(self._divided(1.0 + halved))
+        self._use(divided_edges(self.edges, 1.0 + halved))
         self._halved_decay += _MORE_HALVED_DECAY
 
     def resampled(self, table: Array) -> "Cells":
@@ -177,16 +179,11 @@ class Cells:
         near = self.piece.chart.is_line or is_opaque(self.piece.q, self.piece.w)
         return FARTHEST if near else _DEEPEST
 
-    def _first_edges(self, start: float, stop: float) -> Array:
-        first, last = math.asinh(start), math.asinh(stop)
-        steps = np.linspace(first, last, math.ceil((last - first) * _DENSITY) + 1)
-        return np.asarray(self.piece.chart.from_scan(np.sinh(steps)))
-
     def _extension(self, side: int) -> Array:
         """Further edges toward an end, out to twice the depth."""
         start = self._depths[side]
         self._depths[side] = min(2 * start, self._deepest)
-        return side * self._first_edges(start, self._depths[side])[1:]
+        return side * first_edges(self.piece.chart, start, self._depths[side])[1:]
 
     def _ends_too_soon(self, side: int, energy: float, decay: Array) -> bool:
         """Whether the last cell toward an end is where u is not yet small, nor g yet constant."""
@@ -208,7 +205,7 @@ class Cells:
             tail = self._tail(energy, side)
             shares = np.logaddexp.reduce(self.integrals(tail), axis=1)
             beyond = np.logaddexp.accumulate(shares, axis=1)
-            discounts[:, tail] += np.fmin(beyond[:, -1:] - beyond, 2 * _LONGEST_DECAY) / 2
+            discounts[:, tail] += np.fmin(beyond[:, -1:] - beyond, 2 * LONGEST_DECAY) / 2
         return np.asarray(discounts.min(axis=0))
 
     def _share_of_bend(self, energy: float, density: Array) -> Array:
@@ -264,26 +261,12 @@ class Cells:
         need not fall as p·u² does.
         """
         square = self._squares(energy)[1]
-        steps, peaks = np.minimum(np.sqrt(np.maximum(square, 0)), _LONGEST_DECAY), square <= 0
+        steps, peaks = np.minimum(np.sqrt(np.maximum(square, 0)), LONGEST_DECAY), square <= 0
         for side in self.free:
             peaks[self._tail(energy, side)] = True
         if not peaks.any():
-            peaks[np.where(steps < _LONGEST_DECAY, steps / self.widths, math.inf).argmin()] = True
-        after = np.cumsum(steps)
-        before = after - steps
-        rightward = before - np.maximum.accumulate(np.where(peaks, after, -math.inf))
-        leftward = np.minimum.accumulate(np.where(peaks, before, math.inf)[::-1])[::-1] - after
-        return np.asarray(np.maximum(np.minimum(rightward, leftward), 0))
-
-    def _divided(self, parts: Array) -> Array:
-        """The edges, with each cell cut into so many equal parts."""
-        counts = np.fmin(np.maximum(parts, 1), _MOST_PARTS).astype(int)
-        if counts.sum() > _MOST_CELLS:
-            raise ConvergenceError("the coefficients have too much detail for shooting to follow")
-        cell = np.repeat(np.arange(len(self)), counts)
-        part = np.arange(len(cell)) - (np.cumsum(counts) - counts)[cell]
-        edges = self.edges[cell] + self.widths[cell] * (part / counts[cell])
-        return np.append(edges, self.edges[-1])
+            peaks[np.where(steps < LONGEST_DECAY, steps / self.widths, math.inf).argmin()] = True
+        return decay_from_peaks(steps, peaks)
 
     def _use(self, edges: Array) -> bool:
         """Take these edges, less any at which nothing can be evaluated; say if any was new."""

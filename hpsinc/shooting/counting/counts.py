@@ -14,10 +14,9 @@ from hpsinc.expressions.tree import Expr
 from hpsinc.problem.equation import Equation
 from hpsinc.problem.path import Bloch, Mirrored, Path, Separated
 from hpsinc.shooting.counting.cells import Cells
+from hpsinc.shooting.counting.grids import first_depth
 from hpsinc.shooting.counting.transfer import Logarithm, Route, Trials
 
-_SETTLED = 25.0  # powers of e by which an end's corrections have fallen where shooting starts
-_LEAST_RATE = 1e-9  # of that fall, per unit of y; with no rate, cells go as deep as they can
 _ROUND = 1e8  # a route serves all smaller energies too, so it is made for the next power of this
 _CACHED = 40_000  # entries of an array that stays in the cache
 _WIDEST = 8000  # trials times equations, in one march of a batch
@@ -153,13 +152,7 @@ class MagnusCounter(LevelCounter):
         """How far the cells first reach toward an end of a piece, in its scanning coordinate."""
         equation = self._equation
         is_halved = isinstance(self.path.closure, Mirrored) and 2 * leg + 1 == len(equation.pieces)
-        if is_halved and side > 0:
-            return 0.0
-        end = equation.ends[leg][side > 0]
-        if end.order == math.inf:
-            return equation.pieces[leg].extent(side, equation.reach)
-        rate = max(end.border_rate, 0 if equation.is_free(leg, side) else 2 * end.order)
-        return equation.reach + _SETTLED / min(max(rate, _LEAST_RATE), 1)
+        return 0.0 if is_halved and side > 0 else first_depth(equation, leg, side)
 
     def _closed(self, route: Route, trials: Trials) -> Array:
         """The count. Separated conditions are matrices that turn u = 0 into them, and back."""

@@ -24,12 +24,10 @@ import numpy as np
 
 from hpsinc.backends.protocol import Array
 from hpsinc.shooting.counting.cells import Cells
+from hpsinc.shooting.counting.grids import MAGNUS, MEANS
 from hpsinc.shooting.counting.products import joined, marched
 from hpsinc.shooting.counting.sampling import LOG_R, SIGN
 
-# From the samples at a cell's start, middle and end to the constants on its two halves.
-_MAGNUS = np.array([[3, 4, -1], [-1, 4, 3]]) / 6
-_MEANS = np.array([[1, 1, 0], [0, 1, 1]]) / 2  # the same at second order, with no negative weight
 _STEEPEST_WEIGHT = 20.0  # the ratio of M across a cell, past which Magnus could make a half's < 0
 _LUMP_ERROR = math.log(1e-12)  # log of ∫r·∫|q - Ew|, which is what a first-order step leaves out
 _LEAST_FALL = 1e-200  # a decaying solution that underflowed would lose its sign
@@ -233,7 +231,7 @@ def _halves(cells: Cells, kept: Array, energies: tuple[float, float]) -> Array:
     rough = (cells.is_rough(energies) | steep)[..., kept]
     rows = np.zeros((6, 2, *rough.shape))
     for row, values in zip(rows, (cells.potential, cells.weight), strict=False):
-        means, magnus = (np.tensordot(rule, values[..., kept], 1) for rule in (_MEANS, _MAGNUS))
+        means, magnus = (np.tensordot(rule, values[..., kept], 1) for rule in (MEANS, MAGNUS))
         row[:] = np.where(rough, means, magnus) / 4
     first, second = cells.drifts[..., kept]
     tilt = np.where(rough, 0, (second - first) / 6)

@@ -100,7 +100,7 @@ class CoupledCounter(LevelCounter):
             [[[float(accurate_constant(f, 64)) for f in z] for z in row] for row in form]
         )
         energy = Modes.of(parts @ [1, 1j] if has_imaginary(form) else parts[..., 0])
-        lowered = energy.matrices(trials.lowered(energy.values)) * _exp(
+        lowered = energy.matrices(_lowered(energy.values, trials)) * _exp(
             samples.log_r[int(side > 0)]
         )
         conditions = piece.conditions(side)
@@ -113,7 +113,12 @@ def _modes(samples: ChannelSamples, part: slice, trials: Trials) -> Modes:
     own = ChannelSamples(samples.potential[part, None], samples.weight[part, None], samples.log_r)
     g = softened(own.excess(trials.energy[:, None]), 1.0)
     modes = Modes.of(g)
-    return modes._replace(values=trials.lowered(modes.values + noise_in(g)))
+    return modes._replace(values=_lowered(modes.values + noise_in(g), trials))
+
+
+def _lowered(values: Array, trials: Trials) -> Array:
+    """Eigenvalues, which have the last axis, with the slack of each trial."""
+    return np.asarray(values - trials.slack[:, None] * np.abs(values))
 
 
 def _exp(logarithm: float) -> float:
