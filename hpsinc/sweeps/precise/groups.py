@@ -37,6 +37,7 @@ _GROUP_POINTS, _FEWEST_POINTS = 32, 4  # a plan costs as much as refining a few 
 _GUARD_DIGITS = 13  # of the matrices, beyond those of a level, for the bound on rounding
 _NEAR_ZERO = 100  # times its error: a double so small does not say how many digits its level needs
 _PLANNING_SECONDS = 2.0  # nominal; a problem that takes longer gains little from sharing
+_USUAL_RANGE = 100  # from the smallest level to the largest, which a plan's margin covers
 _GAIN = 4  # about how many times faster a mesh is solved in a stack than alone
 _DISTINCT = 1e-9  # of its size: a probe that is nearer to a point may not be generic
 
@@ -120,7 +121,10 @@ class _PreciseGroup:
         ):
             raise ConvergenceError("doubles cannot tell the points apart")
         fixed = {name: column[0] for name, column in texts.items() if name not in probe}
-        self._accuracy = accuracy_for(wanted.digits)
+        # A level near zero needs the digits that it lacks against the others.
+        sizes = np.min(np.abs(wanted.values), axis=1, initial=math.inf, where=wanted.tolerances > 0)
+        lacking = np.median(np.abs(wanted.values).max(axis=1) / sizes) / _USUAL_RANGE
+        self._accuracy = accuracy_for(wanted.digits + max(math.log10(lacking), 0))
         with allowance(_PLANNING_SECONDS):
             self._analysis = analysis = SharedAnalysis(problem, probe, fixed)
             equation, top = analysis.equation, wanted.indices[-1]
@@ -171,6 +175,7 @@ class _PreciseGroup:
             # The count that bore out the double then bears out this level too.
             holds = is_refined & (errors <= tolerances) & (drift <= wanted.errors[rows] + errors)
             errors = np.maximum(errors, LEAST_ERROR * tolerances)
+            # Where some levels still differ, the others may agree by chance.
             yield _MeshPair((before, mesh), rows, fine.values, errors, holds & is_done[:, None])
             if is_done.all():
                 return

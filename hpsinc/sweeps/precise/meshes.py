@@ -20,7 +20,7 @@ from hpsinc.sinc.rung import parity_of
 from hpsinc.sweeps.precise.sampling import ExactPoints
 from hpsinc.sweeps.precise.stack import PreciseStack
 
-_MOST_MESHES = 6  # for one group; points that need a finer one are too unlike its probe
+_MOST_MESHES = 10  # for one group; points that need a finer one are too unlike its probe
 _MOST_SIZE = 500  # of a block; a larger one takes most of its time to decompose, as it does alone
 
 
