@@ -18,7 +18,7 @@ from hpsinc.referee.matrices import negative_count, rounded
 from hpsinc.referee.ranges import RealRange
 from hpsinc.referee.sweep import InwardSweep, SliverBounds
 from hpsinc.referee.system import Form, InconclusiveError
-from hpsinc.referee.taylor import expand
+from hpsinc.referee.taylor import expand, first_terms
 
 from systems import rotated, system, tree
 
@@ -128,6 +128,13 @@ def test_no_model_reaches_past_a_singularity(formula):
         expand(tree(formula), fmpq(0), fmpq(1), arb(1))
 
 
+def test_cauchys_estimate_sums_the_whole_tail():
+    """This function is at most 1 on the disc of radius 4, and is the worst such for one term."""
+    formula = "(x/4 + 1/8)/(1 + x/32)"
+    (first,), rest = first_terms(tree(formula), fmpq(0), fmpq(1), 1, [(4, arb(1))])
+    assert holds(RealRange.at(first + arb(0, rest)), truth(formula, mpmath.mpf(-1)))
+
+
 def airy(x):
     return mpmath.matrix(
         [[f(x, derivative=k) for f in (mpmath.airyai, mpmath.airybi)] for k in (0, 1)]
@@ -225,7 +232,7 @@ def test_a_matrix_that_may_be_singular_has_no_count():
         negative_count(arb_mat([[1, 1], [1, arb(1.01, 0.1)]]))
 
 
-@pytest.mark.parametrize("start", [None, -3, -0.5, 0, 0.2, 5])
+@pytest.mark.parametrize("start", [None, -3, -1.95, -0.5, 0, 0.2, 5])
 @pytest.mark.parametrize("q", [-0.8, -0.01, 0.01, 0.8])
 def test_a_thick_sliver_brackets_the_true_stiffness(start, q):
     """With p = 1 on a length of 1/2. A count of 1 lies below every stiffness with a count of 0."""

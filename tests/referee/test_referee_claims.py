@@ -10,7 +10,7 @@ from hpsinc.effort import TooMuchWorkError, allowance
 from hpsinc.errors import ProofError
 from hpsinc.referee import layout
 from hpsinc.referee.proof import count_between, prove
-from hpsinc.referee.system import OutOfScopeError, RefutedError
+from hpsinc.referee.system import InconclusiveError, OutOfScopeError, RefutedError
 
 from systems import around, rotated, system
 
@@ -134,7 +134,7 @@ def test_shallow_cuts_still_bracket_the_count(name, bits):
         (system("x^2 - 1000exp(-(x - 20)^2)"), 8),
         (system("x^2 - 100delta(x - 20)"), 8),
         (system("x^2", interval=(-4, 4)), 8),
-        (system("x^2"), -8),
+        (system("5"), -8),
     ],
 )
 def test_a_bad_cut_is_refused(monkeypatch, problem, cut):
@@ -148,6 +148,21 @@ def test_a_bad_cut_is_refused(monkeypatch, problem, cut):
 )
 def test_no_level_lies_below_the_potential(problem):
     assert count_between(problem, Fraction(-1), 30) == (0, 0)
+
+
+def test_a_thick_sliver_around_a_delta_still_brackets_the_count(monkeypatch):
+    monkeypatch.setattr(layout.CutPlan, "finest", lambda *_: fmpq(2**24, 20))
+    level = mp.findroot(lambda k: k * (mp.cot(k / 2) + mp.cot(5 * k / 2)) + 50, 1.247) ** 2
+    for energy, count in zip(around(str(level), 6), (0, 1), strict=True):
+        least, most = count_between(system("50delta(x - 1/2)", interval=(0, 3)), energy, 30)
+        assert least <= count <= most
+
+
+def test_deltas_are_counted_only_once_their_order_is_known():
+    pair = system("-delta(x - 1) - delta(x - 1 - 1e-20)")
+    with pytest.raises(InconclusiveError, match="too near"):
+        count_between(pair, Fraction(-1, 2), 10)
+    prove(pair, 0, *around(-1, 5))
 
 
 def test_the_work_is_counted():
