@@ -12,6 +12,7 @@ ELSEWHERE = """
     hpsinc.inverse hpsinc.solver.window hpsinc.sweeps hpsinc.tables
     hpsinc.expressions.sampled hpsinc.expressions.tabulated hpsinc.expressions.tracing.tracer
     hpsinc.problem.banding hpsinc.problem.functions hpsinc.problem.whole
+    hpsinc.problem.coupled hpsinc.shooting.coupled hpsinc.sinc.blocks
     hpsinc.shooting.frobenius hpsinc.shooting.solutions
     hpsinc.shooting.taylor hpsinc.sinc.fourier hpsinc.solver.methods.periodic
     distributed filelock hypothesis matplotlib pandas scipy.interpolate scipy.io sympy
