@@ -22,7 +22,7 @@ Reading order
     sweep       the count, from one end to the meeting point
     proof       two sweeps from each end bracket the count, and two counts are the theorem
     cells       a cell's transfer matrix, with `taylor` for the coefficients
-    ends        what lies beyond a cut, with `bounds` and `ranges` for the coefficients
+    ends        what lies beyond a cut, with `bounds`, `ranges` and `congruence`
     pieces      where the formulas change
     layout      proposes cuts and lengths. Nothing in it is trusted.
 """

@@ -3,6 +3,7 @@
 from flint import arb, arb_mat, fmpq
 
 from hpsinc.referee.bounds import Bound, FarRegion, NearRegion, Region, constant
+from hpsinc.referee.congruence import parted
 from hpsinc.referee.matrices import is_positive
 from hpsinc.referee.ranges import RealRange, exact
 from hpsinc.referee.sweep import InwardSweep, SliverBounds
@@ -44,12 +45,12 @@ def sweeps_from(
 
 def _tail(form: Form, side: int, cut: fmpq) -> list[arb]:
     """If G is positive beyond the cut, so is the form there."""
-    regions = (FarRegion(cut, side, (abs(cut) or fmpq(1)) / part) for part in _REACHES)
-    if not any(
-        _is_positive(form, r, [r.bound(row[i]) for i, row in enumerate(form.g)]) for r in regions
-    ):
-        raise InconclusiveError("q - λw is not shown to stay positive")
-    return [arb(0)] * len(form.p)
+    for part in _REACHES:
+        region = FarRegion(cut, side, (abs(cut) or fmpq(1)) / part)
+        for own in dict.fromkeys([form, parted(form, side)]):
+            if _is_positive(own, region, [region.bound(row[i]) for i, row in enumerate(own.g)]):
+                return [arb(0)] * len(form.p)
+    raise InconclusiveError("q - λw is not shown to stay positive")
 
 
 def _hardy(form: Form, end: fmpq, cut: fmpq) -> list[arb]:

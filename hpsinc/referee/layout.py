@@ -8,10 +8,11 @@ from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
-from flint import fmpq
+from flint import arb_mat, fmpq
 
 from hpsinc.referee.bounds import NearRegion, Region
 from hpsinc.referee.ends import outer_bound, sweeps_from
+from hpsinc.referee.matrices import diagonal
 from hpsinc.referee.pieces import shown
 from hpsinc.referee.system import ChannelSystem, Form, InconclusiveError, OutOfScopeError
 
@@ -19,6 +20,7 @@ _SPAN = 140.0  # nats: turning points are sought from about 1e-60 to 1e60
 _BISECTIONS = 32  # of that span, which places them to seven digits
 _STRIDE = 4.0  # nats by which a solution may decay in a stride of the walk to a cut
 _MOST_STRIDES = 100  # for each bit that is asked for
+_MOST_GROWTH = 2e5  # nats in the fastest channel on that walk; a cell takes about twenty of them
 _NEAREST = 8  # nats for each bit, past that span, by which a cut may approach its end
 _GENERIC = fmpq(391, 1024)  # of the way across the well, where no symmetry makes u zero
 
@@ -88,15 +90,23 @@ class CutPlan:
 
     def _walk(self, path: Callable[[float], tuple[fmpq, fmpq]], bits: int) -> None:
         """Sum the WKB exponent along x(y), where `path` gives x and dx/dy."""
-        y, stride, depth, rate = 0.0, 1 / 16, 0.0, self._decay(*path(0))
+        y, stride, depth, growth = 0.0, 1 / 16, 0.0, 0.0
+        rate, fastest = self._decay(*path(0))
         for _ in range(_MOST_STRIDES * bits):
             x, speed = path(y + stride)
-            next_rate = self._decay(x, speed)
+            next_rate, next_fastest = self._decay(x, speed)
             if next_rate * stride > 2 * _STRIDE and y + stride / 2 > y:
                 stride /= 2
                 continue
             y, depth = y + stride, depth + 2 * min(rate, next_rate) * stride / math.log(2)
-            rate, stride = next_rate, stride * (2 if next_rate * stride < _STRIDE else 1)
+            growth += math.sqrt(fastest * next_fastest) * stride
+            if growth > _MOST_GROWTH:
+                raise OutOfScopeError(
+                    f"{self._name}, one channel's potential rises too far above another's before "
+                    "that one has decayed"
+                )
+            rate, fastest = next_rate, next_fastest
+            stride *= 2 if rate * stride < _STRIDE else 1
             self._stations.append((x, depth))
             if depth >= bits and not self._failure(x):
                 return
@@ -104,24 +114,20 @@ class CutPlan:
                 break
         raise OutOfScopeError(f"{self._name}, solutions decay too slowly for it to be cut off")
 
-    def _decay(self, x: fmpq, speed: fmpq) -> float:
-        """The least WKB rate per unit of y. Near a finite end it has Langer's correction."""
+    def _decay(self, x: fmpq, speed: fmpq) -> tuple[float, float]:
+        """The least and greatest WKB rates per unit of y. Near a finite end they are Langer's."""
         form, point = self._form, Region(x, x)
         with suppress(InconclusiveError):
-            scales = [speed / point.range(p).lo.sqrt() for p in form.p]
-            g = [[point.range(entry).lo for entry in row] for row in form.g]
-            matrix = np.array(
-                [
-                    [float(a * e * b) for e, b in zip(row, scales, strict=True)]
-                    for row, a in zip(g, scales, strict=True)
-                ]
-            )
+            scale = diagonal([speed / point.range(p).lo.sqrt() for p in form.p])
+            g = arb_mat([[point.range(entry).lo for entry in row] for row in form.g])
+            matrix = np.array((scale * g * scale).tolist(), dtype=float)
             if self._end is not None:
                 near = NearRegion(self._end, x)
                 matrix += np.diag([float(1 + near.bound(p).power) ** 2 / 4 for p in form.p])
             if not np.isfinite(matrix).all():
-                return math.inf
-            return math.sqrt(max(np.linalg.eigvalsh(matrix)[0], 0))
+                return math.inf, math.inf
+            rates = np.sqrt(np.linalg.eigvalsh(matrix).clip(0))
+            return float(rates[0]), float(rates[-1])
         raise OutOfScopeError(f"a coefficient is not shown to be real at x = {shown(x)}")
 
     def finest(self, meeting: fmpq, bits: int) -> fmpq:

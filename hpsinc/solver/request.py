@@ -5,6 +5,7 @@ import logging
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import cache, partial
 from typing import TYPE_CHECKING
 
 from flint import arb
@@ -39,6 +40,7 @@ from hpsinc.text import decimals
 
 if TYPE_CHECKING:
     from hpsinc.proof.bracket import Prover
+    from hpsinc.proof.second import SecondProver
 
 _LOG = logging.getLogger("hpsinc")
 _TIE_BREAKING_DIGITS = 8  # more, for a level whose last digit could round either way
@@ -60,9 +62,15 @@ def answer(
     return proved(spectrum, request.solver.prover) if prove else spectrum
 
 
-def proved(spectrum: Spectrum, prover: Callable[[], "Prover"] | None = None) -> Spectrum:
+def proved(
+    spectrum: Spectrum, prover: Callable[[], "Prover | SecondProver"] | None = None
+) -> Spectrum:
     """The same levels, each with value ± error as a proved enclosure."""
     levels, prover = [], prover or lazy_prover(spectrum.problem)
+    if parsed(spectrum.problem).channels:
+        from hpsinc.proof.second import SecondProver  # loaded only for proofs
+
+        prover = cache(partial(SecondProver, spectrum.problem))
     for level in spectrum:
         if level.enclosure:
             levels.append(level)

@@ -272,6 +272,8 @@ def test_hardys_bound_is_below_the_true_stiffness(m, power):
         (system("1 + 2sin(x)"), 1),
         (system([["x^2", "x^3/1e9"], [0, "x^2"]]), 1),
         (system([["x^4", "1.1x^2"], [0, "1"]]), 1),
+        (system(rotated("x^4", "50 - x")), 1),
+        (system(rotated("exp(x) + sin(x)", "1/2 + sin(x)")), 1),
         (system("x^2", w="9 - x"), 1),
         (system("x^2", p="9 - x"), 1),
     ],

@@ -60,6 +60,15 @@ def test_levels_and_completeness_are_proved_twice():
     ]
 
 
+def test_coupled_levels_are_proved_and_checked():
+    spectrum = hpsinc.solve("[[x^2, 3x], [3x, 4x^2 - 1]]", range(2), digits=15, prove=True)
+    assert all(level.enclosure[0] < 0 < level.enclosure[1] for level in spectrum)
+    assert checked(spectrum).returncode == 0
+    result = checked(spectrum, lambda document: document["eigenvalues"][1].update(index=2))
+    assert result.returncode == 1
+    assert "level 2: FAILED: the claim is false" in result.stdout
+
+
 def test_out_of_scope_is_neither_success_nor_failure():
     result = checked(hpsinc.solve("0", [1], p="1 - x^2", interval=(-1, 1), digits=12, prove=True))
     assert result.returncode == 3
