@@ -1,8 +1,8 @@
-"""From guesses to proved brackets, for an equation with bands of rows.
+"""From guesses to proved brackets, where counts in doubles do not serve.
 
-No search for wells can be made in a band, so counts in doubles may be misled there. Proved counts
-have the last word instead: on where a level lies, and on whether it exists. This module only
-chooses the energies at which they are taken.
+No search for wells can be made in a band of rows, so they may be misled there; and they cannot tell
+a barely bound level from the threshold. Proved counts have the last word instead: on where a level
+lies, and on whether it exists. This module only chooses the energies at which they are taken.
 """
 
 import bisect
@@ -26,6 +26,7 @@ _GROWTH, _MOST_STRIDES = 7, 30  # of the strides away from a guess
 _BLIND_ERROR = 1 / 64  # the first stride, in gaps, if doubles gave no guess
 _NARROW = 16  # steps through a tail must serve a whole bracket, which is this much below its gap
 _NEAREST_BITS = 128  # how near the threshold a level is sought, against the first distance
+_NEAREST_BITS_IF_BOUND = 512  # the same, for a level that is known to exist
 _COUNT_BITS = 24  # by which a count resolves more than its stride
 _BRACKET_BITS = 2048  # hold the middle of any bracket to far better than its width
 
@@ -62,12 +63,23 @@ def blind_guesses(equation: Equation, indices: list[int]) -> dict[int, Estimate]
     return {k: Estimate(k, value, error, gap) for k in indices}
 
 
-def bracketed(prover: Prover, guess: Estimate, threshold: Expr | None) -> Estimate:
+def barely_bound(prover: Prover, equation: Equation, index: int) -> Estimate:
+    """A level that is known to exist, bracketed from the threshold down."""
+    guess = blind_guesses(equation, [index])[index]
+    try:
+        return bracketed(prover, guess, equation.threshold, _NEAREST_BITS_IF_BOUND)
+    except NoSuchEigenvalueError:
+        raise ConvergenceError(f"level {index} is bound too weakly for counts to find it") from None
+
+
+def bracketed(
+    prover: Prover, guess: Estimate, threshold: Expr | None, nearest_bits: int = _NEAREST_BITS
+) -> Estimate:
     """The level in a narrow proved bracket, by strides that grow until it is passed.
 
     The guess may be poor. `NoSuchEigenvalueError` says that no such level is below the threshold.
     """
-    top = ball_to_fraction(accurate_constant(threshold)) if threshold else None
+    top = ball_to_fraction(accurate_constant(threshold, _BRACKET_BITS)) if threshold else None
     index, spacing = guess.index, Fraction(_gap(guess))
     stride = first = ball_to_fraction(guess.error) * 2 * _NEAR_HALF
 
@@ -86,7 +98,7 @@ def bracketed(prover: Prover, guess: Estimate, threshold: Expr | None) -> Estima
     while upper is None:
         energy, stride = lower + 2 * stride, _GROWTH * stride
         if threshold and top is not None and 2 * energy > lower + top:
-            if nearness >= _NEAREST_BITS:
+            if nearness >= nearest_bits:
                 raise _no_such_level(prover, index, lower, top - lower, threshold)
             energy, nearness = top - (top - lower) / 2**nearness, 2 * nearness
         lower, upper = (lower, energy) if exceeds(energy) else (energy, None)

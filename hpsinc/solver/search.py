@@ -4,7 +4,7 @@ import logging
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from hpsinc.effort import Overrun, TooMuchWorkError, allowance, spent
 from hpsinc.errors import ConvergenceError
@@ -46,6 +46,14 @@ class Method(Protocol):
         """
 
 
+@runtime_checkable
+class Planner(Protocol):
+    """A method whose plan for the highest level may hinder it on those that are left after it."""
+
+    def drop_plan(self, indices: list[int]) -> bool:
+        """Whether it starts afresh for these levels, so that its setbacks no longer count."""
+
+
 class Search:
     """Shares the work on a request among methods, of which the first wins a tie.
 
@@ -56,6 +64,7 @@ class Search:
 
     def __init__(self, methods: Sequence[Method]) -> None:
         self._methods = methods
+        self._planners = [method for method in methods if isinstance(method, Planner)]
         self.known: dict[int, Estimate] = {}
         self._sources: dict[int, Method] = {}
         self._least_costs: dict[Method, float] = {}
@@ -65,6 +74,7 @@ class Search:
         """Those at ascending indices. `ConvergenceError` gives each method's cause of failure."""
         try:
             while missing := self._missing(indices):
+                self._forget_setbacks(missing)
                 costs = self._costs(missing)
                 if not costs:
                     raise ConvergenceError(". ".join(self._causes(first_bare=True)))
@@ -105,6 +115,12 @@ class Search:
                 ", ".join(f"{other.name} {cost:.2g} s" for other, cost in costs.items()),
                 extra={"method": method.name, "work": spent() - start},
             )
+
+    def _forget_setbacks(self, missing: list[int]) -> None:
+        for method in self._planners:
+            if method.drop_plan(missing):
+                self._least_costs.pop(method, None)
+                self._failures.pop(method, None)
 
     def _missing(self, indices: list[int]) -> list[int]:
         return [

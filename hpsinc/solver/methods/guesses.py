@@ -8,9 +8,10 @@ from flint import arb
 
 from hpsinc.backends.choice import DOUBLE_DIGITS
 from hpsinc.backends.precision import bits_for
-from hpsinc.effort import allowance
+from hpsinc.effort import TooMuchWorkError, allowance
 from hpsinc.errors import ConvergenceError
 from hpsinc.estimates import LEAST_DIGITS, Estimate, Status
+from hpsinc.expressions.evaluation import accurate_constant
 from hpsinc.sinc.ascent import Ascent
 from hpsinc.sinc.convergence import SincMeshes
 from hpsinc.solver.methods.goal import Goal
@@ -27,6 +28,7 @@ _SAVED = 0.3  # the part of the work of Taylor steps that half the digits from a
 # The part of those digits that may be lacking, since a wider window costs less than another mesh.
 _LACKING = 0.4
 _POOR_GUESS = 1e-5  # a relative error at which counts in doubles do better
+_CLEAR = 2e3  # errors from the threshold; a guess that misses is tried 1000 times as wide
 _MOST_HALVED_DIGITS = 600  # if more are asked, not even half of them are cheap on a mesh
 
 
@@ -35,6 +37,7 @@ class FirstDigits:
 
     A well that those overlook shows as a miss. The last guess therefore follows a search for wells;
     or, through bands of rows, where there is no such search, it is bracketed by proved counts.
+    So is a level that doubles cannot tell from the threshold.
     """
 
     def __init__(
@@ -48,6 +51,7 @@ class FirstDigits:
         self._equation, self._prover = groundwork.equation, prover
         self._first: Known | None = None  # for all the levels, made in the first turn
         self._located: dict[int, Location] = {}  # those through bands that doubles have found
+        self._barely_bound: dict[int, Estimate] = {}  # kept, since a turn may be cut short
 
     def __call__(self, indices: list[int], known: Known) -> Iterator[Estimate]:
         index = indices[-1]
@@ -60,10 +64,34 @@ class FirstDigits:
         guess = known.get(index) or self._first.get(index)
         if guess and _is_good(guess):
             yield guess
+        if not self._is_clear_of_threshold(indices):
+            yield self._beside_threshold(index)
+            return
         first = self._groundwork.locations(indices)[-1]
         yield first.estimate
         if (better := self._groundwork.location(index, LEAST_DIGITS)) is not first:
             yield better.estimate
+
+    def _is_clear_of_threshold(self, indices: list[int]) -> bool:
+        """Whether counts in doubles put the highest level below it, by far more than their error."""
+        if not (threshold := self._equation.threshold):
+            return True
+        try:
+            at = self._groundwork.locations(indices)[-1]
+        except TooMuchWorkError:
+            raise
+        except ConvergenceError:
+            return False
+        return bool(accurate_constant(threshold - at.origin - at.energy) > _CLEAR * at.radius)
+
+    def _beside_threshold(self, index: int) -> Estimate:
+        # Loaded only for such levels, and for tables.
+        from hpsinc.proof.finding import barely_bound
+
+        if index not in self._barely_bound:
+            self._groundwork.require(index)
+            self._barely_bound[index] = barely_bound(self._prover(), self._equation, index)
+        return self._barely_bound[index]
 
     def _through_bands(self, indices: list[int]) -> Iterator[Estimate]:
         """All the levels are located in the first turn, so that the rows are stepped but once."""

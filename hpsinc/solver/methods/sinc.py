@@ -18,6 +18,7 @@ from hpsinc.solver.search import InapplicableError, Known
 _MOST_CHEAP_DIGITS = 600  # from here on Taylor steps are always cheaper
 _LAST_RESORT = 4.0  # joints are tried once the other methods cost this many times dense steps
 _BORDER_SECONDS = 0.02  # for the long expressions of one border function, on two meshes
+_BARELY_BOUND = 1e-6  # a binding energy, against the depth of the lowest level
 
 
 class Sinc:
@@ -28,6 +29,7 @@ class Sinc:
     def __init__(self, groundwork: Groundwork, goal: Goal) -> None:
         self._groundwork, self._goal = groundwork, goal
         self._ascent: Ascent | None = None
+        self._ladder: Ladder | None = None
 
     def cost(self, indices: list[int], known: Known) -> float:
         if self._ascent:
@@ -44,14 +46,23 @@ class Sinc:
         )
 
     def run(self, indices: list[int], known: Known) -> Iterator[Estimate]:
-        if not self._ascent:
+        if not (self._ascent and self._ladder):
             self._plan(indices)
             return
         try:
-            yield from self._step(self._ascent, indices)
+            yield from self._step(self._ascent, self._ladder, indices)
         except ConvergenceError:
             self._ascent = None  # lower levels may yet be found, on meshes planned for them
             raise
+
+    def drop_plan(self, indices: list[int]) -> bool:
+        """Meshes for a barely bound level are long, and crowded with states of the continuum."""
+        if not (ladder := self._ladder) or ladder.top == indices[-1]:
+            return False
+        if ladder.survey.ceiling - ladder.energy > _BARELY_BOUND * ladder.spread:
+            return False
+        self._ascent = self._ladder = None
+        return True
 
     def _plan(self, indices: list[int]) -> None:
         goal = self._goal
@@ -62,8 +73,7 @@ class Sinc:
             ascent.forecast = sinc_seconds(ladder, len(indices), digits)
         self._ascent = ascent
 
-    def _step(self, ascent: Ascent, indices: list[int]) -> Iterator[Estimate]:
-        ladder = self._ladder
+    def _step(self, ascent: Ascent, ladder: Ladder, indices: list[int]) -> Iterator[Estimate]:
         try:
             ascent.step(indices)
         except ConvergenceError:
