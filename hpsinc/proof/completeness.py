@@ -3,7 +3,6 @@
 docs/proofs.md has the argument, in §11.
 """
 
-import contextlib
 from fractions import Fraction
 from functools import cached_property
 
@@ -18,6 +17,7 @@ from hpsinc.problem.statement import Problem
 from hpsinc.proof.bracket import Prover
 from hpsinc.proof.outline import outline_of
 from hpsinc.proof.second import SecondProver
+from hpsinc.proof.shots import FalseClaimError
 from hpsinc.referee.system import OutOfScopeError
 from hpsinc.shooting.taylor.steps import log2_of
 
@@ -56,11 +56,18 @@ class Tally:
         threshold, upper = self._equation.threshold, self._edges.upper
         return threshold if threshold and not (upper and compared(upper, threshold) < 0) else None
 
+    @property
+    def extent(self) -> str:
+        """The energies that the counts are about, which end at the threshold if not before."""
+        lower, upper = self._edges.lower, self.threshold or self._edges.upper
+        start = f"between {describe_constant(lower)} and" if lower else "below"
+        return f"{start} {describe_constant(upper) if upper else 'inf'}"
+
     def prove_lower(self) -> None:
         if self._edges.lower:
             self._prove_count(self._prover, self._edges.lower, self._first, self._values)
         elif self._first:
-            raise ProofError(f"the claim is false: the list lacks level {self._first - 1}")
+            raise FalseClaimError(f"the claim is false: the list lacks level {self._first - 1}")
 
     def prove_upper(self, margin: Fraction = Fraction(0)) -> None:
         """At the upper edge; or at `margin` below the threshold, if the window reaches that."""
@@ -73,7 +80,7 @@ class Tally:
         elif upper:
             self._prove_count(self._prover, upper, self._stop, self._values)
         else:
-            raise ProofError("the claim is false: the problem has infinitely many levels")
+            raise FalseClaimError("the claim is false: the problem has infinitely many levels")
 
     def reaches_threshold(self, borderline: bool) -> bool:
         """Whether the count is proved at the threshold itself. A critical problem's is not.
@@ -82,10 +89,13 @@ class Tally:
         """
         if borderline and not self._equation.has_bands:
             return False
-        with contextlib.suppress(ProofError):
+        try:
             self.prove_upper()
-            return True
-        return False
+        except FalseClaimError:  # a margin would hide a level that is now known to exist
+            raise
+        except ProofError:
+            return False
+        return True
 
     @cached_property
     def _prover(self) -> Prover | SecondProver:
@@ -117,9 +127,9 @@ class Tally:
         distance = min(filter(None, (abs(x - energy) for x in near)), default=abs(energy) or 1)
         accuracy = log2_of(distance) - _COUNT_BITS
         if prover.exceeds(count, energy + radius, accuracy):
-            raise ProofError(f"the claim is false: level {count} is below {self._name(edge)}")
+            raise FalseClaimError(f"the claim is false: level {count} is below {self._name(edge)}")
         if count and not prover.exceeds(count - 1, energy - radius, accuracy):
-            raise ProofError(
+            raise FalseClaimError(
                 f"the claim is false: no level {count - 1} is below {self._name(edge)}"
             )
 
