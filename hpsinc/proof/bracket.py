@@ -36,6 +36,8 @@ class Prover:
     def __init__(self, outline: Outline) -> None:
         self.outline = outline
         self._course = cache(lambda bits: Course(self.subject, bits, outlook))
+        # Counts are kept, so that a search whose turn is cut short goes on where it stopped.
+        self.exceeds = cache(self._exceeds)
 
     @cached_property
     def subject(self) -> Subject:
@@ -62,7 +64,7 @@ class Prover:
                     return
         raise ProofError("the Sturm counts stay undecided at many times the precision of the claim")
 
-    def exceeds(self, index: int, energy: Fraction, accuracy: float) -> bool:
+    def _exceeds(self, index: int, energy: Fraction, accuracy: float) -> bool:
         """Whether an energy, which should be well over 2^accuracy from it, is above a level."""
         for (shot,) in attempts(self, [(energy, energy)], accuracy):
             with suppress(UndecidedError):

@@ -97,7 +97,9 @@ class SincMeshes:
         """The gap, if digits may be counted against it; else the value's own size."""
         if (size := abs(value.mid())) > rung.scale * _NEAR_ZERO:
             return size
-        room = self._ladder.survey.ceiling - rung.estimate(index)
+        room = self._ladder.survey.ceiling - float(rung.pairs([index])[0].value)
+        if room < 2 * size:  # the next may be a state of the continuum, which is dear to refine
+            return size
         return rung.gap(index).min(arb(min(room, 1e300)))
 
 

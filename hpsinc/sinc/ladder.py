@@ -93,6 +93,10 @@ class Ladder:
                 energy = self._better_energy(rung)
                 if energy is None:
                     return rung
+                # No longer mesh lifts the top level out of the rounding of the deepest.
+                room, depth = self.survey.ceiling - self.energy, self.energy - rung.lowest
+                if self._unbound and room < _ON_CEILING * depth:
+                    break
                 # Each step up past a cluster would shrink the spread, in the end to rounding.
                 narrowing = _MOST_NARROWING if energy < self.energy or self._unbound else 1
                 self.spread = max(abs(energy - rung.lowest), self.spread / narrowing)

@@ -45,11 +45,10 @@ def levels_within(
     problem: Problem, edges: Edges, digits: int | None, backend: str, prove: bool
 ) -> Spectrum:
     """As `request.answer`, for every level of a window."""
-    ranks, levels = Ranks(problem, digits), list[Eigenvalue]()
-    complete = ranks.within(edges)
+    complete, levels = Ranks(problem, digits).within(edges), list[Eigenvalue]()
     try:
-        for indices in ranks.groups(list(complete.indices)):
-            levels += answer(problem, indices, digits, backend, prove)
+        if complete.indices:
+            levels += answer(problem, list(complete.indices), digits, backend, prove)
         if prove:
             values = [to_fraction(level.value) for level in levels]
             complete = proved_complete(problem, edges, complete, values, digits)
@@ -120,11 +119,6 @@ class Ranks:
         borderline = self._borderline and indices.stop == self._count
         return Completeness(edges.texts, indices, None if upper else start, borderline)
 
-    def groups(self, indices: list[int]) -> list[list[int]]:
-        """Those to solve together. A mesh for a barely bound level cannot serve deep ones too."""
-        apart = self._equation.threshold and not self._equation.has_bands
-        return list(filter(None, [indices[:-1], indices[-1:]] if apart else [indices]))
-
     def _reaches_threshold(self, energy: Expr) -> bool:
         threshold = self._equation.threshold
         return bool(threshold and compared(energy, threshold) >= 0)
@@ -192,13 +186,13 @@ class Ranks:
 
     def _include(self, indices: list[int]) -> None:
         """Solve in doubles for those that exist."""
-        for group in self.groups(sorted(set(indices) - set(self._levels) - {-1})):
-            while wanted := [k for k in group if k < self._count and k not in self._levels]:
-                try:
-                    found = answer(self._problem, wanted, None, "float64", False)
-                except NoSuchEigenvalueError as error:
-                    self._count, self._borderline, found = error.count, error.borderline, error.best
-                self._levels.update((level.index, level) for level in found or ())
+        unknown = sorted(set(indices) - {-1})
+        while wanted := [k for k in unknown if k < self._count and k not in self._levels]:
+            try:
+                found = answer(self._problem, wanted, None, "float64", False)
+            except NoSuchEigenvalueError as error:
+                self._count, self._borderline, found = error.count, error.borderline, error.best
+            self._levels.update((level.index, level) for level in found or ())
 
     def _is_below(self, index: int, edge: Expr) -> bool:
         """The digits of a level that is near the edge are doubled until they tell."""

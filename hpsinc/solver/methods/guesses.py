@@ -51,7 +51,6 @@ class FirstDigits:
         self._equation, self._prover = groundwork.equation, prover
         self._first: Known | None = None  # for all the levels, made in the first turn
         self._located: dict[int, Location] = {}  # those through bands that doubles have found
-        self._barely_bound: dict[int, Estimate] = {}  # kept, since a turn may be cut short
 
     def __call__(self, indices: list[int], known: Known) -> Iterator[Estimate]:
         index = indices[-1]
@@ -73,7 +72,7 @@ class FirstDigits:
             yield better.estimate
 
     def _is_clear_of_threshold(self, indices: list[int]) -> bool:
-        """Whether counts in doubles put the highest level below it, by far more than their error."""
+        """Whether counts in doubles put the top level below it by far more than their error."""
         if not (threshold := self._equation.threshold):
             return True
         try:
@@ -88,10 +87,8 @@ class FirstDigits:
         # Loaded only for such levels, and for tables.
         from hpsinc.proof.finding import barely_bound
 
-        if index not in self._barely_bound:
-            self._groundwork.require(index)
-            self._barely_bound[index] = barely_bound(self._prover(), self._equation, index)
-        return self._barely_bound[index]
+        self._groundwork.require(index)
+        return barely_bound(self._prover(), self._equation, index)
 
     def _through_bands(self, indices: list[int]) -> Iterator[Estimate]:
         """All the levels are located in the first turn, so that the rows are stepped but once."""
