@@ -16,6 +16,7 @@ _POINTS = 4  # of the interpolation, whose order is then 1.93
 _ORDER_SQUARED = 4  # a probe is where one move led, and must serve the move after it
 _FIRST_PROGRESS = Fraction(1, 1000)  # the relative move that is assumed until one is smaller
 _ASIDE = Fraction(31, 64)  # of the width: two probes so far to each side of a root finish the work
+_PAST_THE_END = Fraction(7, 8)  # how far the bounds of a root on an end reach out, against inward
 _SHARE = 16  # the error that is asked of a probe is this much below its excess
 _FLATTEST = 5  # the highest order of a root; its probes need so many times the digits
 _CLEAR = 3  # in doubles the width is this many errors of a probe, so that both sides have signs
@@ -39,6 +40,8 @@ class Closing:
 
     def root(self) -> tuple[Fraction, Fraction]:
         """Bounds on it."""
+        if not (self._low.sign and self._high.sign):
+            return self._root_on_end(*sorted(self._probes, key=lambda probe: abs(probe.sign)))
         self._objective.scale = power_of_two_below(min(abs(p.excess) for p in self._probes))
         moves = [first := self._width] * 2
         while self._width > (final := self._final_width()):
@@ -62,6 +65,37 @@ class Closing:
         if self._has_jump():
             raise self._jump()
         return self._low.x, self._high.x
+
+    def _root_on_end(self, end: Probe, other: Probe) -> tuple[Fraction, Fraction]:
+        """No change of sign confirms it, since the problem fails past the end or the level turns.
+
+        So the level must leave its target within the digits, and be far nearer to it at the end.
+        """
+        objective, inward = self._objective, 1 if other.x > end.x else -1
+        objective.scale = power_of_two_below(abs(other.excess))
+        width = (abs(end.x) or self._span) / 10 ** (self._digits + _SPARE_DIGITS)
+        if objective.doubles:
+            width = max(width, _CLEAR * end.error / (self._rise / self._width))
+        near = end
+        while not near.sign:  # only doubles leave it open, and they take a wider step
+            x = off_grid(end.x + inward * width, width)
+            near = self._probe(x, width) if 2 * width < self._width else other
+            width *= _CLEAR
+        if near.sign != other.sign:
+            raise InputError(
+                f"level {objective.index} meets {objective.aim} more than once: at "
+                f"{objective.at(end.x)}, and again before {objective.at(other.x)}"
+            )
+        if not near.measured:
+            raise self._jump()
+        if objective.probe(end.x, abs(near.excess) / _SHARE).sign == near.sign:
+            raise InputError(
+                f"level {objective.index} comes very near {objective.aim} at "
+                f"{objective.at(end.x)}, but does not reach it"
+            )
+        # The middle of the bounds stays inside the bracket, where the problem is valid.
+        lower, upper = sorted((end.x - (near.x - end.x) * _PAST_THE_END, near.x))
+        return lower, upper
 
     @property
     def _width(self) -> Fraction:

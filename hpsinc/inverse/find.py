@@ -40,7 +40,8 @@ def find_parameter(
     """The value of a parameter at which a level takes a given value, or reaches the threshold.
 
     The level is solved on both sides of the result, at the two ends of its error. It is below its
-    target at one and above it at the other, each time by more than its own error.
+    target at one and above it at the other, each time by more than its own error. Only a root on an
+    end of the bracket may lack one side.
 
     Parameters
     ----------
@@ -117,21 +118,23 @@ def _target_text(value: Number) -> str:
 
 
 def _ends(bracket: Iterable[Number], digits: int) -> list[Fraction]:
-    """Ascending. One that is irrational is rounded far past the digits."""
+    """Ascending. One that is irrational is rounded inward, far past the digits."""
     texts, ends = arguments.texts("bracket", bracket, pair=True), []
     for text in texts:
         if text in ("-inf", "inf"):
             raise InputError("the bracket must have finite ends")
-        constant = parsed(Problem("0")).constant("bracket", text)
+        constant, radius = parsed(Problem("0")).constant("bracket", text), Fraction(0)
         if (end := constant.rational) is None:
-            ball = accurate_constant(constant, 2 * bits_for(digits))
+            ball = accurate_constant(constant, 2 * bits_for(digits + DOUBLE_DIGITS))
             end = Fraction(0) if ball.contains(0) else ball_to_fraction(ball)
+            radius = ball_to_fraction(ball.rad()) if end else radius
         if end and not 1 / Fraction(_LARGEST_END) < abs(end) < _LARGEST_END:
             raise InputError(f"the bracket's end {text} is beyond 1e±150; rescale the parameter")
-        ends.append(end)
-    if ends[0] == ends[1]:
+        ends.append((end, radius))
+    (a, a_radius), (b, b_radius) = sorted(ends)
+    if a + a_radius >= b - b_radius:
         raise InputError(f"the bracket needs two different ends, but both are {texts[0]}")
-    return sorted(ends)
+    return [a + a_radius, b - b_radius]
 
 
 def _arguments(problem: Problem | Coefficient, keywords: Keywords) -> dict[str, Any]:

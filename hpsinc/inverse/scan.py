@@ -27,7 +27,10 @@ class Scan:
         self._failures: dict[Fraction, HpsincError] = {}
 
     def crossing(self) -> tuple[Probe, Probe]:
-        """Neighbouring probes of opposite signs; or an error, if there are none or several."""
+        """Neighbouring probes of opposite signs; or an error, if there are none or several.
+
+        If the level meets its target only at an end of the bracket, that probe has no sign.
+        """
         (a, b), inner = self._ends, self._inner_points()
         for x in (*inner, a, b):
             self._try(x)
@@ -42,6 +45,9 @@ class Scan:
         crossings = self._crossings()
         touches = [x for x, probe in sorted(self._probes.items()) if not probe.sign and a <= x <= b]
         touches = [x for x in touches if not any(u.x < x < v.x for u, v in crossings)]
+        inside = [probe for x, probe in sorted(self._probes.items()) if a <= x <= b]
+        if touches in ([a], [b]) and not crossings and len(inside) > 1:
+            return (inside[0], inside[1]) if touches == [a] else (inside[-2], inside[-1])
         if touches:
             raise self._touching(touches, crossings)
         if len(crossings) != 1:

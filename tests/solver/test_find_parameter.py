@@ -118,9 +118,32 @@ def test_no_single_root_is_refused(q, bracket, options, message):
         find_parameter(q, "g", bracket, **options)
 
 
-def test_a_level_that_only_touches_its_target_gives_no_root():
-    with pytest.raises(ConvergenceError, match="cannot be told from 1 at g = 0"):
-        find_parameter("x^2 + g*x", "g", (0, 5), value=1)
+@pytest.mark.parametrize(
+    ("q", "bracket", "options", "root", "error"),
+    [
+        ("x^2 + g*x^4", (0, 1), {}, 0, 1e-32),
+        ("x^2 + g*x^4", (0, 1), {"backend": "float64"}, 0, 1e-11),
+        ("x^2 + (pi - g)*x^4", (0, "pi"), {"digits": 12}, pi, 1e-14),
+        ("x^2 + g*x", (0, 5), {"digits": 12}, 0, 1e-14),
+    ],
+)
+def test_a_root_on_an_end_needs_no_other_side(q, bracket, options, root, error):
+    found = find_parameter(q, "g", bracket, value=1, **options)
+    assert abs(found.value - root) <= found.error < error
+
+
+@pytest.mark.parametrize(
+    ("q", "value", "error", "message"),
+    [
+        ("x^2 + g*x", "1 + 1e-30", InputError, "does not reach"),  # the level is 1 - g²/4
+        ("x^2 + sqrt(g)*(g - 1/100)", 1, InputError, "more than once"),
+        ("x^2 + max(g - 1/100, 0)", 1, ConvergenceError, "changes too slowly"),
+        ("x^2 + max(abs(g - 2) - 1, 0)", 1, ConvergenceError, "not seen to cross"),
+    ],
+)
+def test_a_level_that_only_touches_its_target_gives_no_root(q, value, error, message):
+    with pytest.raises(error, match=message):
+        find_parameter(q, "g", (0, 4), value=value, digits=12)
 
 
 def test_the_result_acts_as_a_number():
