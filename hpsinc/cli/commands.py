@@ -161,6 +161,7 @@ def check(
                 outcome += ", also by the second prover"
             outcome += "".join(f"; not checked: {part}" for part in verdict.unchecked)
             subject = "completeness" if verdict.index is None else f"level {verdict.index}"
+            subject += f" {verdict.extent}" * bool(verdict.extent)
             print(f"{subject}: {outcome}", flush=True)
             failed |= verdict.failure is not None
             beyond |= verdict.beyond is not None

@@ -1,7 +1,7 @@
 """Re-proving the enclosures in a saved result."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cache, partial
 
@@ -25,14 +25,16 @@ from hpsinc.text.files import TABLE_FORMAT, parse_json, result_document
 class Verdict:
     """`failure` is None for an eigenvalue that was proved again, but for what is `unchecked`.
 
-    A verdict without an index is on the claim that the list is complete. If the second prover was
-    asked too, `beyond` says why the claim is out of its scope.
+    A verdict without an index is on the claim that the list is complete; once that is proved,
+    `extent` says for which energies. If the second prover was asked too, `beyond` says why the
+    claim is out of its scope.
     """
 
     index: int | None
     failure: str | None
     unchecked: tuple[str, ...] = ()
     beyond: str | None = None
+    extent: str = ""
 
 
 @dataclass(frozen=True)
@@ -80,7 +82,9 @@ def check_result(text: str, independent: bool = False) -> Iterator[Verdict]:
         yield _verdict(claim.index, partial(_check, prover, claim, digits), again)
     if window:
         check = partial(_check_complete, problem, window, claims, digits)
-        yield _verdict(None, check, partial(check, second=True) if independent else None)
+        verdict = _verdict(None, check, partial(check, second=True) if independent else None)
+        extent = "" if verdict.failure else Tally(problem, window.edges, range(0), [], None).extent
+        yield replace(verdict, extent=extent)
 
 
 def _verdict(

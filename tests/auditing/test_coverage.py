@@ -55,9 +55,12 @@ def test_claims_that_cannot_be_judged():
 
 
 @pytest.mark.parametrize("form", ["text", "csv", "json"])
-def test_the_commands(form):
+def test_a_solved_window_passes_its_audit(form):
     listed = invoke("solve", MORSE, "--within", -3, "inf", "--digits", 12, "--format", form).stdout
     assert invoke("audit", MORSE, "-", "--within", -3, 0, input=listed).returncode == 0
+
+
+def test_the_command_fails_a_list_that_stops_short():
     done = invoke("audit", MORSE, "-", "--index", "all", input="-6.25 -2.25")
     assert done.returncode == 1
     assert "stops short: the list lacks level 2 of those below" in done.stdout

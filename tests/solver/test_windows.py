@@ -62,11 +62,27 @@ def test_a_critical_well_is_proved_only_up_to_a_margin():
 
 
 def test_a_barely_bound_level_is_not_left_out():
-    # The levels are -(ν - k)², and ν = 1 + 1e-10.
-    spectrum = solve("-n*(n + 1)*sech(x)^2", "all", params={"n": "1 + 1e-10"}, digits=12)
-    small = mpmath.mpf(10) ** -10
-    assert_levels(spectrum, 0, [-((1 + small) ** 2), -(small**2)])
-    assert len(solve(spectrum.problem, within=(-2, -0.5), digits=12)) == 1
+    # Hulthén's levels are -((g - n²)/2n)². No mesh in doubles tells the second from the threshold.
+    problem = Problem("-(4 + 1e-8)/(exp(x) - 1)", interval=HALF_LINE)
+    small = mpmath.mpf(10) ** -8
+    truths = [-(((3 + small) / 2) ** 2), -((small / 4) ** 2)]
+    assert_levels(solve(problem, "all", digits=12), 0, truths)
+
+
+def test_meshes_serve_the_deep_levels_once_a_barely_bound_one_is_found(caplog):
+    with caplog.at_level("INFO", "hpsinc"):
+        spectrum = solve("-n*(n + 1)*sech(x)^2", range(3), params={"n": "2 + 1e-7"}, digits=12)
+    for level in spectrum:
+        assert abs(level.value + (2 + mpmath.mpf("1e-7") - level.index) ** 2) <= level.error
+    assert "Sinc answered levels [0, 1]" in caplog.text
+
+
+def test_one_mesh_serves_a_deep_level_and_a_barely_bound_one_of_the_other_parity(caplog):
+    with caplog.at_level("INFO", "hpsinc"):
+        deep, weak = solve("-n*(n + 1)*sech(x)^2", [0, 1], params={"n": "1 + 1e-7"})
+    assert abs(deep.value + mpmath.mpf("1.0000001") ** 2) <= deep.error
+    assert abs(weak.value + mpmath.mpf("1e-14")) <= weak.error < 1e-44
+    assert "Sinc answered levels [0, 1]" in caplog.text
 
 
 def test_tables_and_sampled_functions():
@@ -97,10 +113,11 @@ def test_the_count_in_doubles_only_suggests(monkeypatch, guess):
     assert_levels(solve("x^2", within=(12, 18), backend="float64"), 6, [13, 15, 17])
 
 
-def test_a_wrong_census_has_no_proof(monkeypatch):
+@pytest.mark.parametrize("q", ["-10sech(x)^2", "-(6 + 1e-8)*sech(x)^2"])
+def test_a_wrong_census_has_no_proof(monkeypatch, q):
     monkeypatch.setattr(window.Census, "total", lambda _: (2, False))
     with pytest.raises(window.ProofError, match="level 2 is below the threshold") as caught:
-        solve("-10sech(x)^2", "all", digits=12, prove=True)
+        solve(q, "all", digits=12, prove=True)
     assert len(caught.value.best) == 2
 
 
@@ -144,9 +161,13 @@ def checked(document):
 
 def test_check_proves_a_list_complete_again():
     everything = proved_file("-10sech(x)^2", "--index", "all")
-    assert checked(everything) == (0, "completeness: proved")
-    assert checked(proved_file("x^2", "--within", 1.5, 2)) == (0, "completeness: proved")
+    assert checked(everything) == (0, "completeness below 0: proved")
+    empty = proved_file("x^2", "--within", 1.5, 2)
+    assert checked(empty) == (0, "completeness between 1.5 and 2: proved")
     levels, claim = everything["eigenvalues"], everything["completeness"]
+    # A short list in a smaller window is true, but must not read as the claim for all levels.
+    shrunk = {"eigenvalues": levels[:2], "completeness": claim | {"within": ["-inf", "-1"]}}
+    assert checked(everything | shrunk) == (0, "completeness below -1: proved")
     for change in (
         {"eigenvalues": levels[:2]},
         {"eigenvalues": levels[::2]},
