@@ -203,7 +203,8 @@ def by_pyslise(family: Family, levels: np.ndarray) -> tuple[float, str]:
                 if not missed:
                     break
     _, least, tolerance, missed = min(found)
-    return least, f"{tolerance:.0e}" + f", {missed} points short of {DIGITS} digits" * (missed > 0)
+    remark = f", {missed} points short of {DIGITS} digits" if missed else ""
+    return least, f"{tolerance:.0e}{remark}"
 
 
 def panel(families: list[Family]) -> str:

@@ -35,7 +35,7 @@ from hpsinc.problem.analysis import analyse
 from hpsinc.problem.chart import Chart
 from hpsinc.problem.equation import Equation, join
 from hpsinc.problem.pieces import Piece
-from hpsinc.problem.statement import Problem, parsed, with_constants
+from hpsinc.problem.statement import Problem, parsed, require_one_channel, with_constants
 from hpsinc.problem.straightening import straightened
 
 
@@ -43,7 +43,7 @@ class SharedAnalysis:
     """The analysis at one probe, with each swept parameter kept as a node of its own in the trees.
 
     The probe must be generic, so that whatever is zero there is zero for a reason: two joints that
-    meet there meet at every point. `ConvergenceError` says that the analysis cannot be shared.
+    meet there meet at every point. An `HpsincError` says that the analysis cannot be shared.
 
     Parameters
     ----------
@@ -63,6 +63,7 @@ class SharedAnalysis:
     def __init__(
         self, problem: Problem, probe: Mapping[str, float], fixed: Mapping[str, str]
     ) -> None:
+        require_one_channel(problem, "a batch is")
         self._probe = probe
         self._symbols = {
             name: Computed(partial(fraction_to_ball, Fraction(value)))

@@ -23,7 +23,7 @@ _LEAST_SHARE = 1e-8
 _SMALL_PART = 0.25  # of a level's rounding, which is as much as the basis may lack
 _WORTHWHILE = 0.6  # a basis with more than this part of the unknowns saves no time
 _MOST_ROUNDS = 6  # times that the basis may grow for one stack
-_MOST_NEARNESS = 100.0  # spreads over the shift's distance; then one level drowns the others
+_MOST_RATIO = 1e3  # of two inverses; a shift still nearer to the lowest level drowns the others
 _DENSE_ENTRIES = 100_000  # of the matrices that are written out at one time, to stay in the cache
 _MOST_SHIFTS = 60  # tried for one pencil, each four times as far down
 _SECONDS_PER_CUBE, _SECONDS_PER_PENCIL = 1e-9, 4e-5  # nominal
@@ -80,8 +80,7 @@ class Subspace:
         for part in _parts(len(rows), size if basis is None else basis.shape[1]):
             a, w = (_projected(matrices[rows[part]], basis) for matrices in (stack.a, stack.w))
             # So near a shift shares the rounding of the inverses evenly among the levels.
-            lowest = finer[rows[part], 0]
-            shifts = lowest - np.maximum(finer[rows[part], -1] - lowest, self._spread) / 4
+            shifts = finer[rows[part], 0] - self._spreads(finer[rows[part]]) / 4
             a -= shifts[:, None, None] * w
             solve = get_lapack_funcs("hegv" if np.iscomplexobj(a) else "sygv", [a])
             inverses = np.full(a.shape[:2], np.nan)
@@ -97,6 +96,10 @@ class Subspace:
         values, errors = np.full((2, count, self._count), np.nan)
         vectors = np.zeros((count, size, self._count), stack.a.rows.dtype)
         return Pairs(values, errors, vectors, np.zeros(count, bool))
+
+    def _spreads(self, values: Array) -> Array:
+        """By point, the range of its values; or the guess, where they may be one cluster."""
+        return np.asarray(np.maximum(values[:, -1] - values[:, 0], self._spread))
 
     def _is_worthwhile(self, size: int) -> bool:
         return self._basis is None or self._basis.shape[1] <= _WORTHWHILE * size
@@ -131,10 +134,11 @@ class Subspace:
             for attempt in range(_MOST_SHIFTS):
                 shifts[n] = shift = ceiling - depth * 4.0**attempt
                 values, columns, failure = solve(w[n], a[n] - shift * w[n])
-                if not failure and 0 < values[-1] * self._spread < _MOST_NEARNESS:
+                if not failure and 0 < values[-1] < _MOST_RATIO * values[-self._count]:
                     inverses[n], vectors[n] = values[::-1], columns[:, ::-1]
                     # The next point starts one spread below where this one's lowest level lies.
-                    depth = max(ceiling - shift - 1 / values[-1], 0) + self._spread
+                    spread = max(1 / values[-self._count] - 1 / values[-1], self._spread)
+                    depth = max(ceiling - shift - 1 / values[-1], 0) + spread
                     break
         return Decomposition(0, 0, shifts[:, None, None], inverses, vectors)
 
@@ -152,7 +156,7 @@ class Subspace:
         )
         top, wv = values[:, self.wanted - 1], w @ vectors
         residuals, shifted = a @ vectors - wv * values[:, None, :], a.less(top, w)
-        raised = wv * np.sqrt(2 * (top - values[:, 0]) + self._spread)[:, None, None]
+        raised = wv * np.sqrt(2 * self._spreads(values))[:, None, None]
         size, steps = vectors.shape[1], np.full_like(residuals, np.nan)
         spend(len(rows) * _SECONDS_PER_CUBE * size**3 / 20, "solving matrices")
         solve = get_lapack_funcs("posv", [vectors])
@@ -177,7 +181,7 @@ class Subspace:
         ):
             return
         if self._factor is None:
-            shift = found.values[rows[:1], 0] - self._spread
+            shift = found.values[rows[:1], 0] - self._spreads(found.values[rows[:1]])
             (matrix,) = stack.a[rows[:1]].less(shift, stack.w[rows[:1]]).dense()
             factor, failure = get_lapack_funcs("potrf", [matrix])(matrix)
             if failure:

@@ -36,6 +36,9 @@ _HARDY = 0.25  # an excess above -1/4 over the squared distance holds no level
 # Toward a critical end that number is the limit. The excess may pass it by the first of these,
 # and must reach the probe's limit to within the second, or the end has changed its kind.
 _CRITICAL_SLACK, _SAME_LIMIT = 1e-4, 1e-13
+# Any power past the first can be a narrow peak, as cos(x)^2000 is. One past the second counts as
+# that many times as steep.
+_HIGH_POWER, _PLAIN_POWER = 16, 4
 _MOST_BISECTIONS, _MOST_CELLS = 40, 256  # the second is for one point, and open at one time
 _SECONDS_PER_CELL = 3e-7  # nominal
 
@@ -231,25 +234,23 @@ def _terms(expr: Expr) -> list[Expr]:
 
 def _shapes(term: Expr) -> list[Call | Power]:
     """The nodes that can be narrow, other than the fixed poles that the plan knows of."""
-    return [
-        node
-        for node in walk(term)
-        if not node.is_constant
-        and (
-            isinstance(node, Call)
-            or (
-                isinstance(node, Power)
-                and not isinstance(node.base, Polynomial)
-                and (node.exponent < 0 or node.exponent.denominator > 1)
-            )
-        )
-    ]
+    found: list[Call | Power] = []
+    for node in walk(term):
+        if isinstance(node, Power):
+            is_singular = node.exponent < 0 or node.exponent.denominator > 1
+            is_new = is_singular and not isinstance(node.base, Polynomial)
+            found += [node] * (is_new or abs(node.exponent) > _HIGH_POWER)
+        elif isinstance(node, Call):
+            found.append(node)
+    return [node for node in found if not node.is_constant]
 
 
 def _strain(node: Call | Power, value: Callable[[Expr], Range]) -> Array:
     """How many of its own features a function passes through on each range; see `Strains`."""
     inner = value(node.children[0])
     if isinstance(node, Power) or node.function == "log":
-        return np.asarray(np.abs(np.log(inner.upper / inner.lower)) / LOG_OF_RATIO)
+        power = abs(float(node.exponent)) if isinstance(node, Power) else 1.0
+        steepness = max(power / _PLAIN_POWER, 1) / LOG_OF_RATIO
+        return np.asarray(np.abs(np.log(inner.upper / inner.lower)) * steepness)
     nearest = np.abs(np.clip(0.0, inner.lower, inner.upper))
     return np.asarray(ripples(node.function, inner.width, nearest))

@@ -49,7 +49,7 @@ CLOSED_FORMS = {
     "centre": ("(x - g)^2", (-50, 50), {}, lambda g, k: 2 * k + 1),
     "tilt": ("x^2 + g*x", (-1, 1), {}, lambda g, k: 2 * k + 1 - g * g / 4),
     "offset": ("x^2 + g", (-1e6, 1e6), {}, lambda g, k: 2 * k + 1 + g),
-    "end": ("0", (1, 3), {"interval": (0, "g")}, lambda g, k: (mpmath.pi * (k + 1) / g) ** 2),
+    "end": ("0", (0.01, 30), {"interval": (0, "g")}, lambda g, k: (mpmath.pi * (k + 1) / g) ** 2),
     "morse": ("g*(exp(-2x) - 2exp(-x))", (40, 60), {}, lambda g, k: -((root(g) - k - 0.5) ** 2)),
     "sech": ("-g(g + 1)sech(x)^2", (5, 7), {}, lambda g, k: -((g - k) ** 2)),
     "coulomb": ("g(g + 1)/x^2 - 2/x", (1, 2), HALF_LINE, lambda g, k: -((k + g + 1) ** -2)),
@@ -152,6 +152,7 @@ BLIP = "exp(-(1000g - 150)^2)"  # 1 at g = 0.15, and nothing at any other point
     [
         (f"x^2 - 9000{BLIP}*exp(-900(x - 20)^2)", {}),  # a distant narrow well
         (f"x^2 - {BLIP}*exp(-(1e4x - 3170)^2)/1e3", {}),  # a faint one, between two nodes
+        (f"x^2 + 1e-6{BLIP}*cos(3x - 0.4)^1000", {}),  # faint peaks that a power makes narrow
         (f"x^2 + 1e6{BLIP}*exp(-(1e4x - 3170)^2)", {}),  # a thin barrier
         ("x^2 - x^4*(1e-6 - (g - 0.15)^2)/1e60", {}),  # unbounded below, but only past x = 1e33
         (f"x^2 + (2 - 2.26{BLIP})/x^2", HALF_LINE),  # the origin turns oscillatory

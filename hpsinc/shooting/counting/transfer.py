@@ -163,7 +163,9 @@ class Route:
         chain = np.zeros((5, len(trials.energy), len(self) + 2))
         chain[:4, :, 0], chain[:4, :, -1] = first, last
         inner, trials = chain[:, :, 1:-1], trials[:, None]
-        inner[:, :, ~self._is_lump] = self._across_halves(trials, self._halves)
+        halves = ~self._is_lump if self._lumps.size else slice(None)  # a mask is far slower
+        for entry, values in zip(inner, self._across_halves(trials, self._halves), strict=True):
+            entry[:, halves] = values
         if self._lumps.size:
             inner[:4, :, self._is_lump] = _across_lumps(trials, self._lumps)
         return chain
