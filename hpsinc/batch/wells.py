@@ -36,8 +36,8 @@ _HARDY = 0.25  # an excess above -1/4 over the squared distance holds no level
 # Toward a critical end that number is the limit. The excess may pass it by the first of these,
 # and must reach the probe's limit to within the second, or the end has changed its kind.
 _CRITICAL_SLACK, _SAME_LIMIT = 1e-4, 1e-13
-# Any power past the first can be a narrow peak, as cos(x)^2000 is. One past the second counts as
-# that many times as steep.
+# Any power past the first can be a narrow peak, as cos(x)^2000 is. A power counts as steeper by
+# its ratio to the second.
 _HIGH_POWER, _PLAIN_POWER = 16, 4
 _MOST_BISECTIONS, _MOST_CELLS = 40, 256  # the second is for one point, and open at one time
 _SECONDS_PER_CELL = 3e-7  # nominal
