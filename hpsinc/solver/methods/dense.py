@@ -28,6 +28,7 @@ _STEP_SECONDS = 0.01  # nominal, for a step in all the shots at 30 digits; it gr
 # The forecast is for an ordinary equation, but few that are left to this method are ordinary. So
 # it is taken to cost this many times as much, and so many nominal seconds at least.
 _CAUTION, _LEAST_SECONDS = 1.5, 1.0
+_POOR_START = 4  # times the work, if doubles cannot tell the level from the threshold
 _SPARE_DIGITS, _LEAST_BITS = 4, 40  # of the coarse shot: for the tolerance and the safety factor
 _BIAS = 0.25  # two shots move q apart by this part of the bound on its rounding, each
 _APART = 30  # a cluster ends where the next level is this many times its width away
@@ -47,7 +48,8 @@ class DenseSteps:
         self._groundwork, self._goal = groundwork, goal
 
     def cost(self, indices: list[int], known: Known) -> float:
-        return dense_seconds(self._groundwork.equation, indices, self._goal)
+        seconds = dense_seconds(self._groundwork.equation, indices, self._goal)
+        return seconds * (_POOR_START if indices[-1] in self._groundwork.barely_bound else 1)
 
     def run(self, indices: list[int], known: Known) -> Iterator[Estimate]:
         groundwork, index, digits = self._groundwork, indices[-1], self._goal.working_digits

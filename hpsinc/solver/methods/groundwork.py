@@ -40,6 +40,7 @@ class Groundwork:
         self._landmarks: tuple[int, list[Array]] = 0, []  # with the digits that they serve
         self._locator: Locator | None = None
         self._located: dict[int, Location] = {}  # those to which the cells were last fitted
+        self.barely_bound: set[int] = set()  # levels seen to be too near the threshold for doubles
 
     def require(self, index: int) -> None:
         with self._account.charged():

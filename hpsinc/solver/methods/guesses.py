@@ -88,6 +88,7 @@ class FirstDigits:
         from hpsinc.proof.finding import barely_bound
 
         self._groundwork.require(index)
+        self._groundwork.barely_bound.add(index)
         return barely_bound(self._prover(), self._equation, index)
 
     def _through_bands(self, indices: list[int]) -> Iterator[Estimate]:
