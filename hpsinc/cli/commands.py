@@ -157,7 +157,7 @@ def check(
             outcome = f"FAILED: {verdict.failure}" if verdict.failure else "proved"
             if verdict.beyond:
                 outcome += f" once; out of the second prover's scope: {verdict.beyond}"
-            elif independent and not verdict.failure:
+            elif verdict.twice:
                 outcome += ", also by the second prover"
             outcome += "".join(f"; not checked: {part}" for part in verdict.unchecked)
             subject = "completeness" if verdict.index is None else f"level {verdict.index}"

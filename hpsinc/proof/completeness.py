@@ -10,10 +10,10 @@ from hpsinc.backends.precision import ball_to_fraction, bits_for
 from hpsinc.errors import ConvergenceError, InputError, ProofError
 from hpsinc.expressions.evaluation import accurate_constant, compared, describe_constant
 from hpsinc.expressions.tree import ZERO, Expr
-from hpsinc.problem.analysis import analyse
 from hpsinc.problem.derived import zero_energy
 from hpsinc.problem.edges import Edges
-from hpsinc.problem.statement import Problem
+from hpsinc.problem.statement import Problem, parsed
+from hpsinc.problem.straightening import any_equation
 from hpsinc.proof.bracket import Prover
 from hpsinc.proof.outline import outline_of
 from hpsinc.proof.second import SecondProver
@@ -31,7 +31,7 @@ class Tally:
     """Proves that a window holds the levels of some indices, and no other.
 
     `values` are those of any of the levels, and `digits` their digits. Both only set the precision.
-    The counts are by the `second` prover, if that is asked for.
+    The counts are by the `second` prover, if that is asked for or the channels are coupled.
     Each method returns only if it has a proof, and else raises `ProofError`.
     """
 
@@ -44,11 +44,11 @@ class Tally:
         digits: int | None,
         second: bool = False,
     ) -> None:
-        self._second = second
+        self._second = second or bool(parsed(problem).channels)
         self._problem, self._edges, self._values = problem, edges, values
         self._first, self._stop = indices.start, indices.stop
         self._bits = bits_for(2 * ((digits or 0) + _EDGE_DIGITS))
-        self._equation = analyse(problem, allow_float=True)
+        self._equation = any_equation(problem, True, digits)
 
     @property
     def threshold(self) -> Expr | None:

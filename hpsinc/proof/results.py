@@ -26,14 +26,15 @@ class Verdict:
     """`failure` is None for an eigenvalue that was proved again, but for what is `unchecked`.
 
     A verdict without an index is on the claim that the list is complete; once that is proved,
-    `extent` says for which energies. If the second prover was asked too, `beyond` says why the
-    claim is out of its scope.
+    `extent` says for which energies. If the second prover was asked too, the claim is proved
+    `twice`, or `beyond` says why it is out of that prover's scope.
     """
 
     index: int | None
     failure: str | None
     unchecked: tuple[str, ...] = ()
     beyond: str | None = None
+    twice: bool = False
     extent: str = ""
 
 
@@ -101,7 +102,7 @@ def _verdict(
         return Verdict(index, None, unchecked, beyond=str(cause))
     except ProofError as failure:
         return Verdict(index, f"the second prover does not confirm it: {failure}")
-    return Verdict(index, None, unchecked)
+    return Verdict(index, None, unchecked, twice=again is not None)
 
 
 def _check_complete(

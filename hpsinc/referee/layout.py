@@ -20,7 +20,8 @@ _SPAN = 140.0  # nats: turning points are sought from about 1e-60 to 1e60
 _BISECTIONS = 32  # of that span, which places them to seven digits
 _STRIDE = 4.0  # nats by which a solution may decay in a stride of the walk to a cut
 _MOST_STRIDES = 100  # for each bit that is asked for
-_MOST_GROWTH = 2e5  # nats in the fastest channel on that walk; a cell takes about twenty of them
+_GROWTH_BUDGET = 1 / 8  # nats in the fastest channel on that walk, times the square of the bits
+_MOST_GROWTH = 1e6  # nats in that channel within the well; a cell takes about twenty
 _NEAREST = 8  # nats for each bit, past that span, by which a cut may approach its end
 _GENERIC = fmpq(391, 1024)  # of the way across the well, where no symmetry makes u zero
 
@@ -72,6 +73,8 @@ class CutPlan:
         end, side = self._end, self._side
         first = max(self.turning_point, well, key=lambda x: side * x)
         unit = abs(first - well) or abs(first) or fmpq(1)
+        if self._decay((first + well) / 2, first - well)[1] > _MOST_GROWTH:
+            raise OutOfScopeError(f"{self._name}, q - λw is too high over too long a stretch")
         if end is None:
             self._walk(lambda y: (first + side * unit * (_exp(y) - 1), unit * _exp(y)), bits)
         elif self._is_robin:
@@ -89,26 +92,27 @@ class CutPlan:
         return next((x for x, depth in self._stations[::-1] if depth < 1), self._stations[0][0])
 
     def _walk(self, path: Callable[[float], tuple[fmpq, fmpq]], bits: int) -> None:
-        """Sum the WKB exponent along x(y), where `path` gives x and dx/dy."""
+        """Sum the WKB exponent along x(y), where `path` gives x and dx/dy.
+
+        Cells are as short as the fastest channel makes them. If they grow too many before the
+        slowest has decayed, as near a threshold, the cut stays shallow. That often decides a count.
+        """
+        budget = _GROWTH_BUDGET * bits**2 + 4 * _STRIDE
         y, stride, depth, growth = 0.0, 1 / 16, 0.0, 0.0
         rate, fastest = self._decay(*path(0))
         for _ in range(_MOST_STRIDES * bits):
             x, speed = path(y + stride)
             next_rate, next_fastest = self._decay(x, speed)
-            if next_rate * stride > 2 * _STRIDE and y + stride / 2 > y:
+            is_long = next_rate * stride > 2 * _STRIDE or next_fastest * stride > budget / 2
+            if is_long and y + stride / 2 > y:
                 stride /= 2
                 continue
             y, depth = y + stride, depth + 2 * min(rate, next_rate) * stride / math.log(2)
             growth += math.sqrt(fastest * next_fastest) * stride
-            if growth > _MOST_GROWTH:
-                raise OutOfScopeError(
-                    f"{self._name}, one channel's potential rises too far above another's before "
-                    "that one has decayed"
-                )
             rate, fastest = next_rate, next_fastest
             stride *= 2 if rate * stride < _STRIDE else 1
             self._stations.append((x, depth))
-            if depth >= bits and not self._failure(x):
+            if (depth >= bits or growth > budget) and not self._failure(x):
                 return
             if y > _SPAN + _NEAREST * bits:
                 break

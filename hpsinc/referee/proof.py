@@ -1,6 +1,5 @@
 """Two sweeps from each end bracket the count of levels, and two counts are the theorem (§1)."""
 
-from contextlib import suppress
 from fractions import Fraction
 
 from flint import ctx, fmpq
@@ -63,11 +62,15 @@ def exceeds(system: ChannelSystem, count: int, energy: Fraction, distance: Fract
     """
     bits = int(max(abs(energy), Fraction(1)) / distance).bit_length() + _GUARD_BITS
     for multiple in _ATTEMPTS:
-        with suppress(InconclusiveError):
+        try:
             least, most = count_between(system, energy, bits * multiple)
-            if least > count or most <= count:
-                return least > count
-    raise ProofError("a bound cannot be told from a level")
+        except InconclusiveError as failure:
+            cause = str(failure)
+            continue
+        if least > count or most <= count:
+            return least > count
+        cause = "a level is too near, or decays too slowly beside a much higher channel"
+    raise ProofError(f"the count of levels below a bound stays undecided: {cause}")
 
 
 def count_between(system: ChannelSystem, energy: Fraction, bits: int) -> tuple[int, int]:

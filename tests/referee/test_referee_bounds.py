@@ -13,6 +13,7 @@ from hpsinc.backends.precision import ball_to_mpf, to_ball
 from hpsinc.expressions.splines import interpolant
 from hpsinc.referee.bounds import FarRegion, NearRegion, Region
 from hpsinc.referee.cells import MatrixModel, _solutions, transfer
+from hpsinc.referee.congruence import parted
 from hpsinc.referee.ends import sweeps_from
 from hpsinc.referee.matrices import negative_count, rounded
 from hpsinc.referee.ranges import RealRange
@@ -281,3 +282,16 @@ def test_hardys_bound_is_below_the_true_stiffness(m, power):
 def test_no_cut_hides_a_negative_form(problem, side):
     with pytest.raises(InconclusiveError):
         sweeps_from(problem, Form.of(problem, Fraction(0)), side, fmpq(2))
+
+
+def test_parting_the_channels_keeps_the_determinant_and_the_symmetry():
+    given = form(
+        [["x^4 + pi*(x + sin(x))", "2x^4", "x^4/3"], [0, "4x^4 + x^2", "x"], [0, 0, "x^4"]]
+    )
+    point = Region(fmpq(3), fmpq(3))
+    before, after = (
+        arb_mat([[point.range(entry).ball for entry in row] for row in own.g])
+        for own in (given, parted(given, 1))
+    )
+    assert not after.overlaps(before)
+    assert after.overlaps(after.transpose()) and after.det().overlaps(before.det())

@@ -15,7 +15,7 @@ from hpsinc.proof.second import SecondProver
 from hpsinc.referee.system import RefutedError
 
 from commandline import invoke
-from systems import around
+from systems import around, rotated
 
 ROOT = Path(__file__).parents[2]
 BOX = (0, "pi")
@@ -56,17 +56,27 @@ def test_levels_and_completeness_are_proved_twice():
     result = checked(hpsinc.solve("x^4", within=(2, 5), digits=15, prove=True))
     assert result.returncode == 0
     assert result.stdout.splitlines() == [
-        f"{subject}: proved, also by the second prover" for subject in ("level 1", "completeness")
+        f"{subject}: proved, also by the second prover"
+        for subject in ("level 1", "completeness between 2 and 5")
     ]
 
 
 def test_coupled_levels_are_proved_and_checked():
     spectrum = hpsinc.solve("[[x^2, 3x], [3x, 4x^2 - 1]]", range(2), digits=15, prove=True)
     assert all(level.enclosure[0] < 0 < level.enclosure[1] for level in spectrum)
-    assert checked(spectrum).returncode == 0
+    assert checked(spectrum).stdout.count(": proved;") == 2  # once, and not twice
     result = checked(spectrum, lambda document: document["eigenvalues"][1].update(index=2))
     assert result.returncode == 1
     assert "level 2: FAILED: the claim is false" in result.stdout
+
+
+def test_a_coupled_list_is_proved_complete():
+    spectrum = hpsinc.solve(rotated("-6sech(x)^2", "2 - 2sech(x)^2"), "all", digits=10, prove=True)
+    assert [float(level.value) for level in spectrum] == pytest.approx([-4, -1])
+    assert spectrum.completeness.proved and spectrum.completeness.margin
+    result = checked(spectrum, lambda document: document["eigenvalues"].pop())
+    assert result.returncode == 1
+    assert "completeness: FAILED: the claim is false" in result.stdout
 
 
 def test_out_of_scope_is_neither_success_nor_failure():

@@ -109,7 +109,7 @@ def test_only_the_upper_triangle_is_read():
         (system("x^2 - x^4/1e6", interval=HALF_LINE), "right end"),
         (system([["x^2", "2x^2"], [0, "x^2"]]), "stay positive"),
         (system("x^2", interval=HALF_LINE, right=0), "Robin or Neumann"),
-        (system([["exp(x^2)", 0], [0, 2]]), "rises too far"),
+        (system([["1e20", 0], [0, "x^2"]]), "too high over too long"),
         (system("1/x", interval=(0, 1), left=0), "integrable"),
         (system("1/x^2", interval=(-1, 2)), "near x = .*integrable"),
         (system("0", w="0 if 1 < x < 2 else 1", interval=(0, 3)), "p or w"),
