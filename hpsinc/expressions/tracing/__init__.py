@@ -7,7 +7,7 @@ only a candidate: `problem/functions.py` accepts it once it agrees with the func
 Read in this order: `terms` has the texts; `tracer` the stand-in; `exploration` the search of the
 paths. `array_functions` has the rules for NumPy's functions, and `splines` those for SciPy's.
 `copying` and `hooks` make a private copy of the function, in which what would turn the stand-in
-into a float is replaced.
+into a float is replaced. `entries` serves a function that returns a matrix.
 
 Terms
     stand-in    A `Traced`: a number that depends on x, or an array of one such number.

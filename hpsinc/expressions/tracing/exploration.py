@@ -173,6 +173,12 @@ class _ExploringCall:
             found.met_type_test |= self.met_type_test
             found.met_domain |= self.met_domain
 
+    @property
+    def is_straight(self) -> bool:
+        """Whether all has been followed so far, with no comparison and no curve on the way."""
+        found = self._whole.found
+        return not (found.watched or found.decided or found.curves or self._whole.failure)
+
     def watch(self, term: Term) -> None:
         self._whole.found.watched[term] = None
 

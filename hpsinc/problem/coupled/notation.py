@@ -8,6 +8,7 @@ from typing import Any
 
 from hpsinc.errors import InputError
 from hpsinc.expressions.probing import Span, matrix_rows, trial_values
+from hpsinc.expressions.tracing.entries import SharedCalls
 from hpsinc.limits import MAX_CHANNELS
 from hpsinc.problem import arguments
 
@@ -68,7 +69,9 @@ def is_condition(item: Any) -> bool:
     return is_name or listed(item) is not None
 
 
-def function_entries(role: str, function: Callable[[Any], Any], span: Span) -> Any:
+def function_entries(
+    role: str, function: Callable[[Any], Any], span: Span, calls: SharedCalls
+) -> Any:
     """A function of an array's worth of values as a function for each; any other as it is."""
     if len(rows := matrix_rows(next(trial_values(function, span), None)) or ()) < 2:
         return function
@@ -77,7 +80,7 @@ def function_entries(role: str, function: Callable[[Any], Any], span: Span) -> A
         return [
             entries(inner, (*place, n))
             if (inner := matrix_rows(item)) is not None and not place
-            else named_as(function, partial(_entry, function, (*place, n)))
+            else named_as(function, partial(SharedCalls.entry, calls, function, (*place, n)))
             for n, item in enumerate(items)
         ]
 
@@ -87,10 +90,3 @@ def function_entries(role: str, function: Callable[[Any], Any], span: Span) -> A
 def named_as(function: Any, part: Any) -> Any:
     part.__name__ = getattr(function, "__name__", "?")
     return part
-
-
-def _entry(function: Callable[[Any], Any], place: tuple[int, ...], x: Any) -> Any:
-    value = function(x)
-    if hasattr(value, "tolist"):  # an array, or a matrix of mpmath's or SymPy's
-        return value[place]
-    return value[place[0]][place[1]] if len(place) > 1 else value[place[0]]

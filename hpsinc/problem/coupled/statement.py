@@ -21,6 +21,7 @@ from hpsinc.expressions.normal_form import Normalizer, TooLargeError
 from hpsinc.expressions.probing import Span, probe_points, trial_values, unboxed
 from hpsinc.expressions.quotients import quotient
 from hpsinc.expressions.tracing import Trace
+from hpsinc.expressions.tracing.entries import SharedCalls
 from hpsinc.expressions.tree import ONE, ZERO, Expr, ValueAt, as_expr, is_opaque
 from hpsinc.expressions.vanishing import vanishes
 from hpsinc.problem.conditions import Condition
@@ -44,9 +45,9 @@ class ParsedSystem(Parsed):
     def __init__(self, given: Mapping[str, Any]) -> None:
         if given["phase"] is not None:
             raise InputError("coupled channels cannot be periodic; give a condition at each end")
-        span = span_of(given)
+        span, calls = span_of(given), {role: SharedCalls() for role in ROLES}
         self._layout = {
-            role: notation.function_entries(role, given[role], span)
+            role: notation.function_entries(role, given[role], span, calls[role])
             if _is_function(given[role])
             else given[role]
             for role in ROLES
@@ -62,6 +63,8 @@ class ParsedSystem(Parsed):
             flat |= _by_parts(role, value, span) if role[0] == "q" else {role: value}
         self.roles = tuple(flat)
         super().__init__({**given, **flat, "left": "auto", "right": "auto"})
+        for shared in calls.values():
+            shared.close()
         self._ends = [self._conditions(side, given[side]) for side in ("left", "right")]
         self.unused = self._unused({**given, **flat})
         self._check_hermitian()
