@@ -53,6 +53,7 @@ class End:
     threshold: Expr | None = None
     algebraic: bool = False
     decided: bool = True
+    plain: bool = False  # whether p, q and w are analytic at the end itself
 
     @property
     def critical(self) -> bool:
@@ -101,7 +102,7 @@ def analyse_end(piece: Piece, side: int) -> End:
         return Vicinity(piece, side).end()
     approach, place = piece.chart.approach(side), piece.chart.describe_end(side)
     if approach.finite and plainly_regular(piece, approach.anchor):
-        return End(place, order=0.5, regular=True, limit_circle=True)
+        return End(place, order=0.5, regular=True, limit_circle=True, plain=True)
     if not approach.finite and _plainly_confining(piece, side):
         return End(place)
     distance = (X - approach.anchor) * (-side if approach.finite else side)

@@ -145,14 +145,14 @@ def describe_interval(a: Expr | None, b: Expr | None) -> str:
     return "({}, {})".format(*map(Chart(a, b).describe_end, (-1, 1)))
 
 
-def analytic_pieces(whole: Piece, reach: float) -> list[Piece]:
+def analytic_pieces(whole: Piece, reach: float, most: int = MAX_BREAKPOINTS) -> list[Piece]:
     """Cut wherever a branch switches or a pole or branch point lies, and settle each branch."""
     done: list[Piece] = []
     # With each piece go the expressions that are known to have no zero inside it.
     waiting: list[tuple[Piece, set[Expr]]] = [(whole, set())]
     while waiting:
-        if len(done) + len(waiting) > MAX_BREAKPOINTS + 1:
-            raise InputError(f"the problem has more than {MAX_BREAKPOINTS} breakpoints or poles")
+        if len(done) + len(waiting) > most + 1:
+            raise InputError(f"the problem has more than {most} breakpoints or poles")
         piece, clear = waiting.pop()
         try:
             done.append(_settled(piece, reach, clear))

@@ -21,7 +21,8 @@ Read in this order:
     rung, ladder                 Meshes that hold the levels wanted.
     ascent, convergence          Finer meshes until two agree, and the error that this gives.
 
-For coupled channels, `blocks` assembles the block pencil and `block_rung` solves it.
+For coupled channels, `blocks` assembles the block pencil and `block_rung` solves it; with many
+joints, `elements/` takes the place of both.
 
 Beside these, `fourier/` has the basis for a smooth unit cell, `expansion` evaluates an
 eigenvector between the points, `auxiliary` turns a count of bound levels into an eigenvalue

@@ -70,12 +70,11 @@ class Ladder:
         raise ConvergenceError("the levels are too close together, against their size, to be found")
 
     def planned(self, accuracy: float, below: Rung | None = None) -> Mesh:
-        if accuracy > self.survey.most_accuracy:
-            self.survey = Survey(self.survey.equation, _HEADROOM * accuracy, self.survey)
+        survey = self._survey_for(accuracy)
         forecast, self._forecast = self._forecast, None
         if forecast and forecast[0] == accuracy and not below:
             return forecast[1]
-        return plan_mesh(self.survey, self.energy, accuracy, below.mesh if below else None)
+        return plan_mesh(survey, self.energy, accuracy, below.mesh if below else None)
 
     def forecast(self, accuracy: float) -> Mesh:
         """The first mesh, which is kept for the first rung."""
@@ -84,12 +83,9 @@ class Ladder:
 
     def rung(self, accuracy: float, bits: int | None, below: Rung | None = None) -> Rung:
         """A mesh planned for an energy that its own top level confirms, and finer than `below`."""
-        kind: type[Rung] = Rung
-        if self.equation.is_coupled:
-            from hpsinc.sinc.block_rung import BlockRung as kind  # loaded only for these
         try:
             for _ in range(_MOST_REPLANS):
-                rung = kind(self.planned(accuracy, below), bits, self.energy, self.spread)
+                rung = self._solved(self.planned(accuracy, below), bits)
                 energy = self._better_energy(rung)
                 if energy is None:
                     return rung
@@ -109,6 +105,18 @@ class Ladder:
                 f"level {self.top} is bound too weakly to resolve: of the values found for it, "
                 "none can be told from the threshold of the continuous spectrum"
             ) from None
+
+    def _survey_for(self, accuracy: float) -> Survey:
+        if accuracy > self.survey.most_accuracy:
+            self.survey = Survey(self.survey.equation, _HEADROOM * accuracy, self.survey)
+        return self.survey
+
+    def _solved(self, mesh: Mesh, bits: int | None) -> Rung:
+        if not self.equation.is_coupled:
+            return Rung(mesh, bits, self.energy, self.spread)
+        from hpsinc.sinc.block_rung import BlockRung  # loaded only for these
+
+        return BlockRung(mesh, bits, self.energy, self.spread)
 
     def _better_energy(self, rung: Rung) -> float | None:
         """The energy to plan for instead; None if the rung will do."""

@@ -85,7 +85,15 @@ class Solver:
         """In the order in which they win a tie, and in which their failures are told."""
         equation, digits = self._equation, goal.working_digits
         groundwork = Groundwork(equation, self._require)
-        if equation.is_coupled:  # block Sinc; refined, if stiff channels make doubles poor
+        if equation.is_coupled:
+            # Loaded only for coupled channels.
+            from hpsinc.sinc.elements.plan import suits_elements
+
+            if suits_elements(equation):
+                from hpsinc.solver.methods.elements import PolynomialElements
+
+                return [PolynomialElements(equation, self._require, goal)]
+            # Stiff channels may leave doubles few digits, and then they are refined.
             refined = [Sinc(groundwork, Goal(digits))] * (goal.doubles and not equation.is_opaque)
             return [Sinc(groundwork, goal), *refined, SincWithJoints(groundwork, goal)]
         taylor: list[Method] = []

@@ -15,6 +15,7 @@ from hpsinc.estimates import Estimate
 from hpsinc.problem.coupled.analysis import analyse_system
 from hpsinc.shooting.counting.opinion import doubted
 from hpsinc.shooting.coupled.propagator import MatrixSteps, Modes
+from hpsinc.sinc.elements.plan import suits_elements
 
 HALF_LINE = {"interval": (0, "inf")}
 RABI = "[[x^2/2 - 1/2 + g*sqrt(2)*x, D], [D, x^2/2 - 1/2 - g*sqrt(2)*x]]"
@@ -62,9 +63,10 @@ def assert_levels(spectrum, expected):
         ([["x^2", "2i"], ["-2i", "x^2"]], {}, [-1, 1, 3, 3]),
     ],
 )
-@pytest.mark.parametrize("backend", ["mpmath", "float64"])
-def test_closed_forms(q, keywords, expected, backend):
-    assert_levels(solve(q, range(len(expected)), backend=backend, **keywords), expected)
+def test_closed_forms(q, keywords, expected):
+    problem = Problem(q, **keywords)
+    for backend in ("mpmath", "float64"):
+        assert_levels(solve(problem, range(len(expected)), backend=backend), expected)
 
 
 @pytest.mark.parametrize(
@@ -80,6 +82,22 @@ def test_closed_forms(q, keywords, expected, backend):
 def test_rotated_channels_have_the_levels_of_each(a, b, keywords):
     own = [level.value for q in (a, b) for level in solve(q, range(3), digits=20, **keywords)]
     assert_levels(solve(rotated(a, b), range(3), digits=12, **keywords), sorted(own)[:3])
+
+
+@pytest.mark.parametrize(
+    ("a", "b", "phase", "keywords", "expected"),
+    [
+        ("V(x)", "V(x) + 3", 1, {"interval": (0, "pi"), "left": "neumann"}, [1.25, 3.25, 4.25]),
+        ("V(x) - 2/x", "V(x) + 2/x^2 - 2/x", None, HALF_LINE, [0, 0.75, 0.75]),
+    ],
+)
+def test_a_long_table_is_solved_on_elements(a, b, phase, keywords, expected):
+    """Its rows are all 1, and so it only shifts the levels of a box and of hydrogen."""
+    table = Tabulated(np.arange(10) / 2, np.ones(10), kind="linear")
+    q = rotated(*(f.replace("V(x)", "(V(x) if x < 4 else 1)") for f in (a, b)), phase)
+    problem = Problem(q, params={"V": table}, breakpoints=np.arange(1, 9) / 3, **keywords)
+    assert suits_elements(analyse_system(problem))
+    assert_levels(solve(problem, range(3), digits=12), expected)
 
 
 def test_the_rabi_model_has_the_levels_of_its_matrix_in_the_number_basis():
@@ -117,7 +135,7 @@ def test_a_sampled_function():
 def test_levels_below_the_lowest_threshold():
     """The depths are s(s + 1), for s = 2.5 and 1.5."""
     q = rotated("-8.75sech(x)^2", "1 - 3.75sech(x)^2")
-    assert_levels(solve(q, "all"), [-6.25, -2.25, -1.25, -0.25])
+    assert_levels(solve(q, "all", digits=12), [-6.25, -2.25, -1.25, -0.25])
     assert [level.index for level in solve(q, within=(-3, -1), digits=12)] == [1, 2]
     with pytest.raises(NoSuchEigenvalueError, match=r"4 eigenvalues below .* starts at 0"):
         solve(q, 4, digits=12)

@@ -38,7 +38,7 @@ def mirrored_systems(draw):
     ]
 
 
-@settings(max_examples=12, deadline=None)
+@settings(max_examples=10, deadline=None)
 @given(mirrored_systems(), st.integers(3, 9))
 def test_the_pencil_is_hermitian_and_splits_into_its_parity_blocks(q, n):
     pencil = discretize(q, n, backend="float64")

@@ -12,7 +12,7 @@ from hpsinc.expressions.evaluation import accurate_constant
 from hpsinc.expressions.imaginary import ComplexParts
 from hpsinc.expressions.splines import as_branches, knots_within, rational_bound
 from hpsinc.expressions.tree import ONE, ZERO, Expr, is_opaque
-from hpsinc.limits import MAX_BREAKPOINTS
+from hpsinc.limits import MAX_BREAKPOINTS, MAX_COUPLED_ROWS
 from hpsinc.problem.chart import Chart
 from hpsinc.problem.conditions import Condition
 from hpsinc.problem.coupled.basis import Basis
@@ -74,12 +74,12 @@ def analyse_system(
         _DOUBLE_NOISE * any(function.has_rounded for function in given.sampled),
     )
     functions = [system.p, system.w, *distinct_parts(matrix)]
-    if len(knots_within(functions, chart.a, chart.b)) > MAX_BREAKPOINTS:
-        raise InputError(f"coupled channels take tables of at most {MAX_BREAKPOINTS} rows")
+    if (knots := len(knots_within(functions, chart.a, chart.b))) > MAX_COUPLED_ROWS:
+        raise InputError(f"coupled channels take tables of at most {MAX_COUPLED_ROWS} rows")
     constants = (f for x, s in channels.deltas for f in (x, *distinct_parts(s)))
     ends = filter(None, (chart.a, chart.b))
     reach = reach_of_numbers(*functions, *ends, *channels.masses, *constants)
-    pieces = _pieces(Piece(chart, system.p, ZERO, system.w), matrix, channels, reach)
+    pieces = _pieces(Piece(chart, system.p, ZERO, system.w), matrix, channels, reach, knots)
     centre, whole = None, Piece(chart, system.p, pieces[0].q, system.w)
     if not is_opaque(*functions):
         pieces = _rotated(pieces) if rotate else pieces
@@ -94,14 +94,18 @@ def analyse_system(
     return division.equation(_softest(left, -1), _softest(right, 1), given.breakpoints)
 
 
-def _pieces(whole: Piece, matrix: Entries, channels: Channels, reach: float) -> list[CoupledPiece]:
+def _pieces(
+    whole: Piece, matrix: Entries, channels: Channels, reach: float, knots: int
+) -> list[CoupledPiece]:
     """Cut wherever any entry switches or is singular."""
     span = rational_bound(whole.chart.a, -1), rational_bound(whole.chart.b, 1)
     size, parts = len(matrix), distinct_parts(matrix)
     upper = [(i, j) for i in range(size) for j in range(i, size)]
     p, w, *entries = (as_branches(f, *span) for f in (whole.p, whole.w, *parts))
     try:
-        plain = analytic_pieces(replace(whole, p=p, w=w, entries=tuple(entries)), reach)
+        plain = analytic_pieces(
+            replace(whole, p=p, w=w, entries=tuple(entries)), reach, knots + MAX_BREAKPOINTS
+        )
     except CoefficientError as error:
         if not error.role.isdigit():
             raise

@@ -69,6 +69,7 @@ class Vicinity:
             softest,
             regular=all(e.regular for e in ends) and self._has_integrable_entries(),
             threshold=next(iter(distinct(list(filter(None, thresholds)))), None),
+            plain=False,
             algebraic=any(e.algebraic for e in ends),
             decided=all(e.decided for e in ends),
         )

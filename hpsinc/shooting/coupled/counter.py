@@ -21,6 +21,8 @@ from hpsinc.shooting.coupled.propagator import MatrixSteps, Modes, negatives, pr
 _HELD = 400_000  # entries of the matrices that are made at once
 _SECONDS_PER_STEP, _SECONDS_PER_ENTRY = 3e-5, 5e-7  # nominal; the second is for each trial
 _LARGEST_LOG = 300.0  # of a factor on Z, so that a product of two fits in a double
+# A slope, in units of a cell, that stands for u = 0. A steeper one would swamp the other channels.
+_WALL = 1e10
 _WORK = "counting levels by shooting"
 
 
@@ -36,7 +38,8 @@ class CoupledCounter(LevelCounter):
             assert isinstance(piece, CoupledPiece)
             depths = {side: first_depth(equation, n, side) for side in (-1, 1)}
             depths = {side: min(depth, 10 * FARTHEST) for side, depth in depths.items()}
-            tails = {s: ends[s > 0].border_rate for s in depths if equation.is_free(n, s)}
+            depths = {} if all(end.plain for end in ends) else depths
+            tails = {s: ends[s > 0].border_rate for s in (-1, 1) if equation.is_free(n, s)}
             near = landmarks[n] if landmarks else np.empty(0)
             self._legs.append(CoupledCells(piece, depths, tails, near))
 
@@ -93,6 +96,8 @@ class CoupledCounter(LevelCounter):
         """What an end of a leg adds to Z: its energy if it is free, or the principal slope."""
         piece, at = self._legs[leg].piece, np.s_[:1] if side < 0 else np.s_[-1:]
         slopes = -side * principal_slope(_modes(samples, at, trials), drift, side)[0] / width
+        if self._legs[leg].is_straight:  # its cells reach the end itself, where u = 0
+            slopes = 0 * slopes + np.eye(slopes.shape[-1]) * _WALL / width
         if not self._equation.is_free(leg, side):
             return np.asarray(slopes)
         form = piece.end_energy(side)

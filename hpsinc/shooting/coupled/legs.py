@@ -4,13 +4,16 @@ Each curve has a decay of its own, so that a stiff channel is followed only wher
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
+from scipy.special import expit
 
 from hpsinc.backends.protocol import Array
 from hpsinc.effort import spend
 from hpsinc.errors import ConvergenceError
-from hpsinc.problem.chart import FARTHEST
+from hpsinc.expressions.evaluation import accurate_constant
+from hpsinc.problem.chart import FARTHEST, Chart
 from hpsinc.problem.coupled.pieces import CoupledPiece
 from hpsinc.problem.coupled.samples import ChannelSampler, ChannelSamples, curves, softened
 from hpsinc.shooting.counting.grids import (
@@ -21,7 +24,7 @@ from hpsinc.shooting.counting.grids import (
     first_edges,
 )
 
-_MOST_PASSES = 200
+_MOST_PASSES, _FIRST_CELLS = 200, 4
 _SECONDS_PER_ENTRY, _SECONDS_PER_PASS = 1.5e-6, 2e-3  # nominal; the first is for each cell
 _SMOOTH, _ROUGH = 0.01, 1.0  # of a cell's roughness, as for one channel
 _TAIL_DRIFT = 0.3  # the rise of log r across a cell, at which a tail's integrals reach six digits
@@ -36,7 +39,8 @@ _MORE_HALVED = 1.4  # each time, since halving gains 16 = (e^1.4)²
 class CoupledCells:
     """`depths` say how far the cells first reach toward each side, in the scanning coordinate.
 
-    `tails` has, for each free end, the rate in y at which its integrals converge.
+    `tails` has, for each free end, the rate in y at which its integrals converge. Without
+    `depths` the piece is analytic at both ends, and its cells are in x itself, and reach them.
     """
 
     def __init__(
@@ -48,6 +52,14 @@ class CoupledCells:
     ) -> None:
         self.piece, self._depths, self._tails = piece, depths, tails
         self._sampler, self._halved = ChannelSampler(piece), _HALVED
+        self.is_straight = not depths
+        if self.is_straight:
+            chart = piece.chart
+            assert chart.a and chart.b
+            length = float(accurate_constant(chart.b - chart.a, 64))
+            self._sampler = ChannelSampler(replace(piece, chart=Chart(None, None, chart.a)))
+            self._use(length * np.append(expit(landmarks), np.linspace(0, 1, _FIRST_CELLS + 1)))
+            return
         own = [side * first_edges(piece.chart, 0.0, depth) for side, depth in depths.items()]
         first, last = own[0][-1], own[1][-1]
         self._use(np.concatenate([*own, landmarks[(landmarks > first) & (landmarks < last)]]))
@@ -79,7 +91,7 @@ class CoupledCells:
         They are width²·K and width²·M, log r at the start and at the end, the drift and the width.
         """
         decay, roughness = self._judged(energies)
-        first, last = np.flatnonzero(decay < _FOLLOWED)[[0, -1]]
+        first, last = np.flatnonzero((decay < _FOLLOWED) | self.is_straight)[[0, -1]]
         kept = np.s_[first : last + 1]
         # The rule of fourth order has a negative weight, which could dig a well in a rough wall.
         is_rough = roughness[kept] > _ROUGH * np.exp(-2 * decay[kept])
@@ -151,7 +163,9 @@ class CoupledCells:
         of_p = (
             2 * bend * (drift + np.minimum(size[:, 0] + bend, 1)) * (1 + size[:, 0] + drift**2 / 4)
         )
-        of_tails = _SMOOTH * (drift / _TAIL_DRIFT) ** 4 if self._tails else 0.0
+        of_tails = (
+            _SMOOTH * (drift / _TAIL_DRIFT) ** 4 if self._tails and not self.is_straight else 0.0
+        )
         return decays[0], np.nan_to_num(roughness + (of_p + of_tails) * density)
 
     def _decays(self, values: Array, half_drifts: Array) -> Array:
@@ -160,6 +174,9 @@ class CoupledCells:
         steps, peaks = np.sqrt(np.maximum(squares, 0)), squares <= 0
         chart, middles = self.piece.chart, self.edges[:-1] + self.widths / 2
         for side, rate in self._tails.items():
+            if self.is_straight:
+                peaks[:, 0 if side < 0 else -1] = True
+                continue
             busy = np.abs(values).max(axis=0).min(axis=-1) > _BUSY * self.widths**2
             if (chart.a and chart.b) or not busy.any():
                 busy |= side * middles <= 0

@@ -12,6 +12,7 @@ Read in this order:
     guesses      Where Taylor steps get their first digits from.
     dense        Shooting without bounds, for what neither can take, such as a sampled function.
     periodic     Sinc round a unit cell.
+    elements     Polynomials in place of Sinc functions, for coupled channels with long tables.
 
 A new method needs a module here, with `name`, `cost` and `run`, and a line in `Solver._methods`.
 Costs are in nominal seconds (see `hpsinc.effort`); their rates were fitted to the problems of
