@@ -65,7 +65,7 @@ class Tally:
 
     def prove_lower(self) -> None:
         if self._edges.lower:
-            self._prove_count(self._prover, self._edges.lower, self._first, self._values)
+            self._prove_below(self._edges.lower, self._first)
         elif self._first:
             raise FalseClaimError(f"the claim is false: the list lacks level {self._first - 1}")
 
@@ -73,12 +73,12 @@ class Tally:
         """At the upper edge; or at `margin` below the threshold, if the window reaches that."""
         threshold, upper = self.threshold, self._edges.upper
         if threshold and margin:
-            near = [*self._values, ball_to_fraction(accurate_constant(threshold, self._bits))]
-            self._prove_count(self._prover, threshold - margin, self._stop, near)
+            self._prove_below(threshold - margin, self._stop)
         elif threshold:
-            self._prove_count(self._zero_energy_prover(threshold), ZERO, self._stop, [])
+            prover = self._zero_energy_prover(threshold)
+            self._prove_count(prover, ZERO, "the threshold", self._stop, [])
         elif upper:
-            self._prove_count(self._prover, upper, self._stop, self._values)
+            self._prove_below(upper, self._stop)
         else:
             raise FalseClaimError("the claim is false: the problem has infinitely many levels")
 
@@ -113,8 +113,15 @@ class Tally:
         except (InputError, ConvergenceError) as cause:
             raise ProofError(f"the levels cannot be counted at the threshold: {cause}") from None
 
+    def _prove_below(self, edge: Expr, count: int) -> None:
+        """A count must resolve the distance to the threshold, as well as that to any level."""
+        near = list(self._values)
+        if threshold := self._equation.threshold:
+            near.append(ball_to_fraction(accurate_constant(threshold, self._bits)))
+        self._prove_count(self._prover, edge, describe_constant(edge), count, near)
+
     def _prove_count(
-        self, prover: Prover | SecondProver, edge: Expr, count: int, near: list[Fraction]
+        self, prover: Prover | SecondProver, edge: Expr, name: str, count: int, near: list[Fraction]
     ) -> None:
         """That exactly `count` levels lie below an edge, and none on it. `near` sets the scale."""
         if prover.doubt:
@@ -127,12 +134,6 @@ class Tally:
         distance = min(filter(None, (abs(x - energy) for x in near)), default=abs(energy) or 1)
         accuracy = log2_of(distance) - _COUNT_BITS
         if prover.exceeds(count, energy + radius, accuracy):
-            raise FalseClaimError(f"the claim is false: level {count} is below {self._name(edge)}")
+            raise FalseClaimError(f"the claim is false: level {count} is below {name}")
         if count and not prover.exceeds(count - 1, energy - radius, accuracy):
-            raise FalseClaimError(
-                f"the claim is false: no level {count - 1} is below {self._name(edge)}"
-            )
-
-    def _name(self, edge: Expr) -> str:
-        is_own = edge is self._edges.lower or not self.threshold
-        return describe_constant(edge) if is_own else "the threshold"
+            raise FalseClaimError(f"the claim is false: no level {count - 1} is below {name}")

@@ -113,7 +113,9 @@ def _check_complete(
     second: bool = False,
 ) -> tuple[str, ...]:
     if not window.proved:
-        raise ProofError("it has no proof; solve with --prove")
+        raise ProofError(
+            "it has no proof; solve with --prove, in a window that starts below any continuum"
+        )
     indices = range(window.first, window.first + len(claims))
     if [c.index for c in claims] != list(indices):
         raise ProofError(f"the indices do not run on from {window.first} without a gap")

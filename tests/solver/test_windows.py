@@ -168,6 +168,8 @@ def test_check_proves_a_list_complete_again():
     # A short list in a smaller window is true, but must not read as the claim for all levels.
     shrunk = {"eigenvalues": levels[:2], "completeness": claim | {"within": ["-inf", "-1"]}}
     assert checked(everything | shrunk) == (0, "completeness below -1: proved")
+    hidden = {"eigenvalues": levels[:2], "completeness": claim | {"margin": "5"}}
+    assert checked(everything | hidden)[1].endswith("no level 1 is below -5")
     for change in (
         {"eigenvalues": levels[:2]},
         {"eigenvalues": levels[::2]},
