@@ -28,6 +28,7 @@ from hpsinc.sinc.mesh import Mesh, Segment
 from hpsinc.sinc.pencil import Coupling, StructuredMatrix
 
 _SECONDS_PER_ENTRY = 3e-6  # nominal, at each point
+_WALL_BITS = 400  # log₂ of a wall, against the kinetic energy of a step, that is as good as any
 
 
 @dataclass(frozen=True)
@@ -93,7 +94,7 @@ def assemble_blocks(mesh: Mesh, bits: int) -> BlockPencil:
     nothing = StructuredMatrix(np.full(mesh.size, arb(0), dtype=object))
     with ball_precision(bits + 16):
         for segment, span in zip(mesh.segments, mesh.layout(), strict=True):
-            for at, diagonal, couplings in _potentials(segment, span, mesh.size, bits):
+            for at, diagonal, couplings in _potentials(segment, span, shared.mass.diagonal, bits):
                 block = blocks.get(at, nothing)
                 blocks[at] = replace(
                     block, diagonal=block.diagonal + diagonal, couplings=block.couplings + couplings
@@ -112,7 +113,7 @@ def _without_q(segment: Segment) -> Segment:
 
 
 def _potentials(
-    segment: Segment, span: slice, size: int, bits: int
+    segment: Segment, span: slice, weights: Array, bits: int
 ) -> Iterator[tuple[tuple[int, int, bool], Array, tuple[Coupling, ...]]]:
     """What a segment adds to each block: values at its points, and Galerkin rows for borders."""
     piece, index = piece_of(segment), {-1: span.start - 1, 1: span.stop}
@@ -129,14 +130,19 @@ def _potentials(
     values = sample_segment(segment, sample, bits, [0.0] * len(borders) + [1.0] * len(parts))
     shapes = dict(zip(segment.borders, values, strict=False))
     sampled: dict[Expr, Array] = dict(zip(parts, values[len(borders) :], strict=True))
-    energies = {side: piece.end_energy(side) for side in shapes}
+    energies, size = {side: piece.end_energy(side) for side in shapes}, len(weights)
+    walls = (sampled.get(row[i].real) for i, row in enumerate(piece.matrix))
+    roots = [_softening(wall, weights[span], bits) for wall in walls]
     for i, j in itertools.combinations_with_replacement(range(len(piece.matrix)), 2):
         for imaginary, part in zip((False, True), piece.matrix[i][j], strict=True):
             terms = {side: energy[i][j][imaginary] for side, energy in energies.items()}
             if part is ZERO and all(term is ZERO for term in terms.values()):
                 continue
             diagonal, couplings = np.full(size, arb(0), dtype=object), []
-            diagonal[span] = potential = sampled.get(part, diagonal[span])
+            potential = sampled.get(part, diagonal[span])
+            for root in (roots[i], roots[j]):
+                potential = potential if root is None else potential * root
+            diagonal[span] = potential
             for side, shape in shapes.items():
                 couplings.append(Coupling(index[side], span, row := potential * shape))
                 boundary = accurate_constant(terms[side] * segment.borders[side].height ** 2, bits)
@@ -145,6 +151,21 @@ def _potentials(
                     across = np.array([row @ shapes[-1]])
                     couplings.append(Coupling(index[-1], slice(span.stop, span.stop + 1), across))
             yield (i, j, imaginary), diagonal, tuple(couplings)
+
+
+def _softening(wall: Array | None, weights: Array, bits: int) -> Array | None:
+    """The factor on a channel's row and column that keeps its wall within doubles, if it needs one.
+
+    A weakly bound channel may reach to where another's wall is 1e1000. That one's u is then zero to
+    all the bits in either case, and the scaling keeps the Schur complement that the others feel.
+    """
+    highest = arb((1, max(_WALL_BITS, 2 * bits)))
+    if wall is None or not (wall > highest).any():
+        return None
+    usual = sorted(weights, key=arb.mid)[len(weights) // 2]
+    limits = (highest * (weight / usual).max(arb(1)) for weight in weights)
+    pairs = zip(wall, limits, strict=True)
+    return np.array([(most / v).sqrt().mid() if v > most else arb(1) for v, most in pairs])
 
 
 def _kept(mesh: Mesh, channels: int) -> Array:

@@ -48,6 +48,7 @@ def assert_levels(spectrum, expected):
         (rotated("x^2", "1e30*x^4"), {}, [1, 3]),
         (rotated("x^2", "(x - 1000)^2 + 1/2"), {}, [1, 1.5, 3]),
         (rotated("x^2", "100(exp(-2x) - 2exp(-x)) + 92"), {}, [1, 1.75, 3]),
+        (rotated("exp(-2x)", "-0.0101sech(x)^2"), {}, ["-0.0001"]),
         (rotated("-2/x", "2/x^2 - 2/x"), HALF_LINE, [-1, -0.25, -0.25]),
         (rotated("x^2 - 1/(4x^2)", "x^2 + 3/(4x^2)"), HALF_LINE, [2, 4, 6]),
         (rotated("0", "1/(1 - x^2)"), {"p": "1 - x^2", "interval": (-1, 1)}, [0, 2, 2, 6]),
