@@ -40,6 +40,10 @@ def choose_border(
         fall += (np.interp(far_edge, profile.y, profile.log_flux) - profile.log_flux[handover]) / 2
     else:
         fall -= power * span
+    if equation.is_coupled and equation.ends[i][side < 0].algebraic:
+        # The function serves a closed channel too, whose potential may outgrow so slow a decay.
+        stiffest = np.interp(far_edge, profile.y, profile.curves[0].max(axis=0))
+        fall += math.log(max(stiffest, 1.0)) / 2
     decay = max(1, math.ceil(fall / np.logaddexp(0, power * span) - _DECAY_SLACK))
 
     height = _height(survey, envelopes, i, side)
