@@ -34,4 +34,5 @@ Read in this order:
                     `trapezoid` sums its integrals.
     decay           A WKB bound, for where neither reaches.
     extent          The range of x that is worth plotting.
+    coupled         Vectors of coupled channels, whose components are Sinc expansions.
 """

@@ -22,10 +22,10 @@ from hpsinc.shooting.solutions.newton import Newton
 from hpsinc.shooting.solutions.track import Track
 
 DOUBLE_BEYOND = 100  # two levels that agree to this many more digits than were asked are one
-_FIRST_DIGITS = 16  # they tell most levels apart, and cost hardly more than fewer
+FIRST_DIGITS = 16  # they tell most levels apart, and cost hardly more than fewer
 _SPARE_DIGITS, _MOST_CHEAP_DIGITS = 6, 40  # past the latter, Newton's method is the faster
 MOST_DIGITS = 2000  # for levels that cannot be equal
-_APART = 1000  # a gap this many times the errors is known well enough
+APART = 1000  # a gap this many times the errors is known well enough
 # A method's own idea of the gap may rest on five digits of the level. It is believed if it is at
 # least this part of the level.
 _PLAIN_GAP = 1e-3
@@ -70,10 +70,10 @@ class Level:
     def isolated(self) -> Isolated:
         """Solve to ever more digits, until the level stands apart or is seen to be double."""
         index, phase = self.index, self.equation.phase
-        digits = None if self.source.is_rounded else _FIRST_DIGITS
+        digits = None if self.source.is_rounded else FIRST_DIGITS
         if not (phase or has_rows(self.equation)):
             (level,) = self.source.levels([index], digits)
-            least = _PLAIN_GAP * abs(level.value) + _APART * level.error
+            least = _PLAIN_GAP * abs(level.value) + APART * level.error
             if least < level.gap < math.inf and not level.crowded:
                 return Isolated(level, range(index, index + 1), arb(level.gap))
         partner = phase.partner(index) if phase else None
@@ -87,7 +87,7 @@ class Level:
             level = levels.pop(index)
             with ball_precision(64):
                 gaps = {k: abs(other.value - level.value).mid() for k, other in levels.items()}
-                close = {k for k in gaps if not gaps[k] > _APART * (level.error + levels[k].error)}
+                close = {k for k in gaps if not gaps[k] > APART * (level.error + levels[k].error)}
             apart += [gaps[k] for k in gaps.keys() - close]
             is_double = close == {partner} and (not digits or digits >= limit)
             if is_double or not close:
@@ -133,7 +133,7 @@ def solve_together(levels: list[Level], digits: int) -> None:
     source, indices = levels[0].source, sorted({level.index for level in levels})
     if len(indices) > 1 and not source.is_rounded:
         sharp = min(digits + _SPARE_DIGITS, _MOST_CHEAP_DIGITS)
-        source.levels(indices, _FIRST_DIGITS if levels[0].equation.is_opaque else sharp)
+        source.levels(indices, FIRST_DIGITS if levels[0].equation.is_opaque else sharp)
 
 
 def joint_bits(digits: int) -> int:

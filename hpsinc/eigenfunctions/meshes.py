@@ -12,7 +12,7 @@ from hpsinc.eigenfunctions.agreement import Reading, judged
 from hpsinc.eigenfunctions.integrand import Integrand
 from hpsinc.eigenfunctions.representation import ARRAY_DIGITS, Sketch, cancellation_bits
 from hpsinc.eigenfunctions.states import SHOOTING_POWER, MeshState, MeshStates
-from hpsinc.eigenfunctions.trapezoid import may_diverge, trapezoid_readings
+from hpsinc.eigenfunctions.trapezoid import may_diverge, remedy, trapezoid_readings
 from hpsinc.expressions.evaluation import (
     accurate_constant,
     constant_value,
@@ -51,12 +51,12 @@ class SincFunctions:
 
     @property
     def equation(self) -> Equation:
-        self._states.pair()
+        self._pair()
         return self._states.equation
 
     @property
     def sketch(self) -> Sketch:
-        return self._states.pair()[1][0]
+        return self._pair()[1][0]
 
     def value(self, number: int, point: Expr, order: int) -> arb:
         equation = self.equation
@@ -84,10 +84,10 @@ class SincFunctions:
             place = "on or too near a joint between two pieces of the interval"
         cause = (
             f"the meshes do not converge on the value at x = {describe_constant(point)}, which is "
-            f"{place}; give the coefficients as expressions"
+            f"{place}{remedy(equation)}"
         )
         lost = cancellation_bits(point, chart.a, chart.b, chart.centre)
-        return self._agreed(lambda states: [read(states)], cause, lost)[0].mid()
+        return self.settled(lambda states: [read(states)], cause, lost)[0].mid()
 
     def doubles(self, x: Array, order: int) -> Array:
         values = np.full(len(x), np.nan)
@@ -101,12 +101,15 @@ class SincFunctions:
     def integrals(self, integrand: Integrand) -> list[arb]:
         n, order = len(integrand.rows.levels), integrand.columns.order
         doubt = "; it may be infinite" if may_diverge(self.equation) else ""
-        return self._agreed(
+        return self.settled(
             lambda states: trapezoid_readings(
                 self.equation, states[:n], states[n:], order, self._digits
             ),
             f"the meshes do not converge on this integral{doubt}",
         )
+
+    def _pair(self) -> tuple[list[MeshState], list[MeshState]]:
+        return self._states.pair()
 
     def _is_at_joint(self, point: Expr) -> bool:
         joints = (piece.chart.a for piece in self.equation.pieces[1:] if piece.chart.a)
@@ -114,7 +117,7 @@ class SincFunctions:
         return any(abs(accurate_constant(point - joint, 16)) < near for joint in joints)
 
     def _doubles_in(self, number: int, x: Array, order: int) -> Array:
-        (coarse,), (fine,) = self._states.pair()
+        (coarse,), (fine,) = self._pair()
         piece, values = self.equation.pieces[number], np.full(len(x), np.nan)
         tolerance = float(fine.size(order)) * 10.0 ** (order - ARRAY_DIGITS)
         if part := coarse.parts.get(piece.chart):
@@ -129,13 +132,13 @@ class SincFunctions:
         values[rest[sizes * _STEEP_TAIL < 10.0**-ARRAY_DIGITS]] = 0.0
         return values
 
-    def _agreed(
+    def settled(
         self, read: Callable[[list[MeshState]], list[Reading]], cause: str, extra_bits: int = 0
     ) -> list[arb]:
         """`read` gives only the doubt that comparing two meshes would miss."""
 
         def compare() -> tuple[list[arb], arb, arb]:
-            coarse, fine = self._states.pair()
+            coarse, fine = self._pair()
             with ball_precision(2 * fine[0].bits + extra_bits):
                 readings = [
                     Reading(sharp.value, abs(rough.value - sharp.value) + rough.doubt, sharp.size)

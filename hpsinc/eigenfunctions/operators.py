@@ -16,7 +16,7 @@ from hpsinc.problem.equation import cut_at, divided
 from hpsinc.problem.pieces import describe_interval
 from hpsinc.problem.statement import Parsed, parsed, quiet_problem
 
-_ROLE = "the operator"
+ROLE = "the operator"
 
 
 def operator_between(
@@ -24,13 +24,13 @@ def operator_between(
 ) -> Multiplier:
     """Times `factor`. Text is in the first problem's variable, with the parameters of both."""
     a, b = _overlap(one, other)
-    value = arguments.coefficient(_ROLE, given)
+    value = arguments.coefficient(ROLE, given)
     arguments.check_symbols([given], [*one.params, *other.params, one.variable])
     for name in sorted(names_in([value])) if isinstance(value, str) else ():
         if name in one.params and name in other.params:
             _require_one_value(name, one.params[name], other.params[name])
     scope = one.within(a, b, other.params)
-    function = scope.function(_ROLE, value)
+    function = scope.function(ROLE, value)
     for doubt in scope.doubts:
         warn(doubt)
     probe, sampled, joints, is_rounded = factor, ONE, [], False

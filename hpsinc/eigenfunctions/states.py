@@ -62,6 +62,7 @@ class MeshStates:
 
     def __init__(self, equation: Equation, indices: list[int], digits: int, seconds: float) -> None:
         self.equation, self._indices, self._seconds = equation, indices, seconds
+        self._top = max(indices)
         # An eigenvector's error is the square root of its eigenvalue's.
         self._first_accuracy = 2 * accuracy_for(digits)
         self._rung: Rung | None = None
@@ -91,7 +92,7 @@ class MeshStates:
 
     @cached_property
     def _ladder(self) -> Ladder:
-        ladder = Ladder(self.equation, max(self._indices), self._first_accuracy)
+        ladder = Ladder(self.equation, self._top, self._first_accuracy)
         self.equation = ladder.equation
         return ladder
 
@@ -123,14 +124,26 @@ class MeshStates:
             self._is_mixed = True
             return None
         vector = ball_array(rung.pairs([index])[0].vector)
-        densities = _densities(rung, _parts(rung, vector), bits)
+        densities = densities_of(rung, parts_of(rung, vector), bits)
         norm: Ball = sum(((density * density).sum() for density in densities), arb(0)).sqrt()
         sign = _left_sign(rung, index, np.concatenate(densities) / norm, accuracy)
         if not sign:
             return None
         norm *= sign
-        parts = _parts(rung, vector / norm)
+        parts = parts_of(rung, vector / norm)
         densities = [density / norm for density in densities]
+        return self._sketched(rung, index, parts, densities, mixing, accuracy, bits)
+
+    def _sketched(
+        self,
+        rung: Rung,
+        index: int,
+        parts: dict[Chart, SincExpansion],
+        densities: list[Array],
+        mixing: float,
+        accuracy: float,
+        bits: int,
+    ) -> MeshState:
         ladder, estimate = self._ladder, rung.estimate(index)
         energy = (accurate_constant(ladder.origin) + estimate).mid()
         peak, height, spacing, amplitude = _peak(parts, densities)
@@ -162,7 +175,7 @@ def _left_sign(rung: Rung, index: int, values: Array, accuracy: float) -> int:
     return int(signs[0] * (-1) ** below[0]) if below == above and sum(below) == missing else 0
 
 
-def _parts(rung: Rung, vector: Array) -> dict[Chart, SincExpansion]:
+def parts_of(rung: Rung, vector: Array) -> dict[Chart, SincExpansion]:
     parts = {}
     for segment, span in zip(rung.mesh.segments, rung.mesh.layout(), strict=True):
         borders = {s: vector[span.start - 1 if s < 0 else span.stop] for s in segment.borders}
@@ -170,7 +183,7 @@ def _parts(rung: Rung, vector: Array) -> dict[Chart, SincExpansion]:
     return parts
 
 
-def _densities(rung: Rung, parts: dict[Chart, SincExpansion], bits: int) -> list[Array]:
+def densities_of(rung: Rung, parts: dict[Chart, SincExpansion], bits: int) -> list[Array]:
     return [
         BALLS.apply("sqrt", rung.weights[span]) * part.at_nodes(bits)
         for part, span in zip(parts.values(), rung.mesh.layout(), strict=True)

@@ -28,14 +28,27 @@ _LN2 = math.log(2)
 def trapezoid_readings(
     equation: Equation, rows: list[MeshState], columns: list[MeshState], order: int, digits: int
 ) -> list[Reading]:
-    """The integrals on one mesh. It refuses unless what the mesh leaves out is negligible."""
-    plain, readings = columns, []
+    """The integrals on one mesh."""
+    plain = columns
     if order:
         bits = current_bits() // 2
         columns = [
             replace(s, densities=[part.slope_densities(bits) for part in s.parts.values()])
             for s in columns
         ]
+    return checked_sums(equation, rows, columns, plain, order, digits)
+
+
+def checked_sums(
+    equation: Equation,
+    rows: list[MeshState],
+    columns: list[MeshState],
+    plain: list[MeshState],
+    order: int,
+    digits: int,
+) -> list[Reading]:
+    """Of the states' densities. It refuses unless what the mesh leaves out is negligible."""
+    readings = []
     logs = _unseen(equation, rows, columns, order).ravel().tolist()
     sums = _trapezoid_sums(rows, columns, plain, order)
     for reading, unseen in zip(sums, map(from_log, logs), strict=True):
@@ -45,11 +58,16 @@ def trapezoid_readings(
             doubt = ", so the integral may be infinite" if may_diverge(equation) else ""
             raise ConvergenceError(
                 "the operator is large where the eigenfunctions are too small for a mesh to follow"
-                f"{doubt}; give the coefficients as expressions"
+                f"{doubt}{remedy(equation)}"
             )
         size = arb(1) if is_bulk else reading.size
         readings.append(Reading(reading.value, reading.doubt + unseen, size))
     return readings
+
+
+def remedy(equation: Equation) -> str:
+    """The end of a refusal. Expressions can be shot, unless there are several channels."""
+    return "" if equation.is_coupled else "; give the coefficients as expressions"
 
 
 def may_diverge(equation: Equation) -> bool:
@@ -69,7 +87,7 @@ def _trapezoid_sums(
     rows: list[MeshState], columns: list[MeshState], plain: list[MeshState], order: int
 ) -> Iterator[Reading]:
     """The terms at the edges expose a sum that has not ended. `plain` columns have v, never v'."""
-    parts = [_probe_values(part.segment) for part in rows[0].parts.values()]
+    parts = [probe_values(part.segment) for part in rows[0].parts.values()]
     f, stops = np.concatenate(parts), np.cumsum([len(part) for part in parts])
     u, v, own = (np.array([np.concatenate(s.densities) for s in f]) for f in (rows, columns, plain))
     edges = [0, *stops[:-1], *stops - 1]
@@ -79,7 +97,7 @@ def _trapezoid_sums(
     return map(Reading, products(u, f, v).entries(), doubts.entries(), sizes.ravel())
 
 
-def _probe_values(segment: Segment) -> Array:
+def probe_values(segment: Segment) -> Array:
     f = segment.piece.probe
     return sample_segment(segment, lambda at: [value_at(f, at.x)], current_bits() // 2, [1e-300])[0]
 

@@ -2,6 +2,7 @@
 
 import bisect
 import math
+from collections.abc import Callable
 from functools import cache
 from typing import Any
 
@@ -35,15 +36,24 @@ _NEARER = 4  # decades between the two points that show a limit
 class Eigenfunction:
     """The normalised eigenfunction of one level of the problem `given`, to an absolute 10^-digits.
 
-    Its meshes and shots are made on first use, and kept for later values.
+    Its meshes and shots are made on first use, and kept for later values. For a component of
+    coupled channels, `ways(digits)` gives its representations.
     """
 
-    def __init__(self, given: Parsed, source: LevelSource, index: int, digits: int) -> None:
+    def __init__(
+        self,
+        given: Parsed,
+        source: LevelSource,
+        index: int,
+        digits: int,
+        ways: Callable[[int], list[Representation]] | None = None,
+    ) -> None:
         self.given, self.level, self.digits = given, Level(source, index, digits), digits
         self.is_real = not given.phase or given.phase.is_real
         equation = self.level.equation
         self._ways = cache(
-            lambda digits: representations(Shots(equation, [self.level], digits), equation)
+            ways
+            or (lambda digits: representations(Shots(equation, [self.level], digits), equation))
         )
 
     def at(self, x: Any, order: int) -> arb | acb:

@@ -24,7 +24,8 @@ Number: TypeAlias = Any  # a string, int, float, Fraction, Decimal, mpf or SymPy
 Coefficient: TypeAlias = Number | Callable[[Any], Any]
 
 CONDITION_NAMES = ("auto", "dirichlet", "neumann")
-COMPLEX_ROLES = ("q[", "parameter")  # how the roles begin that may be complex in a system
+# How the roles begin that may be complex in a system.
+COMPLEX_ROLES = ("q[", "parameter", "the operator[")
 _INFINITY = re.compile(
     r"\s*([-−+]?)\s*(?:(?:np|numpy|math)\.)?(inf|infinity|oo|∞)\s*", re.IGNORECASE
 )

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse
-from flint import arb
+from flint import acb, arb
 from scipy.sparse.csgraph import connected_components
 
 from hpsinc.backends.float64 import FLOAT64
@@ -61,6 +61,25 @@ class BlockRung(Rung):
 
     def is_crowded(self, index: int) -> bool:
         return super().is_crowded(index) or bool(self.close_neighbours(index, math.inf))
+
+    @property
+    def weights(self) -> Array:
+        """Those of the first channel."""
+        return self.pencil.mass.blocks[0, 0, False].diagonal
+
+    def spanning(self, levels: range) -> list[Array]:
+        """Refined vectors that span the levels' space, as balls with a row for each channel."""
+        matrix, found = self.pencil.stiffness, []
+        pairs = self.pairs(list(levels))
+        if matrix.is_complex and len(levels) > 1:  # of a multiple level, they may be v and i·v
+            assert isinstance(self._refiner, _BlockRefiner)
+            pairs += [self._refiner.partners[k] for k in levels]
+        for pair in pairs:
+            parts = np.split(pair.vector, 1 + matrix.is_complex)
+            whole = np.full(matrix.channels * matrix.points, arb(0), object)
+            whole[matrix.kept] = list(map(acb if matrix.is_complex else arb, *parts))
+            found.append(whole.reshape(matrix.channels, -1))
+        return found
 
     def _locate(self, index: int) -> tuple[Decomposition, int]:
         if not self._blocks:
@@ -150,9 +169,12 @@ class _BlockRefiner(Refiner):
     def __init__(self, pencil: BlockPencil, bits: int, unit: float) -> None:
         super().__init__(pencil, bits, unit, _FixedBlocks)
         self._doubled: Decomposition | None = None
+        self.partners: dict[int, Eigenpair] = {}  # the second real pair of each complex level
 
     def refine(self, found: Decomposition, cluster: range) -> list[Eigenpair]:
         if not np.iscomplexobj(found.vectors):
             return super().refine(found, cluster)
         self._doubled = self._doubled or doubled(found)
-        return super().refine(self._doubled, range(2 * cluster.start, 2 * cluster.stop))[::2]
+        pairs = super().refine(self._doubled, range(2 * cluster.start, 2 * cluster.stop))
+        self.partners.update(zip(cluster, pairs[1::2], strict=False))
+        return pairs[::2]

@@ -1,11 +1,12 @@
 """Hands a `Solver` to `hpsinc.eigenfunctions`, which needs levels but may not import one."""
 
 from functools import cache, cached_property, lru_cache, partial
+from typing import TYPE_CHECKING
 
 from hpsinc.backends.choice import DOUBLE_DIGITS
 from hpsinc.effort import allowance
 from hpsinc.eigenfunctions.extent import extent_of
-from hpsinc.eigenfunctions.level import joint_bits
+from hpsinc.eigenfunctions.level import DOUBLE_BEYOND, joint_bits
 from hpsinc.eigenfunctions.representation import ARRAY_DIGITS
 from hpsinc.eigenfunctions.substituted import SubstitutedEigenfunction
 from hpsinc.eigenfunctions.values import Eigenfunction
@@ -14,10 +15,14 @@ from hpsinc.expressions.tree import ONE, Expr
 from hpsinc.problem.analysis import analyse
 from hpsinc.problem.equation import Equation
 from hpsinc.problem.statement import Parsed, Problem, parsed
+from hpsinc.problem.straightening import any_equation
 from hpsinc.shooting.solutions.legs import is_rounded
 from hpsinc.solver.census import Census
 from hpsinc.solver.methods.goal import Goal
 from hpsinc.solver.solver import PATIENCE, Solver, growth
+
+if TYPE_CHECKING:
+    from hpsinc.eigenfunctions.coupled.functions import VectorFunctions
 
 _KEPT_LEVELS = 32  # whose eigenfunctions are kept for further values
 
@@ -32,6 +37,11 @@ def eigenfunction_of(problem: Problem, index: int, digits: int) -> Eigenfunction
 def eigenfunctions_of(problem: Problem, indices: list[int], digits: int) -> list[Eigenfunction]:
     """With one source, which is kept. The caller must check that no function has changed."""
     return list(map(_shared_source(problem, parsed(problem), digits).function, indices))
+
+
+def vector_functions(problem: Problem, digits: int) -> "VectorFunctions":
+    """Those of coupled channels, which are kept. The caller must check that none has changed."""
+    return _shared_source(problem, parsed(problem), digits).vectors
 
 
 @lru_cache(_KEPT_LEVELS)
@@ -55,9 +65,9 @@ class _Source:
     """A `LevelSource`. A coefficient may return floats only if doubles are enough."""
 
     def __init__(self, problem: Problem, given: Parsed, digits: int) -> None:
-        self._problem, self._bits = problem, joint_bits(digits)
+        self._problem, self._digits, self._bits = problem, digits, joint_bits(digits)
         self._allow_float = digits <= (DOUBLE_DIGITS if given.phase else ARRAY_DIGITS)
-        self._analysed = analyse(problem, allow_float=self._allow_float)
+        self._analysed = any_equation(problem, self._allow_float, digits + DOUBLE_BEYOND)
         self._equation = self._analysed.by_rows(self._bits)
         self.is_rounded = self._equation.is_opaque and is_rounded(self._equation.pieces[0])
         self._found: dict[int, tuple[int, Estimate]] = {}  # by index, with its digits; 0 in doubles
@@ -76,6 +86,12 @@ class _Source:
                 found = self._solver.levels(missing, Goal(digits, doubles=not digits))
             self._found.update({level.index: (digits or 0, level) for level in found})
         return [self._found[k][1] for k in indices]
+
+    @cached_property
+    def vectors(self) -> "VectorFunctions":
+        from hpsinc.eigenfunctions.coupled.functions import VectorFunctions  # loaded only for these
+
+        return VectorFunctions(parsed(self._problem), self, self._digits)
 
     @cached_property
     def _solver(self) -> Solver:

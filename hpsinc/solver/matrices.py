@@ -11,8 +11,8 @@ from hpsinc.backends.protocol import Array, Ball, Real
 from hpsinc.eigenfunctions.integrals import matrix
 from hpsinc.errors import InputError
 from hpsinc.limits import checked_integer
-from hpsinc.problem.statement import Problem
-from hpsinc.solver.eigenfunctions import eigenfunctions_of
+from hpsinc.problem.statement import Problem, parsed
+from hpsinc.solver.eigenfunctions import eigenfunctions_of, vector_functions
 from hpsinc.solver.origin import Origin
 
 
@@ -51,6 +51,12 @@ def ball_matrix(
             "the levels are of one problem, but a function has changed between their solves; give "
             "each problem a function of its own"
         )
+    if any(parsed(problem).channels for problem in problems):
+        if problems[0] is not problems[1]:
+            raise InputError("matrix elements of coupled channels need levels of one problem")
+        left, right = ([level.index for level in levels] for levels in (rows, columns))
+        functions = vector_functions(one.problem, one._function_digits)
+        return functions.matrix(left, operator, right, order)
     u, v = (
         eigenfunctions_of(problem, [level.index for level in levels], one._function_digits)
         for problem, levels in zip(problems, (rows, columns), strict=True)

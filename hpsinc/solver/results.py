@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, SupportsIndex, overload
 
 import mpmath
 import numpy as np
-from flint import acb
+from flint import acb, arb
 
 from hpsinc.backends.precision import PicklesExactly, ball_to_mpf, bits_for, log2_size, to_fraction
 from hpsinc.backends.protocol import Array, Ball, Real
@@ -18,7 +18,7 @@ from hpsinc.effort import time_limit
 from hpsinc.errors import HpsincError, InputError
 from hpsinc.limits import checked_integer
 from hpsinc.problem.records import problem_notes, problem_record
-from hpsinc.problem.statement import Problem, parsed, require_one_channel
+from hpsinc.problem.statement import Problem, parsed
 from hpsinc.solver.completeness import Completeness
 from hpsinc.solver.numeric import ActsAsNumber
 from hpsinc.solver.origin import Origin, calls_so_far
@@ -27,6 +27,7 @@ from hpsinc.text.files import RESULT_FORMAT
 from hpsinc.version import __version__
 
 if TYPE_CHECKING:
+    from hpsinc.eigenfunctions.coupled.functions import VectorFunctions
     from hpsinc.eigenfunctions.substituted import SubstitutedEigenfunction
     from hpsinc.eigenfunctions.values import Eigenfunction
     from hpsinc.solver.derivatives import Derivative
@@ -75,16 +76,38 @@ class Eigenvalue(PicklesExactly, ActsAsNumber):
 
         For a periodic problem ∫w·|u|² = 1, and u(a) > 0, or else u(a) = 0 and u'(a) > 0. Values are
         complex unless the phase is a multiple of π. A double level has two orthonormal functions.
+
+        Coupled channels give an array with a last axis for the channels, and Σ∫w·|u|² = 1. The
+        first channel that has much weight is real and positive at a point in its first lobe. The
+        functions of a multiple level are orthonormal.
         """
         order = checked_integer("derivative", derivative, 0, 1)
+        is_coupled = parsed(self.problem).channels
         if not isinstance(x, np.ndarray | list | tuple):
+            if is_coupled:
+                return np.array(list(map(self._number, self._vectors.at(self.index, x, order))))
             with self._as_solved():
                 return self._number(self._unknown.at(x, order))
         points = np.asarray(x)
         if points.dtype.kind not in "iuf":
             raise InputError("an array of x must hold real doubles; pass other numbers one by one")
+        if is_coupled:
+            return self._vectors.on_array(self.index, points.astype(float), order)
         with self._as_solved():
             return self._unknown.on_array(points.astype(float), order)
+
+    @property
+    def weights(self) -> Array:
+        """∫w·|u|² of each channel, as an array of the backend's numbers. They sum to 1.
+
+        Examples
+        --------
+        >>> from hpsinc import solve
+        >>> solve([["x^2", 4], [4, "x^2 + 6"]], backend="float64")[0].weights.round(9).tolist()
+        [0.8, 0.2]
+        """
+        balls = self._vectors.weights(self.index) if parsed(self.problem).channels else [arb(1)]
+        return np.array(list(map(self._number, balls)))
 
     def expectation(self, operator: Any) -> Real:
         """∫ w·f·|u|² dx for an operator f, with an absolute error below 10^-digits up to 1e30."""
@@ -171,6 +194,13 @@ class Eigenvalue(PicklesExactly, ActsAsNumber):
         return eigenfunction_of(self.problem, self.index, self._function_digits)
 
     @property
+    def _vectors(self) -> "VectorFunctions":
+        from hpsinc.solver.eigenfunctions import vector_functions  # loaded only for this
+
+        require_unchanged([self])
+        return vector_functions(self.problem, self._function_digits)
+
+    @property
     def _unknown(self) -> "Eigenfunction | SubstitutedEigenfunction":
         """The user's u, which for a whole equation may not be the function that was solved for."""
         if not parsed(self.problem).substitution:
@@ -225,9 +255,6 @@ def _matrix(
 
 def require_unchanged(levels: Iterable[Eigenvalue]) -> None:
     """For whatever goes back to the problem of some levels: its functions must be as they were."""
-    levels = list(levels)
-    for level in levels:
-        require_one_channel(level.problem, "eigenfunctions, integrals, derivatives and plots are")
     # The levels of one solve share their fingerprints, which need one check.
     for level in {tuple(level._origin.fingerprints.values()): level for level in levels}.values():
         level._origin.require_unchanged(level.problem)
@@ -310,7 +337,8 @@ class Spectrum(tabular.Exportable, Sequence[Eigenvalue]):
         Parameters
         ----------
         operator : str, number, function, SymPy expression, Tabulated or SciPy spline
-            The function f. Text may use the parameters of the problems.
+            The function f. Text may use the parameters of the problems. For coupled channels it may
+            also be a diagonal or a matrix F of such, with Σ √(wᵢ·wⱼ)·conj(uᵢ)·Fᵢⱼ·vⱼ for integrand.
         other : Spectrum, optional
             The levels v; by default these. Another problem must have the same weight w where the
             two intervals overlap, and the integrals are over that overlap.

@@ -48,7 +48,7 @@ class ParsedSystem(Parsed):
         span, calls = span_of(given), {role: SharedCalls() for role in ROLES}
         self._layout = {
             role: notation.function_entries(role, given[role], span, calls[role])
-            if _is_function(given[role])
+            if is_function(given[role])
             else given[role]
             for role in ROLES
         }
@@ -60,7 +60,7 @@ class ParsedSystem(Parsed):
             _mapped(self._entries.__setitem__, role, value)
         flat: dict[str, Any] = {}
         for role, value in self._entries.items():
-            flat |= _by_parts(role, value, span) if role[0] == "q" else {role: value}
+            flat |= by_parts(role, value, span) if role[0] == "q" else {role: value}
         self.roles = tuple(flat)
         super().__init__({**given, **flat, "left": "auto", "right": "auto"})
         for shared in calls.values():
@@ -270,13 +270,13 @@ def _mapped(change: Callable[[str, Any], Any], role: str, value: Any) -> Any:
     return tuple(_mapped(change, f"{role}[{n}]", item) for n, item in enumerate(value))
 
 
-def _is_function(value: Any) -> bool:
+def is_function(value: Any) -> bool:
     return callable(value) and not isinstance(value, Curve)
 
 
-def _by_parts(role: str, value: Any, span: Span) -> dict[str, Any]:
+def by_parts(role: str, value: Any, span: Span) -> dict[str, Any]:
     """Only real functions are checked and sampled, so a complex one is taken as two."""
-    values = map(unboxed, trial_values(value, span)) if _is_function(value) else ()
+    values = map(unboxed, trial_values(value, span)) if is_function(value) else ()
     if not any(isinstance(v, complex | mpmath.mpc) for v in values):
         return {role: value}
     return {
