@@ -77,8 +77,10 @@ def _candidates(
 
 
 def _with_scaled_p(problem: Problem, factor: str, indices: list[int]) -> list[Fraction] | None:
-    scaled = restated(problem, lambda role, text: f"({text})*{factor}" if role == "p" else text)
-    other = References(scaled, _ROUGH_DIGITS)
+    def scaled(role: str, text: str) -> str:
+        return f"({text})*{factor}" if role.partition("[")[0] == "p" else text
+
+    other = References(restated(problem, scaled), _ROUGH_DIGITS)
     try:
         other.include(indices)
     except HpsincError:

@@ -8,7 +8,6 @@ from hpsinc.auditing.alignment import CONVINCING, align, doubt_of, misfit
 from hpsinc.auditing.conventions import convention
 from hpsinc.auditing.drift import drift
 from hpsinc.auditing.references import References, Tolerance
-from hpsinc.backends.precision import to_fraction
 from hpsinc.problem.statement import parsed
 from hpsinc.reading.numbers import Number
 
@@ -53,7 +52,9 @@ class Diagnosis:
         self.matches = self._renumbered() or align(claims, indices, references, tolerance)
         offsets = {None if k is None else k - i for k, i in zip(self.matches, indices, strict=True)}
         all_moved_alike = len(offsets) == 1 and offsets != {0}
-        explained = all_moved_alike and all(map(self._is_level, range(len(claims)), self.matches))
+        explained = (all_moved_alike or self._lacks_only_copies()) and all(
+            map(self._is_level, range(len(claims)), self.matches)
+        )
         if not explained and (sentence := convention(claims, indices, references)):
             self.matches = [k if k in references.levels else None for k in indices]
             self.findings.append(Finding("convention", None, sentence))
@@ -81,6 +82,14 @@ class Diagnosis:
         levels: list[int | None] = [index + offset for index in self._indices]
         fit = offset < 0 and all(map(self._is_near, range(len(levels)), levels))
         return levels if fit and len(levels) > 1 else []
+
+    def _lacks_only_copies(self) -> bool:
+        """Whether each level that the list passes over is equal to one that it has."""
+        references, found = self._references, set(self._levels).intersection(self.matches)
+        passed = set(self._levels).intersection(range(self._indices[0], max(found, default=0)))
+        return bool(passed - found) and all(
+            any(references.are_one(k, j) for j in found) for k in passed - found
+        )
 
     def _nearest(self, position: int) -> int | None:
         claim, references, own = self._claims[position], self._references, self._indices[position]
@@ -190,10 +199,10 @@ class Diagnosis:
         for position in positions[1:]:
             before, k = self.matches[position - 1 : position + 1]
             same = self._claims[position].value == self._claims[position - 1].value
-            if before is None or k is None or before == k or not same or self._double(before, k):
+            if before is None or k is None or before == k or not same:
                 continue
             both_fit = self._fits(position - 1, before) and self._fits(position, k)
-            if self._close(before, k) and not both_fit:
+            if self._close(before, k) and not (both_fit or self._references.are_one(before, k)):
                 self._merged(before, k)
 
     def _gaps(self) -> None:
@@ -208,9 +217,8 @@ class Diagnosis:
             if k in found or k not in self._references.levels:
                 continue
             partner = next((j for j in (k - 1, k + 1) if j in found and self._close(j, k)), None)
-            if partner is None or self._double(partner, k):
-                level = self._references.levels[k]
-                self.findings.append(Finding("skipped", k, f"level {k}, {level}, was skipped"))
+            if partner is None or self._references.are_one(partner, k):
+                self._skipped(k)
             else:
                 self._merged(min(k, partner), max(k, partner))
         if not self.findings and self.matches[0] not in (None, self._indices[0]):
@@ -221,12 +229,13 @@ class Diagnosis:
         gap = abs(references.value(one) - references.value(other))
         return bool(gap < _CLOSE_PAIR * references.spacing(one))
 
-    def _double(self, one: int, other: int) -> bool:
-        """Whether two levels of a periodic problem may be equal, and are so to the digits known."""
-        references, phase = self._references, parsed(self._references.problem).phase
-        doubt = sum(to_fraction(references.levels[k].error) for k in (one, other))
-        equal = abs(references.value(one) - references.value(other)) <= doubt
-        return bool(phase and phase.partner(one) == other and equal)
+    def _skipped(self, index: int) -> None:
+        references = self._references
+        message = f"level {index}, {references.levels[index]}, was skipped"
+        same = [k for k in self._levels if k == index or references.are_one(index, k)]
+        if len(same) > 1 and parsed(references.problem).channels:
+            message += f"; levels {same[0]} to {same[-1]} are equal, and each needs a value"
+        self.findings.append(Finding("skipped", index, message))
 
     def _merged(self, lower: int, upper: int) -> None:
         gap = float(self._references.value(upper) - self._references.value(lower))

@@ -12,7 +12,7 @@ from hpsinc.backends.choice import checked_digits
 from hpsinc.backends.precision import to_fraction
 from hpsinc.errors import ConvergenceError, InputError, NoSuchEigenvalueError
 from hpsinc.limits import MAX_INDEX
-from hpsinc.problem.statement import Problem, require_one_channel
+from hpsinc.problem.statement import Problem, parsed
 from hpsinc.reading.numbers import DOUBLE_BITS, Number
 from hpsinc.solver.request import answer
 from hpsinc.solver.results import Eigenvalue, Spectrum
@@ -30,7 +30,6 @@ class References:
     """Levels by index, solved when asked for. `count` is finite once it is known to be."""
 
     def __init__(self, problem: Problem, digits: int) -> None:
-        require_one_channel(problem, "audits are")
         self.problem, self.digits = problem, digits
         self.levels: dict[int, Eigenvalue] = {}
         self.count: float = math.inf
@@ -76,11 +75,22 @@ class References:
     def value(self, index: int) -> Fraction:
         return self._values[index]
 
+    def are_one(self, one: int, other: int) -> bool:
+        """Whether two levels may be one multiple level, and are equal to the digits known."""
+        given = parsed(self.problem)
+        may_be = given.channels or (given.phase and given.phase.partner(one) == other)
+        doubt = sum(to_fraction(self.levels[k].error) for k in (one, other))
+        return bool(may_be and abs(self.value(one) - self.value(other)) <= doubt)
+
     def spacing(self, index: int) -> Fraction:
-        """The mean distance between levels here, which a close pair does not disturb."""
+        """The mean distance between levels here, which a close pair does not disturb.
+
+        A level of coupled channels may be as many times multiple as there are channels.
+        """
         if index not in self._spacings:
-            near = [k for k in range(index - 2, index + 3) if k in self.levels]
-            if len(near) < 2:
+            reach = 2 * (parsed(self.problem).channels or 1)
+            near = [k for k in range(index - reach, index + reach + 1) if k in self.levels]
+            if len(near) < 2 or self.are_one(near[0], near[-1]):
                 return abs(self.value(index)) or Fraction(1)
             mean = (self.value(near[-1]) - self.value(near[0])) / (near[-1] - near[0])
             self._spacings[index] = max(mean, to_fraction(self.levels[index].error))

@@ -11,10 +11,9 @@ from hpsinc.errors import ConvergenceError, InputError
 from hpsinc.estimates import LEAST_DIGITS
 from hpsinc.expressions.evaluation import accurate_constant, compared
 from hpsinc.expressions.tree import ZERO, Expr
-from hpsinc.problem.analysis import analyse
 from hpsinc.problem.derived import raised, zero_energy
-from hpsinc.problem.statement import Problem, parsed, quiet_problem, require_one_channel
-from hpsinc.problem.straightening import straightened
+from hpsinc.problem.statement import Problem, parsed, quiet_problem
+from hpsinc.problem.straightening import any_equation, straightened
 from hpsinc.sinc.auxiliary import extent_of_wells, has_endless_levels
 from hpsinc.solver.request import answer
 from hpsinc.solver.solver import PATIENCE
@@ -68,7 +67,6 @@ class Objective:
         given = self._arguments["params"]
         params = (given if self.name in given else {self.name: "", **given}) | {self.name: value}
         problem = quiet_problem(**self._arguments | {"params": params})
-        require_one_channel(problem, "find_parameter is")
         if self.name in parsed(problem).unused:
             raise InputError(
                 f"the problem does not use the parameter {self.name}, which must stand in a text; "
@@ -108,7 +106,7 @@ class Objective:
         )
         straight = straightened(problem, allow_float=True)
         is_discrete = straight and not straight.equation.threshold  # it may have no analysis in x
-        equation = None if is_discrete else analyse(problem, allow_float=True)
+        equation = None if is_discrete else any_equation(problem, True, None)
         if not (equation and equation.threshold):
             if not target:
                 raise InputError("the problem has no continuous spectrum, and so no threshold")

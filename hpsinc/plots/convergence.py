@@ -9,7 +9,7 @@ from hpsinc.backends.precision import to_fraction
 from hpsinc.errors import ConvergenceError, InputError
 from hpsinc.plots.frame import axes, title
 from hpsinc.problem.arguments import Coefficient
-from hpsinc.problem.statement import Problem, as_problem, require_one_channel
+from hpsinc.problem.statement import Problem, as_problem
 from hpsinc.solver.discretization import discretize
 from hpsinc.solver.solve import solve
 from hpsinc.text import decimals
@@ -27,7 +27,6 @@ def plot_convergence(
 ) -> Any:
     """The error of one level against N on both backends, until mpmath reaches `digits`."""
     ax, problem = axes(ax), as_problem(problem)
-    require_one_channel(problem, "plots are")
     (level,) = solve(problem, index, digits=digits + 10)
     truth = to_fraction(level.value)
     size = abs(truth) if abs(truth) > to_fraction(level.error) else 1

@@ -12,6 +12,7 @@ from hpsinc.expressions.syntax.names import names_in
 from hpsinc.expressions.syntax.typesetting import typeset, typeset_name
 from hpsinc.expressions.tracing import Trace
 from hpsinc.extras import require_extra
+from hpsinc.problem.arguments import entries_in
 from hpsinc.problem.statement import Problem, parsed
 from hpsinc.problem.whole.statement import ParsedEquation
 
@@ -61,7 +62,7 @@ def variable(problem: Problem) -> str:
     if isinstance(whole := parsed(problem), ParsedEquation):
         return whole.variable_name
     names: set[str] = set()
-    for given in (problem.q, problem.p, problem.w):
+    for given in entries_in([problem.q, problem.p, problem.w]):
         if isinstance(given, str):
             names |= names_in([given]) - set(problem.params)
         elif code := getattr(given, "__code__", None):
@@ -95,8 +96,15 @@ def _coefficient(problem: Problem, role: str) -> str:
     if isinstance(parsed(problem), ParsedEquation):
         text = " ".join(str(problem.q).split())
         return text if len(text) < _TITLE_WIDTH else text[: _TITLE_WIDTH - 1] + "…"
-    source, name = parsed(problem).sources[role], variable(problem)
+    name = variable(problem)
     left = f"{role}({typeset_name(name)})"
+    if role not in parsed(problem).sources:
+        right = _bracketed(getattr(problem, role), problem)
+        shown = right and _width(right) < _TITLE_WIDTH
+        return (
+            f"${left} = {right}$" if shown else f"${left}$ of {parsed(problem).channels} channels"
+        )
+    source = parsed(problem).sources[role]
     if isinstance(given := getattr(problem, role), Curve):
         return f"${left}$ tabulated"
     if isinstance(source, Sampled):
@@ -108,6 +116,14 @@ def _coefficient(problem: Problem, role: str) -> str:
     else:
         right = typeset(str(given), problem.params)
     return f"${left} = {right}$" if _width(right) < _TITLE_WIDTH else f"${left}$, too long to show"
+
+
+def _bracketed(value: Any, problem: Problem) -> str | None:
+    """A matrix as a list of its rows; None unless all its entries are text."""
+    if not isinstance(value, tuple):
+        return typeset(value, problem.params) if isinstance(value, str) else None
+    items = [_bracketed(item, problem) for item in value]
+    return "[" + r",\ ".join(map(str, items)) + "]" if all(items) else None
 
 
 def _width(text: str) -> int:

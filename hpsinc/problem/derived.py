@@ -23,8 +23,11 @@ class _Derived(Parsed):
 
 
 def _derived(problem: Problem, change: _Change) -> Problem:
-    other = Problem.__new__(Problem)
-    vars(other).update(vars(problem), _parsed=_Derived(parsed(problem), change))
+    other, given = Problem.__new__(Problem), parsed(problem)
+    kind: Callable[[Parsed, _Change], Parsed] = _Derived
+    if given.channels:
+        from hpsinc.problem.coupled.derived import DerivedSystem as kind  # loaded only for these
+    vars(other).update(vars(problem), _parsed=kind(given, change))
     return other
 
 

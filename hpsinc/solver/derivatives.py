@@ -155,16 +155,18 @@ class _StepSearch:
             return ball_to_fraction(tolerance(value, error, scale, self.digits + _SPARE_DIGITS))
 
     def _is_double(self, stencil: Stencil) -> bool:
-        phase = parsed(self._level.problem).phase
-        return bool(phase and phase.partner(self._level.index) in stencil.cluster)
+        given = parsed(self._level.problem)
+        partner = given.phase and given.phase.partner(self._level.index)
+        return bool(stencil.cluster) if given.channels else partner in stencil.cluster
 
     def _refusal(self, stencil: Stencil) -> InputError | ConvergenceError:
         level, name = f"level {self._level.index}", self._name
         slopes = {_SIDES[side]: self._shown(slope) for side, slope in stencil.sides.items()}
         known = " and ".join(f"{text} from {side}" for side, text in slopes.items() if text)
         if self._is_double(stencil) and all(slopes.values()):
+            kind = "double" if len(stencil.cluster) == 1 else "multiple"
             return InputError(
-                f"{level} is double, and splits as {name} changes, so it has no derivative; its "
+                f"{level} is {kind}, and splits as {name} changes, so it has no derivative; its "
                 f"slope is {known}"
             )
         if stencil.cluster or (stencil.crowding and not stencil.kink):

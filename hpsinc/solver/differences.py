@@ -170,7 +170,8 @@ class Stencil:
     def _moved(self, node: int) -> dict[int, Measured]:
         given, arguments = parsed(self._problem), self._problem.arguments()
         # A function keeps the trace that the level was solved with.
-        arguments |= {r: s for r, s in given.sources.items() if isinstance(s, Trace)}
+        traces = {role: s for role, s in given.sources.items() if isinstance(s, Trace)}
+        arguments |= given.as_arguments(traces) if given.channels else traces
         if not given.interval_is_given:  # it is that of a table, and may move with the parameter
             arguments["interval"] = None
         value = f"({arguments['params'][self._name]}) + ({decimals.ratio_text(node * self.step)})"

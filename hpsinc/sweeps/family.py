@@ -10,13 +10,7 @@ from hpsinc.effort import time_limit
 from hpsinc.errors import HpsincError, InputError
 from hpsinc.expressions.syntax.rounding import as_meant
 from hpsinc.problem.arguments import Coefficient, name_text
-from hpsinc.problem.statement import (
-    Problem,
-    check_keywords,
-    quiet_problem,
-    require_one_channel,
-    warn_of_doubts,
-)
+from hpsinc.problem.statement import Problem, check_keywords, quiet_problem, warn_of_doubts
 from hpsinc.solver.request import answer
 from hpsinc.solver.rounded import RoundedConstants
 from hpsinc.sweeps.grid import ParameterGrid, is_several
@@ -70,8 +64,7 @@ def first_valid(problem_at: Statement, grid: ParameterGrid) -> tuple[int, Proble
     failures = []
     for point in _spread(grid):
         try:
-            require_one_channel(problem := problem_at(grid[point]), "sweeps and tables are")
-            return point, problem
+            return point, problem_at(grid[point])
         except InputError as error:
             failures.append(error)
     raise failures[0]

@@ -14,7 +14,7 @@ from hpsinc.batch.settle import settle
 from hpsinc.effort import time_limit
 from hpsinc.errors import ConvergenceError, HpsincError, NoSuchEigenvalueError, OutOfTimeError
 from hpsinc.estimates import LEAST_DIGITS
-from hpsinc.problem.statement import Problem
+from hpsinc.problem.statement import Problem, parsed
 from hpsinc.sinc.rung import parity_of
 from hpsinc.sinc.split import PARITY_NAMES
 from hpsinc.solver.request import answer
@@ -95,7 +95,12 @@ def chunk_size(family: Family, most: int = _MOST_CHUNK_POINTS) -> int:
     """How many points to solve together: `most` in doubles, or 1 if they can share nothing."""
     digits = family.digits if family.backend != "float64" else None
     cost = 1 if not digits or digits < LEAST_DIGITS else _PRECISE_COST
-    if family.prove or (cost > 1 and not can_refine(family.problem_at(family.valid), digits or 0)):
+    problem = family.problem_at(family.valid)
+    if (
+        family.prove
+        or parsed(problem).channels
+        or (cost > 1 and not can_refine(problem, digits or 0))
+    ):
         return 1
     points = min(_CHUNK_LEVELS // (family.indices[-1] + 1), most) // cost
     return max(points, 2 * _FEWEST_SHARED)  # so that even the shortest chunk is shared

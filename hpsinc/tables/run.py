@@ -175,11 +175,18 @@ def _command(request: dict[str, Any]) -> str:
     problem, defaults = dict(request["problem"]), problem_record(Problem("0"))
     data = dict(problem.get("params", {}))
     variable = problem.get("variable", "x")
-    for role in ROLES:
-        if isinstance(stored := problem[role], dict):
-            text = stored.get("traced", f"{role}(x)")
-            problem[role] = re.sub(r"\bx\b", variable, text)
-            data |= stored.get("data", {}) if "traced" in stored else {role: stored}
+
+    def spelt(role: str, stored: Any) -> str:
+        """A coefficient; or a matrix or a list of conditions, in brackets."""
+        if isinstance(stored, list):
+            return f"[{', '.join(spelt(f'{role}_{n}', item) for n, item in enumerate(stored))}]"
+        if not isinstance(stored, dict):
+            return str(stored)
+        data.update(stored.get("data", {}) if "traced" in stored else {role: stored})
+        return re.sub(r"\bx\b", variable, stored.get("traced", f"{role}(x)"))
+
+    nested = [s for s in ("left", "right") if any(isinstance(c, list) for c in problem[s])]
+    problem |= {role: spelt(role, problem[role]) for role in (*ROLES, *nested)}
     words = ["hpsinc", "table", problem["q"]]
     if problem["interval"] not in (None, list(defaults["interval"])):
         words += ["--interval", *problem["interval"]]

@@ -1,8 +1,9 @@
 """A catalogue, an oracle and Hypothesis strategies for testing eigenvalue solvers.
 
 This is for users who test solvers of their own. Read in this order: `classical` is the catalogue,
-whose proved levels `stored` packs; `oracle` asserts that values are right; `problems`, `solvable`
-and `matrices` draw random problems, those with closed forms, and centrosymmetric matrices.
+whose proved levels `stored` packs; `oracle` asserts that values are right; `problems`, `solvable`,
+`systems` and `matrices` draw random problems, those with closed forms, coupled channels with closed
+forms, and centrosymmetric matrices.
 """
 
 from importlib import import_module
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
         regular_problems,
     )
     from hpsinc.testing.solvable import Solvable, solvable_problems
+    from hpsinc.testing.systems import solvable_systems
 
 # Imported on first use: the oracle loads the solver, and all the rest need Hypothesis.
 _HOMES = {
@@ -33,6 +35,7 @@ _HOMES = {
     "regular_problems": "problems",
     "Solvable": "solvable",
     "solvable_problems": "solvable",
+    "solvable_systems": "systems",
 }
 
 __all__ = [
@@ -47,6 +50,7 @@ __all__ = [
     "periodic_problems",
     "regular_problems",
     "solvable_problems",
+    "solvable_systems",
 ]
 
 

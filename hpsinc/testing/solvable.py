@@ -131,7 +131,11 @@ def solvable_problems(
     """A problem with those of its lowest `count` levels that exist and have a closed form."""
     if not families or not set(families) <= set(_FAMILIES):
         raise InputError(f"families must be among {', '.join(_FAMILIES)}, not {families!r}")
-    problem, level = _FAMILIES[draw(st.sampled_from(families))](draw)
+    return with_levels(*_FAMILIES[draw(st.sampled_from(families))](draw), count, digits)
+
+
+def with_levels(problem: Problem, level: Callable[[int], Any], count: int, digits: int) -> Solvable:
+    """`level(k)` is called at the precision of `digits`, and gives None if it is not known."""
     with mpmath_precision(bits_for(checked_integer("digits", digits, 1, MAX_DIGITS) + 10)):
         known = {k: level(k) for k in range(checked_integer("count", count, 2, MAX_INDEX))}
     exact = {k: to_fraction(value) for k, value in known.items() if value is not None}
