@@ -156,6 +156,7 @@ def test_the_threshold_is_the_limit_of_the_lowest_curve(q, threshold):
         ([["x^2", "2x^2"], ["2x^2", "x^2"]], {}, "unbounded below"),
         ([["x^4", "2x^3"], ["2x^3", "x^2"]], {}, "unbounded below"),
         ([["x^2", "1/x^2"], ["1/x^2", "x^2"]], HALF_LINE, "oscillatory"),
+        ([["-5exp(-x^2)", "cos(x)"], ["cos(x)", 3]], {}, "keep oscillating"),
         ([["x^2", "1/x"], ["1/x", "x^2"]], {}, "singular at x = 0"),
         ([["x^2", "sqrt(x)"], ["sqrt(x)", "x^2"]], {}, r"q\[0\]\[1\] takes complex values"),
         ([["2/x^2", 1], [1, "x"]], {"interval": (0, 1), "left": "neumann"}, "limit-point"),

@@ -90,7 +90,7 @@ class Vicinity:
         others = [2 * e.order for e in ends if e.order != end.order or not all(bordered)]
         if end.exponent is not None:
             others = [rate for rate in others if rate > 2 * end.order]
-        rates = (self._rate(entry) for entry in self._couplings())
+        rates = (self._rate(entry) for entry in _couplings(piece.matrix))
         rate = min(*(e.border_rate for e in ends), *others, *(r for r in rates if r > 0), math.inf)
         if end.critical and not any(bordered):
             raise InputError(
@@ -120,10 +120,6 @@ class Vicinity:
         others = (part for entry in row[:i] + row[i + 1 :] for part in entry)
         return self.is_plain or all(self._rate(part) > 0 for part in others)
 
-    def _couplings(self) -> set[Expr]:
-        rows = enumerate(self._piece.matrix)
-        return {part for i, row in rows for entry in row[i + 1 :] for part in entry} - {ZERO}
-
     def _has_integrable_entries(self) -> bool:
         entries = (entry for entry in self._piece.entries if entry is not ZERO)
         return all(self._trends.rate(self._distance * entry) > 0 for entry in entries)
@@ -142,12 +138,18 @@ class Vicinity:
         if len(matrix) == 1:
             return [matrix[0][0].real]
         if is_opaque(*distinct_parts(matrix)):
-            return [_lowest_curve(matrix, self._piece.channels.noise)]
+            is_bounded = all(self._trends.rate(f / self._piece.p) >= 0 for f in _couplings(matrix))
+            return [_lowest_curve(matrix, self._piece.channels.noise, is_bounded)]
         basis = Basis([None] * len(matrix), self._piece.channels.bits)
         *growing, level = basis.leading(basis.expansion(matrix), self.asymptotics, self.unit)
         fastest = next((m for m in growing if any(not z.is_zero() for z in m.entries())), None)
         basis.diagonalise(level if fastest is None else fastest)
         matrix, channels = basis.turned(matrix), range(len(matrix))
+        # A coupling that oscillates for ever has led nothing, and yet would move the threshold.
+        for coupling in _couplings(matrix) if fastest is None else ():
+            if self._trends.limit(coupling / self.unit) is not ZERO:
+                place = self._piece.chart.describe_end(self._side)
+                raise InputError(f"could not determine the limit of a coupling toward x = {place}")
         top = None if fastest is None else basis.seen(fastest)
         stiff = [i for i in channels if top is None or not top[i, i].is_zero()]
 
@@ -163,8 +165,17 @@ class Vicinity:
         return [matrix[j][j].real for j in stiff] + (self._uncoupled(rest) if soft else [])
 
 
-def _lowest_curve(matrix: Entries, noise: float) -> Expr:
-    """For sampled entries. It has no value where it is lost in their `noise`."""
+def _couplings(matrix: Entries) -> list[Expr]:
+    parts = (part for i, row in enumerate(matrix) for entry in row[i + 1 :] for part in entry)
+    return [part for part in dict.fromkeys(parts) if part is not ZERO]
+
+
+def _lowest_curve(matrix: Entries, noise: float, is_bounded: bool) -> Expr:
+    """For sampled entries.
+
+    Where it is lost in the couplings' `noise` it is zero, as at a threshold; but if they grow, it
+    has no value there.
+    """
     parts, size = [part for row in matrix for entry in row for part in entry], len(matrix)
 
     def lowest(x: arb) -> arb:
@@ -176,9 +187,9 @@ def _lowest_curve(matrix: Entries, noise: float) -> Expr:
         least = eigensystem(rows, current_bits())[0][0]
         mixed = sum(abs(z) for n, z in enumerate(entries) if n % (size + 1))
         if abs(least) < mixed * noise:
-            return arb.nan()
+            return arb(0) if is_bounded else arb.nan()
         rounding = sum(v.rad() + abs(v) * arb((size, -current_bits())) for v in values)
-        return least + arb(0, arb(rounding + mixed * noise).upper())
+        return least + arb(0, arb(rounding + mixed * noise * (not is_bounded)).upper())
 
     def on_balls(x: Any) -> Any:
         return each(lowest, x)
