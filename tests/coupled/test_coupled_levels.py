@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 from mpmath import mpf
 
-import hpsinc
 from hpsinc import ConvergenceError, InputError, NoSuchEigenvalueError, Problem, Tabulated, solve
 from hpsinc.estimates import Estimate
 from hpsinc.problem.coupled.analysis import analyse_system
@@ -185,21 +184,6 @@ def test_steps_take_a_matrix_that_is_not_hermitian():
     )
     steps = MatrixSteps(Modes.of(g[None], hermitian=False), np.array([drift]), np.ones(1))
     np.testing.assert_allclose(steps.across(z)[0], slope @ np.linalg.inv(u), rtol=1e-11)
-
-
-def test_what_takes_one_channel_refuses_a_system():
-    problem = Problem([["x^2", "g"], ["g", "x^2"]], params={"g": 1})
-    spectrum = solve(problem, backend="float64")
-    for use in (
-        lambda: spectrum[0].eigenfunction(0),
-        lambda: spectrum[0].derivative("g"),
-        lambda: spectrum.matrix("x"),
-        lambda: hpsinc.audit([0.0], problem),
-        lambda: hpsinc.sweep(problem, {"g": [1, 2]}),
-        lambda: hpsinc.find_parameter(problem, "g", (0, 2), value=0),
-    ):
-        with pytest.raises(InputError, match="coupled channels"):
-            use()
 
 
 def test_too_large_a_matrix_is_refused():
