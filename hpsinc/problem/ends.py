@@ -97,9 +97,9 @@ def analyse_end(piece: Piece, side: int) -> End:
     indicial equation. If it does not, the limit of Q/M is the threshold of the continuous spectrum.
     """
     if piece.entries:
-        from hpsinc.problem.coupled.ends import Vicinity  # loaded only for coupled channels
+        from hpsinc.problem.coupled.ends import CoupledEnd  # loaded only for coupled channels
 
-        return Vicinity(piece, side).end()
+        return CoupledEnd(piece, side).end()
     approach, place = piece.chart.approach(side), piece.chart.describe_end(side)
     if approach.finite and plainly_regular(piece, approach.anchor):
         return End(place, order=0.5, regular=True, limit_circle=True, plain=True)

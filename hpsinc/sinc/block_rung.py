@@ -20,7 +20,7 @@ from hpsinc.backends.float64 import FLOAT64
 from hpsinc.backends.protocol import Array, Ball
 from hpsinc.effort import spend
 from hpsinc.problem.coupled.pieces import SignedPermutation
-from hpsinc.sinc.blocks import BlockMatrix, BlockPencil, assemble_blocks, piece_of
+from hpsinc.sinc.blocks import ChannelMatrix, ChannelPencil, assemble_blocks, piece_of
 from hpsinc.sinc.eigen.dense import Decomposition, decompose, polished, shift_below
 from hpsinc.sinc.eigen.fixed import FixedMatrix
 from hpsinc.sinc.eigen.hermitian import doubled
@@ -114,7 +114,7 @@ class BlockRung(Rung):
         return _BlockRefiner(self.pencil, self._bits, self.scale)
 
 
-def subspaces(matrix: BlockMatrix, mirror: SignedPermutation | None) -> Iterator[Any]:
+def subspaces(matrix: ChannelMatrix, mirror: SignedPermutation | None) -> Iterator[Any]:
     """Sparse matrices with orthonormal rows, which together reduce the pencil."""
     links = [(i, j) for i, j, _ in matrix.blocks] + list(enumerate(mirror.images if mirror else ()))
     graph = scipy.sparse.coo_array((np.ones(len(links)), tuple(np.array(links).T)))
@@ -132,7 +132,7 @@ def subspaces(matrix: BlockMatrix, mirror: SignedPermutation | None) -> Iterator
 
 
 def parity_rows(
-    matrix: BlockMatrix, mirror: SignedPermutation, parity: int, rows: Array
+    matrix: ChannelMatrix, mirror: SignedPermutation, parity: int, rows: Array
 ) -> tuple[Array, Array, Array]:
     """Each vector of one parity is e[first] + factor·e[image], before it is normalised."""
     images, signs = (f[rows] for f in matrix.reflection(mirror))
@@ -141,9 +141,9 @@ def parity_rows(
 
 
 class _FixedBlocks:
-    """A `BlockMatrix` of integers. A complex pencil acts on the vectors (Re v, Im v)."""
+    """A `ChannelMatrix` of integers. A complex pencil acts on the vectors (Re v, Im v)."""
 
-    def __init__(self, matrix: BlockMatrix, parity: int) -> None:
+    def __init__(self, matrix: ChannelMatrix, parity: int) -> None:
         self._matrix = matrix
         self._blocks = {at: FixedMatrix(block) for at, block in matrix.blocks.items()}
 
@@ -166,7 +166,7 @@ class _FixedBlocks:
 
 
 class _BlockRefiner(Refiner):
-    def __init__(self, pencil: BlockPencil, bits: int, unit: float) -> None:
+    def __init__(self, pencil: ChannelPencil, bits: int, unit: float) -> None:
         super().__init__(pencil, bits, unit, _FixedBlocks)
         self._doubled: Decomposition | None = None
         self.partners: dict[int, Eigenpair] = {}  # the second real pair of each complex level

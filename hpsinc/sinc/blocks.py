@@ -21,7 +21,7 @@ from hpsinc.effort import spend
 from hpsinc.expressions.evaluation import accurate_constant, evaluate
 from hpsinc.expressions.functions import HALF
 from hpsinc.expressions.tree import ZERO, Expr
-from hpsinc.problem.coupled.ends import Vicinity
+from hpsinc.problem.coupled.ends import CoupledEnd
 from hpsinc.problem.coupled.pieces import CoupledPiece, SignedPermutation
 from hpsinc.sinc.assembly import Nodes, assemble, sample_segment
 from hpsinc.sinc.mesh import Mesh, Segment
@@ -32,7 +32,7 @@ _WALL_BITS = 400  # log₂ of a wall, against the kinetic energy of a step, that
 
 
 @dataclass(frozen=True)
-class BlockMatrix:
+class ChannelMatrix:
     """Hermitian, with a symmetric `StructuredMatrix` for each part of each upper block.
 
     `blocks` is keyed by the row, the column, and whether it is the imaginary part. Of the `points`
@@ -48,7 +48,7 @@ class BlockMatrix:
     def is_complex(self) -> bool:
         return any(imaginary for *_, imaginary in self.blocks)
 
-    def map(self, convert: Callable[[Array], Array]) -> "BlockMatrix":
+    def map(self, convert: Callable[[Array], Array]) -> "ChannelMatrix":
         return replace(self, blocks={at: block.map(convert) for at, block in self.blocks.items()})
 
     def dense(self, unit: Any = 1j) -> Array:
@@ -73,12 +73,12 @@ class BlockMatrix:
 
 
 @dataclass(frozen=True)
-class BlockPencil:
-    stiffness: BlockMatrix
-    mass: BlockMatrix
+class ChannelPencil:
+    stiffness: ChannelMatrix
+    mass: ChannelMatrix
 
-    def map(self, convert: Callable[[Array], Array]) -> "BlockPencil":
-        return BlockPencil(self.stiffness.map(convert), self.mass.map(convert))
+    def map(self, convert: Callable[[Array], Array]) -> "ChannelPencil":
+        return ChannelPencil(self.stiffness.map(convert), self.mass.map(convert))
 
 
 def piece_of(segment: Segment) -> CoupledPiece:
@@ -86,7 +86,7 @@ def piece_of(segment: Segment) -> CoupledPiece:
     return segment.piece
 
 
-def assemble_blocks(mesh: Mesh, bits: int) -> BlockPencil:
+def assemble_blocks(mesh: Mesh, bits: int) -> ChannelPencil:
     """The pencil, as balls accurate to `bits`."""
     channels = piece_of(mesh.segments[0]).channels
     shared = assemble(replace(mesh, segments=tuple(map(_without_q, mesh.segments))), bits)
@@ -104,7 +104,7 @@ def assemble_blocks(mesh: Mesh, bits: int) -> BlockPencil:
             for i, mass in enumerate(channels.masses)
         }
     shape = len(channels), mesh.size, _kept(mesh, len(channels))
-    return BlockPencil(BlockMatrix(blocks, *shape), BlockMatrix(masses, *shape))
+    return ChannelPencil(ChannelMatrix(blocks, *shape), ChannelMatrix(masses, *shape))
 
 
 def _without_q(segment: Segment) -> Segment:
@@ -173,5 +173,5 @@ def _kept(mesh: Mesh, channels: int) -> Array:
     for n, side in ((0, -1), (-1, 1)):
         piece = piece_of(mesh.segments[n])
         if side in mesh.segments[n].borders and piece.conditions(side):
-            kept[:, n] = Vicinity(piece, side).bordered()
+            kept[:, n] = CoupledEnd(piece, side).bordered()
     return np.flatnonzero(kept)

@@ -7,7 +7,7 @@ from hpsinc.backends.precision import ball_precision
 from hpsinc.backends.protocol import Array, Backend, Matrix, Real
 from hpsinc.errors import InputError
 from hpsinc.sinc.block_rung import BlockRung, parity_rows
-from hpsinc.sinc.blocks import BlockPencil, assemble_blocks, piece_of
+from hpsinc.sinc.blocks import ChannelPencil, assemble_blocks, piece_of
 from hpsinc.sinc.eigen.dense import shift_below
 from hpsinc.sinc.mesh import Mesh
 from hpsinc.sinc.split import EVEN, ODD, PARITY_NAMES
@@ -32,7 +32,7 @@ class CoupledPencil(Pencil):
         self.channels, self._mirror = len(shared), shared.mirror
         with ball_precision(bits):
             square = arb(mesh.segments[0].step) ** 2
-            self._pencil: BlockPencil = assemble_blocks(mesh, bits).map(
+            self._pencil: ChannelPencil = assemble_blocks(mesh, bits).map(
                 lambda v: backend.from_balls(v / square)
             )
         self.size, self.S = len(self._pencil.mass.kept), None

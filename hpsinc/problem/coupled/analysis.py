@@ -16,7 +16,7 @@ from hpsinc.limits import MAX_BREAKPOINTS, MAX_COUPLED_ROWS
 from hpsinc.problem.chart import Chart
 from hpsinc.problem.conditions import Condition
 from hpsinc.problem.coupled.basis import Basis
-from hpsinc.problem.coupled.ends import Vicinity
+from hpsinc.problem.coupled.ends import CoupledEnd
 from hpsinc.problem.coupled.mirror import mirror_about
 from hpsinc.problem.coupled.pieces import (
     Channels,
@@ -127,7 +127,7 @@ def _rotated(pieces: list[CoupledPiece]) -> list[CoupledPiece]:
     terms = [basis.expansion(piece.matrix) for piece in pieces]
     leading: list[tuple[int, acb_mat]] = []  # each with its turn
     for n, side in ((0, -1), (-1, 1)):
-        if pieces[n].has_weight and not (end := Vicinity(pieces[n], side)).is_plain:
+        if pieces[n].has_weight and not (end := CoupledEnd(pieces[n], side)).is_plain:
             *growing, level = basis.leading(terms[n], end.asymptotics, end.unit)
             # Doubles can bear what stays bounded, as the 1/x² term at an origin does; but a border
             # function serves whole channels.

@@ -28,7 +28,7 @@ from hpsinc.problem.trends import Trends
 from hpsinc.problem.zeros import distinct
 
 
-class Vicinity:
+class CoupledEnd:
     """One end of a piece. Q matters there against `unit`: p/d² as at an origin, or else w.
 
     It is `heavy` in the second case, in which the masses matter too.
