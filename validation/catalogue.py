@@ -38,7 +38,9 @@ def agrees(old: dict, new: dict) -> bool:
 
 
 def save(records: dict) -> None:
-    kept = {case.name: records[case.name] for case in classical_problems() if case.name in records}
+    kept = {
+        case.name: records[case.name] for case in classical_problems("*") if case.name in records
+    }
     draft = STORE.with_suffix(".tmp")
     draft.write_text(json.dumps(kept, indent=1) + "\n", "utf-8")
     draft.replace(STORE)
@@ -46,7 +48,9 @@ def save(records: dict) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", help="names or patterns; by default, all")
+    parser.add_argument(
+        "names", nargs="*", default=["*"], help="names or patterns; by default, all"
+    )
     parser.add_argument("--resume", action="store_true", help="only what is new or has changed")
     options = parser.parse_args()
     records, failed = json.loads(STORE.read_text("utf-8")), []

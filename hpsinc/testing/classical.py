@@ -56,9 +56,13 @@ class Classical:
 
 
 def classical_problems(*names: str) -> tuple[Classical, ...]:
-    """The whole catalogue, or the problems named. A name may be a pattern, such as "mathieu*"."""
-    chosen = dict.fromkeys(match for name in names or ["*"] for match in _matches(name))
+    """The problems named, or else all those of one channel.
+
+    A name may be a pattern: "coupled-*" gives the coupled channels, and "*" the whole catalogue.
+    """
     entries = _entries()
+    scalar = [name for name in entries if not name.startswith("coupled-")]
+    chosen = list(dict.fromkeys(match for name in names for match in _matches(name))) or scalar
     return tuple(Classical(n, entries[n]["difficulty"], entries[n]["source"]) for n in chosen)
 
 

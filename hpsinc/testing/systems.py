@@ -57,8 +57,8 @@ def solvable_systems(
     Examples
     --------
     >>> from hypothesis import find
-    >>> find(solvable_systems(digits=3), lambda case: True).levels[0]
-    Decimal('1.00')
+    >>> find(solvable_systems(families=("box",), digits=3), lambda case: True).levels[0]
+    Decimal('2.00')
     """
     if not families or not set(families) <= set(_FAMILIES):
         raise InputError(f"families must be among {', '.join(_FAMILIES)}, not {families!r}")

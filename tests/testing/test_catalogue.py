@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 from mpmath import mpf, pi, sqrt
 from scipy import special
+from scipy.linalg import eigvalsh_tridiagonal
 
 from hpsinc import InputError, Problem, testing
 from hpsinc.proof.results import check_result
@@ -51,6 +52,9 @@ CLOSED_FORMS = {
     "hulthen": lambda k: -(((100 - mpf(k + 1) ** 2 / 40) / (2 * k + 2)) ** 2),
     "morse": lambda k: -((12 - k - HALF) ** 2),
     "poschl-teller": lambda k: -((10 - k) ** 2),
+    "coupled-poschl-teller": lambda k: sorted(
+        [*(-(n**2) for n in (8, 6, 4, 2)), *(-((n / 2) ** 2) for n in range(1, 12, 2))]
+    )[k],
     "rotor": lambda k: (k + k % 2) ** 2,
     "whittaker-hill": lambda k: {0: -2 * sqrt(17), 1: 2, 2: 2 * sqrt(17)}.get(k),
     "lame": lambda k: {0: 3 - sqrt(3), 1: 4.5, 2: 3 + sqrt(3)}.get(k),
@@ -73,7 +77,7 @@ def _root(k):
 
 
 def test_every_entry_has_ten_levels_of_its_own_equation():
-    cases, records = classical_problems(), classical._records()
+    cases, records = classical_problems("*"), classical._records()
     assert len(cases) >= 50
     assert [case.name for case in cases] == list(records)
     for case in cases:
@@ -108,6 +112,18 @@ def test_a_sample_is_proved_again(name, first):
     (case,) = classical_problems(name)
     verdicts = check_result(case.spectrum[first : first + 2].export("json"))
     assert [verdict.failure for verdict in verdicts] == [None, None]
+
+
+@pytest.mark.parametrize(("name", "g"), [("coupled-rabi", 0.7), ("coupled-rabi-strong", 3)])
+def test_the_rabi_model_agrees_with_its_matrix_in_the_oscillator_basis(name, g):
+    n = np.arange(120)
+    chains = (eigvalsh_tridiagonal(n + s * 0.4 * (-1) ** n, g * n[1:] ** 0.5) for s in (1, -1))
+    (case,) = classical_problems(name)
+    np.testing.assert_allclose(case.spectrum.values, np.sort([*chains], None)[:10], rtol=1e-12)
+
+
+def test_a_solver_of_one_channel_meets_no_system_unless_it_asks():
+    assert all(isinstance(case.problem.q, str) for case in classical_problems())
 
 
 def test_a_zero_is_not_claimed_to_be_exact_and_a_double_level_comes_twice():
@@ -160,7 +176,7 @@ def test_the_command_lists_in_each_format():
     assert [(row["name"], row["source"]) for row in rows] == [(c.name, c.source) for c in cases]
     stated = [Problem(**entry["problem"]) for entry in json.loads(as_json)["problems"]]
     assert stated == [case.problem for case in cases]
-    assert len(invoke("catalogue").stdout.splitlines()) == 1 + len(classical_problems())
+    assert len(invoke("catalogue").stdout.splitlines()) == 1 + len(classical_problems("*"))
 
 
 def test_the_list_in_latex_is_sentences_with_their_accents():
