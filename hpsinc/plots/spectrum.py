@@ -17,8 +17,9 @@ from hpsinc.plots.scale import best_scale, clusters
 from hpsinc.problem.coupled.statement import ParsedSystem
 from hpsinc.problem.statement import Problem, parsed
 from hpsinc.solver.eigenfunctions import visible_range
+from hpsinc.solver.level_functions import require_unchanged
 from hpsinc.solver.request import answer
-from hpsinc.solver.results import Eigenvalue, Spectrum, require_unchanged
+from hpsinc.solver.results import Eigenvalue, Spectrum
 from hpsinc.text import decimals
 
 _POINTS, _POINTS_PER_ZERO = 1200, 30

@@ -16,7 +16,8 @@ A call of `solve` goes through these, and they are best read in this order:
     solver     Lists the methods that apply.
     search     The loop that gives them turns.
     methods/   The methods.
-    results    `Eigenvalue` and `Spectrum`; `numeric` lets a level act as a number.
+    results    `Eigenvalue` and `Spectrum`; `numeric` lets a level act as a number, and
+               `level_functions` gives it its eigenfunction.
 
 With `prove=True`, a level that Taylor steps found is proved already, and `request.proved` proves
 any other afterwards. Either way the theorem is `proof.shots.encloses`: two counts in Arb's balls.

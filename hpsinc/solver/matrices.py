@@ -17,7 +17,7 @@ from hpsinc.solver.origin import Origin
 
 
 class Solved(Protocol):
-    """What is needed here of an `Eigenvalue`, whose module imports this one."""
+    """What is needed here of a `HasEigenfunction`, whose module imports this one."""
 
     @property
     def index(self) -> int: ...
