@@ -1,5 +1,6 @@
 """dλ/dg: the choice of the step for `differences`, and what is said if there is no derivative."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -20,9 +21,10 @@ from hpsinc.errors import ConvergenceError, InputError
 from hpsinc.estimates import SAFETY, tolerance
 from hpsinc.expressions.constants import decided_sign
 from hpsinc.expressions.evaluation import accurate_constant
+from hpsinc.expressions.syntax.names import decimals_in
 from hpsinc.expressions.tree import Expr
 from hpsinc.problem.arguments import name_text
-from hpsinc.problem.statement import parsed
+from hpsinc.problem.statement import Problem, parsed
 from hpsinc.solver.differences import Slope, Stencil
 from hpsinc.solver.numeric import ActsAsNumber
 from hpsinc.solver.results import Eigenvalue, double_error
@@ -98,6 +100,9 @@ class _StepSearch:
         """Shorten the step until the error is allowed, and give the levels the digits for it."""
         wanted = self.digits + _SPARE_DIGITS + 1
         step = self._unit / (SAFETY * _TEN ** (wanted + _MARGIN_DIGITS))
+        # No agreement of the differences could show a feature that they all step over.
+        finest = _TEN ** -(_decades_written(self._level.problem, self._name) + _MARGIN_DIGITS)
+        step = min(step, finest)
         digits = wanted + decimals.decade(SAFETY * self._size / (self._scale * step)) + 1
         first = stencil = self._stencil(2, step, digits, SAFETY)
         previous, decades = None, 0
@@ -209,3 +214,18 @@ def _unit_of(level: Eigenvalue, name: str) -> Fraction:
     if not decided_sign(value := given.params[name]):
         return Fraction(1)
     return _TEN ** decimals.decade(ball_to_fraction(accurate_constant(value, 32)))
+
+
+def _decades_written(problem: Problem, name: str) -> int:
+    """How far from 1 the most extreme number in the problem is, besides this parameter's value."""
+    arguments = problem.arguments()
+    arguments["params"] = [value for n, value in problem.params.items() if n != name]
+    numbers = map(decimals.exact, decimals_in(_texts(list(arguments.values()))))
+    return max((abs(decimals.decade(number)) for number in numbers if number), default=0)
+
+
+def _texts(given: Any) -> Iterator[str]:
+    if isinstance(given, str):
+        yield given
+    for part in given if isinstance(given, list | tuple) else ():
+        yield from _texts(part)

@@ -89,8 +89,17 @@ def test_inside_the_argument_of_a_table():
 
 
 def test_a_small_parameter_beside_a_function_in_doubles():
-    found = level(lambda x: float(x) ** 2, "1e-20", 1, p="1 + g", backend="float64").derivative("g")
-    assert abs(found - 1.5) <= found.error < 1e-8
+    options = {"p": "1 + g", "interval": (0, 2), "backend": "float64"}
+    found = level(lambda x: 0 * float(x), "1e-20", **options).derivative("g")
+    assert abs(found - pi**2 / 4) <= found.error < 1e-8
+
+
+@pytest.mark.parametrize(
+    ("term", "truth"), [("g*exp(-1e80g^2)", 1), ("sqrt(g^2 + 1e-90)", 0), ("abs(g - 1e-50)", -1)]
+)
+def test_a_feature_far_narrower_than_the_digits(term, truth):
+    found = level(f"x^2 + {term}", 0, digits=8).derivative("g")
+    assert abs(found - truth) <= found.error < 1e-8
 
 
 def test_at_the_edge_of_the_parameters_range():

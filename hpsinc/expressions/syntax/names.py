@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from hpsinc.errors import InputError
 from hpsinc.expressions.curves import Curve
 from hpsinc.expressions.functions import BORROWED, CONSTANTS, UNARY, VARIADIC
-from hpsinc.expressions.syntax.tokens import KEYWORDS, tokenize
+from hpsinc.expressions.syntax.tokens import KEYWORDS, Token, tokenize
 from hpsinc.expressions.tree import Expr
 
 USUAL = ("x", "r")
@@ -66,11 +66,19 @@ class Scope:
 
 
 def names_in(texts: Iterable[str]) -> set[str]:
-    names = set()
+    return {t.text for t in _tokens_in(texts) if t.kind == "name" and not t.qualified}
+
+
+def decimals_in(texts: Iterable[str]) -> set[str]:
+    return {t.text for t in _tokens_in(texts) if t.kind == "number" and t.text.isascii()}
+
+
+def _tokens_in(texts: Iterable[str]) -> list[Token]:
+    tokens = []
     for text in texts:
         with contextlib.suppress(InputError):  # the parser reports it, with its role
-            names |= {t.text for t in tokenize(text) if t.kind == "name" and not t.qualified}
-    return names
+            tokens += tokenize(text)
+    return tokens
 
 
 def variables_among(names: set[str], arguments: list[str]) -> tuple[str, ...]:
