@@ -4,6 +4,7 @@ Which function is meant depends on the distance to the neighbouring levels, howe
 So the solver is asked for those too, to as many digits as it takes to tell them apart.
 """
 
+import itertools
 import math
 from functools import cache, cached_property
 from typing import NamedTuple, Protocol
@@ -134,6 +135,13 @@ def solve_together(levels: list[Level], digits: int) -> None:
     if len(indices) > 1 and not source.is_rounded:
         sharp = min(digits + _SPARE_DIGITS, _MOST_CHEAP_DIGITS)
         source.levels(indices, FIRST_DIGITS if levels[0].equation.is_opaque else sharp)
+
+
+def shoot_in_turn(levels: list[Level], bits: int) -> None:
+    """Where one level's function is large, the next one's mostly is too. That spares a search."""
+    for earlier, level in itertools.pairwise(levels):
+        earlier.function(bits)
+        level._newton.follow(earlier._newton)
 
 
 def joint_bits(digits: int) -> int:

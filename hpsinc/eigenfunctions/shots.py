@@ -13,7 +13,7 @@ from hpsinc.backends.protocol import Array
 from hpsinc.eigenfunctions.agreement import Reading, judged
 from hpsinc.eigenfunctions.growth import falls
 from hpsinc.eigenfunctions.integrand import Integrand
-from hpsinc.eigenfunctions.level import Level, solve_together
+from hpsinc.eigenfunctions.level import Level, shoot_in_turn, solve_together
 from hpsinc.eigenfunctions.quadrature import Quadrature
 from hpsinc.eigenfunctions.representation import (
     ARRAY_DIGITS,
@@ -114,6 +114,8 @@ class Shots:
         for family in integrand.families:
             solve_together(family.levels, self.digits)
         found = falls(integrand)
+        for family in integrand.families:
+            shoot_in_turn(family.levels, self._bits)
         return self._agreed(read, integrand.is_rounded)
 
     def _pair(self) -> list[list[DenseOutput]]:

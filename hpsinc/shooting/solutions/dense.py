@@ -127,7 +127,7 @@ def taylor_steps(
 
     def triple(arithmetic: Any, x: Any, slope: Any) -> list[Any]:
         """r and g of u' = r·f, f' = g·u in t, and the weight there."""
-        r, q, w = evaluate([leg.piece.p**-1, leg.piece.q, leg.piece.w], arithmetic, x)
+        r, q, w = evaluate([leg.inverse_p, leg.piece.q, leg.piece.w], arithmetic, x)
         return [r * slope, (q - w * aim.energy) * slope, w * slope]
 
     def scales(r: arb, g: arb, w: arb) -> tuple[arb, arb, arb]:

@@ -136,6 +136,17 @@ class Leg:
 
     def is_plain(self, exprs: list[Expr], start: Ball, stop: Ball) -> bool:
         """Whether the functions pass through so few features that samples cannot miss one."""
+        key = tuple(exprs)
+        if self.whole.is_row and key not in self._plain_throughout:
+            self._plain_throughout[key] = self._is_plain(exprs, self.bound(-1), self.bound(1))
+        return self._plain_throughout.get(key) or self._is_plain(exprs, start, stop)
+
+    @cached_property
+    def _plain_throughout(self) -> dict[tuple[Expr, ...], bool]:
+        """For a row, by the functions. Every shot of every level would ask again."""
+        return {}
+
+    def _is_plain(self, exprs: list[Expr], start: Ball, stop: Ball) -> bool:
         known = _known_parts(exprs) if self.is_sampled else exprs
         varied = [f for f in known if not (f.is_constant or isinstance(f, Polynomial))]
         if not varied:
@@ -152,6 +163,10 @@ class Leg:
     def drift(self) -> Expr:
         """d/dy of log(p·dy/dx)."""
         return self.piece.drift * self.chart.jacobian - int(self.chart.turn(arb(0)))
+
+    @cached_property
+    def inverse_p(self) -> Expr:
+        return self.piece.p**-1
 
     @cached_property
     def q_over_p(self) -> Expr:
@@ -218,8 +233,9 @@ def rounding_error(values: Array, x: Array) -> Ball:
     return (error * (_ROUNDINGS * EPSILON)).mid()
 
 
-def legs(equation: Equation) -> list[Leg]:
-    """Those of `equation.path`, from left to right."""
+@lru_cache(maxsize=2)  # the two problems of a matrix
+def legs(equation: Equation) -> tuple[Leg, ...]:
+    """Those of `equation.path`, from left to right. Its levels share what they have worked out."""
     path, found = equation.path, []
     for n in range(len(path)):
         piece, ends = equation.pieces[n], dict(zip((-1, 1), equation.ends[n], strict=True))
@@ -231,7 +247,7 @@ def legs(equation: Equation) -> list[Leg]:
             piece, ends = piece.cut([stop])[0], {-1: ends[-1]}
         first, *rest = piece_legs(n, piece, unbounded_ends(piece, ends), equation.reach)
         found += [replace(first, jump=path.jumps.get(n, ZERO)), *rest]
-    return found
+    return tuple(found)
 
 
 def unbounded_ends(piece: Piece, ends: dict[int, End]) -> dict[int, End]:

@@ -10,7 +10,7 @@ from hpsinc.shooting.solutions.bloch import BlochShot
 from hpsinc.shooting.solutions.coefficients import Aim
 from hpsinc.shooting.solutions.legs import exact_sum
 from hpsinc.shooting.solutions.output import DenseOutput
-from hpsinc.shooting.solutions.separated import Join, Joined, best_join
+from hpsinc.shooting.solutions.separated import Join, Joined, best_join, shot_from_guess
 from hpsinc.shooting.solutions.track import Track
 
 _ROUGH_BITS = 32  # the least that a shot has; enough to choose the join
@@ -39,6 +39,7 @@ class Newton:
 
     def __init__(self, track: Track, level: Estimate, cluster: range) -> None:
         self._track, self._level, self._gap, self._cluster = track, level, track.gap, cluster
+        self._guess: Join | None
         with ball_precision(64):
             self._mixing = int(log2_size(abs(level.value) / track.gap + 1))
         self._restart()
@@ -61,9 +62,14 @@ class Newton:
         shot = self._converged(bits, bits - _SLACK_BITS, 0.0)
         return shot.function if isinstance(shot, BlochShot) else shot
 
+    def follow(self, other: "Newton") -> None:
+        """Try first the join of another level of the same equation, unless this one has its own."""
+        self._guess = other._join
+
     def _restart(self) -> None:
         self._energy, self._known = self._level.value, self._bits_of(self._level.error)
         self._join: Join | None = None
+        self._guess = None
 
     def _converged(self, bits: int, enough: int, bias: float) -> Joined | BlochShot:
         """A shot with `bits`, at an energy that had `enough` of them."""
@@ -93,6 +99,9 @@ class Newton:
         if isinstance(closure := self._track.path.closure, Bloch):
             return BlochShot(self._track, closure.phase, aim, self._cluster)
         if not self._join:
+            if self._guess and (shot := shot_from_guess(self._track, aim, self._guess)):
+                self._join = self._guess
+                return shot
             rough = Aim(aim.energy, aim.gap, _ROUGH_BITS + self._mixing)
             self._join = best_join(self._track, rough)
         return Joined(self._track, aim, self._join)

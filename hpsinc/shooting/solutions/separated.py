@@ -22,6 +22,25 @@ from hpsinc.shooting.solutions.track import Track
 
 Join = tuple[int, arb]  # the number of a leg, and a y in it
 _LEAP_MARGIN = 0.7  # in a logarithmic y, which doubles the distance
+_LEAST_JOIN = 1 / 8  # of u where the function is largest; a join that has so much costs 3 bits
+_TRUSTED_CORRECTION = 2.0**-20  # of the gap; a shot from a join in the wrong well needs more
+
+
+def shot_from_guess(track: Track, aim: Aim, join: Join) -> "Joined | None":
+    """The shot with a join that suited another level, if it turns out to suit this one too.
+
+    A small correction shows that the shot is the eigenfunction, so its own values can judge the
+    join. This spares the two sweeps of `best_join`.
+    """
+    number, y = join
+    with ball_precision(aim.working_bits):
+        if any(number == track.outer(s) and s * y > s * track.tail_start(s) for s in (-1, 1)):
+            return None
+        shot = Joined(track, aim, join)
+        if not abs(shot.correction) < _TRUSTED_CORRECTION * aim.gap:
+            return None
+        crest = max(shot.spots(), key=lambda spot: (spot.u**2 * spot.weight).mid(), default=None)
+        return shot if crest and abs(shot.on_leg(number, y)) > _LEAST_JOIN * abs(crest.u) else None
 
 
 def best_join(track: Track, aim: Aim) -> Join:
