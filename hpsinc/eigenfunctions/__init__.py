@@ -31,7 +31,7 @@ Read in this order:
     shots           The piecewise polynomial as a representation. `growth` decides from `slopes`
                     whether its integrals exist, and `quadrature` sums them from `samples`.
     meshes          The Sinc expansion as a representation; `states` makes its eigenvectors, and
-                    `trapezoid` sums its integrals.
+                    `trapezoid` sums its integrals; `overlaps`, those between two problems.
     decay           A WKB bound, for where neither reaches.
     extent          The range of x that is worth plotting.
     coupled         Vectors of coupled channels, whose components are Sinc expansions.

@@ -3,6 +3,7 @@
 A single element is a matrix of one row and one column.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -17,7 +18,8 @@ from hpsinc.eigenfunctions.integrand import Integrand, LevelFamily
 from hpsinc.eigenfunctions.level import has_rows
 from hpsinc.eigenfunctions.meshes import CHEAP_SHOOTING_DIGITS
 from hpsinc.eigenfunctions.operators import operator_between
-from hpsinc.eigenfunctions.representation import Representation, first_answer
+from hpsinc.eigenfunctions.overlaps import SincOverlaps, share_pieces
+from hpsinc.eigenfunctions.representation import Integrator, first_answer
 from hpsinc.eigenfunctions.shots import Shots
 from hpsinc.eigenfunctions.values import Eigenfunction, representations, value_from
 from hpsinc.errors import ConvergenceError, InputError
@@ -61,13 +63,12 @@ def _integrals(
     )
     shots = Shots(one.level.equation, [f.level for f in (*rows, *columns)], digits)
     try:
-        ways: list[Representation] = [shots]
-        if is_one_problem and _suits_meshes(integrand, digits):
-            probe = integrand.operator.probe
-            probed = one.level.source.equation(probe)
-            # A mirrored mesh sees one half's features only.
-            featureless = probe.is_constant or isinstance(probe, Polynomial)
-            ways = representations(shots, probed if featureless else replace(probed, centre=None))
+        ways: Sequence[Integrator] = [shots]
+        if _suits_meshes(integrand, digits):
+            if is_one_problem:
+                ways = representations(shots, _probed(one, integrand))
+            elif _suits_overlaps(integrand, digits):
+                ways = [SincOverlaps([_probed(f, integrand) for f in (one, other)], digits), shots]
         found = first_answer(ways, lambda way: way.integrals(integrand))
     except DivergenceError as error:
         raise _verdict(error, digits) from None
@@ -79,20 +80,39 @@ def _integrals(
     return values
 
 
+def _probed(function: Eigenfunction, integrand: Integrand) -> Equation:
+    """An equation whose meshes resolve the operator too."""
+    probe = integrand.operator.probe
+    equation = function.level.source.equation(probe)
+    # A mirrored mesh sees one half's features only.
+    is_featureless = probe.is_constant or isinstance(probe, Polynomial)
+    return equation if is_featureless else replace(equation, centre=None)
+
+
 def _suits_meshes(integrand: Integrand, digits: int) -> bool:
     """Whether the integrand may lie where meshes can follow it. They check what they leave out."""
-    equation, operator = integrand.rows.equation, integrand.operator
+    equations, operator = [family.equation for family in integrand.families], integrand.operator
     probe = operator.probe
-    if is_opaque(operator.sampled):
+    if is_opaque(operator.sampled) or any(piece.is_row for piece in operator.pieces):
         return False
-    if equation.phase or has_rows(equation) or any(piece.is_row for piece in operator.pieces):
+    if any(equation.phase or has_rows(equation) for equation in equations):
         return False
-    is_tame = isinstance(probe, Polynomial) and _decays_exponentially(equation)
-    if not integrand.columns.order and (is_tame or probe.is_constant or equation.is_opaque):
+    is_tame = isinstance(probe, Polynomial) and all(map(_decays_exponentially, equations))
+    is_sampled = any(equation.is_opaque for equation in equations)
+    if not integrand.columns.order and (is_tame or probe.is_constant or is_sampled):
         return True
     tails = [fall for sides in falls(integrand).values() for fall in sides.values()]
     waves = digits <= CHEAP_SHOOTING_DIGITS and any(fall.oscillates for fall in tails)
     return not (waves or any(fall.late for fall in tails))
+
+
+def _suits_overlaps(integrand: Integrand, digits: int) -> bool:
+    """For two problems. Two shots cost less than four meshes, unless the digits are many."""
+    rows, columns = integrand.families
+    is_single = len(rows.levels) == len(columns.levels) == 1
+    if columns.order or (is_single and digits <= CHEAP_SHOOTING_DIGITS):
+        return False
+    return share_pieces(rows.equation, columns.equation)
 
 
 def _decays_exponentially(equation: Equation) -> bool:

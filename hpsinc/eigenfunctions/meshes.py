@@ -31,6 +31,12 @@ _AT_JOINT = 1e-3  # of the length over which u varies; a refusal so near a joint
 _STEEP_TAIL = 1e6  # by which u' may be larger against its size than u is, out in a tail
 
 
+def shooting_seconds(indices: list[int], digits: int) -> float:
+    """The nominal work of shooting these levels. A mesh serves them all, and a shot only one."""
+    growth: float = max(1.0, digits / 30) ** SHOOTING_POWER * (1 + max(indices) / 100)
+    return _SHOOTING_SECONDS * growth * max(1, len(set(indices)) / 2)
+
+
 class SincFunctions:
     """The eigenfunctions of the levels at `indices`, as Sinc series on a coarse and a fine mesh.
 
@@ -43,11 +49,9 @@ class SincFunctions:
         self._digits = digits
         # On samples it never is, since each step calls the function hundreds of times.
         is_cheap = digits <= CHEAP_SHOOTING_DIGITS and not equation.is_opaque
-        pairs = max(1, len(set(indices)) / 2)  # a mesh serves all its levels, and a shot only one
-        self._shooting_is_cheap = frugal and is_cheap and pairs == 1
-        growth = max(1.0, digits / 30) ** SHOOTING_POWER * (1 + max(indices) / 100)
-        seconds = _SHOOTING_SECONDS * growth * pairs
-        self._states = MeshStates(equation, indices, digits, seconds if frugal else math.inf)
+        self._shooting_is_cheap = frugal and is_cheap and len(set(indices)) <= 2
+        seconds = shooting_seconds(indices, digits) if frugal else math.inf
+        self._states = MeshStates(equation, indices, digits, seconds)
 
     @property
     def equation(self) -> Equation:

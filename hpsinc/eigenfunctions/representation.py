@@ -22,6 +22,7 @@ ARRAY_DIGITS = 12  # of values in doubles, against the function's size
 WELL_MARGIN = 100  # by which √p·u may exceed its size at the peak, as toward a turning point
 _MOST_CANCELLATION = 3  # the power of the distance to an end that a coefficient is allowed for
 
+_Way = TypeVar("_Way")
 _Result = TypeVar("_Result")
 
 
@@ -60,7 +61,14 @@ class Sketch:
         return result
 
 
-class Representation(Protocol):
+class Integrator(Protocol):
+    """A way to sum a matrix. It either is right or raises `ConvergenceError`."""
+
+    def integrals(self, integrand: Integrand) -> list[Any]:
+        """As balls of their errors, row by row. The levels are those of the rows, then columns."""
+
+
+class Representation(Integrator, Protocol):
     """The eigenfunctions of some levels, to an absolute error of 10^-digits or less.
 
     Values are those of the first. Every method either is right or raises `ConvergenceError`.
@@ -82,13 +90,8 @@ class Representation(Protocol):
     def doubles(self, x: Array, order: int) -> Array:
         """u or u' to `ARRAY_DIGITS` at ascending doubles; NaN wherever that is not quickly had."""
 
-    def integrals(self, integrand: Integrand) -> list[Any]:
-        """As balls of their errors, row by row. The levels are those of the rows, then columns."""
 
-
-def first_answer(
-    ways: Sequence[Representation], ask: Callable[[Representation], _Result]
-) -> _Result:
+def first_answer(ways: Sequence[_Way], ask: Callable[[_Way], _Result]) -> _Result:
     """That of the first way that can establish it. The last one's refusal stands for all."""
     for way in ways[:-1]:
         try:

@@ -21,7 +21,7 @@ from hpsinc.problem.pieces import Piece
 from hpsinc.sinc.assembly import sample_segment
 from hpsinc.sinc.mesh import Segment
 
-_UNRESOLVED = 0.8  # of a mesh's accuracy: where u·v has fallen by this much, the mesh is noise
+UNRESOLVED = 0.8  # of a mesh's accuracy: where u·v has fallen by this much, the mesh is noise
 _LN2 = math.log(2)
 
 
@@ -49,7 +49,7 @@ def checked_sums(
 ) -> list[Reading]:
     """Of the states' densities. It refuses unless what the mesh leaves out is negligible."""
     readings = []
-    logs = _unseen(equation, rows, columns, order).ravel().tolist()
+    logs = unseen_logs(equation, rows, columns, order).ravel().tolist()
     sums = _trapezoid_sums(rows, columns, plain, order)
     for reading, unseen in zip(sums, map(from_log, logs), strict=True):
         is_bulk = not unseen * 100 < reading.size
@@ -102,7 +102,7 @@ def probe_values(segment: Segment) -> Array:
     return sample_segment(segment, lambda at: [value_at(f, at.x)], current_bits() // 2, [1e-300])[0]
 
 
-def _unseen(
+def unseen_logs(
     equation: Equation, rows: list[MeshState], columns: list[MeshState], order: int
 ) -> Array:
     """log₂ of a bound on each integral over barriers, and past the edges toward finite orders."""
@@ -132,7 +132,7 @@ def _in_barriers(
             beyond |= side * y > side * float(part.limits[side > 0])
     one, other = (np.array([s.decay.depths[number] for s in some]) for some in (rows, columns))
     amplitudes = np.add.outer(*(log_sizes([s.amplitude for s in some]) for some in (rows, columns)))
-    noise = _UNRESOLVED * state.accuracy
+    noise = UNRESOLVED * state.accuracy
     deep = beyond | (one.max(axis=0) + other.max(axis=0) > noise)
     for j in np.flatnonzero(deep[1:] | deep[:-1]).tolist():
         here, there = (np.add.outer(one[:, k], other[:, k]) for k in (j, j + 1))

@@ -5,13 +5,13 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from flint import arb, arb_poly
+from flint import arb, arb_mat, arb_poly
 
 from hpsinc.backends.balls import BALLS, ball_array, current_bits, each, sample_accurately
 from hpsinc.backends.float64 import EPSILON
 from hpsinc.backends.protocol import Array, Ball
 from hpsinc.expressions.calculus import derivative
-from hpsinc.expressions.evaluation import evaluate, value_at
+from hpsinc.expressions.evaluation import constant_value, evaluate, value_at
 from hpsinc.expressions.tree import Expr
 from hpsinc.sinc.assembly import Nodes, nodes, sample_segment
 from hpsinc.sinc.differentiation import sinc_derivatives
@@ -84,7 +84,7 @@ class SincExpansion:
     def sinc_part(self, x: Ball, order: int) -> Ball:
         """The value (order 0) or derivative (order 1), at an x within the points."""
         segment = self.segment
-        place = self._place(x)
+        (place,) = self._places(ball_array([segment.piece.chart.coordinate(x)]))
         at = nodes(segment, place)
         p, p_slope = evaluate([segment.piece.p, self._p_slope], BALLS, x)
         offsets = place - self._indices
@@ -145,15 +145,18 @@ class SincExpansion:
     def _p_slope(self) -> Expr:
         return derivative(self.segment.piece.p)
 
-    def _place(self, x: Ball) -> Ball:
+    def _places(self, y: Array) -> Array:
         """t/h, by Newton's method; nudged off the integers, where sinc' is 0/0."""
-        stretch, y = self.segment.stretch, self.segment.piece.chart.coordinate(x)
-        t = arb(float(stretch.inverse(np.array([float(y)]))[0]))
+        stretch = self.segment.stretch
+        t = ball_array(stretch.inverse(y.astype(float)).tolist())
         for _ in range(current_bits().bit_length()):
             value, speed, _, _ = stretch.derivatives(t)
-            t = (t - (value - y) / speed).mid()
-        place, nudge = t / arb(self.segment.step), arb((1, -current_bits() // 2))
-        return (place + 2 * nudge if abs(place.sin_pi()) < nudge else place).mid()
+            t = each(arb.mid, t - (value - y) / speed)
+        nudge = arb((1, -current_bits() // 2))
+        return ball_array(
+            (place + 2 * nudge if abs(place.sin_pi()) < nudge else place).mid()
+            for place in t / arb(self.segment.step)
+        )
 
     def _log_slope(self, place: Any) -> Any:
         """d log φ'/dj."""
@@ -161,6 +164,43 @@ class SincExpansion:
         y, speed, acceleration, _ = self.segment.stretch.derivatives(place * step)
         bend: Ball = acceleration / speed + speed * self.segment.piece.chart.turn(y)
         return step * bend
+
+
+def densities_on(segment: Segment, parts: list[SincExpansion]) -> Array:
+    """√(w·φ')·u at the points of another mesh, whose piece has the same ends and the same w.
+
+    The `parts` have one segment, and each gets a row. Beyond its points only its borders count.
+    """
+    first, own = parts[0], parts[0].segment
+    omegas = [omega for _, omega in first._borders]
+
+    def sample(at: Nodes) -> list[Array]:
+        ratio, w, *shapes = evaluate([own.piece.weight, own.piece.w, *omegas], BALLS, at.x)
+        root = BALLS.apply("sqrt", w * at.slope)
+        return [at.slope * BALLS.apply("sqrt", ratio), *(root * shape for shape in shapes)]
+
+    floors = [0.0] + [1e-300] * len(omegas)
+    scale, *borders = sample_segment(segment, sample, current_bits() // 2, floors)
+    # The two charts have the same y, but for the centre of a whole line.
+    t = ball_array(range(segment.first, segment.last + 1)) * arb(segment.step)
+    y, speed, _, _ = segment.stretch.derivatives(t)
+    if own.piece.chart.is_line:
+        y = y + constant_value(segment.piece.chart.centre - own.piece.chart.centre)
+    values = np.full((len(parts), segment.size), arb(0))
+    if (inside := (y > first.limits[0]) & (y < first.limits[1])).any():
+        places, step = first._places(y[inside]), arb(own.step)
+        # sinc(place - j) is (-1)^j·sin(π·place) / (π·(place - j)), with one sine a place.
+        signs = 1 - 2 * (np.arange(own.first, own.last + 1) % 2).astype(object)
+        signed = arb_mat([list(part.coefficients * signs) for part in parts])
+        sums = signed * arb_mat((1 / (places - first._indices[:, None])).tolist())
+        # The ratio of the two meshes' steps in y. A linear stretch gives one speed for all points.
+        steps = own.stretch.derivatives(places * step)[1] * step / arb(segment.step)
+        steps = steps / np.broadcast_to(speed, y.shape)[inside]
+        factors = each(arb.sin_pi, places) / arb.pi() * each(arb.sqrt, steps) * scale[inside]
+        values[:, inside] = np.array(sums.tolist()) * factors
+    for n, border in enumerate(borders):
+        values += np.multiply.outer(ball_array(part._borders[n][0] for part in parts), border)
+    return values
 
 
 def _nth(function: Expr, order: int) -> Expr:

@@ -11,6 +11,7 @@ import sympy
 from mpmath import exp, mpf, pi, sqrt
 
 from hpsinc import ConvergenceError, InputError, Problem, Tabulated, solve
+from hpsinc.eigenfunctions.shots import Shots
 
 from support import HALF_LINE, sampled
 
@@ -94,10 +95,45 @@ def test_a_tiny_overlap_keeps_its_digits():
     assert abs(far.matrix_element(1, levels("oscillator")[0]) / exp(-225) - 1) < 1e-20
 
 
-def test_hydrogen_dipole_in_length_and_velocity_form():
-    (s,), (p,) = levels("s", 1, 30), levels("p", 1, 30)
+@pytest.fixture
+def without_shots(monkeypatch):
+    monkeypatch.delattr(Shots, "integrals")
+
+
+@pytest.mark.usefixtures("without_shots")
+def test_two_problems_meet_on_their_meshes():
+    found = levels("oscillator", 1, 30).matrix("1", levels("shifted", 4))
+    assert_matrix(found, lambda _, n: exp(-0.25) / sqrt(2**n * math.factorial(n)), 30)
+    found = levels("s", 1, 30).matrix("r", levels("p", 2))
+    assert_matrix(found, lambda _, n: (128 * sqrt(6) / 243, 27 * sqrt(6) / 128)[n], 30)
+    # Free ends have borders, and p may differ.
+    stiff = solve(0, range(2), p=4, interval=(0, "pi"), backend="float64")
+    truth = [[2 * sqrt(2) / pi, 0], [0, 8 / (3 * pi)]]
+    assert_matrix(levels("free box", 2).matrix(1, stiff), lambda i, j: truth[i][j])
+
+
+def test_what_the_meshes_of_two_problems_cannot_see():
+    """A far peak of the operator, a function between the other's points, and a tiny overlap."""
+    two, shifted = levels("oscillator", 2), levels("shifted")
+    found = two.matrix("1 + exp(900 - 1e4(x - 30.5)^2)", shifted)[0, 0]
+    assert abs(found - exp(-0.25) * (1 + exp(mpf(900) / 10001) / sqrt(10001))) < 1e-12
+    narrow = solve("1e20x^2", backend="float64")
+    assert abs(two.matrix(1, narrow)[0, 0] - sqrt(2e5 / (1 + 1e10))) < 1e-12
+    far = solve("(x - 20)^2", backend="float64")
+    assert abs(two.matrix(1, far)[0, 0] / exp(-100) - 1) < 1e-12
+
+
+def test_shots_of_levels_that_live_in_different_wells():
+    """Each level first tries the join of the one before, which is here in the other well."""
+    x = np.arange(-12, 13) / 2
+    table = Tabulated(x, np.minimum(9 * (x + 4) ** 2, 9 * (x - 4) ** 2 + 2), "linear")
+    spectrum = solve(table, range(3), backend="float64")
+    assert_matrix(spectrum.matrix(1), lambda i, j: i == j)
+    assert spectrum.matrix("x").diagonal().round().tolist() == [-4, 4, -4]
+
+
+def test_hydrogen_dipole_in_velocity_form():
     dipole = 128 * sqrt(6) / 243
-    assert abs(s.matrix_element("r", p) - dipole) < 1e-30
     (s,), (p,) = levels("s"), levels("p")
     velocity = s.matrix_element(1, p, derivative=1) + s.matrix_element("1/r", p)
     assert abs(velocity - dipole * 3 / 8) < 2e-12
