@@ -24,13 +24,7 @@ def may_be_symmetric(
     kinds = {condition.kind == "robin" for condition in (given.left, given.right)}
     if given.phase or (given.a is None) != (given.b is None) or len(kinds) > 1:
         return ~unknown
-    differences = [given.left.ratio + given.right.ratio]
-    differences += [
-        one.strength - other.strength
-        for one, other in zip(given.deltas, given.deltas[::-1], strict=True)
-    ]
-    for difference in differences:
-        unknown &= points.constant(difference).sign == 0
+    unknown &= points.constant(given.left.ratio + given.right.ratio).sign == 0
     if given.a and given.b:
         left, right = points.constant(given.a), points.constant(given.b)
     else:
@@ -39,9 +33,13 @@ def may_be_symmetric(
         points.on_ranges(left * around(share) + right * around(1 - share))
         for share in ((1 + _SHARES) / 2, (1 - _SHARES) / 2)
     )
-    centre = left + right
+    is_unpaired, has_all = np.zeros_like(unknown), np.ones_like(unknown)
     for one, other in zip(given.deltas, given.deltas[::-1], strict=True):
-        unknown &= ~(np.abs((points.constant(one.place + other.place) + -centre).sign) > 0)
+        offset = points.constant(one.place + other.place) + -(left + right)
+        for difference in (offset, points.constant(one.strength - other.strength)):
+            is_unpaired |= np.abs(difference.sign) > 0
+        has_all &= points.constant(one.strength).sign != 0
+    unknown &= ~(is_unpaired & has_all)  # where a delta vanishes, the others pair differently
     for function in given.coefficients(False):
         if not function.is_constant:
             unknown &= ~(np.abs((near(function) + -far(function)).sign) > 0).any(axis=0)

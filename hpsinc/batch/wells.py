@@ -7,12 +7,15 @@ show that the coefficients are valid, and that the ends are of a kind that the p
 """
 
 from collections.abc import Callable
-from functools import reduce
+from fractions import Fraction
+from functools import lru_cache, reduce
 from typing import Any
 
 import numpy as np
 
+from hpsinc.backends.precision import ball_precision
 from hpsinc.backends.protocol import Array
+from hpsinc.backends.roots import real_roots
 from hpsinc.backends.strain import LOG_OF_RATIO, ripples
 from hpsinc.batch.pencils import Discretisation
 from hpsinc.batch.points import Points
@@ -40,6 +43,7 @@ _CRITICAL_SLACK, _SAME_LIMIT = 1e-4, 1e-13
 # its ratio to the second.
 _HIGH_POWER, _PLAIN_POWER = 16, 4
 _MOST_BISECTIONS, _MOST_CELLS = 40, 256  # the second is for one point, and open at one time
+_ROOT_BITS = 64  # of zeros that are only counted
 _SECONDS_PER_CELL = 3e-7  # nominal
 
 
@@ -233,16 +237,35 @@ def _terms(expr: Expr) -> list[Expr]:
 
 
 def _shapes(term: Expr) -> list[Call | Power]:
-    """The nodes that can be narrow, other than the fixed poles that the plan knows of."""
+    """The nodes that can be narrow."""
     found: list[Call | Power] = []
     for node in walk(term):
         if isinstance(node, Power):
             is_singular = node.exponent < 0 or node.exponent.denominator > 1
-            is_new = is_singular and not isinstance(node.base, Polynomial)
-            found += [node] * (is_new or abs(node.exponent) > _HIGH_POWER)
+            if abs(node.exponent) > _HIGH_POWER:
+                found.append(node)
+            elif is_singular:
+                found += _peaks(node.base, node.exponent)
         elif isinstance(node, Call):
             found.append(node)
     return [node for node in found if not node.is_constant]
+
+
+@lru_cache(maxsize=256)
+def _peaks(base: Expr, exponent: Fraction) -> list[Power]:
+    """The factors of a singular power that can have a peak inside a piece.
+
+    The real zeros of a polynomial lie at the ends or past them, where every mesh is dense. The plan
+    may not know of its other zeros, since the term may be negligible at the probe.
+    """
+    if not isinstance(base, Polynomial):
+        return [Power(base, exponent)]
+    with ball_precision(_ROOT_BITS):
+        return [
+            Power(Polynomial(factor), exponent * count)
+            for factor, count in base.coefficients.factor()[1]
+            if len(real_roots(factor)) < factor.degree()
+        ]
 
 
 def _strain(node: Call | Power, value: Callable[[Expr], Range]) -> Array:

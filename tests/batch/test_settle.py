@@ -154,6 +154,7 @@ BLIP = "exp(-(1000g - 150)^2)"  # 1 at g = 0.15, and nothing at any other point
         (f"x^2 - {BLIP}*exp(-(1e4x - 3170)^2)/1e3", {}),  # a faint one, between two nodes
         (f"x^2 + 1e-6{BLIP}*cos(3x - 0.4)^1000", {}),  # faint peaks that a power makes narrow
         (f"x^2 + 1e6{BLIP}*exp(-(1e4x - 3170)^2)", {}),  # a thin barrier
+        (f"x^2 + 1e-3{BLIP}/(1 + (1e4x - 3170)^8)", {}),  # a rational one, with no wings to see
         ("x^2 - x^4*(1e-6 - (g - 0.15)^2)/1e60", {}),  # unbounded below, but only past x = 1e33
         (f"x^2 + (2 - 2.26{BLIP})/x^2", HALF_LINE),  # the origin turns oscillatory
         (f"x^2 + 1e-30/((x - 40)^2 + 1 - 2{BLIP})", {}),  # poles, far in the barrier
@@ -190,6 +191,8 @@ def test_a_level_in_the_continuum_is_left_alone():
         ("x^4 + g*x", {}),
         ("(x - 1)^4 + g*(x - 1)", {}),
         ("g*x", {"interval": (-1, 1)}),
+        ("x^2 + g*delta(x - 1)", {}),
+        ("x^2 + delta(x + 1) + delta(x - 1) + g*delta(x - 2)", {}),
         ("0", {"interval": (0, 1), "left": (1, 1), "right": ("g - 1", 1)}),
     ],
 )
