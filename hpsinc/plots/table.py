@@ -20,6 +20,7 @@ from hpsinc.text.decimals import DECIMAL
 _DASHES = ("-", "--", ":", "-.")
 _MARKERS = "os^vDP*X<>h"
 _MOST_MARKED_POINTS = 40
+_EDGE_ANGLE = 1e-5  # radians from 0 or π, which no picture shows; np.pi and 3.14159 are nearer
 
 # By level, and by the values of the other parameters: the points of a curve.
 _Curves = dict[tuple[int, tuple[str, ...]], dict[float, float]]
@@ -79,7 +80,7 @@ def plot_table(
         if levels and (is_bands or not is_plain):
             given = parsed(source.problem_at(point))
             place = float(float_values(given.params[param], 0))
-            if given.phase and given.phase.is_real:
+            if given.phase and abs(float_values(given.phase.angle, 0)) < _EDGE_ANGLE:
                 edges |= {(k, given.phase.sign): value for k, value in levels.items()}
         elif is_plain:
             place = float(point[param])

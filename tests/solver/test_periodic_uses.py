@@ -102,6 +102,13 @@ def test_a_table_over_the_phase_is_a_band_diagram(tmp_path):
     assert np.array(gaps) == pytest.approx(np.array([[b(n, 1), a(n, 1)] for n in (1, 2)]))
 
 
+def test_a_band_diagram_up_to_the_double_nearest_to_pi_has_all_its_gaps():
+    phases = {"k": np.linspace(-np.pi, np.pi, 7)}
+    bands = hpsinc.sweep("2cos(2x)", phases, range(3), phase="k", backend="float64", **CELL)
+    bottoms = [patch.get_y() for patch in plots.plot_table(bands, Figure().subplots()).patches]
+    assert sorted(bottoms) == pytest.approx([scipy.special.mathieu_b(n, 1) for n in (1, 2)])
+
+
 def test_complex_eigenfunctions_are_drawn_in_two_parts():
     ax = plots.plot_spectrum(solve("cos(2x)", phase=1, digits=8, **CELL), Figure().subplots())
     assert [line.get_linestyle() for line in ax.lines] == ["-", "-", ":", "-"]
