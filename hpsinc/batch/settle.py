@@ -53,10 +53,7 @@ def settle(
         )
         if not group.probe:
             continue
-        with (
-            np.errstate(all="ignore"),
-            suppress(HpsincError, ArithmeticError, np.linalg.LinAlgError),
-        ):
+        with np.errstate(all="ignore"), suppress(HpsincError):
             done, *results = group.settle(indices, digits)
             for whole, part in zip(settled, results, strict=True):
                 whole[rows[done]] = part

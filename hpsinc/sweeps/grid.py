@@ -85,17 +85,24 @@ def is_several(values: Any) -> bool:
     return is_list(values)
 
 
-def _value(text: str) -> str:
-    """A rational in one spelling, so that 0.50 resumes a table begun with 1/2."""
+def _rational(text: str) -> Fraction | None:
     try:
-        rational = parse(text, {}).rational
+        return parse(text, {}).rational
     except InputError:
-        return text  # it may use another parameter; `Problem` judges it
+        return None
+
+
+def _value(text: str) -> str:
+    """A rational in one spelling, so that 0.50 resumes a table begun with 1/2.
+
+    Other text may use another parameter, so `Problem` judges it.
+    """
+    rational = _rational(text)
     return text if rational is None else decimals.exact_text(rational)
 
 
 def _run(name: str, text: str) -> _Progression:
-    ends = [parse(part, {}).rational for part in text.split(":")]
+    ends = list(map(_rational, text.split(":")))
     numbers = [end for end in ends if end is not None]
     if len(numbers) != len(ends) or len(ends) not in (2, 3):
         raise InputError(

@@ -1,7 +1,8 @@
 """Solving the points of a family: a chunk together, and then whatever that leaves, on its own."""
 
 import logging
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -117,8 +118,11 @@ def solve_together(family: Family, columns: Mapping[str, Sequence[str]]) -> Leve
     try:
         with one_blas_thread(), time_limit(timeout):
             levels.put(slice(None), *_settled(family, columns))
-    except (OutOfTimeError, *_FAULTS) as error:
+    except OutOfTimeError as error:
         _LOG.info("%d points are solved one by one, after %r", count, error)
+    except _FAULTS as error:  # no user's function runs here; the test suite fails on this warning
+        message = f"a bug in hpsinc's shared work, {error!r}; its points are solved one by one"
+        warnings.warn(message, RuntimeWarning, stacklevel=1)
     return levels
 
 
@@ -157,7 +161,7 @@ def _gather(family: Family, problem: Problem, indices: list[int], levels: list[E
     except OutOfTimeError:
         raise
     except NoSuchEigenvalueError as error:
-        if error.best and not family.prove:
+        if error.best and _is_as_asked(error.best, family):
             levels += error.best
         elif existing := [index for index in indices if index < error.count]:
             _gather(family, problem, existing, levels)
@@ -166,6 +170,14 @@ def _gather(family: Family, problem: Problem, indices: list[int], levels: list[E
         for index in indices[:-1]:  # the highest may be too weakly bound, or too large
             levels += answer(problem, [index], *request)
         raise
+
+
+def _is_as_asked(best: Iterable[Eigenvalue], family: Family) -> bool:
+    """An error's `best` levels have no proof, and in doubles they may lack the digits."""
+    digits = family.digits
+    return not family.prove and all(
+        not digits or level.error * 10**digits <= abs(level.value) for level in best
+    )
 
 
 def _bare(error: HpsincError) -> HpsincError:

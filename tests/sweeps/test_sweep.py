@@ -152,7 +152,27 @@ def test_an_array_in_solve_points_to_sweep(values):
 
 def test_a_fault_in_the_shared_work_loses_no_point(monkeypatch):
     monkeypatch.setattr("hpsinc.sweeps.points.settle", lambda *_: 1 / 0)
-    assert_covers(sweep("g^2*x^2", {"g": range(1, 6)}, **DOUBLES), np.arange(1.0, 6)[:, None])
+    with pytest.warns(RuntimeWarning, match="a bug in hpsinc's shared work, ZeroDivisionError"):
+        result = sweep("g^2*x^2", {"g": range(1, 6)}, **DOUBLES)
+    assert_covers(result, np.arange(1.0, 6)[:, None])
+
+
+def test_a_fault_in_one_group_fails_this_suite(monkeypatch):
+    monkeypatch.setattr("hpsinc.batch.group.compare", lambda *_: 1 / 0)
+    with pytest.raises(RuntimeWarning, match="ZeroDivisionError"):
+        sweep("g^2*x^2", {"g": range(1, 6)}, **DOUBLES)
+
+
+def test_levels_under_a_missing_one_have_the_digits_asked_or_are_nan():
+    result = sweep("-l(l + 1)sech(x)^2", {"l": [0.5]}, range(2), digits=15, **DOUBLES)
+    assert np.isnan(result.values).all()
+    assert "not 15 digits" in str(result.failures[0])
+
+
+@pytest.mark.parametrize("text", ["1:", "0:L:1"])
+def test_a_malformed_range_names_its_parameter(text):
+    with pytest.raises(InputError, match="parameter g: write a range as start:stop:step"):
+        sweep("g*x^2", {"g": text}, **DOUBLES)
 
 
 @pytest.mark.parametrize("way", [DOUBLES, {"digits": 8}, {"digits": 30}])
