@@ -21,6 +21,7 @@ from hpsinc.referee.taylor import WORK, expand
 _MOST_GROWTH = 12  # nats by which solutions may grow in half a cell; more would waste terms
 _LOSS_PER_NAT = 5  # bits that the bounds below lose for each of those nats
 _ROUGH_BITS = 8  # to which the coefficients are expanded to test a cell
+_ROUNDING_BITS = 48  # by which the recurrence is more precise than its tolerance
 
 
 class Transfer(NamedTuple):
@@ -76,10 +77,12 @@ def transfer(form: Form, start: fmpq, stop: fmpq, bits: int) -> Transfer:
     if not growth < _MOST_GROWTH:
         raise InconclusiveError("solutions grow too fast")
 
-    tolerance = arb((1, -bits - int(_LOSS_PER_NAT * float(growth))))
+    bits += int(_LOSS_PER_NAT * float(growth))
+    tolerance = arb((1, -bits))
     unit = (growth.max(1) / (length * r.size)).mid()  # R and H are then about equally large
     r, g = models(tolerance)
-    (u0, f0), (u1, f1) = _solutions(r.scaled(length * unit), g.scaled(length / unit), tolerance)
+    with ctx.workprec(bits + _ROUNDING_BITS):  # only the formulas may cancel badly
+        (u0, f0), (u1, f1) = _solutions(r.scaled(length * unit), g.scaled(length / unit), tolerance)
     # The fundamental matrix Y is symplectic, so Y(1)·Y(-1)⁻¹ needs no inversion.
     omega = arb_mat([[(j == i + n) - (i == j + n) for j in range(2 * n)] for i in range(2 * n)])
     with_f, with_u = omega * f0.transpose(), -omega * u0.transpose()
