@@ -74,12 +74,15 @@ def exceeds(system: ChannelSystem, count: int, energy: Fraction, distance: Fract
 
 
 def count_between(system: ChannelSystem, energy: Fraction, bits: int) -> tuple[int, int]:
-    """At least so many levels lie below the energy, and at most so many up to it."""
+    """At least so many levels lie below the energy, and at most so many up to it.
+
+    Since the second number is finite, no continuous spectrum lies below the energy.
+    """
     with ctx.workprec(_WORKING_BITS + 2 * bits):
         form = Form.of(system, energy)
         plans, meeting = lay_out(system, form, bits)
         (stiff, soft), (other_stiff, other_soft) = (
-            _half(system, form, side, plan, meeting, bits) for side, plan in plans.items()
+            _half(system, form, side, plans[side], meeting, bits) for side in (-1, 1)
         )
         return stiff.total_with(other_stiff), soft.total_with(other_soft)
 
@@ -88,11 +91,10 @@ def _half(
     system: ChannelSystem, form: Form, side: int, plan: CutPlan, meeting: fmpq, bits: int
 ) -> tuple[InwardSweep, InwardSweep]:
     """Both sweeps, from the end on one side to the meeting point."""
-    cut = plan.cut
-    if not side * (cut - meeting) > 0:
-        raise InconclusiveError("the meeting point is not between the cuts")
+    cut, thin = plan.cut, plan.finest(meeting, bits) / 2**_GUARD_BITS
+    if not (side * (cut - meeting) > 0 and thin > 0):
+        raise InconclusiveError("the meeting point is not between the cuts, or slivers are empty")
     sweeps = sweeps_from(system, form, side, cut)
-    thin = plan.finest(meeting, bits) / 2**_GUARD_BITS
     ascending = sections(system, form, min(cut, meeting), max(cut, meeting), thin)
     for section in ascending[::-side]:
         start, stop = (section.lower, section.upper)[::-side]

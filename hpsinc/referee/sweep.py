@@ -24,7 +24,9 @@ class SliverBounds(NamedTuple):
         # No eigenvalue of a matrix exceeds the sum of the sizes of its entries.
         potential = sum((region.integral(g) for row in form.g for g in row), arb(0))
         compliance = max(region.integral(p**-1) for p in form.p)
-        if not 4 * potential * compliance < 1:
+        # G may be integrable where w is not, as at λ = 0. A constant u would then have no norm.
+        has_mass = all(region.integral(w).is_finite() for w in form.w)
+        if not (has_mass and 4 * potential * compliance < 1):  # the spring needs 2αρ < 1
             raise InconclusiveError("q, w or 1/p is not shown to be integrable")
         return cls(potential, compliance)
 

@@ -121,6 +121,12 @@ def test_what_is_not_covered_is_named(problem, cause):
         prove(problem, 0, *around(1, 1))
 
 
+def test_a_weight_must_be_integrable_even_where_the_energy_hides_it():
+    """A finite norm forces u(0) = 0, and then no level is negative. With a free u(0), one is."""
+    with pytest.raises(OutOfScopeError, match="integrable"):
+        count_between(system("-1", w="1/x^2", interval=(0, 2), left=0), Fraction(0), 20)
+
+
 @pytest.mark.parametrize("name", ["oscillator", "coulomb", "robin right", "spherical", "delta"])
 @pytest.mark.parametrize("bits", [1, 5])
 def test_shallow_cuts_still_bracket_the_count(name, bits):
@@ -158,6 +164,12 @@ def test_a_thick_sliver_around_a_delta_still_brackets_the_count(monkeypatch):
     for energy, count in zip(around(str(level), 6), (0, 1), strict=True):
         least, most = count_between(system("50delta(x - 1/2)", interval=(0, 3)), energy, 30)
         assert least <= count <= most
+
+
+def test_a_plan_cannot_make_stretches_overlap(monkeypatch):
+    monkeypatch.setattr(layout.CutPlan, "finest", lambda *_: fmpq(-(2**24), 20))
+    with pytest.raises(InconclusiveError):
+        count_between(system("delta(x - 1/2)", interval=(0, 3)), Fraction(1), 30)
 
 
 def test_deltas_are_counted_only_once_their_order_is_known():
