@@ -4,8 +4,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 
 from hpsinc.backends.precision import PROCESS_LOCK
-from hpsinc.expressions.substitution import substituted
-from hpsinc.expressions.tree import ZERO, Expr, ValueAt, is_opaque
+from hpsinc.expressions.tree import ZERO, Expr, is_opaque
 from hpsinc.problem.conditions import Condition
 from hpsinc.problem.coupled.statement import ParsedSystem
 from hpsinc.problem.coupled.system import Entries
@@ -56,8 +55,7 @@ def _scalar(given: Parsed) -> tuple[ChannelSystem, int]:
 def _coupled(given: ParsedSystem) -> tuple[ChannelSystem, int]:
     """A real system, and how many times it has each level."""
     stated = given.system(allow_float=True)
-    p = [stated.p * _written_out(ratio) for ratio in stated.p_ratios]
-    w = [stated.w * _written_out(ratio) for ratio in stated.w_ratios]
+    p, w = given.by_channel("p"), given.by_channel("w")
     ends = _boundary(given.a, stated.left), _boundary(given.b, stated.right)
     deltas = [(place, _part(strength, "real")) for place, strength in stated.deltas]
     real = ChannelSystem(p, _part(stated.q, "real"), w, *ends, deltas)
@@ -69,10 +67,6 @@ def _coupled(given: ParsedSystem) -> tuple[ChannelSystem, int]:
 
 def _part(matrix: Entries, name: str) -> Matrix:
     return [[getattr(entry, name) for entry in row] for row in matrix]
-
-
-def _written_out(ratio: Expr) -> Expr:
-    return substituted(ratio.function, ratio.point) if isinstance(ratio, ValueAt) else ratio
 
 
 def _boundary(place: Expr | None, conditions: Sequence[Condition]) -> Boundary:

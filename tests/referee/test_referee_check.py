@@ -31,6 +31,12 @@ STATED = {
         1,
         "5/4",
     ),
+    # With p = c·x² on (1, e^π) the levels are c·(n² + 1/4), and the second here is 5π/4.
+    "irrational masses": (
+        Problem([[0, 0], [0, 0]], p=["x^2", "pi*x^2"], interval=(1, "exp(pi)")),
+        1,
+        "3.92699081698724154808",
+    ),
     "whole equation": (Problem("-y'' + 2y' = E y", interval=BOX), 1, 5),
     # A not-a-knot spline reproduces a parabola; the walls move the level by about e^-100.
     "spline": (Problem(Tabulated(KNOTS, [x * x for x in KNOTS], kind="cubic")), 1, 3),

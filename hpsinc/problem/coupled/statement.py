@@ -101,6 +101,10 @@ class ParsedSystem(Parsed):
         q = hermitian(self.channels, upper)
         return CoupledSystem(p, w, p_ratios, w_ratios, q, self._matrix_deltas, left, right)
 
+    def by_channel(self, role: str) -> list[Expr]:
+        """p or w in each channel, as it was stated."""
+        return [self._tree(name) for name in self._diagonal(role)]
+
     def as_arguments(self, sources: Mapping[str, Any]) -> dict[str, Any]:
         def entry(role: str, value: Any) -> Any:
             real, imag = (sources.get(f"{role}.{part}") for part in ("real", "imag"))
