@@ -59,6 +59,7 @@ class Region:
         self._known: dict[Expr, Bound] = {}
 
     def range(self, expr: Expr) -> RealRange:
+        """It holds the values, except at single points: a pole, or where a formula changes."""
         return self.in_scale(self.bound(expr))
 
     def bound(self, expr: Expr) -> Bound:
@@ -134,7 +135,7 @@ class Region:
                 return both.times(Bound(RealRange.at(fmpq(1, 2))))
             case Call(function, inner):
                 return Bound(self.range(inner).apply(function))
-            case Branch(test, above, below) if above is test and below is -test:
+            case Branch(test, above, below) if above is test and below is -test:  # abs(test)
                 return self.bound(test)._replace(factor=abs(self.bound(test).factor))
             case Branch() | Piecewise():
                 return self.sum([self.bound(arm) for arm in self.arms(expr)], join=or_)
@@ -236,6 +237,7 @@ def _modest(rate: arb) -> Fraction:
 
 
 def constant(expr: Expr) -> arb:
+    """A ball that holds the value of a tree without x."""
     ball = Region(fmpq(0), fmpq(0)).range(expr).ball
     if not (expr.is_constant and ball.is_finite()):
         raise InconclusiveError("a constant is not shown to be finite")

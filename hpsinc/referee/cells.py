@@ -55,7 +55,7 @@ class MatrixModel(NamedTuple):
 def transfer(form: Form, start: fmpq, stop: fmpq, bits: int) -> Transfer:
     """From `start` to `stop`, in either direction. It fails unless the stretch is a cell."""
     centre, half, n = (start + stop) / 2, (stop - start) / 2, len(form.p)
-    length = arb(abs(half))
+    radius = arb(abs(half))
     region = Region(min(start, stop), max(start, stop))
     least_p = [region.range(p).lo for p in form.p]
     if not all(least > 0 for least in (*least_p, *(region.range(w).lo for w in form.w))):
@@ -65,28 +65,28 @@ def transfer(form: Form, start: fmpq, stop: fmpq, bits: int) -> Transfer:
     def models(tolerance: arb) -> tuple[MatrixModel, MatrixModel]:
         return (
             _model(inverse_p, centre, half, tolerance / max(least_p)),
-            _model(form.g, centre, half, tolerance * min(least_p) / length**2),
+            _model(form.g, centre, half, tolerance * min(least_p) / radius**2),
         )
 
     r, g = models(arb((1, -_ROUGH_BITS)))
     # Wirtinger: if u vanishes at both ends, ∫p·u'² ≥ min(p)·(π/2half)²·∫u², and (π/2)² > 9/4.
-    margins = [least * 9 / (4 * length**2) - g.spread for least in least_p]
+    margins = [least * 9 / (4 * radius**2) - g.spread for least in least_p]
     if not is_positive(g.terms[0] + diagonal(margins)):
         raise InconclusiveError("the cell may have a level of its own")
-    growth = (length * (r.size * g.size).upper().sqrt()).upper()
+    growth = (radius * (r.size * g.size).upper().sqrt()).upper()
     if not growth < _MOST_GROWTH:
         raise InconclusiveError("solutions grow too fast")
 
     bits += int(_LOSS_PER_NAT * float(growth))
     tolerance = arb((1, -bits))
-    unit = (growth.max(1) / (length * r.size)).mid()  # R and H are then about equally large
+    unit = (growth.max(1) / (radius * r.size)).mid()  # R and H are then about equally large
     r, g = models(tolerance)
     with ctx.workprec(bits + _ROUNDING_BITS):  # only the formulas may cancel badly
-        (u0, f0), (u1, f1) = _solutions(r.scaled(length * unit), g.scaled(length / unit), tolerance)
-    # The fundamental matrix Y is symplectic, so Y(1)·Y(-1)⁻¹ needs no inversion.
+        (u0, f0), (u1, f1) = _solutions(r.scaled(radius * unit), g.scaled(radius / unit), tolerance)
+    # The transfer is Y(1)·Y(-1)⁻¹. Y = [u; f] is symplectic, so its inverse is [Ω·fᵀ, -Ω·uᵀ].
     omega = arb_mat([[(j == i + n) - (i == j + n) for j in range(2 * n)] for i in range(2 * n)])
-    with_f, with_u = omega * f0.transpose(), -omega * u0.transpose()
-    return Transfer(u1 * with_f, u1 * with_u / unit, f1 * with_f * unit, f1 * with_u)
+    per_u, per_f = omega * f0.transpose(), -omega * u0.transpose()
+    return Transfer(u1 * per_u, u1 * per_f / unit, f1 * per_u * unit, f1 * per_f)
 
 
 def _model(rows: Sequence[Sequence[Expr]], centre: fmpq, half: fmpq, tolerance: arb) -> MatrixModel:
@@ -106,7 +106,7 @@ def _solutions(r: MatrixModel, h: MatrixModel, tolerance: arb) -> list[tuple[arb
     # The equation is Y' = A·Y with A = [[0, R], [H, 0]], whose norm is the greater of theirs.
     count, rest = max(len(r.terms), len(h.terms)), r.rest.max(h.rest)
     a = [max(norm(m.terms[j]) for m in (r, h) if j < len(m.terms)) for j in range(count)]
-    tails = [sum(a[j:], arb(0)) for j in range(count)]
+    tails = [sum(a[j:], arb(0)) for j in range(count)]  # bounds on A's terms from degree j on
     sizes = [arb(1)]  # bounds on the norms of Y's terms
 
     def overhang() -> arb:

@@ -13,7 +13,7 @@ _REACHES = (1, 32, 1024)  # a tail is expanded about points these times nearer t
 
 
 def outer_bound(system: ChannelSystem, side: int) -> fmpq | None:
-    """A finite end if it is rational, and else a number just outside it."""
+    """A finite end if it is rational, and else a number just outside it; None if infinite."""
     if (place := system.end(side).place) is None:
         return None
     if place.rational is not None:
@@ -58,7 +58,8 @@ def _hardy(form: Form, end: fmpq, cut: fmpq) -> list[arb]:
 
         ∫p·u'² ≥ c·a²·∫τ^(m - 2)·u² + c·a·ε^(m - 1)·u(ε)²,    a = (1 - m)/2.
 
-    If the first term makes G positive, the form is at least the second.
+    If the first term makes G positive, the form is at least the second. Friedrichs' condition
+    admits just the limits of such u.
     """
     region, entries, least = NearRegion(end, cut), [], []
     for i, p in enumerate(form.p):

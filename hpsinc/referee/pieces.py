@@ -14,7 +14,7 @@ from hpsinc.referee.system import (
     Form,
     InconclusiveError,
     OutOfScopeError,
-    upper,
+    symmetric_entry,
 )
 
 _MOST_UNDECIDED = 2000  # stretches of one length in a bisection; a simple zero leaves two or three
@@ -54,7 +54,7 @@ def _deltas(system: ChannelSystem, a: fmpq, b: fmpq, thin: fmpq) -> list[Section
     for place, strength in system.deltas:
         lower, higher = constant(place).lower().fmpq() - thin, constant(place).upper().fmpq() + thin
         if higher >= a and lower <= b:
-            rows = [[constant(upper(strength, i, j)) for j in channels] for i in channels]
+            rows = [[constant(symmetric_entry(strength, i, j)) for j in channels] for i in channels]
             slivers.append(Section(lower, higher, None, arb_mat(rows)))
     return sorted(slivers, key=lambda sliver: sliver.lower)
 

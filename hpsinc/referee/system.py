@@ -65,9 +65,9 @@ def doubled(real: ChannelSystem, q: Matrix, strengths: Sequence[Matrix]) -> Chan
     def block(a: Matrix, b: Matrix) -> Matrix:
         def entry(i: int, j: int) -> Expr:
             if (i < n) == (j < n):
-                return upper(a, i % n, j % n)
-            row, column = min(i, j), max(i, j) - n
-            return upper(b, row, column) * ((row > column) - (row < column))
+                return symmetric_entry(a, i % n, j % n)
+            row, column = min(i, j), max(i, j) - n  # in the block -B, which is antisymmetric
+            return symmetric_entry(b, row, column) * ((row > column) - (row < column))
 
         return [[entry(i, j) for j in range(2 * n)] for i in range(2 * n)]
 
@@ -87,7 +87,9 @@ class Form:
     @classmethod
     def of(cls, system: ChannelSystem, energy: Fraction) -> "Form":
         def entry(i: int, j: int) -> Expr:
-            return system.q[i][i] - system.w[i] * energy if i == j else upper(system.q, i, j)
+            return (
+                system.q[i][i] - system.w[i] * energy if i == j else symmetric_entry(system.q, i, j)
+            )
 
         channels = range(len(system.p))
         g = tuple(tuple(entry(i, j) for j in channels) for i in channels)
@@ -98,5 +100,6 @@ class Form:
         return [*self.p, *self.w, *(entry for row in self.g for entry in row)]
 
 
-def upper(matrix: Matrix, i: int, j: int) -> Expr:
+def symmetric_entry(matrix: Matrix, i: int, j: int) -> Expr:
+    """Of the symmetric matrix that has the same upper triangle."""
     return matrix[min(i, j)][max(i, j)]

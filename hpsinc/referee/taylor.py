@@ -88,6 +88,8 @@ def _evaluate(expr: Expr, rule: Callable[[Expr, Callable[[Expr], Any]], Any]) ->
 
 
 def _on_box(expr: Expr, x: fmpq_poly, box: acb) -> acb:
+    """Its values for t in the box. Arb shows a pole as an infinite ball, but not a branch cut."""
+
     def rule(node: Expr, value: Callable[[Expr], acb]) -> acb:
         match node:
             case Polynomial(coefficients):
