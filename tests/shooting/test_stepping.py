@@ -6,10 +6,10 @@ from fractions import Fraction
 import flint
 import pytest
 from flint import acb, arb, fmpq
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
-from hpsinc.backends.precision import ball_precision, fraction_to_ball
+from hpsinc.backends.precision import ball_precision, fraction_to_ball, log2_size
 from hpsinc.expressions.syntax.parser import parse
 from hpsinc.shooting.taylor import coefficients
 from hpsinc.shooting.taylor.decisions import UndecidedError
@@ -70,6 +70,7 @@ PLACES = st.integers(1, 4 * 2**20).map(lambda n: fmpq(n, 2**20) + fmpq(1, 16))
     st.integers(-2, 40),
     st.sampled_from([0, Fraction(1, 3), 1]),
 )
+@example(SOLUTIONS[3], 32, [fmpq(1, 16), fmpq(4)], Fraction(1), -2, 0)
 def test_steps_contain_the_exact_solution(case, bits, ends, lowest, narrowing, share):
     *texts, exact = case
     width = Fraction(2) ** -narrowing
@@ -85,7 +86,9 @@ def test_steps_contain_the_exact_solution(case, bits, ends, lowest, narrowing, s
         try:
             state = carry(State(arb(0), u0, f0, 1 if u0 > 0 else -1), steps, offset, arb(0))
         except UndecidedError:
-            assert bits < 32
+            # What decays by some bits loses twice as many to the solution that grows.
+            decay = (abs(u0) + abs(f0)) / (abs(u1) + abs(f1))
+            assert bits - 2 * max(0, log2_size(decay)) < 32
         else:
             assert (state.f / state.u).contains(f1 / u1)
             assert state.sign * u1 > 0
