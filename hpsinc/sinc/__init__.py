@@ -20,6 +20,7 @@ Read in this order:
     split, eigen/                From a pencil to its eigenpairs.
     rung, ladder                 Meshes that hold the levels wanted.
     ascent, convergence          Finer meshes until two agree, and the error that this gives.
+    noise                        The least error that a function in doubles allows.
 
 For coupled channels, `blocks` assembles the block pencil and `block_rung` solves it; with many
 joints, `elements/` takes the place of both.

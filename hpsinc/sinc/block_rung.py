@@ -59,6 +59,10 @@ class BlockRung(Rung):
         gaps = np.abs(values[np.isfinite(values)] - values[index])
         return float(min(gaps[gaps > TINY_GAP * self.scale], default=0.0))
 
+    def noise(self, index: int) -> float:
+        """It is not measured for a matrix, so only the difference of two meshes shows it."""
+        return 0.0
+
     def is_crowded(self, index: int) -> bool:
         return super().is_crowded(index) or bool(self.close_neighbours(index, math.inf))
 

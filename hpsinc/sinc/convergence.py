@@ -15,6 +15,7 @@ from hpsinc.sinc.ladder import Ladder
 from hpsinc.sinc.rung import Rung
 
 _USUAL_NOISE = 0.05  # the part of its bound that the rounding of a level in doubles seldom passes
+_USUAL_SCATTER = 0.25  # the part of its bound by which a function's rounding sets two meshes apart
 _NEAR_ZERO = 1e-9  # of the range of the levels; only a smaller level is worth measuring its gap for
 
 
@@ -77,12 +78,15 @@ class SincMeshes:
             self._ladder.survey.ceiling,
         )
         safety = SAFETY if self.digits else DOUBLE_SAFETY
-        error = ordered_error(coarse, fine, index, self._ladder.energy, safety) + value.rad()
+        error = ordered_error(coarse, fine, index, self._ladder.energy, safety)
+        noise = fine.noise(index)
+        error = error.max(pair.error + noise) + value.rad()
         if self.digits:
             allowed = tolerance(value, error, self._gap_near_zero(fine, index, value), self.digits)
             differ, error = error, stated_error(error, allowed)
         else:
             differ, allowed = abs(rough.value - pair.value), rough.error + pair.error
+            allowed = allowed.max(arb(_USUAL_SCATTER * noise))
         if self._aim:
             size = counted_size(value, error, gap, self._aim)
             room = (size / 10**self._aim - 2 * pair.error) / safety

@@ -4,6 +4,7 @@ import logging
 import math
 from contextlib import AbstractContextManager, nullcontext, suppress
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from flint import arb
@@ -13,6 +14,7 @@ from hpsinc.backends.protocol import Array, Ball
 from hpsinc.backends.threads import one_blas_thread
 from hpsinc.effort import spend
 from hpsinc.errors import ConvergenceError
+from hpsinc.expressions.tree import is_opaque
 from hpsinc.limits import MAX_BLOCK_SIZE
 from hpsinc.sinc.assembly import assemble
 from hpsinc.sinc.eigen.dense import (
@@ -26,6 +28,9 @@ from hpsinc.sinc.eigen.dense import (
 from hpsinc.sinc.eigen.refinement import GUARD_BITS, Eigenpair, Refiner, StalledError
 from hpsinc.sinc.mesh import Mesh
 from hpsinc.sinc.split import EVEN, ODD
+
+if TYPE_CHECKING:
+    from hpsinc.sinc.noise import SampleNoise
 
 _LOG = logging.getLogger("hpsinc")
 TINY_GAP = 1e-9  # of the scale; doubles know a smaller gap to few digits, or not at all
@@ -90,6 +95,24 @@ class Rung:
             with self._threads():
                 self._solve(indices)
         return [self._pairs[index] for index in indices]
+
+    def noise(self, index: int) -> float:
+        """A bound on what the rounding within a sampled function does to a level in doubles."""
+        if self._bits is not None or not self._samples:
+            return 0.0
+        block, position = self._locate(index)
+        vector, mass = block.vectors[:, position], self._dense[block.parity][1]
+        return self._samples.error(
+            vector / math.sqrt(vector @ mass @ vector), block.values[position]
+        )
+
+    @cached_property
+    def _samples(self) -> "SampleNoise | None":
+        if not any(is_opaque(each.piece.q, each.piece.w) for each in self.mesh.segments):
+            return None
+        from hpsinc.sinc.noise import SampleNoise  # loaded only for sampled functions
+
+        return SampleNoise(self.mesh)
 
     def count_within(self, unknowns: Array, energy: float) -> int:
         """How many eigenvalues below `energy` the pencil has on some of its unknowns alone."""

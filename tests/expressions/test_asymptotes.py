@@ -10,6 +10,7 @@ from scipy import linalg, special
 import hpsinc
 from hpsinc import InputError, Problem
 from hpsinc.problem.statement import parsed
+from hpsinc.sinc import convergence
 
 from support import HALF_LINE, assert_right
 
@@ -95,3 +96,48 @@ def test_a_real_feature_is_not_taken_for_rounding(q):
 def test_a_blurred_attraction_is_refused():
     with pytest.raises(InputError, match="last digits of q there"):
         hpsinc.solve(lambda r: -0.7 / math.pi / (2 - 2 * math.cos(r)), interval=(0, 2), digits=8)
+
+
+def out_of_range(r):
+    if float(r) > 2:
+        raise ValueError("there are no data")
+    return math.pow(r, 2)
+
+
+NOT_CONTINUED = {
+    "a NaN": lambda r: math.pow(r, 2) if float(r) < 2 else math.nan,
+    "an exception": out_of_range,
+    "a steep wall": lambda r: math.pow(r, 2) + math.exp(1e5 * (r - 2)),
+    "a hard core in metres": lambda r: math.inf if float(r) < 4e-16 else -2e15 / float(r),
+    "a core beyond the lost digits": lambda r: 1 - math.cos(r) + math.exp(-1e11 * r),
+}
+
+
+@pytest.mark.parametrize("q", NOT_CONTINUED.values(), ids=NOT_CONTINUED)
+def test_only_a_failure_of_doubles_is_continued(q):
+    assert not asymptotes(q)
+
+
+def test_a_well_between_the_samples_of_a_fit_is_kept():
+    def q(r):
+        return (math.pow(r, 2) + 1e6) - 1e6 - 5 * math.exp(-(((r - 1.7) / 0.05) ** 2))
+
+    (function,) = parsed(Problem(q, interval=HALF_LINE)).sampled
+    assert function.asymptotes[-1].holds(1.7)
+    for r in np.linspace(1.4, 2, 50):
+        assert float(function(mpmath.mpf(r))) == pytest.approx(q(r), abs=1e-8)
+
+
+@pytest.mark.parametrize("role", ["q", "w"])
+@pytest.mark.parametrize("ends", ["dirichlet", "neumann"])
+def test_one_mesh_bounds_what_cancellation_does(role, ends, monkeypatch):
+    """As if two meshes had agreed by chance."""
+    monkeypatch.setattr(convergence, "DOUBLE_SAFETY", 0)
+
+    def levels(f, **options):
+        q, w = (f, 1) if role == "q" else ("x", f)
+        return hpsinc.solve(q, range(3), w=w, interval=(1, 3), left=ends, right=ends, **options)
+
+    rounded = levels(lambda x: (math.sin(x) + 1e6) - 1e6, backend="float64")
+    for level, truth in zip(rounded, levels("sin(x)", digits=16), strict=True):
+        assert abs(level.value - truth.value) < level.error < 1e-9 * truth.value

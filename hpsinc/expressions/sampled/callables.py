@@ -30,12 +30,14 @@ class CallableOnBalls:
     """`function` takes an mpf, and returns the value or the exception that stands in its place.
 
     Toward the `fitted` sides, its leading coefficient is only that of a fit to rounded values.
+    `fit_error` gives the relative error at an x, which is 0 unless a fit stands for the function.
     """
 
     name: str
     function: Callable[[Any], Any]
     allow_float: bool
     fitted: tuple[int, ...] = ()
+    fit_error: Callable[[float], float] = lambda x: 0.0
 
     def __call__(self, x: Any) -> Any:
         """At a ball or an array of them. Each radius is the change under more precision."""
@@ -54,6 +56,10 @@ class CallableOnBalls:
         known.update(dict.fromkeys(new, arb.nan()))
         known.update(zip(inside, map(_with_change, fine, rough), strict=True))
         return np.array([known[key] for key in keys], dtype=object).reshape(np.shape(x))[()]
+
+    def with_fit_error(self, x: Any) -> Any:
+        """At an array of balls, with that error in each radius too."""
+        return self(x) * np.array([arb(1, self.fit_error(float(each))) for each in x])
 
     @cached_property
     def _remembered(self) -> dict[object, Ball]:

@@ -58,9 +58,9 @@ class Sampled:
     cuts: Mapping[Fraction, Expr]
 
     def __call__(self, x: Any) -> Any:
-        if asymptote := self._asymptote_at(float(x)):
-            return asymptote(x)
         value = self.caller.value(x)
+        if (fit := self._asymptote_at(float(x))) and fit.explains(x, as_double(value)):
+            return fit(x)
         for start, side, level in self._plateaus:
             if side * (float(x) - start) > 0:
                 failed = isinstance(value, Exception) and not isinstance(value, OverflowError)
@@ -138,7 +138,7 @@ class Sampled:
         """A leaf of the tree; or `FloatCoefficientError`, if it is in doubles and may not be."""
         self._require_digits(allow_float)
         fitted = tuple(side for side, each in self.asymptotes.items() if each.is_blurred)
-        return Opaque(CallableOnBalls(self.role, self, allow_float, fitted))
+        return Opaque(CallableOnBalls(self.role, self, allow_float, fitted, self._fit_error))
 
     def _require_digits(self, allow_float: bool) -> None:
         """Refuse at once what could only be found out by a long failure."""
@@ -224,6 +224,9 @@ class Sampled:
 
     def _asymptote_at(self, x: float) -> Asymptote | None:
         return next((each for each in self.asymptotes.values() if each.holds(x)), None)
+
+    def _fit_error(self, x: float) -> float:
+        return fit.doubt if (fit := self._asymptote_at(x)) else 0.0
 
     @property
     def _own_probes(self) -> list[float]:

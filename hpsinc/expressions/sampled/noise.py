@@ -39,6 +39,8 @@ def is_in_doubles(caller: Caller, probes: int) -> bool:
 
 def is_noisy(caller: Caller, points: list[float]) -> bool:
     """Whether it is noisy by the eighth digit at more than a third of the points."""
+    if not points:
+        return False
     offsets = np.outer(_COARSE_STEPS, range(5))
     grid = [x + (x - caller.anchor) * offsets for x in points]
     with np.errstate(all="ignore"):
