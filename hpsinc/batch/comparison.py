@@ -18,7 +18,7 @@ _POOR_ERROR = 1e-11
 _CLOSE = 1e-9  # of the levels' range; a less accurate level so near may cross the one in hand
 
 
-class Comparison(NamedTuple):
+class BatchComparison(NamedTuple):
     """The levels wanted, by point. Meshes agree where the `shortfall` is at most 1.
 
     A point is `accurate` if its errors, which include rounding, are also small enough.
@@ -32,7 +32,7 @@ class Comparison(NamedTuple):
 
 def compare(
     coarse: Array, fine: Levels, indices: list[int], digits: int | None, unseen: Any = 0.0
-) -> Comparison:
+) -> BatchComparison:
     """The finer mesh's levels at ascending indices. `unseen` is a further error, by point."""
     differ, blocks = np.abs(coarse - fine.values), fine.is_snapshot.shape[1]
     errors = _crossing(fine.values, DOUBLE_SAFETY * differ + fine.errors, blocks)[:, indices]
@@ -52,7 +52,7 @@ def compare(
             size = counted_size(arb(values[at]), arb(errors[at]), gaps[at], digits)
             accurate[at] = errors[at] * 10.0**digits <= size
     shortfall = (differ[:, indices] / allowed).max(axis=1)
-    return Comparison(values, errors, shortfall, (shortfall <= 1) & accurate.all(axis=1))
+    return BatchComparison(values, errors, shortfall, (shortfall <= 1) & accurate.all(axis=1))
 
 
 def _crossing(values: Array, errors: Array, blocks: int) -> Array:

@@ -79,7 +79,7 @@ def plan(equation: Equation, top: int) -> Plan:
     return Plan(equation, ladder.survey.landmarks, ladder.spread, meshes())
 
 
-class Rung:
+class BatchRung:
     """One mesh, with the subspaces that it has learnt from the points so far."""
 
     def __init__(self, mesh: Discretisation, blocks: int, top: int, spread: float) -> None:

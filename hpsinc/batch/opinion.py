@@ -42,7 +42,7 @@ def borne_out(
         places = {cells: _places(cells) for cells in counter.cells}
         for rows in np.array_split(waiting, -(-len(waiting) * len(counter) // _CELLS_AT_ONCE)):
             own, levels = values[rows].T, np.flatnonzero(is_tried[rows].any(axis=0))
-            varied = counter.varied(_Variation(points[rows], places), len(rows))
+            varied = counter.varied(_BatchVariation(points[rows], places), len(rows))
             claims = (index[levels], errors[rows].T[levels], plan.spread)
             in_doubt[np.ix_(rows, levels)] &= ~_holds(varied, own, *claims).T
     return np.asarray(~in_doubt.any(axis=1))
@@ -71,7 +71,7 @@ def _places(cells: Cells) -> tuple[Places, Array]:
     return Places(y.tolist(), lambda balls: cells.piece.chart.place(balls)[0]), where
 
 
-class _Variation:
+class _BatchVariation:
     """A `counts.Variation` for some points."""
 
     def __init__(self, points: Points, places: dict[Cells, tuple[Places, Array]]) -> None:

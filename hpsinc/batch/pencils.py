@@ -13,7 +13,7 @@ from hpsinc.backends.precision import ball_precision
 from hpsinc.backends.protocol import Array
 from hpsinc.batch.matrices import Matrices
 from hpsinc.batch.points import Places, Points
-from hpsinc.batch.ranges import RANGES, Range, around
+from hpsinc.batch.ranges import RANGES, IntervalArray, around
 from hpsinc.errors import ConvergenceError
 from hpsinc.expressions.evaluation import constant_value
 from hpsinc.expressions.tree import PI, Expr
@@ -139,7 +139,7 @@ def _sizes(bounds: Array) -> Array:
     return np.asarray(np.abs(upper) + (upper - lower) / (4 * EPSILON))
 
 
-def _angle(equation: Equation, points: Points) -> Range:
+def _angle(equation: Equation, points: Points) -> IntervalArray:
     """The Bloch phase, less whole turns."""
     assert equation.phase
     angle = points.constant(equation.phase.angle + PI * (equation.phase.sign < 0))
@@ -175,7 +175,7 @@ class WavePencils:
         terms = [Matrices.whole(a_terms), Matrices.whole(w_terms)]
         return [Stack(Matrices.whole(a), Matrices.whole(w), terms)]
 
-    def _convolution(self, samples: Range, count: int) -> tuple[Array, Array]:
+    def _convolution(self, samples: IntervalArray, count: int) -> tuple[Array, Array]:
         """The matrix of a product with the samples, and its terms. The transform is unitary."""
         bounds = samples.stacked(self.size, count)
         harmonics: Array = np.fft.fft(np.fft.ifftshift(bounds.mean(axis=1).T, axes=1)) / self.size

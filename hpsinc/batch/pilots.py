@@ -9,7 +9,7 @@ import numpy as np
 
 from hpsinc.backends.protocol import Array
 from hpsinc.batch.comparison import compare
-from hpsinc.batch.meshes import Levels, Plan, Rung
+from hpsinc.batch.meshes import BatchRung, Levels, Plan
 from hpsinc.batch.points import Points
 from hpsinc.errors import ConvergenceError
 
@@ -21,7 +21,7 @@ _SECONDS_PER_HALVING, _SECONDS_PER_UNKNOWN = 0.06, 5e-6
 
 def choose_rungs(
     plan: Plan, points: Points, rows: Array, shares: Array, indices: list[int], digits: int | None
-) -> tuple[Rung, Rung, Array]:
+) -> tuple[BatchRung, BatchRung, Array]:
     """The first two meshes that agree on the most pilots, and the `rows` near those pilots.
 
     `shares` has each point's rank in each parameter, from 0 to 1. The last point is the probe.
@@ -31,10 +31,10 @@ def choose_rungs(
     pilots = rows[_spread_out(shares[rows])]
     best, agreed, largest = None, np.zeros(len(pilots) + 1, bool), math.inf
 
-    def rungs() -> Iterator[tuple[Rung, Levels]]:
+    def rungs() -> Iterator[tuple[BatchRung, Levels]]:
         with suppress(ConvergenceError):  # the meshes have become too large
             for mesh in itertools.takewhile(lambda mesh: mesh.size <= largest, plan.meshes):
-                rung = Rung(mesh, plan.blocks, indices[-1], plan.spread)
+                rung = BatchRung(mesh, plan.blocks, indices[-1], plan.spread)
                 yield rung, rung.levels(points[np.append(pilots, -1)])
 
     for (coarse, rough), (fine, sharp) in itertools.pairwise(rungs()):

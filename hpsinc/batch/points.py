@@ -12,7 +12,7 @@ from hpsinc.backends.balls import BALLS, ball_array, sample_accurately
 from hpsinc.backends.float64 import FLOAT64
 from hpsinc.backends.precision import ball_precision
 from hpsinc.backends.protocol import Arithmetic, Array
-from hpsinc.batch.ranges import RANGES, Range, from_balls
+from hpsinc.batch.ranges import RANGES, IntervalArray, from_balls
 from hpsinc.errors import ConvergenceError
 from hpsinc.expressions.evaluation import accurate_constant, bounds, evaluate
 from hpsinc.expressions.substitution import substituted
@@ -40,11 +40,13 @@ def dependence(symbols: Iterable[Expr]) -> Callable[[Expr], bool]:
 
 
 class Points:
-    """Values of the symbols of a problem, each a `Range` with one entry for each point."""
+    """Values of the symbols of a problem, each a `IntervalArray` with one entry for each point."""
 
-    def __init__(self, symbols: Mapping[Any, Range], varies: Callable[[Expr], bool]) -> None:
+    def __init__(
+        self, symbols: Mapping[Any, IntervalArray], varies: Callable[[Expr], bool]
+    ) -> None:
         self._symbols, self.varies = symbols, varies
-        self._constants: dict[Expr, Range] = dict(symbols)
+        self._constants: dict[Expr, IntervalArray] = dict(symbols)
 
     def __len__(self) -> int:
         return len(next(iter(self._symbols.values())).lower)
@@ -52,7 +54,7 @@ class Points:
     def __getitem__(self, where: Any) -> "Points":
         return Points({symbol: x[where] for symbol, x in self._symbols.items()}, self.varies)
 
-    def constant(self, node: Expr) -> Range:
+    def constant(self, node: Expr) -> IntervalArray:
         """By point; or a single range, if it is the same at all."""
         if node not in self._constants:
             if not self.varies(node):
@@ -68,7 +70,7 @@ class Points:
         self,
         arithmetic: Arithmetic,
         shared: Callable[[Expr], Any],
-        convert: Callable[[Range], Any] = lambda value: value,
+        convert: Callable[[IntervalArray], Any] = lambda value: value,
     ) -> Callable[[Expr], Any]:
         """Gives the value of any expression, and remembers those of its nodes.
 
@@ -83,7 +85,7 @@ class Points:
 
         return value
 
-    def on_ranges(self, x: Range) -> Callable[[Expr], Range]:
+    def on_ranges(self, x: IntervalArray) -> Callable[[Expr], IntervalArray]:
         """Gives bounds on an expression over ranges of x."""
         return self.evaluator(RANGES, partial(_bounds, x=x))
 
@@ -92,9 +94,9 @@ class Points:
         return self.evaluator(FLOAT64, lambda f: evaluate([f], FLOAT64, x)[0], lambda c: c.middle)
 
 
-def _bounds(expr: Expr, x: Range) -> Range:
+def _bounds(expr: Expr, x: IntervalArray) -> IntervalArray:
     """Of a function without symbols. Balls take over where doubles fail, as on 1/(1 - e^-x)."""
-    value: Range = evaluate([expr], RANGES, x)[0]
+    value: IntervalArray = evaluate([expr], RANGES, x)[0]
     lost = np.isnan(value.lower) & np.isfinite(x.width)
     if 0 < np.count_nonzero(lost) <= _MOST_IN_BALLS:
         with ball_precision(_MOST_EXTRA_BITS):
@@ -131,16 +133,16 @@ class Places:
 
     def __init__(self, coordinates: Iterable[float], locate: Callable[[Array], Any]) -> None:
         self._coordinates, self._locate = ball_array(coordinates), locate
-        self._known: dict[Expr, Range] = {}
+        self._known: dict[Expr, IntervalArray] = {}
 
-    def sampled(self, function: Callable[[Array], Any]) -> Range:
+    def sampled(self, function: Callable[[Array], Any]) -> IntervalArray:
         """A function of the coordinates, as a column."""
         (values,), _ = sample_accurately(
             lambda balls: [function(balls)], self._coordinates, _BITS, [0.0], _MOST_EXTRA_BITS
         )
         return from_balls(values[:, None])
 
-    def ranges(self, points: Points) -> Callable[[Expr], Range]:
+    def ranges(self, points: Points) -> Callable[[Expr], IntervalArray]:
         """Gives the values of an expression by place and point, with their rounding."""
         return points.evaluator(RANGES, self._shared)
 
@@ -148,7 +150,7 @@ class Places:
         """Gives the values of an expression by place and point, in plain doubles."""
         return points.evaluator(FLOAT64, lambda f: self._shared(f).middle, lambda x: x.middle)
 
-    def _shared(self, expr: Expr) -> Range:
+    def _shared(self, expr: Expr) -> IntervalArray:
         if expr not in self._known:
             self._known[expr] = self.sampled(lambda y: evaluate([expr], BALLS, self._locate(y))[0])
         return self._known[expr]

@@ -23,7 +23,7 @@ _LARGEST = sys.float_info.max
 _ROOT_BITS = 64  # of the places at which a polynomial turns
 
 
-class Range:
+class IntervalArray:
     """The numbers from `lower` to `upper`, which are arrays of one shape."""
 
     __slots__ = ("lower", "upper")
@@ -31,16 +31,16 @@ class Range:
     def __init__(self, lower: Any, upper: Any) -> None:
         self.lower, self.upper = lower, upper
 
-    def __getitem__(self, where: Any) -> "Range":
-        return Range(self.lower[where], self.upper[where])
+    def __getitem__(self, where: Any) -> "IntervalArray":
+        return IntervalArray(self.lower[where], self.upper[where])
 
-    def __add__(self, other: "Range") -> "Range":
+    def __add__(self, other: "IntervalArray") -> "IntervalArray":
         return outward(self.lower + other.lower, self.upper + other.upper)
 
-    def __neg__(self) -> "Range":
-        return Range(-self.upper, -self.lower)
+    def __neg__(self) -> "IntervalArray":
+        return IntervalArray(-self.upper, -self.lower)
 
-    def __mul__(self, other: "Range") -> "Range":
+    def __mul__(self, other: "IntervalArray") -> "IntervalArray":
         # fmin passes over a corner that is 0·inf, and the others then hold the extremes.
         corners = [a * b for a in (self.lower, self.upper) for b in (other.lower, other.upper)]
         return outward(reduce(np.fmin, corners), reduce(np.fmax, corners))
@@ -62,30 +62,32 @@ class Range:
         """One array, by place, bound and point."""
         return np.stack([np.broadcast_to(f, (places, points)) for f in (self.lower, self.upper)], 1)
 
-    def only(self, valid: Any) -> "Range":
-        return Range(np.where(valid, self.lower, math.nan), np.where(valid, self.upper, math.nan))
+    def only(self, valid: Any) -> "IntervalArray":
+        return IntervalArray(
+            np.where(valid, self.lower, math.nan), np.where(valid, self.upper, math.nan)
+        )
 
 
-def outward(lower: Any, upper: Any) -> Range:
+def outward(lower: Any, upper: Any) -> IntervalArray:
     """Computed bounds, each moved by a rounding. An exact zero stays where it is, if it can."""
     lower, upper = np.minimum(lower, _LARGEST), np.maximum(upper, -_LARGEST)
     below, above = np.signbit(lower), ~np.signbit(upper)
-    return Range(
+    return IntervalArray(
         lower - (EPSILON * np.abs(lower) + _UNDERFLOW * below),
         -(-upper - (EPSILON * np.abs(upper) + _UNDERFLOW * above)),  # -0 + 0 would be +0
     )
 
 
-def around(value: Any) -> Range:
+def around(value: Any) -> IntervalArray:
     """The numbers that round to a double."""
     return outward(value, value)
 
 
-def hull(*values: Any) -> Range:
+def hull(*values: Any) -> IntervalArray:
     return outward(reduce(np.minimum, values), reduce(np.maximum, values))
 
 
-def from_balls(balls: Any) -> Range:
+def from_balls(balls: Any) -> IntervalArray:
     balls = np.asarray(balls, dtype=object)
     lower, upper = np.frompyfunc(lambda ball: (ball.lower(), ball.upper()), 1, 2)(balls)
     return outward(np.asarray(lower, dtype=float), np.asarray(upper, dtype=float))
@@ -94,10 +96,10 @@ def from_balls(balls: Any) -> Range:
 class Ranges(Arithmetic):
     """Every bound of a function is its value at an end of the range or at an extremum."""
 
-    def constant(self, value: Ball) -> Range:
+    def constant(self, value: Ball) -> IntervalArray:
         return from_balls(value)
 
-    def polynomial(self, coefficients: Any, x: Range) -> Range:
+    def polynomial(self, coefficients: Any, x: IntervalArray) -> IntervalArray:
         with ball_precision(_ROOT_BITS):
             turns = real_roots(coefficients.derivative()) if coefficients.degree() > 1 else []
         places = [x.lower, x.upper, *(np.clip(float(turn), x.lower, x.upper) for turn in turns)]
@@ -107,14 +109,14 @@ class Ranges(Arithmetic):
     def factored(self, expanded: Callable[[], Any], factors: Callable[[], Any]) -> Any:
         return factors()
 
-    def power(self, base: Range, exponent: Fraction) -> Range:
+    def power(self, base: IntervalArray, exponent: Fraction) -> IntervalArray:
         places = [base.lower, base.upper]
         if exponent > 0 and exponent % 2 == 0:
             places.append(np.clip(0.0, base.lower, base.upper))
         values = hull(*(FLOAT64.power(place, exponent) for place in places))
         return values if exponent > 0 else values.only(base.sign != 0)
 
-    def apply(self, function: str, argument: Range) -> Range:
+    def apply(self, function: str, argument: IntervalArray) -> IntervalArray:
         lower, upper = argument.lower, argument.upper
         values = [FLOAT64.apply(function, lower), FLOAT64.apply(function, upper)]
         if function == "cosh":
@@ -128,12 +130,14 @@ class Ranges(Arithmetic):
             return bounds.only(lower <= upper)  # an infinite angle has no sine, but has bounds
         return hull(*values)
 
-    def branch(self, test: Range, above: Range, below: Range) -> Range:
+    def branch(
+        self, test: IntervalArray, above: IntervalArray, below: IntervalArray
+    ) -> IntervalArray:
         """NaN where the test is not decided."""
         is_above = test.lower > 0
         lower = np.where(is_above, above.lower, below.lower)
         upper = np.where(is_above, above.upper, below.upper)
-        return Range(lower, upper).only(is_above | (test.upper <= _UNDERFLOW))
+        return IntervalArray(lower, upper).only(is_above | (test.upper <= _UNDERFLOW))
 
 
 RANGES = Ranges()

@@ -5,7 +5,7 @@ import numpy as np
 from hpsinc.backends.protocol import Array
 from hpsinc.batch.analysis import SharedAnalysis
 from hpsinc.batch.points import Points
-from hpsinc.batch.ranges import Range, around, hull
+from hpsinc.batch.ranges import IntervalArray, around, hull
 
 _BISECTIONS = 32  # of a step of the mesh, to find a turning point
 _SHARES = np.array(
@@ -48,7 +48,7 @@ def may_be_symmetric(
 
 def _turning_points(
     analysis: SharedAnalysis, nodes: Array, points: Points, energy: Array
-) -> tuple[Range, Range]:
+) -> tuple[IntervalArray, IntervalArray]:
     """The outermost two on the line, which symmetry would make images; NaN if there are none."""
     _, q, w = analysis.given.coefficients(False)
 

@@ -19,8 +19,8 @@ from hpsinc.backends.roots import real_roots
 from hpsinc.backends.strain import LOG_OF_RATIO, ripples
 from hpsinc.batch.pencils import Discretisation
 from hpsinc.batch.points import Points
-from hpsinc.batch.ranges import Range, around, hull
-from hpsinc.batch.tails import TAILS, Tail, Term
+from hpsinc.batch.ranges import IntervalArray, around, hull
+from hpsinc.batch.tails import TAILS, TailBound, TailTerm
 from hpsinc.effort import spend
 from hpsinc.expressions.evaluation import evaluate
 from hpsinc.expressions.quotients import divided
@@ -104,7 +104,7 @@ def x_at(piece: Piece, y: Array) -> Array:
     return np.asarray(anchor + offset)
 
 
-def _excess(piece: Piece, x: Range, points: Points, energy: Array) -> Range:
+def _excess(piece: Piece, x: IntervalArray, points: Points, energy: Array) -> IntervalArray:
     """NaN unless p and w are positive."""
     spend(_SECONDS_PER_CELL * np.broadcast(x.lower, energy).size, "searching for wells")
     value = points.on_ranges(x)
@@ -188,12 +188,17 @@ def _clear_tails(
     if chart.a and chart.b:
         offset = points.constant(chart.b - chart.a).middle * -side / (1 + np.exp(side * starts))
     # Exactly the doubles: a rate of exponential growth must not be blurred.
-    step = Tail(
-        None, Term(Range(offset[:, None], offset[:, None]), -1.0 if approach.finite else 1.0)
+    step = TailBound(
+        None,
+        TailTerm(IntervalArray(offset[:, None], offset[:, None]), -1.0 if approach.finite else 1.0),
     )
-    x = step if approach.anchor.rational == 0 else Tail(points.constant(approach.anchor)) + step
-    value = points.evaluator(TAILS, lambda expr: evaluate([expr], TAILS, x)[0], Tail)
-    excess = value(piece.potential) + value(piece.weight) * Tail(around(-energy))
+    x = (
+        step
+        if approach.anchor.rational == 0
+        else TailBound(points.constant(approach.anchor)) + step
+    )
+    value = points.evaluator(TAILS, lambda expr: evaluate([expr], TAILS, x)[0], TailBound)
+    excess = value(piece.potential) + value(piece.weight) * TailBound(around(-energy))
     bounds = (excess * step * step).bounds
     least = bounds.lower * np.ones((len(starts), len(points)))
     if end.exponent is not None and not equation.is_free(n, side):
@@ -268,7 +273,7 @@ def _peaks(base: Expr, exponent: Fraction) -> list[Power]:
         ]
 
 
-def _strain(node: Call | Power, value: Callable[[Expr], Range]) -> Array:
+def _strain(node: Call | Power, value: Callable[[Expr], IntervalArray]) -> Array:
     """How many of its own features a function passes through on each range; see `Strains`."""
     inner = value(node.children[0])
     if isinstance(node, Power) or node.function == "log":

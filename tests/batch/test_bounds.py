@@ -5,8 +5,8 @@ import pytest
 from flint import arb
 
 from hpsinc.backends.precision import ball_precision
-from hpsinc.batch.ranges import RANGES, Range, around
-from hpsinc.batch.tails import TAILS, Tail, Term
+from hpsinc.batch.ranges import RANGES, IntervalArray, around
+from hpsinc.batch.tails import TAILS, TailBound, TailTerm
 from hpsinc.expressions.evaluation import evaluate, value_at
 from hpsinc.expressions.syntax.parser import parse
 
@@ -39,7 +39,7 @@ def check(bounds, expr, samples):
 @np.errstate(all="ignore")
 def test_a_range_holds_every_value(text):
     ends = np.sort(np.random.default_rng(0).lognormal(0, 1.5, (2, 30)), axis=0)
-    (bounds,) = evaluate([expr := parse(text, {})], RANGES, Range(*ends))
+    (bounds,) = evaluate([expr := parse(text, {})], RANGES, IntervalArray(*ends))
     assert np.isfinite(bounds.width).sum() > 25
     check(bounds, expr, np.linspace(*ends, 12).T)
 
@@ -49,6 +49,6 @@ def test_a_range_holds_every_value(text):
 @np.errstate(all="ignore")
 def test_a_tail_holds_every_value_out_to_the_end(text, power):
     starts = np.geomspace(0.01, 50, 8)
-    x = Tail(None, Term(around(starts), power))
+    x = TailBound(None, TailTerm(around(starts), power))
     (tail,) = evaluate([expr := parse(text, {})], TAILS, x)
     check(tail.bounds, expr, np.outer(starts, np.geomspace(1, 1e6, 40) ** power))
