@@ -14,7 +14,7 @@ from hpsinc.problem.conditions import Condition
 from hpsinc.problem.path import Bloch, Mirrored, Separated
 from hpsinc.proof.barriers import Span, Zone, check_cuts, stretches
 from hpsinc.proof.course import Course, state_at
-from hpsinc.proof.shots import Boundary, Run, Shot, UncutCell
+from hpsinc.proof.shots import Boundary, Run, Shot, UncutUnitCell
 from hpsinc.shooting.taylor.coefficients import Rational, power_of_two
 from hpsinc.shooting.taylor.decisions import UndecidedError
 from hpsinc.shooting.taylor.stepper import Pacing, Stepper
@@ -35,8 +35,8 @@ class Passage:
     parts : list of Zone
         The barriers at the top of the window, and what lies between them, from left to right.
     held : pair of bool
-        Whether the left and the right end of the path must stay in a run. The joined ends of a cell
-        do, and so does any end up to which q - λw is not proved positive.
+        Whether the left and the right end of the path must stay in a run. The joined ends of a
+        unit cell do, and so does any end up to which q - λw is not proved positive.
     """
 
     def __init__(self, course: Course, window: Window) -> None:
@@ -72,12 +72,12 @@ class Passage:
         """With a run for each span. Neither the spans nor the pacing is trusted."""
         check_cuts(spans, self.parts, self.held)
         pieces = [(span, self._steps(span, pacing)) for span in spans]
-        runs: list[Run | UncutCell] = []
+        runs: list[Run | UncutUnitCell] = []
         if isinstance(closure := self._path.closure, Bloch):
             (last, steps), seam = pieces.pop(), self._crossings[0].steps
             if not pieces:
-                runs.append(UncutCell(steps + seam, closure.phase))
-            else:  # Once a cell is cut the phase drops out, and its two outer spans are one run.
+                runs.append(UncutUnitCell(steps + seam, closure.phase))
+            else:  # Once a unit cell is cut the phase drops out, and its outer spans are one run.
                 first, following = pieces[0]
                 pieces[0] = Span(last.lower, first.upper), steps + seam + following
         for (lower, upper), steps in pieces:

@@ -1,6 +1,6 @@
 """Counting levels from steps, and the theorem that two counts give.
 
-docs/proofs.md has the argument, in §1 and §2; docs/periodic.md has that for an `UncutCell`.
+docs/proofs.md has the argument, in §1 and §2; docs/periodic.md has that for an `UncutUnitCell`.
 """
 
 from collections.abc import Callable, Sequence
@@ -56,8 +56,8 @@ class Run:
 
 
 @dataclass(frozen=True)
-class UncutCell:
-    """Steps once round a periodic cell, from any point of it, with no cut."""
+class UncutUnitCell:
+    """Steps once round a unit cell, from any point of it, with no cut."""
 
     steps: list[Step]
     phase: Phase
@@ -99,7 +99,7 @@ class Shot:
 
     def __init__(
         self,
-        runs: Sequence[Run | UncutCell],
+        runs: Sequence[Run | UncutUnitCell],
         window: Window,
         bits: int,
         rank: Callable[[int], int] = lambda index: index,

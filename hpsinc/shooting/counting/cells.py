@@ -20,7 +20,16 @@ from hpsinc.shooting.counting.grids import (
     divided_edges,
     first_edges,
 )
-from hpsinc.shooting.counting.sampling import LOG_K, LOG_M, LOG_R, LOG_V, SIGN, RowSamples, Samples
+from hpsinc.shooting.counting.sampling import (
+    LOG_K,
+    LOG_M,
+    LOG_R,
+    LOG_V,
+    SIGN,
+    WORK,
+    RowSamples,
+    Samples,
+)
 
 _DEEPEST = 1e8  # the farthest that a logarithmic chart is followed, in y
 _MOST_PASSES = 400
@@ -270,7 +279,7 @@ class Cells:
 
     def _use(self, edges: Array) -> bool:
         """Take these edges, less any at which nothing can be evaluated; say if any was new."""
-        spend(_SECONDS_PER_CELL * (len(edges) + 400), "following the coefficients by shooting")
+        spend(_SECONDS_PER_CELL * (len(edges) + 400), WORK)
         known, edges = len(self._plain), np.unique(edges)
         table = self._plain.at(places := _places(edges))
         usable = ~np.isnan(np.append(table[LOG_R, 0], table[LOG_R, 2, -1]))

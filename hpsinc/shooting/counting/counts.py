@@ -191,8 +191,8 @@ class MagnusCounter(LevelCounter):
 def _bloch_count(route: Route, trials: Trials, sign: Any, angle: Array) -> Array:
     """From the monodromy matrix and its zeros, by the theorem in docs/periodic.md.
 
-    The Dirichlet levels of the cell interlace with those of any phase. So the count is that of the
-    zeros, or one more, as the trace has or has not passed 2·cos(phase).
+    The Dirichlet levels of the unit cell interlace with those of any phase. So the count is that
+    of the zeros, or one more, as the trace has or has not passed 2·cos(phase).
     """
     whole, growth = route.monodromy(trials)
     # As in `Phase`, for the angles of a batch, which may be of any size.

@@ -25,6 +25,7 @@ from hpsinc.problem.pieces import Piece
 
 # The rows of a table of samples. K is M·V; the two logarithms may be too large to be added.
 LOG_R, LOG_M, LOG_V, LOG_K, SIGN = range(_ROWS := 5)
+WORK = "following the coefficients by shooting"  # its name, if it takes too long
 _BITS = 38  # a hundred times finer than the tightest comparison
 _CONSTANT_BITS = 128  # of the constants in a coefficient, before they are rounded to doubles
 _SECONDS_PER_BALL = 1.5e-5  # nominal, for a sample that doubles cannot take
@@ -74,7 +75,7 @@ class RowSamples:
             lower = np.array([a.max(arb(part.lower)).mid() for part in parts])
             upper = np.array([b.min(arb(part.upper)).mid() for part in parts])
             x = lower + (upper - lower) * ball_array(((nodes + 1) / 2).tolist())[:, None]
-            spend(_SECONDS_PER_BALL * x.size, "following the coefficients by shooting")
+            spend(_SECONDS_PER_BALL * x.size, WORK)
             values = [np.broadcast_to(f, x.shape) for f in evaluate(piece.functions[:3], BALLS, x)]
             self._starts, self._widths = (
                 (distance / (b - a)).astype(float) for distance in (lower - a, upper - lower)
@@ -148,7 +149,7 @@ def _in_balls(piece: Piece, y: Array) -> Array:
             np.frompyfunc(_cleared, 3, 1)(potential, weight, small),
         ]
 
-    spend(_SECONDS_PER_BALL * len(y), "following the coefficients by shooting")
+    spend(_SECONDS_PER_BALL * len(y), WORK)
     depth = piece.chart.bits_at(np.abs(y).max())
     points = ball_array(y.tolist())
     (log_r, m, k), _ = sample_accurately(
