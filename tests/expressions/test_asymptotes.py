@@ -60,6 +60,15 @@ def test_hulthen_cancels_toward_zero(scale):
     assert_right(level, -(mpmath.mpf(3.5) ** 2) / mpmath.mpf(scale) ** 2)
 
 
+def test_a_result_says_where_a_fit_stood_for_its_function():
+    fitted, plain = (
+        str(hpsinc.solve(q, interval=HALF_LINE, digits=10))
+        for q in (lambda r: -8 / (math.exp(r) - 1), lambda r: -8 * math.exp(-r))
+    )
+    assert "Toward x = 0 doubles lose q" in fitted
+    assert "fit" not in plain
+
+
 CLOSED_FORMS = {
     "cancels at an irrational end": (lambda x: 2 / (1 - math.sin(x) ** 2), (0, "pi/2"), 9),
     "overflows on a Coulomb tail": (
