@@ -71,7 +71,8 @@ def problem_notes(problem: Problem) -> list[str]:
             if not isinstance(parsed(problem).stated[role], Curve):
                 notes.append(f"{role} was traced as {source!r}")
         elif not isinstance(source, str):
-            notes += source.notes()
+            notes.append(f"{role} was sampled, since {source.reason}.")
+    notes += [note for function in parsed(problem).sampled for note in function.fit_notes()]
     if ends := parsed(problem).data_ends:
         which = {-1: "the left end is", 0: "both ends are", 1: "the right end is"}[sum(ends)]
         interval = ", ".join(problem.interval)

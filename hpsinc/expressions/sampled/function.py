@@ -222,10 +222,10 @@ class Sampled:
         sides = (-1, 1) if self._is_in_doubles else ()
         return {side: found for side in sides if (found := asymptote_toward(self.caller, side))}
 
-    def notes(self) -> list[str]:
-        """Why it is sampled, and where a fit has stood for it. This calls nothing."""
+    def fit_notes(self) -> list[str]:
+        """Where an asymptote has stood for it so far. This calls nothing."""
         fits: dict[int, Asymptote] = vars(self).get("asymptotes", {})
-        return [f"{self.role} was sampled, since {self.reason}."] + [
+        return [
             f"Toward x = {float(self.span[side > 0]):g} doubles lose {self.role}, so it was "
             "continued there by a fit to its last good values."
             for side in fits
