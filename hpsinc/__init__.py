@@ -4,9 +4,10 @@
     >>> print(hpsinc.solve("x^4", digits=20)[0])
     1.0603620904841828996
 
-`Problem` states an equation, `solve` finds its levels, `audit` judges someone else's, and `sweep`
-and `table` run over a grid of parameters. To read the code, begin with `solver/solve.py`; each
-package opens with its job, its terms and a reading order.
+`Problem` states an equation, `solve` finds its levels, and `audit` judges someone else's. `sweep`
+and `table` run over a grid of parameters, and `find_parameter` finds where a level has a given
+value. To read the code, begin with `solver/solve.py`; each package opens with its job, its terms
+and a reading order. docs/architecture.md has the layers, and says where new things go.
 """
 
 from importlib import import_module

@@ -1,4 +1,8 @@
-"""The one loop that refines a computation until a coarse and a fine result agree."""
+"""The loop that refines a computation until a coarse and a fine result agree.
+
+It serves dense steps, and the values and integrals of eigenfunctions. The levels of meshes have
+`sinc.ascent` instead, which stops after each mesh so that another method may take a turn.
+"""
 
 import math
 from collections.abc import Callable

@@ -34,5 +34,6 @@ Read in this order:
                     `trapezoid` sums its integrals; `overlaps`, those between two problems.
     decay           A WKB bound, for where neither reaches.
     extent          The range of x that is worth plotting.
-    coupled         Vectors of coupled channels, whose components are Sinc expansions.
+    substituted     The values of u = g·v, for a whole equation that was solved for v.
+    coupled/        Vectors of coupled channels, whose components are Sinc expansions.
 """

@@ -6,7 +6,7 @@ The equation is -(p·u')' + q·u = λ·w·u on (a, b). A `Problem` is the user's
 The statement. Read `statement`, then `arguments` and `parsing`, which makes the trees with the help
 of `conditions`, `phase`, `deltas` and `coverage`. For a Python function, `functions` makes a trace,
 which `agreement` checks between its `switches`. `records` writes a problem to a file. The package
-`whole` reduces an equation that is given whole.
+`whole` reduces an equation that is given whole, and `coupled` states and analyses a matrix q.
 
 The analysis. Read `analysis` and `equation`, then `chart`; `pieces`, which cuts at the `zeros`
 found within the `horizon`; `ends`, which classifies each end by its `trends`; `symmetry`, with its
@@ -18,6 +18,7 @@ problems from the user's, such as the one that counts its levels below an energy
 
 Terms
     role        "p", "q" or "w".
+    channel     One component of u, if q is a matrix. A scalar problem has `channels` = 0.
     side        -1 for the left and 1 for the right.
     piece       A part of the interval inside which every coefficient is analytic.
     band        A piece that is a run of a table's rows, analytic between each two knots.

@@ -2,7 +2,8 @@
 
 Terms
     path        The interval as *legs* between joints, with its deltas and end conditions.
-    window      The energies that one set of steps serves.
+    window      The energies that one set of steps serves. In `completeness` and `results` it is
+                the user's instead: the energies whose levels a list claims to have.
     place       An end of the path, or a joint between two of its legs.
     sliver      A few million ulps around a place, on which the coefficients are only bounded.
     range       A leg without its slivers. On it p, q and w are analytic, and p and w positive.

@@ -22,9 +22,8 @@ from hpsinc.referee.system import OutOfScopeError
 from hpsinc.shooting.taylor.steps import log2_of
 
 _COUNT_BITS = 24  # by which a count resolves more than the distance to the nearest level
-_EDGE_DIGITS = (
-    50  # with those of the levels, half the digits to which an irrational edge is bounded
-)
+# With those of the levels, half the digits to which an irrational edge is bounded.
+_EDGE_DIGITS = 50
 
 
 class Tally:
@@ -82,7 +81,7 @@ class Tally:
         else:
             raise FalseClaimError("the claim is false: the problem has infinitely many levels")
 
-    def reaches_threshold(self, borderline: bool) -> bool:
+    def proves_at_threshold(self, borderline: bool) -> bool:
         """Whether the count is proved at the threshold itself. A critical problem's is not.
 
         So it is not tried if a census was `borderline`. Bands have no census, and always seem so.

@@ -65,7 +65,11 @@ def answer(
 def proved(
     spectrum: Spectrum, prover: Callable[[], "Prover | SecondProver"] | None = None
 ) -> Spectrum:
-    """The same levels, each with value ± error as a proved enclosure."""
+    """The same levels, each with value ± error as a proved enclosure.
+
+    `prover` gives one that has worked on the problem already. Coupled channels ignore it, since
+    only the second prover takes them.
+    """
     levels, prover = [], prover or lazy_prover(spectrum.problem)
     if parsed(spectrum.problem).channels:
         from hpsinc.proof.second import SecondProver  # loaded only for proofs
@@ -114,13 +118,14 @@ class _Request:
     def __init__(self, problem: Problem, digits: int | None, backend: str, prove: bool) -> None:
         self._problem, self._backend = problem, backend
         self._allows_floats = allow_float = backend == "float64" or (digits or 0) <= DOUBLE_DIGITS
-        straight = straightened(problem, allow_float)
+        straight = straightened(problem, allow_float)  # None, unless it is simpler in log x
         equation = straight.equation if straight else any_equation(problem, allow_float, digits)
         self._goal = Goal(digits, backend == "float64" or self._has_rounded(), prove)
         # The index of a periodic or a coupled level does not give its parity.
         alternates = not (problem.periodic or equation.is_coupled)
         self._symmetric = alternates and (straight or equation).is_symmetric
-        if substitution := parsed(problem).substitution:  # v may have a parity that u lacks
+        # A whole equation may be solved for v in u = g·v, and v may have a parity that u lacks.
+        if substitution := parsed(problem).substitution:
             centre = None if straight else equation.centre
             self._symmetric &= centre is not None and substitution.is_even(centre)
         self._census = Census(equation)

@@ -40,8 +40,8 @@ class Solver:
     ----------
     equation : Equation
     problem : Problem, optional
-        What was analysed, if the equation is that problem as it was stated. Proofs are about the
-        problem, so without it there are no Taylor steps.
+        What was analysed, unless the equation is in another variable (`problem.straightening`).
+        Proofs are about the problem, so without it there are no Taylor steps.
     require : callable, optional
         `require(index)` must raise if the level does not exist; it is called when that is in doubt.
 
@@ -93,8 +93,9 @@ class Solver:
                 from hpsinc.solver.methods.elements import PolynomialElements
 
                 return [PolynomialElements(equation, self._require, goal)]
-            # Stiff channels may leave doubles few digits, and then they are refined.
-            refined = [Sinc(groundwork, Goal(digits))] * (goal.doubles and not equation.is_opaque)
+            # Stiff channels may leave doubles few digits. Sinc beyond doubles then takes over.
+            can_refine = goal.doubles and not equation.is_opaque
+            refined = [Sinc(groundwork, Goal(digits))] if can_refine else []
             return [Sinc(groundwork, goal), *refined, SincWithJoints(groundwork, goal)]
         taylor: list[Method] = []
         if self._problem and self.prover and not (given := parsed(self._problem)).sampled:

@@ -76,7 +76,7 @@ def proved_complete(
         tally.prove_lower()
         if not (threshold := tally.threshold):
             tally.prove_upper()
-        elif not tally.reaches_threshold(claim.borderline):
+        elif not tally.proves_at_threshold(claim.borderline):
             binding = (
                 ball_to_fraction(accurate_constant(threshold - values[-1])) if values else _ONE
             )

@@ -8,6 +8,7 @@ Read in this order:
 
     multiplets   Which levels are one multiple level.
     states       From the vectors of a block pencil to a definite orthonormal basis of each.
+    operators    An operator as Σ C·f(x), and an equation whose meshes resolve one f.
     functions    The front end: values, weights and matrix elements.
 
 Terms

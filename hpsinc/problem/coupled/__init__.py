@@ -2,7 +2,7 @@
 
 A system becomes an ordinary `Equation` whose pieces are `CoupledPiece`s. Their q is a lower bound
 on Q, so that the search for wells and the planner serve them as they serve a scalar problem. The
-block pencil is in `sinc/blocks`, and the count of levels in `shooting/counting/coupled`.
+block pencil is in `sinc/blocks`, and the count of levels in `shooting/coupled`.
 
 Read in this order:
 
@@ -15,6 +15,7 @@ Read in this order:
     mirror      The symmetry Q(-x) = S·Q(x)·S.
     analysis    From the `CoupledSystem` to its `Equation`.
     samples     Q along a piece, in doubles.
+    derived     A system with other coefficients, for `problem.derived`.
 
 Terms
     channel     One component of u.

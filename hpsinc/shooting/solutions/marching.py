@@ -24,9 +24,8 @@ _MOST_ATTEMPTS = 400  # at one step; as many halvings span 120 decades
 _MOST_EXTRA_BITS, _MOST_SAMPLED_BITS = 100_000, 2000  # against cancellation; calls are dear
 _STEPS_BEFORE_A_LEAP = 4  # so that a try which fails adds little to the work
 _FIRST_LEAP = 16  # in Taylor steps
-_STEPS_BEFORE_A_FORECAST = (
-    200  # in a unit cell; by then the forecast's samples add little to the work
-)
+# In a unit cell. By then the forecast's samples add little to the work.
+_STEPS_BEFORE_A_FORECAST = 200
 _RETREAT = 1000  # the factor by which a step is shortened, if no part of it will do
 # Radians, below π: then no eigenfunction can vanish at both ends of every step round a unit cell.
 _MOST_PHASE = 2.5

@@ -6,6 +6,7 @@ it. The exception is the search for wells, since no method sees a well that it m
 Read in this order: `profile` and `poles` sample a piece; `envelope` says where eigenfunctions live;
 `survey` adds samples until that settles; `borders` and `bandwidth` choose the basis and the map;
 `plan` puts them together. `joints` is the last resort, when every method has failed.
+`channels` has the profile of coupled channels, and `sizes` the range of the doubles in use.
 
 A piece's chart takes x to y, in which the equation is -v'' + (K - E·M)·v = 0. A stretch takes the
 mesh variable t to y; its *speed* is dy/dt. A *side* is -1 for the left and 1 for the right.
