@@ -94,7 +94,7 @@ class Objective:
             digits = max(decimals.decade((size + shift) / tolerance + 1) + 1, LEAST_DIGITS)
         backend = "mpmath" if digits else "float64"
         (level,) = answer(raised(solved, shift), [self.index], digits, backend, False)
-        self.doubles |= any(function.has_rounded for function in parsed(problem).sampled)
+        self.doubles |= parsed(problem).has_rounded
         aim = accurate_constant(target, 2 * bits_for(digits or DOUBLE_DIGITS))
         excess = to_fraction(level.value) - shift - ball_to_fraction(aim)
         return Probe(x, excess, to_fraction(level.error) + ball_to_fraction(aim.rad()))

@@ -122,6 +122,11 @@ class Parsed:
         return [value for value in self._coefficients.values() if not isinstance(value, Expr)]
 
     @property
+    def has_rounded(self) -> bool:
+        """Whether any sampled function has rounded to doubles so far."""
+        return any(function.has_rounded for function in self.sampled)
+
+    @property
     def has_deltas(self) -> bool:
         return bool(self.deltas)
 

@@ -26,7 +26,7 @@ from hpsinc.sinc.eigen.fixed import FixedMatrix
 from hpsinc.sinc.eigen.hermitian import doubled
 from hpsinc.sinc.eigen.refinement import GUARD_BITS, Eigenpair, Refiner
 from hpsinc.sinc.mesh import Mesh
-from hpsinc.sinc.rung import TINY_GAP, Rung, charge_for_block
+from hpsinc.sinc.rung import TINY_GAP, WIDEST_GAP, Rung, charge_for_block
 from hpsinc.sinc.split import EVEN, ODD
 
 _SECONDS_PER_ENTRY = 3e-8  # nominal, of the whole dense pencil
@@ -51,7 +51,7 @@ class BlockRung(Rung):
         self._blocks, self._dense, self._pairs = {}, {}, {}
 
     def gap(self, index: int, stride: int = 1) -> Ball:
-        return arb(min(self.rough_gap(index), 1e3 * self.scale) or self.scale)
+        return arb(min(self.rough_gap(index), WIDEST_GAP * self.scale) or self.scale)
 
     def rough_gap(self, index: int) -> float:
         """To the nearest level that doubles can tell from this one, which may be multiple."""

@@ -34,6 +34,7 @@ if TYPE_CHECKING:
 
 _LOG = logging.getLogger("hpsinc")
 TINY_GAP = 1e-9  # of the scale; doubles know a smaller gap to few digits, or not at all
+WIDEST_GAP = 1e3  # of the scale; keeps a gap finite where doubles resolve no neighbour
 _CROWDED = 1e-7  # a gap, against the range of the levels, a hundred times shooting's resolution
 _SECONDS_PER_CUBE, _SECONDS_PER_ENTRY = 2e-10, 1.5e-7  # of a block's decomposition
 _THREADED_SIZE = 1200  # below this size of block, BLAS threads cost more than they gain
@@ -151,7 +152,9 @@ class Rung:
         """The distance to the nearer of the levels `stride` places away, refined if it is tiny."""
         gaps = []
         for other in (k for k in (index - stride, index + stride) if k >= 0):
-            gap = arb(min(abs(self.estimate(other) - self.estimate(index)), 1e3 * self.scale))
+            gap = arb(
+                min(abs(self.estimate(other) - self.estimate(index)), WIDEST_GAP * self.scale)
+            )
             if gap < self.scale * TINY_GAP:
                 one, two = self.pairs([index, other])
                 gap = abs(one.value - two.value)

@@ -11,7 +11,7 @@ from hpsinc.sinc.blocks import ChannelPencil, assemble_blocks, piece_of
 from hpsinc.sinc.eigen.dense import shift_below
 from hpsinc.sinc.mesh import Mesh
 from hpsinc.sinc.split import EVEN, ODD, PARITY_NAMES
-from hpsinc.solver.discretization import Pencil, too_small
+from hpsinc.solver.discretization import Pencil
 
 
 class CoupledPencil(Pencil):
@@ -83,13 +83,9 @@ class CoupledPencil(Pencil):
 
     def _eigenvalues(self, indices: list[int], method: str, split: bool) -> list[Real]:
         mesh = Mesh(self._mesh.segments, self.symmetric and split)
-        bits = None if isinstance(self.h, float) else self._backend.bits
-        rung = BlockRung(mesh, bits, *self._window)
-        if not np.isfinite([rung.estimate(k) for k in indices]).all():
-            raise too_small(indices[-1])
+        rung = self._rung(BlockRung, mesh, indices)
         if method == "refine":
-            values = np.array([pair.value for pair in rung.pairs(indices)])
-            return list(self._backend.from_balls(values).tolist())
+            return self._refined(rung, indices)
         dense = sorted(
             v for p in (PARITY_NAMES if mesh.symmetric else [0]) for v in self._dense_values(p)
         )

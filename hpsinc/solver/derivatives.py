@@ -70,7 +70,7 @@ class Derivative(PicklesExactly, ActsAsNumber):
 def derivative_of(level: Eigenvalue, name: Any) -> Derivative:
     """`Eigenvalue.derivative`, once it is known that no function has changed."""
     search = _StepSearch(level, name_text(name))
-    is_rounded = any(function.has_rounded for function in parsed(level.problem).sampled)
+    is_rounded = parsed(level.problem).has_rounded
     slope, sides = search.in_doubles() if is_rounded else search.to_digits()
     value, error = slope.value, slope.error
     if abs(value) <= error:

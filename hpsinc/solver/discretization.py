@@ -159,16 +159,24 @@ class Pencil:
 
     def _eigenvalues(self, indices: list[int], method: str, split: bool) -> list[Real]:
         mesh = replace(self._mesh, symmetric=self.symmetric and split)
-        bits = None if isinstance(self.h, float) else self._backend.bits
-        rung = Rung(mesh, bits, *self._window)
-        if not np.isfinite([rung.estimate(k) for k in indices]).all():
-            raise too_small(indices[-1])
+        rung = self._rung(Rung, mesh, indices)
         if method == "refine":
-            values = np.array([pair.value for pair in rung.pairs(indices)])
-            return list(self._backend.from_balls(values).tolist())
+            return self._refined(rung, indices)
         blocks = {rung.parity(k) for k in indices}
         dense = {parity: self._dense_values(parity) for parity in blocks}
         return [dense[rung.parity(k)][k // (1 + mesh.symmetric)] for k in indices]
+
+    def _rung(self, kind: type[Rung], mesh: Mesh, indices: list[int]) -> Rung:
+        """The mesh solved, if it holds these levels."""
+        bits = None if isinstance(self.h, float) else self._backend.bits
+        rung = kind(mesh, bits, *self._window)
+        if not np.isfinite([rung.estimate(k) for k in indices]).all():
+            raise _too_small(indices[-1])
+        return rung
+
+    def _refined(self, rung: Rung, indices: list[int]) -> list[Real]:
+        values = np.array([pair.value for pair in rung.pairs(indices)])
+        return list(self._backend.from_balls(values).tolist())
 
     @cached_property
     def _kept(self) -> list[StructuredMatrix]:
@@ -261,7 +269,7 @@ class PeriodicPencil(Pencil):
         ring, split = self._ring, split and self.symmetric
         mesh = RingLevels(replace(ring, real=replace(ring.real, symmetric=split)), indices[-1])
         if indices[-1] >= np.isfinite(mesh.estimates).sum():
-            raise too_small(indices[-1])
+            raise _too_small(indices[-1])
         if method == "refine" and isinstance(self.h, float):
             return list(mesh.estimates[indices].tolist())
         if method == "refine":
@@ -277,5 +285,5 @@ class PeriodicPencil(Pencil):
         return [dense[k if ring.skew is None else 2 * k] for k in indices]
 
 
-def too_small(index: int) -> InputError:
+def _too_small(index: int) -> InputError:
     return InputError(f"the pencil has no eigenvalue of index {index} in range; raise N")

@@ -137,7 +137,7 @@ class _Request:
         return not self._goal.doubles and self._has_rounded()
 
     def _has_rounded(self) -> bool:
-        return self._allows_floats and any(f.has_rounded for f in parsed(self._problem).sampled)
+        return self._allows_floats and parsed(self._problem).has_rounded
 
     def solved(self, indices: list[int]) -> Spectrum:
         """If a proof is asked for, only levels that their method proved have an enclosure yet."""

@@ -215,8 +215,7 @@ class Ranks:
             self._levels[index] = sharper
 
     def _sharper(self, level: Eigenvalue) -> Eigenvalue | None:
-        is_rounded = any(function.has_rounded for function in parsed(self._problem).sampled)
-        if is_rounded or level.digits == self._most_digits:
+        if parsed(self._problem).has_rounded or level.digits == self._most_digits:
             return None
         digits = min(2 * level.digits, self._most_digits) if level.digits else DEFAULT_DIGITS
         with contextlib.suppress(ConvergenceError):

@@ -71,7 +71,7 @@ def analyse_system(
         (left, right),
         tuple(MatrixDelta(x, rescaled(s, system.p_ratios)) for x, s in system.deltas),
         2 * bits_for(max(digits or 0, DEFAULT_DIGITS)) + _SPARE_BITS,
-        _DOUBLE_NOISE * any(function.has_rounded for function in given.sampled),
+        _DOUBLE_NOISE * given.has_rounded,
     )
     functions = [system.p, system.w, *distinct_parts(matrix)]
     if (knots := len(knots_within(functions, chart.a, chart.b))) > MAX_COUPLED_ROWS:
