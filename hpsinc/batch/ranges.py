@@ -21,6 +21,7 @@ from hpsinc.backends.rounded import ROUNDED, Rounded
 _UNDERFLOW = 1e-305  # a result that has underflowed to zero keeps its sign by this much
 _LARGEST = sys.float_info.max
 _ROOT_BITS = 64  # of the places at which a polynomial turns
+_MONOTONIC = ("exp", "log", "sinh", "tanh", "atan", "asinh", "erf")
 
 
 class IntervalArray:
@@ -128,6 +129,8 @@ class Ranges(Arithmetic):
                 values.append(np.where(missed, values[0], extreme))
             bounds = outward(reduce(np.fmin, values), reduce(np.fmax, values))
             return bounds.only(lower <= upper)  # an infinite angle has no sine, but has bounds
+        else:
+            assert function in _MONOTONIC
         return hull(*values)
 
     def branch(

@@ -94,7 +94,9 @@ class RealRange:
             return RealRange.at(getattr(self.ball, function)()) if bounded else RealRange(-1, 1)
         if function == "log":
             self.require_nonnegative()
-        top = {"tanh": arb(1), "erf": arb(1), "atan": arb.pi() / 2}.get(function, INFINITY)
+        # All the others increase, toward these limits.
+        bounded_by = {"tanh": arb(1), "erf": arb(1), "atan": arb.pi() / 2}
+        top = (bounded_by | dict.fromkeys(("exp", "log", "asinh"), INFINITY))[function]
         return self.rising(getattr(arb, function), 0 if function == "exp" else -top, top)
 
     def require_nonnegative(self) -> None:

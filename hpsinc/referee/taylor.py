@@ -114,7 +114,9 @@ def _on_box(expr: Expr, x: fmpq_poly, box: acb) -> acb:
 def _avoids_branch_cut(function: str, z: acb) -> bool:
     if function in ("atan", "asinh"):
         return bool(z.real > 0 or z.real < 0 or abs(z.imag) < 1)
-    return function != "log" or bool(z.real > 0)
+    if function == "log":
+        return bool(z.real > 0)
+    return function in ("exp", "sin", "cos", "sinh", "cosh", "tanh", "erf")
 
 
 def _finite(z: acb) -> acb:
