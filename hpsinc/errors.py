@@ -2,6 +2,8 @@
 
 import inspect
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, Self
 
 
@@ -74,6 +76,15 @@ class ProofError(HpsincError):
 
 class HpsincWarning(UserWarning):
     """The request is answered as it was stated, but that may not be what was meant."""
+
+
+@contextmanager
+def reading(role: str) -> Iterator[None]:
+    """Name the argument, such as "q", in any `InputError` from this block."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"in {role}: {error}") from None
 
 
 def warn(message: str) -> None:

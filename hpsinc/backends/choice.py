@@ -29,6 +29,11 @@ def checked_digits(backend: str, digits: SupportsIndex | None) -> int | None:
     return digits
 
 
+def backend_for(digits: int | None) -> BackendName:
+    """The one that gives so many digits, or what doubles allow for None."""
+    return "mpmath" if digits else "float64"
+
+
 def choose_backend(backend: str, digits: SupportsIndex | None) -> Backend:
     digits = checked_digits(backend, digits)
     if backend == "float64" or digits is None:

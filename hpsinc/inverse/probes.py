@@ -4,7 +4,7 @@ import math
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from hpsinc.backends.choice import DOUBLE_DIGITS
+from hpsinc.backends.choice import DOUBLE_DIGITS, backend_for
 from hpsinc.backends.precision import ball_to_fraction, bits_for, to_fraction
 from hpsinc.effort import default_allowance
 from hpsinc.errors import ConvergenceError, InputError
@@ -92,7 +92,7 @@ class Objective:
             size = abs(ball_to_fraction(accurate_constant(target)))
             shift = 2 * self.scale if size < self.scale else shift
             digits = max(decimals.decade((size + shift) / tolerance + 1) + 1, LEAST_DIGITS)
-        backend = "mpmath" if digits else "float64"
+        backend = backend_for(digits)
         (level,) = answer(raised(solved, shift), [self.index], digits, backend, False)
         self.doubles |= parsed(problem).has_rounded
         aim = accurate_constant(target, 2 * bits_for(digits or DOUBLE_DIGITS))

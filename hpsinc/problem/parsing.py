@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hpsinc.backends.precision import ball_to_fraction
-from hpsinc.errors import InputError
+from hpsinc.errors import InputError, reading
 from hpsinc.expressions.constants import decided_sign, has_extreme_part
 from hpsinc.expressions.curves import Curve
 from hpsinc.expressions.deltas import deltas_in, without_deltas
@@ -283,10 +283,8 @@ class Parsed:
     ) -> Expr:
         """A parsed text as an expression that holds throughout the interval."""
         refuse_extrapolation(role, provisos, self.a, self.b)
-        try:
+        with reading(role):
             repeated = with_periods(scope, provisos, self.a, self.b)
-        except InputError as error:
-            raise InputError(f"in {role}: {error}") from None
         if repeated is not scope:
             expr, provisos = self._read(role, text, repeated)
         self.doubts += _dropped_parts(role, text, provisos, self.a, self.b)
@@ -380,13 +378,11 @@ def _argument_name(function: Any) -> str:
 def _parsed(role: str, text: str, scope: Scope) -> tuple[Expr, list[Proviso]]:
     whole = role.partition("[")[0]  # of which it may be an entry
     scope = replace(scope, takes_deltas=whole == "q", is_coefficient=whole in ROLES)
-    try:
+    with reading(role):
         expr, provisos = parse_with_provisos(text, scope)
         if scope.is_complex and not role.startswith(COMPLEX_ROLES) and is_complex(expr):
             raise InputError(f"{text!r:.80} must be real; only the entries of q may be complex")
         return expr, provisos
-    except InputError as error:
-        raise InputError(f"in {role}: {error}") from None
 
 
 def _dropped_parts(

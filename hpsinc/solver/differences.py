@@ -9,6 +9,7 @@ import math
 from fractions import Fraction
 from typing import NamedTuple
 
+from hpsinc.backends.choice import backend_for
 from hpsinc.backends.precision import to_fraction
 from hpsinc.errors import ConvergenceError, InputError, NoSuchEigenvalueError
 from hpsinc.expressions.tracing import Trace
@@ -183,8 +184,7 @@ class Stencil:
             raise
 
     def _solved(self, problem: Problem, indices: list[int]) -> dict[int, Measured]:
-        backend = "mpmath" if self._digits else "float64"
-        levels = answer(problem, indices, self._digits, backend, prove=False)
+        levels = answer(problem, indices, self._digits, backend_for(self._digits), prove=False)
         return {k.index: Measured(to_fraction(k.value), to_fraction(k.error)) for k in levels}
 
     def _describe(self, node: int) -> str:

@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Sequence
 from fractions import Fraction
 
-from hpsinc.backends.choice import DOUBLE_DIGITS
+from hpsinc.backends.choice import DOUBLE_DIGITS, backend_for
 from hpsinc.backends.precision import to_fraction
 from hpsinc.effort import allowance
 from hpsinc.errors import ConvergenceError, HpsincError, InputError, warn
@@ -82,7 +82,7 @@ class RoundedConstants:
     def _solved(self, indices: list[int], digits: int | None) -> Sequence[Eigenvalue]:
         assert self._meant
         with allowance(_COMPARISON_SECONDS * growth(digits)):
-            return answer(self._meant, indices, digits, "mpmath" if digits else "float64", False)
+            return answer(self._meant, indices, digits, backend_for(digits), False)
 
     def warn(self, effect: str) -> None:
         warn(f"a rounded constant {effect}; {'; '.join(self._remedies)}")

@@ -11,7 +11,7 @@ import numpy as np
 from flint import arb
 
 from hpsinc.backends.precision import ball_precision
-from hpsinc.errors import InputError
+from hpsinc.errors import InputError, reading
 from hpsinc.expressions.constants import decided_sign
 from hpsinc.expressions.curves import Curve
 from hpsinc.expressions.deltas import deltas_in, without_deltas
@@ -129,7 +129,7 @@ class ParsedSystem(Parsed):
         known, self.deltas, self._strengths = self._coefficients, (), {}
         for role in (role for role in self._entries if role[0] == "q"):
             names = f"{role}.real", f"{role}.imag"
-            try:
+            with reading(role):
                 if isinstance(value := known.pop(role, None), Expr):
                     known.update(zip(names, complex_parts(value), strict=True))
                 elif value:
@@ -138,8 +138,6 @@ class ParsedSystem(Parsed):
                     if isinstance(part := known[name], Expr) and (terms := deltas_in(part)):
                         self._strengths[name] = placed(terms, self.a, self.b, joined)
                         known[name] = without_deltas(part)
-            except InputError as error:
-                raise InputError(f"in {role}: {error}") from None
         every = (d._replace(strength=ONE) for own in self._strengths.values() for d in own)
         self._matrix_deltas = tuple(
             MatrixDelta(place, hermitian(self.channels, self._strengths_at(place)))

@@ -1,13 +1,12 @@
 """`Parsed`, for a problem whose first argument is a whole equation."""
 
 import re
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from hpsinc.errors import InputError
+from hpsinc.errors import InputError, reading
 from hpsinc.expressions.syntax.cast import Cast
 from hpsinc.expressions.syntax.equations import EquationParser
 from hpsinc.expressions.syntax.names import RESERVED, Scope
@@ -41,7 +40,7 @@ class ParsedEquation(Parsed):
                 raise InputError(f"eigenvalue must be one name, such as 'k', not {name!r}")
             if name in given["params"]:
                 raise InputError(f"{name!r} cannot be both the eigenvalue and a parameter")
-        with _in("the equation"):
+        with reading("the equation"):
             self.cast = Cast(given["q"], given["params"], given["variable"], given["eigenvalue"])
         self.eigenvalue_names = (self.cast.eigenvalue,)
         if given["variable"] in (self.cast.unknown, self.cast.eigenvalue):
@@ -118,7 +117,7 @@ class ParsedEquation(Parsed):
         if role != "q":
             return super()._read(role, text, scope)
         self._parser = EquationParser(self.cast, replace(scope, takes_deltas=True))
-        with _in("the equation"):
+        with reading("the equation"):
             return self._parser.equation()
 
     def _separate_deltas(self, joined: bool) -> None:
@@ -126,7 +125,7 @@ class ParsedEquation(Parsed):
         assert isinstance(equation, Expr)
         is_cell = joined and bool(self.a and self.b)  # any other is refused with its phase
         self._domain = domain = Domain(Chart(self.a, self.b), is_cell, self._parser.tables)
-        with _in("the equation"):
+        with reading("the equation"):
             terms = Collector(self._parser, domain).collected(equation)
             self.reduction = form = Reduction(terms, domain, self.cast)
             self.deltas = placed(form.deltas, self.a, self.b, joined)
@@ -135,13 +134,5 @@ class ParsedEquation(Parsed):
 
     def _condition(self, side: str, condition: str | tuple[str, str]) -> Condition:
         given = super()._condition(side, condition)
-        with _in(side):
+        with reading(side):
             return self.reduction.condition(-1 if side == "left" else 1, given)
-
-
-@contextmanager
-def _in(role: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"in {role}: {error}") from None
