@@ -21,6 +21,7 @@ from hpsinc.expressions.tree import (
     Branch,
     Call,
     Expr,
+    Opaque,
     Polynomial,
     Power,
     Sum,
@@ -86,6 +87,12 @@ class Piece(Liouville):
     def terms(self) -> tuple[Expr, ...]:
         """Those of the potential, each of which may have features of its own."""
         return self.q.terms if isinstance(self.q, Sum) else (self.q,)
+
+    @property
+    def is_rounded(self) -> bool:
+        """Whether q or w calls a function that is computed with doubles."""
+        calls = (node.function for node in walk(self.q, self.w) if isinstance(node, Opaque))
+        return any(getattr(call, "is_rounded", False) for call in calls)
 
     def horizon(self, side: int) -> Horizon:
         """How far toward an end, in the scanning coordinate, the functions can have features."""

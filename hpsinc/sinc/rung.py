@@ -14,7 +14,6 @@ from hpsinc.backends.protocol import Array, Ball
 from hpsinc.backends.threads import one_blas_thread
 from hpsinc.effort import spend
 from hpsinc.errors import ConvergenceError
-from hpsinc.expressions.tree import is_opaque
 from hpsinc.limits import MAX_BLOCK_SIZE
 from hpsinc.sinc.assembly import assemble
 from hpsinc.sinc.eigen.dense import (
@@ -109,9 +108,9 @@ class Rung:
 
     @cached_property
     def _samples(self) -> "SampleNoise | None":
-        if not any(is_opaque(each.piece.q, each.piece.w) for each in self.mesh.segments):
+        if not any(each.piece.is_rounded for each in self.mesh.segments):
             return None
-        from hpsinc.sinc.noise import SampleNoise  # loaded only for sampled functions
+        from hpsinc.sinc.noise import SampleNoise  # loaded only for functions in doubles
 
         return SampleNoise(self.mesh)
 

@@ -16,7 +16,6 @@ from hpsinc.problem.analysis import analyse
 from hpsinc.problem.equation import Equation
 from hpsinc.problem.statement import Parsed, Problem, parsed
 from hpsinc.problem.straightening import any_equation
-from hpsinc.shooting.solutions.legs import is_rounded
 from hpsinc.solver.census import Census
 from hpsinc.solver.methods.goal import Goal
 from hpsinc.solver.solver import PATIENCE, Solver, growth
@@ -69,7 +68,7 @@ class _Source:
         self._allow_float = digits <= (DOUBLE_DIGITS if given.phase else ARRAY_DIGITS)
         self._analysed = any_equation(problem, self._allow_float, digits + DOUBLE_BEYOND)
         self._equation = self._analysed.by_rows(self._bits)
-        self.is_rounded = self._equation.is_opaque and is_rounded(self._equation.pieces[0])
+        self.is_rounded = self._equation.pieces[0].is_rounded
         self._found: dict[int, tuple[int, Estimate]] = {}  # by index, with its digits; 0 in doubles
         self.function = cache(lambda index: Eigenfunction(given, self, index, digits))
 

@@ -29,13 +29,15 @@ _MOST_REMEMBERED = 50_000  # values; then all are forgotten, which bounds the me
 class CallableOnBalls:
     """`function` takes an mpf, and returns the value or the exception that stands in its place.
 
-    Toward the `fitted` sides, its leading coefficient is only that of a fit to rounded values.
+    It `is_rounded` if it is computed with doubles. Toward the `fitted` sides, its leading
+    coefficient is then only that of a fit to rounded values.
     `fit_error` gives the relative error at an x, which is 0 unless a fit stands for the function.
     """
 
     name: str
     function: Callable[[Any], Any]
     allow_float: bool
+    is_rounded: bool = False
     fitted: tuple[int, ...] = ()
     fit_error: Callable[[float], float] = lambda x: 0.0
 

@@ -138,7 +138,10 @@ class Sampled:
         """A leaf of the tree; or `FloatCoefficientError`, if it is in doubles and may not be."""
         self._require_digits(allow_float)
         fitted = tuple(side for side, each in self.asymptotes.items() if each.is_blurred)
-        return Opaque(CallableOnBalls(self.role, self, allow_float, fitted, self._fit_error))
+        rounded = self.has_rounded
+        return Opaque(
+            CallableOnBalls(self.role, self, allow_float, rounded, fitted, self._fit_error)
+        )
 
     def _require_digits(self, allow_float: bool) -> None:
         """Refuse at once what could only be found out by a long failure."""

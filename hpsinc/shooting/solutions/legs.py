@@ -22,17 +22,13 @@ from hpsinc.backends.strain import Strains
 from hpsinc.expressions.calculus import derivative
 from hpsinc.expressions.evaluation import accurate_constant, constant_value, evaluate
 from hpsinc.expressions.quotients import divided
-from hpsinc.expressions.sampled.callables import CallableOnBalls
-from hpsinc.expressions.sampled.function import Sampled
 from hpsinc.expressions.tree import (
     ZERO,
     Expr,
-    Opaque,
     Polynomial,
     X,
     is_opaque,
     rebuild,
-    walk,
 )
 from hpsinc.problem.chart import Chart, scan_bits
 from hpsinc.problem.ends import End
@@ -77,7 +73,7 @@ class Leg:
 
     @cached_property
     def is_rounded(self) -> bool:
-        return self.is_sampled and is_rounded(self.piece)
+        return self.is_sampled and self.piece.is_rounded
 
     def coordinate(self, x: Ball) -> Ball:
         return self.chart.coordinate(x - constant_value(self.origin))
@@ -212,19 +208,6 @@ def half_line(anchor: Expr, side: int) -> Chart:
     return Chart(anchor, None) if side > 0 else Chart(None, anchor)
 
 
-def is_rounded(piece: Piece) -> bool:
-    """Whether a coefficient is computed with doubles."""
-    calls = (node.function for node in walk(piece.q, piece.w) if isinstance(node, Opaque))
-    functions = (call.function for call in calls if isinstance(call, CallableOnBalls))
-    return any(isinstance(f, Sampled) and _is_in_doubles(f) for f in functions)
-
-
-@lru_cache(maxsize=2)  # q and w
-def _is_in_doubles(function: Sampled) -> bool:
-    """This never changes, and a fingerprint goes through all the calls so far."""
-    return function.fingerprint().in_doubles
-
-
 def rounding_error(values: Array, x: Array) -> Ball:
     """About the most that samples at x err by, if both they and x were rounded to doubles."""
     middles = [value.mid() for value in values]
@@ -332,6 +315,6 @@ def _seem_analytic(piece: Piece, sampled: list[Expr], end: Expr, side: int) -> b
             if not all(value.is_finite() for value in values):
                 return False
             exact = max(abs(value.mid()) for value in values) * arb((1, -_PROBE_BITS))
-            if basis.fit(values, rounding_error(values, x) if is_rounded(piece) else exact) is None:
+            if basis.fit(values, rounding_error(values, x) if piece.is_rounded else exact) is None:
                 return False
     return True
