@@ -25,6 +25,7 @@ _LOOKAHEAD_BITS = 128  # of a step's arithmetic, beyond those that the vectors a
 # The matrices are rounded to multiples of so many bits, and so many roundings are kept.
 _PRECISION_STEP, _KEPT_PRECISIONS = 128, 5
 _LARGEST_CLUSTER = 120  # levels; their Ritz problem is solved in mpmath at every step
+_ILL_CONDITIONED = "the matrix is too ill-conditioned to refine its eigenvalues"
 
 
 class StalledError(ConvergenceError):
@@ -84,7 +85,10 @@ class Refinement:
             floats, exponent = fixed.to_floats(av - ((wv * values) >> bits))
             exponent -= bits + scale
             estimates = np.array([math.ldexp(int(v) / 2**bits, self._unit) for v in values])
-            steps = found.correction(floats, estimates, owners)
+            with np.errstate(divide="ignore", invalid="ignore"):
+                steps = found.correction(floats, estimates, owners)
+            if not np.isfinite(steps).all():  # a value has met one outside its cluster
+                raise StalledError(_ILL_CONDITIONED)
             size = exponent + math.frexp(np.abs(steps).max())[1] if floats.any() else -scale
             vectors = vectors - fixed.from_floats(steps, exponent + scale)
             if final and 2 * size <= -self._bits:
@@ -94,7 +98,7 @@ class Refinement:
             # The step just taken leaves the vectors better than its own size, by about 30 bits.
             stalls += -size + 30 <= known
             if stalls > 8:
-                raise StalledError("the matrix is too ill-conditioned to refine its eigenvalues")
+                raise StalledError(_ILL_CONDITIONED)
             known = max(known + 1, -size + 30)
 
     def ritz_values(self, clusters: list[Array]) -> list[list[Ball]]:
