@@ -33,7 +33,7 @@ _FADING_POWER = 3  # the first whole power past 2, at which w̃/p would still le
 
 def auxiliary(equation: Equation) -> tuple[Equation, list[Array]]:
     """For an equation whose threshold is 0: the other, and the places where it was surveyed."""
-    faded = _with_faded_weight(equation)
+    faded = _with_faded_weight(_without_masses(equation))
     survey = Survey(faded, _ROUGH_ACCURACY)
     survey.settled(0.0, _ROUGH_ACCURACY)
     return faded, survey.landmarks
@@ -42,11 +42,11 @@ def auxiliary(equation: Equation) -> tuple[Equation, list[Array]]:
 def has_endless_levels(equation: Equation) -> bool:
     """Whether they accumulate at the threshold, as they do if its solutions oscillate (Kneser)."""
     assert equation.threshold is not None
+    pieces = _without_masses(equation.shifted(equation.threshold)).pieces
     try:
         for n, side in ((0, -1), (-1, 1)):
             if equation.ends[n][side > 0].threshold:
-                piece = equation.pieces[n].shifted(equation.threshold)
-                analyse_end(replace(piece, w=piece.p * fading()), side)
+                analyse_end(replace(pieces[n], w=pieces[n].p * fading()), side)
     except OscillatoryEndError:
         return True
     return False
@@ -79,6 +79,15 @@ def extent_of_wells(equation: Equation, energy: Expr) -> tuple[Expr, Fraction] |
     middle = ball_to_fraction(accurate_constant((places[0] + places[-1]) / 2))
     near = as_expr(math.floor(middle / size * _CENTRE_GRID + _NEAR_HALF) * size / _CENTRE_GRID)
     return pieces[0].chart.a or pieces[-1].chart.b or equation.centre or near, size
+
+
+def _without_masses(equation: Equation) -> Equation:
+    """They are a part of the weight, of which the count is free."""
+    if not equation.is_coupled:
+        return equation
+    from hpsinc.problem.coupled.analysis import with_equal_masses  # loaded only for these
+
+    return with_equal_masses(equation)
 
 
 def _with_faded_weight(equation: Equation) -> Equation:

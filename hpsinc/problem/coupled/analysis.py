@@ -84,7 +84,7 @@ def analyse_system(
     if not is_opaque(*functions):
         pieces = _rotated(pieces) if rotate else pieces
     channels = pieces[0].channels
-    deltas = tuple(Delta(x, lower_bound(s, [ONE] * len(s))) for x, s in channels.deltas)
+    deltas = _least_deltas(channels)
     for candidate in () if is_opaque(*functions) else candidate_centres(whole, [*pieces], deltas):
         if mirror := mirror_about(candidate, pieces):
             centre, channels = candidate, replace(channels, mirror=mirror)
@@ -92,6 +92,23 @@ def analyse_system(
     pieces = [replace(piece, channels=channels) for piece in pieces]
     division = _CoupledDivision(whole, [*pieces], reach, deltas, centre)
     return division.equation(_softest(left, -1), _softest(right, 1), given.breakpoints)
+
+
+def with_equal_masses(equation: Equation) -> Equation:
+    """It has as many levels below 0, and may be rotated so that its threshold is one channel's."""
+    pieces = [piece for piece in equation.pieces if isinstance(piece, CoupledPiece)]
+    channels = pieces[0].channels
+    if all(mass is ONE for mass in channels.masses):
+        return equation
+    channels = replace(channels, masses=(ONE,) * len(channels), mirror=None)
+    pieces = [CoupledPiece.of(piece, piece.matrix, channels) for piece in pieces]
+    pieces = pieces if equation.is_opaque else _rotated(pieces)
+    deltas = _least_deltas(pieces[0].channels)
+    return replace(equation, pieces=tuple(pieces), centre=None, deltas=deltas)
+
+
+def _least_deltas(channels: Channels) -> tuple[Delta, ...]:
+    return tuple(Delta(x, lower_bound(s, [ONE] * len(s))) for x, s in channels.deltas)
 
 
 def _pieces(
@@ -128,7 +145,7 @@ def _rotated(pieces: list[CoupledPiece]) -> list[CoupledPiece]:
     leading: list[tuple[int, acb_mat]] = []  # each with its turn
     for n, side in ((0, -1), (-1, 1)):
         if pieces[n].has_weight and not (end := CoupledEnd(pieces[n], side)).is_plain:
-            *growing, level = basis.leading(terms[n], end.asymptotics, end.unit)
+            *growing, level = basis.leading(pieces[n].matrix, end.asymptotics, end.unit).values()
             # Doubles can bear what stays bounded, as the 1/x² term at an origin does; but a border
             # function serves whole channels.
             turn = 1 if end.heavy else 0 if end.is_slow else 2

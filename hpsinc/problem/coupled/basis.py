@@ -10,9 +10,9 @@ import contextlib
 import functools
 import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from fractions import Fraction
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import mpmath
 import numpy as np
@@ -30,7 +30,7 @@ from hpsinc.expressions.asymptotics.limits import Asymptotics
 from hpsinc.expressions.evaluation import accurate_constant
 from hpsinc.expressions.imaginary import ComplexParts
 from hpsinc.expressions.tree import ZERO, Expr, add, as_expr
-from hpsinc.problem.coupled.pieces import linear_terms
+from hpsinc.problem.coupled.pieces import distinct_parts, each_part, linear_terms
 from hpsinc.problem.coupled.system import Entries, hermitian
 
 Expansion: TypeAlias = dict[Expr, acb_mat]  # the matrix C of each shape
@@ -71,18 +71,23 @@ class Basis:
                         found[shape][i, j] += unit * value(constant)
         return found
 
-    def leading(self, terms: Expansion, toward: Asymptotics, unit: Expr) -> list[acb_mat]:
-        """One matrix for each order of growth that is not small beside `unit`, the fastest first.
+    def leading(self, entries: Entries, toward: Asymptotics, unit: Expr) -> Expansion:
+        """A shape and its matrix for each order that is not small beside `unit`, the fastest first.
 
-        The last is that of the order of `unit` itself, and may be zero.
+        The last is `unit` itself, whose matrix may be zero.
         """
 
         def limit(f: Expr, g: Expr) -> Expr | float | None:
             return found.limit if (found := toward.leading(f / g)) else None
 
+        # Shapes that grow may cancel, as a tensor force's do at the origin, and leave a remainder.
+        limits: Callable[[Expr], Any] = functools.cache(lambda part: limit(part, unit))
+        if all(isinstance(limits(part), Expr) for part in distinct_parts(entries)):
+            level = self.expansion(each_part(limits, entries))
+            return {unit: next(iter(level.values()), acb_mat(self._size, self._size))}
         orders = [(unit, acb_mat(self._size, self._size))]
         with self._precision():
-            for shape, matrix in terms.items():
+            for shape, matrix in self.expansion(entries).items():
                 for place in reversed(range(len(orders))):
                     model, total = orders[place]
                     if (ratio := limit(shape, model)) is ZERO and model is not unit:
@@ -95,7 +100,7 @@ class Basis:
                     break  # also for a shape that oscillates, which leads nothing
                 else:
                     orders.insert(0, (shape, matrix))
-        return [matrix for _, matrix in orders]
+        return dict(orders)
 
     def commuting(self, matrices: list[acb_mat]) -> list[acb_mat]:
         """Those that commute with a sum of all, with weights that are unlikely to be special."""
@@ -147,6 +152,10 @@ class Basis:
         return hermitian(
             self._size, {at: ComplexParts(part(*at, "real"), part(*at, "imag")) for at in upper}
         )
+
+    def is_rounding(self, constant: Expr, matrix: acb_mat) -> bool:
+        """Whether it is no more than `turned` may leave of an entry of the matrix that is zero."""
+        return bool(abs(accurate_constant(constant, 32)) < _norm(matrix) * arb((1, -self._bits)))
 
     @property
     def vectors(self) -> acb_mat:

@@ -14,7 +14,7 @@ from typing import Any
 from flint import acb, arb
 
 from hpsinc.backends.balls import BALLS, current_bits, each
-from hpsinc.errors import InputError
+from hpsinc.errors import ConvergenceError, InputError
 from hpsinc.expressions.asymptotics.limits import Asymptotics
 from hpsinc.expressions.evaluation import evaluate
 from hpsinc.expressions.imaginary import ComplexParts
@@ -26,6 +26,9 @@ from hpsinc.problem.ends import End, analyse_end, plainly_regular
 from hpsinc.problem.pieces import Piece
 from hpsinc.problem.trends import Trends
 from hpsinc.problem.zeros import distinct
+
+# Of the fall of u², per unit of y. Any slower, it needs more range than a mesh can have.
+_SLOWEST_RATE = 2e-3
 
 
 class CoupledEnd:
@@ -47,6 +50,8 @@ class CoupledEnd:
         )
         self.heavy = not self.is_plain and self._trends.rate(self._distance**2 * piece.weight) <= 0
         self.unit = piece.w if self.heavy else piece.p / self._distance**2
+        # What the normal form adds to every channel.
+        self._common = piece.p * (piece.curvature + Fraction(1, 4) / self._distance**2)
         self._of_channel = functools.cache(lambda q: analyse_end(piece.scalar(q), side))
 
     @functools.cached_property
@@ -90,6 +95,11 @@ class CoupledEnd:
         others = [2 * e.order for e in ends if e.order != end.order or not all(bordered)]
         if end.exponent is not None:
             others = [rate for rate in others if rate > 2 * end.order]
+        if 0 < min(others, default=1) < _SLOWEST_RATE:
+            raise ConvergenceError(
+                f"at x = {end.place} the channels are too near the critical term -1/(4x²) to be "
+                "followed, unless they have the same such term and it is diagonal"
+            )
         rates = (self._rate(entry) for entry in _couplings(piece.matrix))
         rate = min(*(e.border_rate for e in ends), *others, *(r for r in rates if r > 0), math.inf)
         if end.critical and not any(bordered):
@@ -130,8 +140,8 @@ class CoupledEnd:
         if not self.heavy or all(mass is ONE for mass in masses):
             return piece.matrix
         # The scalar analysis adds this term of the normal form, but without the mass.
-        common = piece.p * (piece.curvature + Fraction(1, 4) / self._distance**2)
-        return plus_diagonal(rescaled(piece.matrix, masses), [common * (1 / m - 1) for m in masses])
+        missing = [self._common * (1 / mass - 1) for mass in masses]
+        return plus_diagonal(rescaled(piece.matrix, masses), missing)
 
     def _uncoupled(self, matrix: Entries) -> list[Expr]:
         """Scalar potentials that behave here as the channels of a matrix do."""
@@ -141,22 +151,39 @@ class CoupledEnd:
             is_bounded = all(self._trends.rate(f / self._piece.p) >= 0 for f in _couplings(matrix))
             return [_lowest_curve(matrix, self._piece.channels.noise, is_bounded)]
         basis = Basis([None] * len(matrix), self._piece.channels.bits)
-        *growing, level = basis.leading(basis.expansion(matrix), self.asymptotics, self.unit)
-        fastest = next((m for m in growing if any(not z.is_zero() for z in m.entries())), None)
-        basis.diagonalise(level if fastest is None else fastest)
+        normal = plus_diagonal(matrix, [self._common] * len(matrix))
+        orders = basis.leading(normal, self.asymptotics, self.unit)
+        grown = (f for f, c in orders.items() if any(not z.is_zero() for z in c.entries()))
+        fastest = next(grown, self.unit)
+        basis.diagonalise(orders[fastest])
         matrix, channels = basis.turned(matrix), range(len(matrix))
+        top = basis.seen(orders[fastest])
+
+        def cleared(part: Expr, added: Expr) -> Expr:
+            """Each shape was rounded apart, so those that should cancel may leave a residue."""
+            found = None if part is ZERO else self.asymptotics.leading((part + added) / fastest)
+            if found and isinstance(found.limit, Expr) and basis.is_rounding(found.limit, top):
+                return part - found.limit * fastest
+            return part
+
+        matrix = tuple(
+            tuple(
+                ComplexParts(cleared(real, self._common if i == k else ZERO), cleared(imag, ZERO))
+                for k, (real, imag) in enumerate(row)
+            )
+            for i, row in enumerate(matrix)
+        )
         # A coupling that oscillates for ever has led nothing, and yet would move the threshold.
-        for coupling in _couplings(matrix) if fastest is None else ():
+        for coupling in _couplings(matrix) if fastest is self.unit else ():
             if self._trends.limit(coupling / self.unit) is not ZERO:
                 place = self._piece.chart.describe_end(self._side)
                 raise InputError(f"could not determine the limit of a coupling toward x = {place}")
-        top = None if fastest is None else basis.seen(fastest)
-        stiff = [i for i in channels if top is None or not top[i, i].is_zero()]
+        stiff = [i for i in channels if fastest is self.unit or not top[i, i].is_zero()]
 
         def complement(i: int, k: int) -> ComplexParts:
             real, imag = matrix[i][k]
             for j in stiff:
-                product, pivot = matrix[i][j].times(matrix[j][k]), matrix[j][j].real
+                product, pivot = matrix[i][j].times(matrix[j][k]), matrix[j][j].real + self._common
                 real, imag = real - product.real / pivot, imag - product.imag / pivot
             return ComplexParts(real, ZERO if i == k else imag)
 

@@ -122,9 +122,14 @@ def diagonal_matrices(diagonals: Array) -> Array:
 
 
 def softened(matrices: Array, floor: float = 0.0) -> Array:
-    """With the rows and columns of very stiff channels scaled down.
+    """With the rows and columns of very stiff channels scaled down."""
+    return np.asarray(matrices * softening(matrices, floor))
 
-    That is a congruence, so the signs of the eigenvalues stay. So does the Schur complement, which
+
+def softening(matrices: Array, floor: float) -> Array:
+    """The factor on each entry.
+
+    It is a congruence, so the signs of the eigenvalues stay. So does the Schur complement, which
     is what the soft channels feel. None is softened beside a channel as soft as `floor`.
     """
     diagonal = np.diagonal(matrices, 0, -2, -1).real
@@ -133,7 +138,7 @@ def softened(matrices: Array, floor: float = 0.0) -> Array:
     felt = row * (row / np.maximum(np.maximum(np.abs(diagonal), row), 1e-300))
     most = _STIFFEST * np.clip(felt.max(axis=-1, keepdims=True), max(floor, 1e-290), 1e299)
     roots = np.sqrt(most) / np.sqrt(np.maximum(diagonal, most))
-    return np.asarray(matrices * roots[..., :, None] * roots[..., None, :])
+    return np.asarray(roots[..., :, None] * roots[..., None, :])
 
 
 def curves(matrices: Array, floor: float = 0.0) -> Array:

@@ -41,7 +41,8 @@ class CoupledCounter(LevelCounter):
             depths = {} if all(end.plain for end in ends) else depths
             tails = {s: ends[s > 0].border_rate for s in (-1, 1) if equation.is_free(n, s)}
             near = landmarks[n] if landmarks else np.empty(0)
-            self._legs.append(CoupledCells(piece, depths, tails, near))
+            walls = {side for side in (-1, 1) if ends[side > 0].order == math.inf}
+            self._legs.append(CoupledCells(piece, depths, tails, walls, near))
 
     def __len__(self) -> int:
         return sum(map(len, self._legs))

@@ -15,7 +15,13 @@ from hpsinc.errors import ConvergenceError
 from hpsinc.expressions.evaluation import accurate_constant
 from hpsinc.problem.chart import FARTHEST, Chart
 from hpsinc.problem.coupled.pieces import CoupledPiece
-from hpsinc.problem.coupled.samples import ChannelSampler, ChannelSamples, curves, softened
+from hpsinc.problem.coupled.samples import (
+    ChannelSampler,
+    ChannelSamples,
+    curves,
+    noise_in,
+    softening,
+)
 from hpsinc.shooting.counting.grids import (
     MAGNUS,
     MEANS,
@@ -39,7 +45,8 @@ _MORE_HALVED = 1.4  # each time, since halving gains 16 = (e^1.4)²
 class CoupledCells:
     """`depths` say how far the cells first reach toward each side, in the scanning coordinate.
 
-    `tails` has, for each free end, the rate in y at which its integrals converge. Without
+    `tails` has, for each free end, the rate in y at which its integrals converge. Only toward
+    `walls` do the cells go farther: at other ends solutions have settled to powers. Without
     `depths` the piece is analytic at both ends, and its cells are in x itself, and reach them.
     """
 
@@ -48,9 +55,11 @@ class CoupledCells:
         piece: CoupledPiece,
         depths: dict[int, float],
         tails: dict[int, float],
+        walls: set[int],
         landmarks: Array,
     ) -> None:
         self.piece, self._depths, self._tails = piece, depths, tails
+        self._walls = walls - tails.keys()
         self._sampler, self._halved = ChannelSampler(piece), _HALVED
         self.is_straight = not depths
         if self.is_straight:
@@ -116,7 +125,7 @@ class CoupledCells:
         return float(np.sqrt(self._scaled.weight[1, alive].max(axis=-1)).sum())
 
     def _goes_on(self, side: int) -> bool:
-        return self._depths[side] < FARTHEST and side not in self._tails
+        return self._depths[side] < FARTHEST and side in self._walls
 
     def _use(self, edges: Array) -> bool:
         """Take these edges, and say whether any was new."""
@@ -142,10 +151,12 @@ class CoupledCells:
         spend(work, "following the coefficients by shooting")
         g, drifts = self._scaled.excess(energy), np.diff(self._scaled.log_r, axis=0)
         decays = self._decays(curves(g, 1.0), np.abs(drifts).min(axis=0))
-        values, vectors = np.linalg.eigh(softened(g[1], 1.0))
+        g = g * softening(g[1], 1.0)
+        values, vectors = np.linalg.eigh(g[1])
         drift, bend = np.abs(drifts.sum(axis=0)), np.abs(drifts[1] - drifts[0])
+        noise = noise_in(g[1])[..., None]  # no division would smooth it
         slope, curvature = (
-            np.abs(vectors.conj().swapaxes(-1, -2) @ f @ vectors)
+            np.maximum(np.abs(vectors.conj().swapaxes(-1, -2) @ f @ vectors) - noise, 0)
             for f in (g[2] - g[0], g[0] - 2 * g[1] + g[2])
         )
         change, size = np.minimum(slope + 2 * curvature, 1e100), np.minimum(np.abs(values), 1e100)
@@ -177,12 +188,12 @@ class CoupledCells:
             if self.is_straight:
                 peaks[:, 0 if side < 0 else -1] = True
                 continue
-            busy = np.abs(values).max(axis=0).min(axis=-1) > _BUSY * self.widths**2
-            if (chart.a and chart.b) or not busy.any():
-                busy |= side * middles <= 0
-            peaks[:, end := np.flatnonzero(busy)[0 if side < 0 else -1]] = True
-            tail = np.s_[:end] if side < 0 else np.s_[end + 1 :]
-            steps[:, tail], peaks[:, tail] = rate / 2 * self.widths[tail], False
+            for curve, busy in enumerate(_BUSY * self.widths**2 < np.abs(values).max(axis=0).T):
+                if (chart.a and chart.b) or not busy.any():
+                    busy |= side * middles <= 0
+                peaks[curve, end := np.flatnonzero(busy)[0 if side < 0 else -1]] = True
+                tail = np.s_[:end] if side < 0 else np.s_[end + 1 :]
+                steps[curve, tail], peaks[curve, tail] = rate / 2 * self.widths[tail], False
         if not peaks[0].any():
             peaks[0, (steps[0] / np.minimum(self.widths, _WIDEST)).argmin()] = True
         decays = np.array([decay_from_peaks(*pair) for pair in zip(steps, peaks, strict=True)])

@@ -1,0 +1,74 @@
+"""Ends at which terms cancel, or at which no channel alone is the open one."""
+
+import numpy as np
+import pytest
+
+from hpsinc import ConvergenceError, NoSuchEigenvalueError, Problem, solve
+from hpsinc.problem.coupled.analysis import analyse_system
+from hpsinc.solver.census import Census
+
+
+@pytest.mark.parametrize("coupling", ["0.1", "0.2", "0.4"])
+def test_a_crossing_with_two_different_limits_has_finitely_many_levels(coupling):
+    """The threshold is irrational, and no rotation makes both limits diagonal."""
+    q = "[[tanh(x) - 3sech(x)^2, c], [c, -tanh(x) - 3sech(x)^2]]"
+    levels = solve(q, "all", params={"c": coupling}, backend="float64")
+    # Plane waves in a box that is long beside the tails.
+    points, length, c = 300, 60, float(coupling)
+    x = length * (np.arange(points) / points - 0.5)
+    waves = (2 * np.pi * np.fft.fftfreq(points, length / points))[:, None] ** 2
+    kinetic = np.fft.ifft(waves * np.fft.fft(np.eye(points), axis=0), axis=0).real
+    common, tilt = kinetic - np.diag(3 / np.cosh(x) ** 2), np.diag(np.tanh(x))
+    link = c * np.eye(points)
+    boxed = np.linalg.eigvalsh(np.block([[common + tilt, link], [link, common - tilt]]))
+    assert levels.values == pytest.approx(boxed[boxed < -np.hypot(1, c)], abs=1e-7)
+
+
+def test_reids_soft_core_binds_the_deuteron():
+    """The 1/r³ and 1/r² terms of its tensor force cancel. It was fitted to 2.2246 MeV."""
+    y1, y2, y4, y6 = (f"exp(-{n}*0.7r)/(0.7r)" for n in (1, 2, 4, 6))
+    central = f"(-10.463*{y1} + 105.468*{y2} - 3187.8*{y4} + 9924.3*{y6})"
+    pion = f"(1 + 3/(0.7r) + 3/(0.7r)^2)*{y1} - (12/(0.7r) + 3/(0.7r)^2)*{y4}"
+    tensor = f"(-10.463*({pion}) + 351.77*{y4} - 1673.5*{y6})"
+    d_wave = f"6*41.47/r^2 + {central} - 2*{tensor} - 3*(708.91*{y4} - 2713.1*{y6})"
+    q = [[central, f"sqrt(8)*{tensor}"], [f"sqrt(8)*{tensor}", d_wave]]
+    levels = solve(q, "all", p="41.47", interval=(0, "inf"), backend="float64")
+    assert levels.values == pytest.approx([-2.2246], abs=1e-4)
+
+
+def mixed(levels, stiffness, coupling):
+    """The eigenvalues of μ·diag(stiffness) + coupling, for each μ."""
+    return np.sort([np.linalg.eigvalsh(mu * np.diag(stiffness) + coupling) for mu in levels], None)
+
+
+@pytest.mark.parametrize(
+    ("p", "q", "w", "levels", "threshold"),
+    [
+        ("1", "-8.75sech(x)^2", "1", [-6.25, -2.25, -0.25], 0),
+        ("(1 + x^2)^-2", "0", "(1 + x^2)^-3", [0, 4, 6], 6.25),
+    ],
+)
+def test_unequal_masses_stay_coupled_at_infinity(p, q, w, levels, threshold):
+    matrix = [[q, w], [w, f"3*({q}) + {w}"]]
+    found = solve(matrix, "all", p=[p, f"3*{p}"], w=w, backend="float64")
+    every, lowest = (mixed(mu, [1, 3], [[0, 1], [1, 1]]) for mu in (levels, [threshold]))
+    assert found.values == pytest.approx(every[every < lowest[0]], abs=1e-10)
+
+
+def test_unequal_masses_in_the_plane():
+    """At the threshold the open combination is critical. Any well in the plane binds."""
+    q = [["-4x*exp(-x^2)", "x"], ["x", "x - 4x*exp(-x^2)"]]
+    problem = {"p": ["x", "2x"], "w": "x", "interval": (0, "inf"), "backend": "float64"}
+    assert len(solve(q, "all", **problem)) == 1
+
+
+def test_a_stiff_channel_is_not_followed_where_it_is_closed():
+    with pytest.raises(NoSuchEigenvalueError, match="there is 1 eigenvalue"):
+        solve("[[x^2, x^2], [x^2, x^2 + 1]]", 1, backend="float64")
+    q = [["-3.75sech(x + 8)^2", 0], [0, "1e10*x^2 - 1e5 - 2"]]
+    assert Census(analyse_system(Problem(q))).total() == (3, False)  # -2.25, -2 and -0.25
+
+
+def test_two_nearly_critical_channels_are_refused_at_once():
+    with pytest.raises(ConvergenceError, match="too near the critical term"):
+        solve([[0, 0], [0, "1e-8/(1 - x^2)"]], p="1 - x^2", interval=(-1, 1))
