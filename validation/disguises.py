@@ -15,7 +15,7 @@ def _times(text: str, factor: str) -> str:
     return text if text == "0" else f"({factor})" if text == "1" else f"({text})*({factor})"
 
 
-def _flux_times(condition: Condition, factor: str) -> Condition:
+def flux_times(condition: Condition, factor: str) -> Condition:
     """The condition once p·u' has been multiplied by a factor."""
     return condition if isinstance(condition, str) else (_times(condition[0], factor), condition[1])
 
@@ -37,7 +37,7 @@ def _substituted(
 
     order = -1 if falling else 1
     ends = (known.left, known.right)[::order]
-    left, right = (_flux_times(end, "-1") if falling else end for end in ends)
+    left, right = (flux_times(end, "-1") if falling else end for end in ends)
     return replace(
         known,
         p=f"({put(known.p, old)})/({slope})",
@@ -103,8 +103,8 @@ def in_units(rng: Random, known: Known) -> Known:
         p=_times(known.p, stiffness),
         q=_times(q, stiffness),
         w=_times(known.w, weight),
-        left=_flux_times(known.left, stiffness),
-        right=_flux_times(known.right, stiffness),
+        left=flux_times(known.left, stiffness),
+        right=flux_times(known.right, stiffness),
         level=lambda k: converted(known.level(k)),
         threshold=None if known.threshold is None else converted(known.threshold),
     )

@@ -7,7 +7,7 @@ import traceback
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, partial
 from random import Random
 from typing import Any
 
@@ -17,12 +17,15 @@ from mpmath import mpf
 import hpsinc
 from hpsinc.expressions.evaluation import accurate_constant
 from hpsinc.problem.analysis import analyse
+from hpsinc.problem.coupled.analysis import analyse_system
+from hpsinc.problem.statement import parsed
 from hpsinc.problem.straightening import straightened
 
 import lattices
 import media
 import orthogonal
 import traced
+from channels import SYSTEMS
 from disguises import affine, curved, in_units
 from families import GROUPS, Known, OfMpf
 from questions import Question, questions
@@ -133,6 +136,29 @@ def _disguised(rng: Random) -> Draw:
         names.append("callable")
         arguments |= {name: OfMpf(arguments[name]) for name in rng.choice(["q", "w", "qw"])}
         arguments["breakpoints"] = known.joints
+    return _request(rng, names, known, arguments)
+
+
+def draw_system(seed: int, number: int) -> Draw:
+    """Coupled channels. They are numbered apart from the draws of one channel."""
+    rng = Random(f"{seed}/{number}/system")
+    family = rng.choice(SYSTEMS)
+    names = [family.__name__]
+    changes: dict[str, Callable[[Random, Known], Known]] = {
+        "curved": lambda rng, known: curved(rng, known)[1],
+        "affine": partial(affine, may_move=True),
+        "units": in_units,
+    }
+    with mpmath.workdps(WORKING_DIGITS):
+        system = family(rng)
+        for name, change in changes.items():
+            if rng.random() < 0.25:
+                system = system.disguised(change, rng)
+                names.append(name)
+    return _request(rng, names, system.entries[0][0], system.arguments())
+
+
+def _request(rng: Random, names: list[str], known: Known, arguments: dict[str, Any]) -> Draw:
     options = rng.choice([{"backend": "float64"}] * 3 + [{}, {}, {"digits": rng.randrange(6, 41)}])
     known = replace(known, level=cache(known.level))
     return Draw(", ".join(names), known, arguments, _indices(rng, known.count), options)
@@ -208,8 +234,11 @@ def _fault_in_count(case: Draw, error: hpsinc.NoSuchEigenvalueError) -> str:
 
 def _decided_threshold(problem: hpsinc.Problem) -> float | None:
     """The start of the continuum that hpsinc states, unless it is only a guess from samples."""
-    straight = straightened(problem, allow_float=True)
-    found = straight.equation if straight else analyse(problem, allow_float=True)
+    if parsed(problem).channels:
+        found = analyse_system(problem, allow_float=True)
+    else:
+        straight = straightened(problem, allow_float=True)
+        found = straight.equation if straight else analyse(problem, allow_float=True)
     if not (found.ends[0][0].decided and found.ends[-1][1].decided):
         return None
     threshold = accurate_constant(found.threshold, 64)
