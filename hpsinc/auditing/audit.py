@@ -21,7 +21,7 @@ from hpsinc.errors import ConvergenceError, InputError
 from hpsinc.limits import MAX_DIGITS, MAX_INDEX, checked_integer
 from hpsinc.problem.arguments import Coefficient, Keywords
 from hpsinc.problem.edges import edges_of
-from hpsinc.problem.statement import Problem, as_problem
+from hpsinc.problem.statement import Problem, as_problem, require_ascending
 from hpsinc.reading.numbers import Number
 from hpsinc.solver.request import answer, proved
 from hpsinc.solver.results import Spectrum
@@ -111,6 +111,7 @@ def audit(
     """
     with time_limit(timeout):
         problem, tolerance = as_problem(problem, **keywords), Tolerance(rtol, atol)
+        require_ascending(problem, "an audit")
         within, labels = window_asked(index, within), cast(Index, index)
         if values is None:
             if within is not None:

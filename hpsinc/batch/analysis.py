@@ -70,9 +70,12 @@ class SharedAnalysis:
             for name, value in probe.items()
         }
         self.varies = dependence(self._symbols.values())
+        direction = parsed(
+            problem
+        ).direction  # by which the caller turns all levels into the user's
         self._problem = problem = with_constants(problem, {**fixed, **self._symbols})
         self.given = given = parsed(problem)
-        if not given.is_generic:
+        if not given.is_generic or given.direction != direction:
             raise ConvergenceError("this equation must be reduced anew at each point")
         if given.sampled or curves_in(*given.coefficients(False)) or straightened(problem, False):
             raise ConvergenceError("only formulas in x can be bounded for a batch")

@@ -15,7 +15,7 @@ from hpsinc.problem.derived import raised, zero_energy
 from hpsinc.problem.statement import Problem, parsed, quiet_problem
 from hpsinc.problem.straightening import any_equation, straightened
 from hpsinc.sinc.auxiliary import extent_of_wells, has_endless_levels
-from hpsinc.solver.request import answer
+from hpsinc.solver.request import answer, ascending_value
 from hpsinc.solver.solver import PATIENCE
 from hpsinc.text import decimals
 
@@ -46,6 +46,9 @@ class Objective:
         Whether probes are held to doubles, by the backend or by a function that returns them.
     has_threshold : bool
         Whether any probe has met a continuous spectrum, so that the level may not exist.
+    direction : int
+        -1 if the last probe's levels descend. The excess over the threshold is positive all the
+        same for a level that is not bound, and so has the direction 1.
     scale : Fraction
         The size of the excess around the root, once that is known. A solve counts significant
         digits, so a smaller target is raised by about this much, and all the levels with it.
@@ -57,6 +60,7 @@ class Objective:
         self._arguments, self.name, self.index, self.target = arguments, name, index, target
         self.aim = "the threshold" if target == THRESHOLD else target
         self.doubles, self.has_threshold, self.scale = doubles, False, Fraction(0)
+        self.direction = 1
         self._extent = ZERO, Fraction(1)  # of the last wells seen, for a probe that has none
 
     def at(self, x: Fraction) -> str:
@@ -78,7 +82,9 @@ class Objective:
         """In doubles, or to about an absolute tolerance. A failure says at which x it was."""
         try:
             problem = self.problem(decimals.ratio_text(x))
-            return self._probe(problem, x, None if self.doubles else tolerance)
+            self.direction = 1 if self.target == THRESHOLD else parsed(problem).direction
+            found = self._probe(problem, x, None if self.doubles else tolerance)
+            return found._replace(excess=self.direction * found.excess)
         except (InputError, ConvergenceError) as error:
             error.args, error.best = (f"at {self.at(x)}: {error}",), None
             raise
@@ -96,7 +102,7 @@ class Objective:
         (level,) = answer(raised(solved, shift), [self.index], digits, backend, False)
         self.doubles |= parsed(problem).has_rounded
         aim = accurate_constant(target, 2 * bits_for(digits or DOUBLE_DIGITS))
-        excess = to_fraction(level.value) - shift - ball_to_fraction(aim)
+        excess = ascending_value(level) - shift - ball_to_fraction(aim)
         return Probe(x, excess, to_fraction(level.error) + ball_to_fraction(aim.rad()))
 
     def _posed(self, problem: Problem) -> tuple[Problem, Expr] | None:
@@ -104,6 +110,7 @@ class Objective:
         target = (
             None if self.target == THRESHOLD else parsed(problem).constant("value", self.target)
         )
+        target = target and target * parsed(problem).direction
         straight = straightened(problem, allow_float=True)
         is_discrete = straight and not straight.equation.threshold  # it may have no analysis in x
         equation = None if is_discrete else any_equation(problem, True, None)

@@ -58,10 +58,11 @@ class Scan:
         objective, (a, b) = self._objective, self._ends
         signed = [probe for x, probe in self._probes.items() if probe.sign and a <= x <= b]
         is_high = all(probe.sign > 0 for probe in signed)
+        is_beyond = all(probe.sign == objective.direction for probe in signed)
         state = "is above it" if is_high else "is below it"
         if objective.target == THRESHOLD:
             state = "is not bound" if is_high else "is bound"
-        elif objective.has_threshold and (is_high or not all(p.measured for p in signed)):
+        elif objective.has_threshold and (is_beyond or not all(p.measured for p in signed)):
             state += ", or does not exist,"
         message = (
             f"level {objective.index} does not reach {objective.aim} between {objective.at(a)} and "

@@ -15,7 +15,7 @@ from hpsinc.expressions.syntax.typesetting import typeset, typeset_name
 from hpsinc.plots import frame
 from hpsinc.plots.scale import best_scale, clusters
 from hpsinc.problem.coupled.statement import ParsedSystem
-from hpsinc.problem.statement import Problem, parsed
+from hpsinc.problem.statement import Problem, parsed, require_ascending
 from hpsinc.solver.eigenfunctions import visible_range
 from hpsinc.solver.level_functions import require_unchanged
 from hpsinc.solver.request import answer
@@ -43,6 +43,7 @@ def plot_spectrum(spectrum: Spectrum, ax: Any = None) -> Any:
     """
     if not (isinstance(spectrum, Spectrum) and spectrum):
         raise InputError("plot_spectrum needs a spectrum from hpsinc.solve")
+    require_ascending(spectrum.problem, "a plot of the potential")
     require_unchanged(spectrum)
     ax, problem = frame.axes(ax), spectrum.problem
     levels = sorted(spectrum, key=lambda level: level.index)

@@ -12,11 +12,14 @@ _Change = Callable[[Expr, Expr, Expr], list[Expr]]
 
 
 class _Derived(Parsed):
-    """A statement with other coefficients. They are trees, and so need have no text."""
+    """A statement with other coefficients. They are trees, and so need have no text.
+
+    Its levels are those of the coefficients, and so ascend.
+    """
 
     def __init__(self, given: Parsed, change: _Change) -> None:
         vars(self).update(vars(given))
-        self._original, self._change = given, change
+        self._original, self._change, self.direction = given, change, 1
 
     def coefficients(self, allow_float: bool) -> list[Expr]:
         return self._change(*self._original.coefficients(allow_float))

@@ -13,7 +13,10 @@ EVERYWHERE = "-inf", "inf"
 
 
 class Edges(NamedTuple):
-    """The open window lower < λ < upper. An infinite edge is None."""
+    """The open window lower < μ < upper, for μ = direction·λ. An infinite edge is None.
+
+    The `texts` are the user's edges, of λ.
+    """
 
     texts: tuple[str, str]
     lower: Expr | None
@@ -28,4 +31,6 @@ def edges_of(problem: Problem, within: Iterable[Number]) -> Edges:
     )
     if a == "inf" or b == "-inf" or (lower and upper and compared(upper, lower) <= 0):
         raise InputError(f"within needs a < b, but a = {a} and b = {b}")
+    if parsed(problem).direction < 0:
+        lower, upper = upper and -upper, lower and -lower
     return Edges((a, b), lower, upper)

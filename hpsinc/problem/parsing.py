@@ -74,6 +74,9 @@ class Parsed:
         The parameters that nothing uses, and whatever else deserves a warning.
     substitution : Substitution or None
         The user's u over the function that is solved for, if a whole equation makes them differ.
+    direction : int
+        -1 if the levels λ of a whole equation descend; else 1. The coefficients, and all that is
+        made from them, have the ascending eigenvalue μ = direction·λ. Results hold λ.
     presumption : str or None
         What has been taken to hold without proof, so that no level can be proved.
     """
@@ -82,6 +85,7 @@ class Parsed:
     channels = 0  # their number, if q is a matrix
     is_complex = False  # whether q and the parameters may be
     substitution: "Substitution | None" = None
+    direction = 1
     presumption: str | None = None
     eigenvalue_names: tuple[str, ...] = EIGENVALUES[:2]
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 from types import MappingProxyType
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 from hpsinc.backends.protocol import Array
 from hpsinc.errors import InputError, warn
@@ -19,6 +19,9 @@ from hpsinc.problem import arguments
 from hpsinc.problem.arguments import Coefficient, Number, number_text
 from hpsinc.problem.conditions import Condition
 from hpsinc.problem.parsing import ROLES, Parsed, span_of
+
+if TYPE_CHECKING:
+    from hpsinc.problem.whole.statement import ParsedEquation
 
 __all__ = ["Coefficient", "Condition", "Parsed", "Problem", "number_text", "parsed"]
 
@@ -124,7 +127,9 @@ class Problem:
 
         Of a whole equation, they are those of the form that is solved. A matrix adds two last axes.
         No function can hold a delta. If q has any, this warns unless it is asked to leave them out.
+        An equation whose levels descend is refused, since other solvers would find their negatives.
         """
+        require_ascending(self, "coefficients()")
         if self._parsed.has_deltas and not without_deltas:
             warn(
                 "the function q leaves out the deltas, so that it is that of another problem; get "
@@ -224,6 +229,21 @@ def _states_system(q: Any, given: Mapping[str, Any]) -> bool:
 def require_one_channel(problem: Problem, feature: str) -> None:
     if parsed(problem).channels:
         raise InputError(f"{feature} not available for coupled channels")
+
+
+def require_ascending(problem: Problem, feature: str) -> None:
+    if (given := parsed(problem)).direction < 0:
+        raise InputError(
+            f"{feature} needs levels that ascend, but those of this equation descend. Use "
+            f'"{cast("ParsedEquation", given).cast.with_eigenvalue_negated()}", whose levels are '
+            "the negatives of these, from the highest down"
+        )
+
+
+def direction_remark(problem: Problem) -> str:
+    """To follow a method's or a prover's message, whose energies are those of the form solved."""
+    given = parsed(problem)
+    return f" (said of -{given.eigenvalue_names[0]}, which ascends)" if given.direction < 0 else ""
 
 
 def states_equation(q: object) -> bool:

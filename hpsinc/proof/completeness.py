@@ -10,6 +10,7 @@ from hpsinc.backends.precision import ball_to_fraction, bits_for
 from hpsinc.errors import ConvergenceError, InputError, ProofError
 from hpsinc.expressions.evaluation import accurate_constant, compared, describe_constant
 from hpsinc.expressions.tree import ZERO, Expr
+from hpsinc.problem.continuum import BEFORE
 from hpsinc.problem.derived import zero_energy
 from hpsinc.problem.edges import Edges
 from hpsinc.problem.statement import Problem, parsed
@@ -29,7 +30,8 @@ _EDGE_DIGITS = 50
 class Tally:
     """Proves that a window holds the levels of some indices, and no other.
 
-    `values` are those of any of the levels, and `digits` their digits. Both only set the precision.
+    `values` are those of any of the levels, made to ascend, and `digits` their digits. Both only
+    set the precision.
     The counts are by the `second` prover, if that is asked for or the channels are coupled.
     Each method returns only if it has a proof, and else raises `ProofError`.
     """
@@ -58,9 +60,14 @@ class Tally:
     @property
     def extent(self) -> str:
         """The energies that the counts are about, which end at the threshold if not before."""
-        lower, upper = self._edges.lower, self.threshold or self._edges.upper
-        start = f"between {describe_constant(lower)} and" if lower else "below"
-        return f"{start} {describe_constant(upper) if upper else 'inf'}"
+        direction = parsed(self._problem).direction
+        first, last = (
+            describe_constant(edge * direction) if edge else "-" * (direction < 0) + "inf"
+            for edge in (self._edges.lower, self.threshold or self._edges.upper)
+        )
+        if not self._edges.lower:
+            return f"{BEFORE[direction]} {last}"
+        return f"between {' and '.join([first, last][::direction])}"
 
     def prove_lower(self) -> None:
         if self._edges.lower:

@@ -127,4 +127,5 @@ def _no_such_level(
     count = bisect.bisect(
         range(index), False, key=lambda k: not prover.exceeds(k, energy, accuracy)
     )
-    return no_such_level(index, count, True, threshold_text(threshold, decided=True))
+    direction = prover.outline.given.direction
+    return no_such_level(index, count, True, threshold_text(threshold, True, direction), direction)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from decimal import Decimal
 from fractions import Fraction
 from functools import cache, partial
 
@@ -9,7 +10,7 @@ from hpsinc.errors import InputError, ProofError
 from hpsinc.limits import MAX_DIGITS, MAX_INDEX, checked_integer
 from hpsinc.problem.edges import Edges, edges_of
 from hpsinc.problem.records import problem_from_record
-from hpsinc.problem.statement import Problem, parsed
+from hpsinc.problem.statement import Problem, direction_remark, parsed
 from hpsinc.proof.bracket import Prover
 from hpsinc.proof.completeness import Tally
 from hpsinc.proof.labels import check_digits, check_parity
@@ -47,6 +48,11 @@ class _Claim:
     parity: str | None
     enclosure: list[Fraction] | None
 
+    def negated(self) -> "_Claim":
+        shown = str(Decimal(self.shown).copy_negate())
+        enclosure = self.enclosure and [-end for end in reversed(self.enclosure)]
+        return replace(self, shown=shown, value=-self.value, enclosure=enclosure)
+
 
 @dataclass(frozen=True)
 class _Listed:
@@ -70,6 +76,9 @@ def check_result(text: str, independent: bool = False) -> Iterator[Verdict]:
     digits = document.get("digits")
     digits = None if digits is None else checked_integer("digits", digits, 1, MAX_DIGITS)
     claims = [_claim(position, entry) for position, entry in enumerate(document["eigenvalues"], 1)]
+    if parsed(problem).direction < 0:  # the provers know only the form that is solved
+        claims = [claim.negated() for claim in claims]
+    judge = partial(_verdict, direction_remark(problem))
     window = _window(problem, document["completeness"]) if "completeness" in document else None
     prover = cache(partial(_prover_for, problem, claims))
     independent &= not parsed(problem).channels  # which the second prover has proved already
@@ -80,28 +89,31 @@ def check_result(text: str, independent: bool = False) -> Iterator[Verdict]:
 
     for claim in claims:
         again = partial(prove_again, claim) if independent else None
-        yield _verdict(claim.index, partial(_check, prover, claim, digits), again)
+        yield judge(claim.index, partial(_check, prover, claim, digits), again)
     if window:
         check = partial(_check_complete, problem, window, claims, digits)
-        verdict = _verdict(None, check, partial(check, second=True) if independent else None)
+        verdict = judge(None, check, partial(check, second=True) if independent else None)
         extent = "" if verdict.failure else Tally(problem, window.edges, range(0), [], None).extent
         yield replace(verdict, extent=extent)
 
 
 def _verdict(
-    index: int | None, check: Callable[[], tuple[str, ...]], again: Callable[[], object] | None
+    remark: str,
+    index: int | None,
+    check: Callable[[], tuple[str, ...]],
+    again: Callable[[], object] | None,
 ) -> Verdict:
     try:
         unchecked = check()
     except ProofError as failure:
-        return Verdict(index, str(failure))
+        return Verdict(index, f"{failure}{remark}")
     try:
         if again:
             again()
     except OutOfScopeError as cause:
         return Verdict(index, None, unchecked, beyond=str(cause))
     except ProofError as failure:
-        return Verdict(index, f"the second prover does not confirm it: {failure}")
+        return Verdict(index, f"the second prover does not confirm it: {failure}{remark}")
     return Verdict(index, None, unchecked, twice=again is not None)
 
 

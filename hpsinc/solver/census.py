@@ -25,11 +25,12 @@ class Census:
     """Counts when first asked: by shooting, and by Sinc too before a level is denied.
 
     It denies nothing if there is no threshold. Nor does it for an equation with bands of rows,
-    whose levels are counted with proof as they are bracketed.
+    whose levels are counted with proof as they are bracketed. Its messages speak of the user's
+    levels, which have the `direction` of the statement.
     """
 
-    def __init__(self, equation: Equation) -> None:
-        self._equation, threshold = equation, equation.threshold
+    def __init__(self, equation: Equation, direction: int = 1) -> None:
+        self._equation, self._direction, threshold = equation, direction, equation.threshold
         self._auxiliary: Equation | None = None
         self._bounds: Iterator[tuple[int, int]] | None = None
         # Bounds on the count, and whether they are as tight as shooting can make them.
@@ -37,7 +38,7 @@ class Census:
         self._most, self._tight = 0, False
         # Worded now, since a refusal may come when no work is left for it.
         decided = equation.ends[0][0].decided and equation.ends[-1][1].decided
-        self.threshold_text = threshold_text(threshold, decided) if threshold else ""
+        self.threshold_text = threshold_text(threshold, decided, direction) if threshold else ""
 
     def require(self, index: int) -> None:
         """Raise `NoSuchEigenvalueError` unless this level lies below the continuous spectrum."""
@@ -47,7 +48,7 @@ class Census:
             return
         count, borderline = self._final_count
         if index >= count:
-            raise no_such_level(index, count, borderline, self.threshold_text)
+            raise no_such_level(index, count, borderline, self.threshold_text, self._direction)
 
     def total(self) -> tuple[float, bool]:
         """How many levels it does not deny, and whether one more may be too near to tell."""

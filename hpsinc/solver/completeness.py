@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+from hpsinc.problem.continuum import BEFORE
+
 
 @dataclass(frozen=True)
 class Completeness:
@@ -23,6 +25,8 @@ class Completeness:
         A decimal, if the proof says nothing of energies within that much of the threshold.
     in_continuum : bool
         Whether all of the window lies in the continuous spectrum. Then nothing is claimed.
+    direction : int
+        -1 if the levels descend. "Above" then takes the place of "below" in all this.
     """
 
     within: tuple[str, str]
@@ -32,15 +36,17 @@ class Completeness:
     proved: bool = False
     margin: str | None = None
     in_continuum: bool = False
+    direction: int = 1
 
     @property
     def place(self) -> str:
         """Where the levels are, as in "between 0 and 5"."""
-        lower, upper = self.within
+        (first, last), before = self.within[:: self.direction], BEFORE[self.direction]
+        is_open = first in ("-inf", "inf")
         if self.threshold:
-            above = "" if lower == "-inf" else f"above {lower} and "
-            return f"{above}below the continuous spectrum, which {self.threshold}"
-        return f"below {upper}" if lower == "-inf" else f"between {lower} and {upper}"
+            past = "" if is_open else f"{BEFORE[-self.direction]} {first} and "
+            return f"{past}{before} the continuous spectrum, which {self.threshold}"
+        return f"{before} {last}" if is_open else f"between {' and '.join(self.within)}"
 
     def __str__(self) -> str:
         if self.in_continuum:

@@ -17,7 +17,7 @@ from hpsinc.problem.analysis import analyse
 from hpsinc.problem.arguments import Coefficient, Keywords
 from hpsinc.problem.cell import ends_of, repeats_exactly
 from hpsinc.problem.equation import Equation
-from hpsinc.problem.statement import Problem, as_problem, parsed
+from hpsinc.problem.statement import Problem, as_problem, parsed, require_ascending
 from hpsinc.sinc import split
 from hpsinc.sinc.assembly import assemble
 from hpsinc.sinc.eigen.dense import dense_block, shift_below
@@ -65,6 +65,7 @@ def discretize(
     arithmetic = choose_backend(backend, digits)
     size = checked_integer("N", N, 1, MAX_BLOCK_SIZE - 1)
     problem = as_problem(problem, **keywords)
+    require_ascending(problem, "a discretization")
     index = checked_integer("index", index, 0, MAX_INDEX)
     allow_float = (checked_digits(backend, digits) or 0) <= DOUBLE_DIGITS
     if channels := parsed(problem).channels:

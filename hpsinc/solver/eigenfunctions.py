@@ -94,7 +94,8 @@ class _Source:
 
     @cached_property
     def _solver(self) -> Solver:
-        return Solver(self._analysed, self._problem, Census(self._analysed).require)
+        census = Census(self._analysed, parsed(self._problem).direction)
+        return Solver(self._analysed, self._problem, census.require)
 
 
 # The levels of one spectrum are each other's neighbours, and a matrix may be between two spectra.

@@ -5,6 +5,7 @@ import logging
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from fractions import Fraction
 from functools import cache, partial
 from typing import TYPE_CHECKING
 
@@ -28,7 +29,7 @@ from hpsinc.errors import (
 )
 from hpsinc.estimates import Estimate, Status, counted_size
 from hpsinc.expressions.splines import curves_in
-from hpsinc.problem.statement import Problem, parsed
+from hpsinc.problem.statement import Problem, direction_remark, parsed
 from hpsinc.problem.straightening import any_equation, straightened
 from hpsinc.sinc.rung import parity_of
 from hpsinc.sinc.split import PARITY_NAMES
@@ -80,11 +81,12 @@ def proved(
             levels.append(level)
             continue
         _LOG.info("proving level %d", level.index)
-        value, error = to_fraction(level.value), to_fraction(level.error)
+        value, error = ascending_value(level), to_fraction(level.error)
         try:
             prover().prove(level.index, value - error, value + error)
         except (ProofError, InputError, ConvergenceError) as cause:
-            failure = ProofError(f"no proof for level {level.index}: {cause}")
+            remark = direction_remark(spectrum.problem)
+            failure = ProofError(f"no proof for level {level.index}: {cause}{remark}")
             failure.best = spectrum
             raise failure from None
         except Overrun as overrun:
@@ -92,6 +94,11 @@ def proved(
             raise
         levels.append(enclosed(level))
     return replace(spectrum, _levels=tuple(levels))
+
+
+def ascending_value(level: Eigenvalue) -> Fraction:
+    """The eigenvalue of the form that is solved: the level, or its negative if levels descend."""
+    return parsed(level.problem).direction * to_fraction(level.value)
 
 
 def enclosed(level: Eigenvalue) -> Eigenvalue:
@@ -128,7 +135,7 @@ class _Request:
         if substitution := parsed(problem).substitution:
             centre = None if straight else equation.centre
             self._symmetric &= centre is not None and substitution.is_even(centre)
-        self._census = Census(equation)
+        self._census = Census(equation, parsed(problem).direction)
         self.solver = Solver(equation, None if straight else problem, self._census.require)
 
     @property
@@ -148,7 +155,7 @@ class _Request:
             raise
         except ConvergenceError as failure:
             cause = self._census.near_threshold(indices[-1])
-            refusal = ConvergenceError(cause or str(failure))
+            refusal = ConvergenceError(cause or f"{failure}{direction_remark(self._problem)}")
             refusal.best = self._reached()
             raise refusal from None
         except Overrun as overrun:
@@ -189,7 +196,8 @@ class _Request:
     def _eigenvalue(self, level: Estimate) -> Eigenvalue:
         convert = float if self._backend == "float64" else ball_to_mpf
         parity = PARITY_NAMES.get(parity_of(level.index, self._symmetric))
-        value, error = convert(level.value), convert(level.error)
+        own = level.value.neg(exact=True) if parsed(self._problem).direction < 0 else level.value
+        value, error = convert(own), convert(level.error)
         found = Eigenvalue(
             level.index, value, error, parity, None, self._problem, self._goal.digits
         )

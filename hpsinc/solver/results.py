@@ -37,8 +37,8 @@ class Eigenvalue(PicklesExactly, ActsAsNumber, HasEigenfunction):
     Attributes
     ----------
     index : int
-        The place in ascending order. Unless the problem is periodic or coupled, the eigenfunction
-        has that many interior zeros.
+        The place in ascending order, or in descending order for an equation such as u'' = λ·u.
+        Unless the problem is periodic or coupled, the eigenfunction has that many interior zeros.
     value, error : mpmath.mpf, or float on the float64 backend
         The eigenvalue lies within `error` of `value`.
     parity : "even", "odd" or None

@@ -43,7 +43,8 @@ def solve(
     index : int, iterable of int, or "all"
         Counted from 0, which is the default; the eigenfunction of index k has k interior zeros. The
         levels of a periodic problem or of coupled channels ascend, and a double one takes two
-        indices. "all" is every level below the continuous spectrum.
+        indices. "all" is every level below the continuous spectrum. The levels of a whole equation
+        such as u'' = λ·u descend, and lie above it.
     within : pair, optional
         In place of `index`: every level with a < λ < b that is below the continuous spectrum. An
         edge is a number, a constant expression, "-inf" or "inf". There may be no such level.

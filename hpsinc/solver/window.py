@@ -2,13 +2,14 @@
 
 A count in doubles suggests how many levels lie below each edge. The levels on both sides of that
 edge are then solved, so that their indices show that none is missing. At the threshold there is no
-level above, and the census gives the count.
+level above, and the census gives the count. "Below" is said of the eigenvalue that ascends.
 """
 
 import contextlib
 import math
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 
@@ -19,16 +20,17 @@ from hpsinc.errors import ConvergenceError, InputError, NoSuchEigenvalueError, P
 from hpsinc.expressions.evaluation import accurate_constant, compared, describe_constant
 from hpsinc.expressions.tree import Expr
 from hpsinc.limits import MAX_INDEX
+from hpsinc.problem.continuum import BEFORE
 from hpsinc.problem.edges import Edges
 from hpsinc.problem.path import Mirrored
-from hpsinc.problem.statement import Problem, parsed
+from hpsinc.problem.statement import Problem, direction_remark, parsed
 from hpsinc.problem.straightening import levels_equation
 from hpsinc.shooting.counting.opinion import counter_for
 from hpsinc.shooting.counting.transfer import Trials
 from hpsinc.sinc.auxiliary import has_endless_levels
 from hpsinc.solver.census import Census
 from hpsinc.solver.completeness import Completeness
-from hpsinc.solver.request import answer
+from hpsinc.solver.request import answer, ascending_value
 from hpsinc.solver.results import Eigenvalue, Spectrum
 from hpsinc.solver.solver import PATIENCE
 from hpsinc.text import decimals
@@ -50,7 +52,7 @@ def levels_within(
         if complete.indices:
             levels += answer(problem, list(complete.indices), digits, backend, prove)
         if prove:
-            values = [to_fraction(level.value) for level in levels]
+            values = list(map(ascending_value, levels))
             complete = proved_complete(problem, edges, complete, values, digits)
     except (ConvergenceError, ProofError) as failure:
         failure.best = Spectrum(problem, (*levels, *(failure.best or ())), digits, backend) or None
@@ -84,7 +86,8 @@ def proved_complete(
             margin = f"1e{decade - min(digits, _MOST_MARGIN_DIGITS)}"
             tally.prove_upper(decimals.exact(margin))
     except (ProofError, InputError, ConvergenceError) as cause:
-        raise ProofError(f"no proof that the list is complete: {cause}") from None
+        remark = direction_remark(problem)
+        raise ProofError(f"no proof that the list is complete: {cause}{remark}") from None
     return replace(claim, proved=True, margin=margin, borderline=bool(margin))
 
 
@@ -100,9 +103,10 @@ class Ranks:
 
     def __init__(self, problem: Problem, digits: int | None) -> None:
         self._problem, self._most_digits = problem, max(digits or 0, DEFAULT_DIGITS) + _EDGE_DIGITS
+        self._direction = parsed(problem).direction
         with default_allowance(PATIENCE):
             self._equation = levels_equation(problem)
-            self._census = Census(self._equation)
+            self._census = Census(self._equation, self._direction)
         self._levels: dict[int, Eigenvalue] = {}
         self._count: float = math.inf  # of all levels, once that is known to be finite
         self._borderline = False  # whether one more may be too near the threshold to show
@@ -110,14 +114,15 @@ class Ranks:
     def within(self, edges: Edges) -> Completeness:
         """Which levels lie in a window."""
         lower, upper, start = edges.lower, edges.upper, self._census.threshold_text
+        claim = partial(Completeness, edges.texts, direction=self._direction)
         if lower and self._reaches_threshold(lower):
-            return Completeness(edges.texts, range(0), start, in_continuum=True)
+            return claim(range(0), start, in_continuum=True)
         if upper is None or self._reaches_threshold(upper):
             upper, stop = None, self._total()
         counts = self._below([edge for edge in (lower, upper) if edge])
         indices = range(counts[0] if lower else 0, counts[-1] if upper else stop)
         borderline = self._borderline and indices.stop == self._count
-        return Completeness(edges.texts, indices, None if upper else start, borderline)
+        return claim(indices, None if upper else start, borderline)
 
     def _reaches_threshold(self, energy: Expr) -> bool:
         threshold = self._equation.threshold
@@ -136,16 +141,17 @@ class Ranks:
 
     def _total(self) -> int:
         count, advice = self.finite_count(), "ask by index, or give within=(a, b) (--within)"
+        edge = "b" if self._direction > 0 else "a"
         if not self._equation.threshold:
             raise InputError(
                 "there are infinitely many levels, since the problem has no continuous spectrum; "
-                f"{advice} with a finite b"
+                f"{advice} with a finite {edge}"
             )
         if count is None:
             raise InputError(
                 "there are infinitely many levels, as there are under a Coulomb tail: they "
                 f"accumulate at the continuous spectrum, which {self._census.threshold_text}; "
-                f"{advice} with b below that"
+                f"{advice} with {edge} {BEFORE[self._direction]} that"
             )
         if count > _MOST_LEVELS:
             raise _too_many()
@@ -203,12 +209,13 @@ class Ranks:
         middle, radius = ball_to_fraction(place), ball_to_fraction(place.rad())
         while True:
             level = self._levels[index]
-            distance = to_fraction(level.value) - middle
+            distance = ascending_value(level) - middle
             if abs(distance) > to_fraction(level.error) + radius:
                 return distance < 0
             if not (sharper := self._sharper(level)):
+                stated = describe_constant(edge * self._direction)
                 raise ConvergenceError(
-                    f"level {index} cannot be told from {describe_constant(edge)}, an edge of the "
+                    f"level {index} cannot be told from {stated}, an edge of the "
                     f"window: they agree to {decimals.error_text(2 * to_fraction(level.error))}. "
                     "Move that edge, so that the level is clearly inside or outside"
                 )

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from mpmath import fneg
 
 from hpsinc.backends.precision import PicklesExactly
 from hpsinc.backends.protocol import Array
@@ -31,6 +32,8 @@ _PRECISE_COST = 16  # of a level with more digits than a double has, against one
 # Of ours or of the user's function. One at one point must not cost a long run all the others.
 _FAULTS = (ArithmeticError, ValueError, RecursionError)
 _PARITY_CODES = {name: code for code, name in PARITY_NAMES.items()}
+# The minus sign would round an mpf to mpmath's precision.
+_negated = np.frompyfunc(lambda x: -x if isinstance(x, float) else fneg(x, exact=True), 1, 1)
 
 
 @dataclass
@@ -135,6 +138,8 @@ def _settled(family: Family, columns: Mapping[str, Sequence[str]]) -> tuple[Arra
         assert family.digits
         _, _, symmetric = doubles = settle(*request, None)
         values, errors = with_digits(*request, family.digits, doubles)
+    if parsed(request[0]).direction < 0:
+        values = _negated(values).astype(values.dtype)
     return values, errors, np.outer(symmetric, [parity_of(k, True) for k in family.indices])
 
 

@@ -6,7 +6,7 @@ from hpsinc.auditing.audit import BATCH, audit_listing, listing_of, tolerance_di
 from hpsinc.auditing.listing import Index
 from hpsinc.auditing.references import References, Tolerance
 from hpsinc.problem.arguments import Coefficient
-from hpsinc.problem.statement import Problem, as_problem
+from hpsinc.problem.statement import Problem, as_problem, require_ascending
 
 _SPARE_DIGITS = 3
 
@@ -22,6 +22,7 @@ def assert_eigenvalues(
     """Raise `AssertionError`, with the audit as its message, unless `hpsinc.audit` passes."""
     __tracebackhide__ = True
     problem, tolerance = as_problem(problem), Tolerance(rtol, atol)
+    require_ascending(problem, "an audit")
     listing = listing_of(problem, values, index, None)
     claims, indices = listing.claims, listing.labels or []
     # Most calls pass, and need neither the neighbouring levels nor digits beyond the tolerance.

@@ -136,7 +136,6 @@ def test_the_result_shows_the_form(text, form):
         ("(-(d^2/dx^2 + 1) x) u = λ u", {}, "write this product of operators out"),
         ("(xy')' + λ xy = 0", {}, "xy can be read two ways"),
         ("u'' + 2cos(x - 1/2)/(x - 1/2) u' + λ u = 0", {}, "singular at 0.5"),
-        ("y'' = λy", {}, """Solve "y'' = (-λ)y", whose levels are the negatives"""),
         ("-u'' + k' u = λ u", {"params": {"k": 1}}, "k is not a function"),
         ("-u'' = λ (x - 0.9) u", {}, "indefinite"),
         ("-u'' + u'/(x - 1/2) = λ u", {}, "singular at 0.5"),

@@ -39,7 +39,7 @@ _ROUNDED_DATA = (
 
 
 class Reduction:
-    """The form -(p·v')' + (q + deltas)·v = λ·w·v of an equation for u.
+    """The form -(p·v')' + (q + deltas)·v = direction·λ·w·v of an equation for u.
 
     Attributes
     ----------
@@ -47,6 +47,8 @@ class Reduction:
     deltas : list of Delta
     substitution : Substitution or None
         u/v, unless that is 1.
+    direction : int
+        The sign that makes w positive. With -1, the levels descend.
     is_presumed : bool
         Whether a periodic problem is self-adjoint only as far as digits can show.
     """
@@ -75,7 +77,8 @@ class Reduction:
                 )
             self.q = gathered(self.q + add(*map(product, expanded(slope + self.p * s**2 / 4))))
             self.deltas += jumps
-        self._require_ascending()
+        self.direction = self._sign_of_weight()
+        self.w = times(scale, terms[TermKind(0, 1)]) if self.direction < 0 else self.w
 
     def _split(self, b: Expr, inverse: Expr) -> tuple[Antiderivative, Expr]:
         """The integral of the elementary part of the drift b·inverse, and the rest of the drift."""
@@ -153,19 +156,15 @@ class Reduction:
             )
         return Delta(place, value)
 
-    def _require_ascending(self) -> None:
+    def _sign_of_weight(self) -> int:
         if self._domain.sign(self.w) >= 0:
-            return
-        name = self._cast.eigenvalue
+            return 1
         if 1 in self._domain.signs(self.w):
             raise InputError(
-                f"the coefficient of {name} changes sign, but indefinite problems are out of scope"
+                f"the coefficient of {self._cast.eigenvalue} changes sign, but indefinite problems "
+                "are out of scope"
             )
-        raise InputError(
-            "its eigenvalues descend without end, so there is no lowest to count from. Solve "
-            f'"{self._cast.with_eigenvalue_negated()}", whose levels are the negatives of these, '
-            "from the highest down"
-        )
+        return -1
 
     def has_two_bounded_solutions(self, side: int) -> bool:
         """Whether p vanishes at a finite end that is regular all the same, as Chebyshev's are."""

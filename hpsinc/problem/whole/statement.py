@@ -82,10 +82,13 @@ class ParsedEquation(Parsed):
         )
         q = add(form.q, *(strength * Impulse(place) for place, strength in self.deltas))
         p, q_text, w = (self._written(f) for f in (form.p, q, form.w))
+        λ = "-" * (self.direction < 0) + self.cast.eigenvalue
         notes = [
-            f"The equation was reduced to -(p {v}')' + q {v} = {self.cast.eigenvalue} w {v}, with "
+            f"The equation was reduced to -(p {v}')' + q {v} = {λ} w {v}, with "
             f"p = {p}, q = {q_text} and w = {w}."
         ]
+        if self.direction < 0:
+            notes.append(f"The levels {self.cast.eigenvalue} descend as the index rises.")
         if substitution := form.substitution:
             s, origin = (self._written(f) for f in (substitution.integrand, substitution.origin))
             notes.append(
@@ -130,7 +133,7 @@ class ParsedEquation(Parsed):
             self.reduction = form = Reduction(terms, domain, self.cast)
             self.deltas = placed(form.deltas, self.a, self.b, joined)
         self._coefficients = {"p": form.p, "q": form.q, "w": form.w}
-        self.substitution = form.substitution
+        self.substitution, self.direction = form.substitution, form.direction
 
     def _condition(self, side: str, condition: str | tuple[str, str]) -> Condition:
         given = super()._condition(side, condition)
