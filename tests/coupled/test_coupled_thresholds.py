@@ -5,6 +5,7 @@ import pytest
 
 from hpsinc import ConvergenceError, NoSuchEigenvalueError, Problem, solve
 from hpsinc.problem.coupled.analysis import analyse_system
+from hpsinc.sinc.planning.joints import with_joints_at_features
 from hpsinc.solver.census import Census
 
 
@@ -72,3 +73,11 @@ def test_a_stiff_channel_is_not_followed_where_it_is_closed():
 def test_two_nearly_critical_channels_are_refused_at_once():
     with pytest.raises(ConvergenceError, match="too near the critical term"):
         solve([[0, 0], [0, "1e-8/(1 - x^2)"]], p="1 - x^2", interval=(-1, 1))
+
+
+def test_a_stiff_channels_well_is_resolved_beside_a_joint():
+    q = [["-3.75sech(x + 8)^2", 0], [0, "1e10*x^2 - 1e5 - 2"]]
+    cut = with_joints_at_features(analyse_system(Problem(q)))
+    assert [piece.chart.a.rational for piece in cut.pieces[1:]] == [-8, 0]
+    levels = solve(q, range(3), breakpoints=[0], digits=6)
+    assert levels.values == pytest.approx([-2.25, -2, -0.25], rel=1e-6)

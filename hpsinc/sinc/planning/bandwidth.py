@@ -1,7 +1,7 @@
 """A model of the highest frequency in v(t) that matters, and the stretch that makes it cheapest."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import astuple, dataclass, fields
 from typing import NamedTuple
 
 import numpy as np
@@ -40,6 +40,10 @@ class Demand:
 
     def __getitem__(self, where: Array) -> "Demand":
         return Demand(*(getattr(self, field.name)[where] for field in fields(self)))
+
+    def merged(self, other: "Demand") -> "Demand":
+        both = Demand(*map(np.append, astuple(self), astuple(other)))
+        return both[np.argsort(both.y, kind="stable")]
 
     def bandwidth(self, speed: Array, acceleration: Array, turning: Array) -> Array:
         """At each sample, given y', y'' and the rate at which the tails turn y' off the t axis."""

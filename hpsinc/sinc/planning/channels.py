@@ -1,6 +1,7 @@
 """The profile of coupled channels: that of their lowest curve.
 
 Where K - E·M is a matrix, its least eigenvalue gives both the slowest decay and the shortest wave.
+A stiff channel's own decay, beside its well, is faster than either and must be resolved too.
 """
 
 import numpy as np
@@ -57,3 +58,6 @@ class CoupledProfile(Profile):
         if energy not in self._excesses:
             self._excesses = {energy: curves(self._samples.excess(energy))[:, 0]}
         return self._excesses[energy]
+
+    def channel_excesses(self, energy: float) -> list[Array]:
+        return list(np.diagonal(self._samples.excess(energy), 0, -2, -1).real.T)

@@ -70,6 +70,15 @@ def envelopes(
     return [Envelope(*parts) for parts in zip(budgets, rates, handovers, strict=True)]
 
 
+def channel_envelope(profile: Profile, whole: Envelope, excess: Array) -> Envelope:
+    """Of one coupled channel, which decays from its own wells at its own rate."""
+    rate = np.sqrt(np.maximum(excess, 0))
+    # Beside a joint, the chart's own term would hide a well.
+    sources = np.where(excess < profile.piece.chart.langer, 0.0, math.inf)
+    depths = _depths(_steps(profile, rate), sources)
+    return Envelope(np.minimum(whole.budget.max() - 2 * _CAUTION * depths, whole.budget), rate, {})
+
+
 def _steps(profile: Profile, rate: Array) -> Array:
     """The depth gained across each gap between samples."""
     result: Array = np.minimum(profile.widths * (rate[1:] + rate[:-1]) / 2, _STEEPEST)

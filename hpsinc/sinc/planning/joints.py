@@ -8,7 +8,7 @@ from hpsinc.backends.precision import log2_size
 from hpsinc.errors import InputError
 from hpsinc.expressions.calculus import derivative
 from hpsinc.expressions.evaluation import accurate_constant
-from hpsinc.expressions.tree import Call, Expr, ValueAt, walk
+from hpsinc.expressions.tree import Call, Expr, Polynomial, ValueAt, walk
 from hpsinc.problem.equation import Equation
 from hpsinc.problem.pieces import Piece
 from hpsinc.problem.zeros import distinct, zeros
@@ -34,12 +34,16 @@ def with_joints_at_features(equation: Equation) -> Equation | None:
 
 def _features(piece: Piece, reach: float) -> Iterator[tuple[float, Expr]]:
     """log₂ of each feature's width, and its place."""
-    # A function that marks the place by a zero, and the inverse width or its square.
+    # A function that marks the place by a zero, and a power of the inverse width.
     marks = [(s := derivative(base), derivative(s) / base, 2) for base in singular_bases(piece)]
     for node in walk(piece.p, piece.q, piece.w):
         if isinstance(node, Call) and node.function not in ("sin", "cos", "log"):
             slope = derivative(node.argument)
             marks += [(node.argument, slope, 1), (slope, derivative(slope), 2)]
+    # The well of a stiff channel is narrow beside the others', even if it is a polynomial.
+    for node in walk(*piece.entries):
+        if isinstance(node, Polynomial) and node.coefficients.degree() > 1:
+            marks.append((slope := derivative(node), derivative(slope) / piece.p, 4))
     for mark, steepness, power in marks:
         with contextlib.suppress(InputError):  # too many places to cut at
             for x in zeros(mark, piece.chart, reach):

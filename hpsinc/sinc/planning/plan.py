@@ -10,7 +10,7 @@ from hpsinc.effort import spend
 from hpsinc.sinc.mesh import Border, Mesh, Segment
 from hpsinc.sinc.planning.bandwidth import Demand, Spacing, cheapest_stretch, spacing
 from hpsinc.sinc.planning.borders import choose_border
-from hpsinc.sinc.planning.envelope import Envelope
+from hpsinc.sinc.planning.envelope import Envelope, channel_envelope
 from hpsinc.sinc.planning.profile import Profile
 from hpsinc.sinc.planning.sizes import HUGE, TINY
 from hpsinc.sinc.planning.survey import Survey
@@ -92,7 +92,11 @@ def _segment(
         side: choose_border(survey, envelopes, i, side, extent[side < 0])
         for side in envelope.handovers
     }
-    demand = _demand(profile, envelope, energy, survey.features[i].ripple(profile.y), borders)
+    ripple = survey.features[i].ripple(profile.y)
+    demand = _demand(profile, envelope, profile.excess(energy), ripple, borders)
+    for excess in profile.channel_excesses(energy):
+        own = channel_envelope(profile, envelope, excess)
+        demand = demand.merged(_demand(profile, own, excess, ripple, {}))
     if central:
         half = max(-extent[0], extent[1])
         extent = (-half, half)
@@ -117,11 +121,10 @@ def _points(wanted: Spacing, coarser: Segment | None) -> tuple[float, int, int]:
 
 
 def _demand(
-    profile: Profile, envelope: Envelope, energy: float, ripple: Array, borders: dict[int, Border]
+    profile: Profile, envelope: Envelope, excess: Array, ripple: Array, borders: dict[int, Border]
 ) -> Demand:
     """Of the solution, and of the borders, which the Sinc functions must resolve to cancel."""
-    y, excess = profile.y, profile.excess(energy)
-    slope = _gradient(excess, profile.widths)
+    y, slope = profile.y, _gradient(excess, profile.widths)
     # At a turning point the rate has an infinite slope; the Airy scale rounds it off.
     rounded = np.abs(excess) + np.abs(slope) ** (2 / 3) + TINY
     chirp = slope * np.sign(excess) / (2 * np.sqrt(rounded))

@@ -113,6 +113,10 @@ class Profile:
         result: Array = self.potential - energy * self.weight
         return result
 
+    def channel_excesses(self, energy: float) -> list[Array]:
+        """That of each coupled channel alone."""
+        return []
+
     @property
     def _sampled_potential(self) -> Expr:
         return self.piece.potential
