@@ -103,9 +103,9 @@ def test_the_forecast_of_a_barrier_does_not_underrate_a_step(bits):
     assert 1 < most_folds(aim) / float(1000 * step.stop) < 1.5
 
 
-def test_a_function_is_not_fingerprinted_for_each_leg(monkeypatch):
+def test_a_shot_takes_no_fingerprint_of_a_function(monkeypatch):
     cell = analyse(Problem(sampled(mpmath.sin), interval=(0, 1), phase=1))
     calls, fingerprint = [], Sampled.fingerprint
     monkeypatch.setattr(Sampled, "fingerprint", lambda f: calls.append(f) or fingerprint(f))
     shot(cell, 0, 15)
-    assert len(calls) == 1
+    assert not calls
