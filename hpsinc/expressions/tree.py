@@ -429,5 +429,11 @@ def _visit(nodes: tuple[Expr, ...], seen: dict[Expr, None]) -> None:
             seen[node] = None
 
 
+def is_rounded(*exprs: Expr) -> bool:
+    """Whether they call a function that is computed with doubles."""
+    calls = (node.function for node in walk(*exprs) if isinstance(node, Opaque))
+    return any(getattr(call, "is_rounded", False) for call in calls)
+
+
 def is_opaque(*roots: Expr) -> bool:
     return any(isinstance(node, Opaque) for node in walk(*roots))

@@ -21,7 +21,6 @@ from hpsinc.expressions.tree import (
     Branch,
     Call,
     Expr,
-    Opaque,
     Polynomial,
     Power,
     Sum,
@@ -29,6 +28,7 @@ from hpsinc.expressions.tree import (
     as_expr,
     as_fraction,
     is_opaque,
+    is_rounded,
     rebuild,
     walk,
 )
@@ -90,9 +90,7 @@ class Piece(Liouville):
 
     @property
     def is_rounded(self) -> bool:
-        """Whether q or w calls a function that is computed with doubles."""
-        calls = (node.function for node in walk(self.q, self.w) if isinstance(node, Opaque))
-        return any(getattr(call, "is_rounded", False) for call in calls)
+        return is_rounded(self.q, self.w)
 
     def horizon(self, side: int) -> Horizon:
         """How far toward an end, in the scanning coordinate, the functions can have features."""

@@ -1,7 +1,9 @@
 """Limits and rates at an end: decided from the expressions if that can be done, else sampled."""
 
+import bisect
 import contextlib
 import math
+from collections.abc import Iterator
 from fractions import Fraction
 from functools import cache, partial
 
@@ -14,11 +16,21 @@ from hpsinc.backends.protocol import Array, Ball
 from hpsinc.errors import InputError
 from hpsinc.expressions.asymptotics.limits import Approach, Asymptotics
 from hpsinc.expressions.evaluation import accurate_constant, constant_value, value_at
-from hpsinc.expressions.tree import ZERO, Computed, Expr, ValueAt, add, as_expr, is_opaque
+from hpsinc.expressions.tree import (
+    ZERO,
+    Computed,
+    Expr,
+    ValueAt,
+    add,
+    as_expr,
+    is_opaque,
+    is_rounded,
+)
 
 # Depths, as powers of two. There are two samples at each, so that an oscillation is not mistaken
 # for a trend. The shallower ladders are for functions that cannot be evaluated so far out.
 _LADDERS = ((128, 256, 512, 1024, 2048), (16, 32, 64, 128, 256), (4, 5, 6, 7, 8), (0, 1, 2, 3, 4))
+_DEEPEST_CALL = 256  # toward infinity; mpmath would try to write exp(2^2048) out in full
 _MANTISSAS = (1.0, 1.375)
 _BITS = 160
 _CRITICAL_BITS, _CLOSE_BITS = 4000, 1200
@@ -112,7 +124,7 @@ class Trends:
             if all(value > 0 for value in values):
                 return
             # Very near an end, 1 - cos x is exactly zero at any precision that a callable is given.
-            self._ladders = self._ladders[self._ladders.index(depths) + 1 :]
+            self._ladders = tuple(own for own in self._ladders if own[-1] < depths[-1])
             if any(value < 0 for value in values):
                 raise InputError(f"p and w must be positive, but are not toward x = {self._place}")
             if not self._ladders:
@@ -138,11 +150,7 @@ class Trends:
         def sample(offsets: Array) -> list[Array]:
             return [value_at(expr, constant_value(anchor) + offsets)]
 
-        for depths in self._ladders:
-            if depths in self._every[:skipped]:
-                continue
-            if is_opaque(expr) and not finite and depths[-1] > 256:
-                continue  # mpmath would try to write exp(2^2048) out in full
+        for depths in self._ladders_for(expr, skipped):
             with ball_precision(_BITS):
                 scales = [-side * arb((1, -d)) if finite else side * arb((1, d)) for d in depths]
                 offsets = np.array([scale * m for scale in scales for m in _MANTISSAS])
@@ -150,6 +158,24 @@ class Trends:
             if all(map(_is_informative, values)):
                 return depths, values
         raise InputError(f"the coefficients have no finite real values toward x = {self._place}")
+
+    def _ladders_for(self, expr: Expr, skipped: int) -> Iterator[tuple[int, ...]]:
+        is_far_call = is_opaque(expr) and not self._approach.finite
+        for depths in self._ladders:
+            if depths in self._every[:skipped] or (is_far_call and depths[-1] > _DEEPEST_CALL):
+                continue
+            yield depths
+            # A function of a vast length scale would look constant on the shallow ladders. One in
+            # doubles has lost its digits long before it stops.
+            if is_far_call and depths[-1] == _DEEPEST_CALL and not is_rounded(expr):
+                stop = bisect.bisect(range(_DEEPEST_CALL), False, key=partial(self._fails, expr))
+                if stop > depths[0]:
+                    yield tuple(range(stop - len(depths) - 1, stop - 1))
+
+    def _fails(self, expr: Expr, depth: int) -> bool:
+        with ball_precision(_BITS):
+            x = constant_value(self._approach.anchor) + arb((self._approach.side, depth))
+            return not value_at(expr, x).is_finite()
 
     def _sampled_limit(self, values: Array, resolution: int | None) -> Fraction | float:
         """A Fraction if it is plainly rational, else a float, perhaps infinite.

@@ -71,6 +71,15 @@ def test_levels_between_doubly_exponential_walls():
     assert_right(hpsinc.solve(q, digits=12)[0], 1, 12)
 
 
+@pytest.mark.parametrize("length", [1e12, 1e30])
+def test_doubly_exponential_walls_at_a_vast_length_scale(length):
+    def q(x):
+        t = x / length
+        return mpmath.sinh(mpmath.sinh(t)) ** 2 - cosh(mpmath.sinh(t)) * cosh(t) + 2
+
+    assert_right(hpsinc.solve(q, p=mpmath.mpf(length) ** 2, digits=12)[0], 2, 12)
+
+
 def test_a_failure_says_how_far_the_function_was_called():
     with pytest.raises(InputError, match=r"not called beyond x = 5\.85"):
         hpsinc.solve(lambda x: x * x + exp(-exp(exp(x))))

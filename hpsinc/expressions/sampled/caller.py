@@ -35,6 +35,9 @@ _BISECTIONS = 16  # between two of those, to place the end of the reach within 0
 # the 60th has the first number. A function that has is followed only up to the second, since each
 # of them is one more bit of precision that a call needs; 2^500 is a problem's largest scale.
 _RUNAWAY_BITS, _AFFORDABLE_BITS = 3600, 500
+# The limit at an infinite end is sought out to 2^256, where a function of a vast length scale may
+# first run away. The bits are again those of the 60th power of x there.
+_REMOTE_OCTAVES, _REMOTE_RUNAWAY_BITS = range(48, 257, 4), 60 * 256
 # Far out, a function may make this many Python calls (some 20 ms of them), and this multiple of
 # what it makes nearby. One that makes more, as a loop up to x does, is not followed there.
 _SPARE_CALLS, _SLOWDOWN = 20_000, 100
@@ -151,18 +154,24 @@ class Caller:
         return self._last_in_reach(-1), self._last_in_reach(1)
 
     def _last_in_reach(self, side: int) -> float:
-        """Go inward from an end to the first value, and bisect if a call was abandoned."""
-        end, most = self.span[side > 0], math.inf
-        if end in LINE:
-            points = [self.anchor + side * 2.0**k for k in reversed(_WATCHED_OCTAVES)]
-            points += [self.anchor - side * 2.0**k for k in _WATCHED_OCTAVES]
-            most = _SPARE_CALLS + _SLOWDOWN * self._usual_calls
-        else:
+        end = self.span[side > 0]
+        if end not in LINE:
             points = [float(end) - side * 2.0**k for k in _WATCHED_OCTAVES]
             points = sorted({*points, *self.points(PROBES)}, reverse=side > 0)
+            return self._last_of(points, side, _RUNAWAY_BITS, math.inf)
+        points = [self.anchor + side * 2.0**k for k in reversed(_WATCHED_OCTAVES)]
+        points += [self.anchor - side * 2.0**k for k in _WATCHED_OCTAVES]
+        most = _SPARE_CALLS + _SLOWDOWN * self._usual_calls
+        if (last := self._last_of(points, side, _RUNAWAY_BITS, most)) != end:
+            return last
+        remote = [self.anchor + side * 2.0**k for k in reversed(_REMOTE_OCTAVES)]
+        return self._last_of(remote + points, side, _REMOTE_RUNAWAY_BITS, math.inf)
+
+    def _last_of(self, points: list[float], side: int, runaway: int, most: float) -> float:
+        """Go inward along the points to the first value, and bisect if a call was abandoned."""
         inner = outer = None
         for x in (x for x in points if self.span[0] < x < self.span[1]):
-            bits = _RUNAWAY_BITS if outer is None else _AFFORDABLE_BITS
+            bits = runaway if outer is None else _AFFORDABLE_BITS
             value, calls = self._watched(self.argument, x, bits, most)
             if calls == math.inf:
                 outer = x
