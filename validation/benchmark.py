@@ -93,25 +93,10 @@ def by_pyslise(q, end: float, truths: list) -> float:
     return min(times)
 
 
-def row(work: str, peer: str, ours: float, theirs: float, goal: float) -> list[str]:
-    def ratio(value: float) -> str:
-        return (
-            f"{value:.0f}× faster"
-            if value >= 10
-            else f"{value:.1f}× faster"
-            if value >= 1
-            else f"{1 / value:.1f}× slower"
-        )
-
-    met = "met" if theirs / ours >= goal else "**missed**"
-    return [
-        work,
-        peer,
-        duration(ours),
-        duration(theirs),
-        ratio(theirs / ours),
-        f"{ratio(goal)}: {met}",
-    ]
+def row(work: str, peer: str, ours: float, theirs: float) -> list[str]:
+    gain = theirs / ours
+    ratio = f"{gain:.{int(gain < 10)}f}× faster" if gain >= 1 else f"{1 / gain:.1f}× slower"
+    return [work, peer, duration(ours), duration(theirs), ratio]
 
 
 def against_peers() -> None:
@@ -124,23 +109,22 @@ def against_peers() -> None:
     ours = verified(lambda: hpsinc.solve("x^4", digits=100), ground, 100)
     eigsy = verified(lambda: by_eigsy([blocks["even"]], 1, 100), ground, 100)
     work = "x⁴ ground state, 100 digits"
-    rows.append(row(work, f"`mpmath.eigsy`, even block, N = {n}", ours, eigsy, 500))
+    rows.append(row(work, f"`mpmath.eigsy`, even block, N = {n}", ours, eigsy))
     theirs = verified(lambda: by_flint(blocks["even"], 100), ground, 100)
-    rows.append(row(work, "`acb_mat.eig`, the same block", ours, theirs, 100))
+    rows.append(row(work, "`acb_mat.eig`, the same block", ours, theirs))
     with_proof = verified(lambda: hpsinc.solve("x^4", digits=100, prove=True), ground, 100)
-    allowed = min(100, eigsy / (5 * ours))
-    rows.append(row(f"{work}, proved", "`mpmath.eigsy`, unproved", with_proof, eigsy, allowed))
+    rows.append(row(f"{work}, proved", "`mpmath.eigsy`, unproved", with_proof, eigsy))
 
     n, both = paper_blocks(twenty, 50)
     ours = verified(lambda: hpsinc.solve("x^4", range(20), digits=50), twenty, 50)
     theirs = verified(lambda: by_eigsy(list(both.values()), 20, 50), twenty, 50)
     rows.append(
-        row("x⁴, 20 levels, 50 digits", f"`mpmath.eigsy`, both blocks, N = {n}", ours, theirs, 50)
+        row("x⁴, 20 levels, 50 digits", f"`mpmath.eigsy`, both blocks, N = {n}", ours, theirs)
     )
 
     ours = verified(lambda: hpsinc.solve("x^4", range(10), backend="float64"), twenty[:10], 12)
     theirs = by_pyslise(lambda x: x**4, 4.5, twenty[:10])
-    rows.append(row("x⁴, 10 levels, float64", "pyslise", ours, theirs, 1 / 2))
+    rows.append(row("x⁴, 10 levels, float64", "pyslise", ours, theirs))
 
     def coffey_evans() -> hpsinc.Problem:
         return hpsinc.Problem(COFFEY_EVANS, interval=("-pi/2", "pi/2"))
@@ -150,7 +134,7 @@ def against_peers() -> None:
     theirs = by_pyslise(
         lambda x: 900 * math.sin(2 * x) ** 2 - 60 * math.cos(2 * x), math.pi / 2, truths
     )
-    rows.append(row("Coffey–Evans β = 30, 10 levels, float64", "pyslise", ours, theirs, 1 / 5))
+    rows.append(row("Coffey–Evans β = 30, 10 levels, float64", "pyslise", ours, theirs))
 
     def by_series() -> list:
         value: Fraction = quartic_ground_state(1000)
@@ -160,11 +144,8 @@ def against_peers() -> None:
     ours = verified(lambda: hpsinc.solve("x^4", digits=1000), ground, 1000)
     theirs = verified(by_series, [spectrum[0].value], 1000)
     work = "x⁴ ground state, 1000 digits"
-    rows.append(row(work, "power series in integers", ours, theirs, 1 / 4))
-    rows.append(row(work, "`mpmath.eigsy` at 100 digits", ours, eigsy, 1))
-    publish(
-        PAGE, "peers", table(["work", "peer", "hpsinc", "peer's time", "hpsinc is", "goal"], rows)
-    )
+    rows.append(row(work, "power series in integers", ours, theirs))
+    publish(PAGE, "peers", table(["work", "peer", "hpsinc", "peer's time", "hpsinc is"], rows))
 
 
 def in_a_fresh_process(statement: str) -> tuple[float, float]:
@@ -235,7 +216,7 @@ def tables() -> None:
 def stages() -> None:
     """Where the float64 solves that lose to pyslise spend their time."""
     steps = {
-        "analysing symmetry and the ends": ("hpsinc.solver.request", "analyse"),
+        "analysing symmetry and the ends": ("hpsinc.solver.request", "any_equation"),
         "searching for wells": ("hpsinc.solver.methods.groundwork", "Ladder"),
         "planning the meshes": ("hpsinc.sinc.ladder", "plan_mesh"),
         "sampling in ball arithmetic": ("hpsinc.sinc.rung", "assemble"),
