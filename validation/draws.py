@@ -273,9 +273,15 @@ def _miss(known: Known, level: hpsinc.Eigenvalue, allowed: float) -> str:
 
 
 def _within(known: Known, index: int, distance: mpf, part: float) -> bool:
-    """Whether a distance is at most a part of the level, or of the wider gap beside it."""
+    """Whether a distance is at most a part of the level, or of the wider gap beside it.
+
+    Levels within that distance of it count as one multiple level, as they do for the digits.
+    """
     level = known.level(index)
     if distance <= part * abs(level):
         return True
-    above = known.threshold if index + 1 == known.count else known.level(index + 1)
+    last = index
+    while last + 1 != known.count and known.level(last + 1) - level <= distance:
+        last += 1
+    above = known.threshold if last + 1 == known.count else known.level(last + 1)
     return distance <= part * max(above - level, level - known.level(max(index - 1, 0)))

@@ -81,3 +81,23 @@ def test_a_stiff_channels_well_is_resolved_beside_a_joint():
     assert [piece.chart.a.rational for piece in cut.pieces[1:]] == [-8, 0]
     levels = solve(q, range(3), breakpoints=[0], digits=6)
     assert levels.values == pytest.approx([-2.25, -2, -0.25], rel=1e-6)
+
+
+@pytest.mark.parametrize("mixing", ["0", "3/5"])
+def test_a_narrow_well_of_an_upper_channel_that_dips_below_the_lowest(mixing):
+    """Morse's levels are -(777 - n)², and his well is far from the other one and 0.1 wide."""
+    t = "log(x)"
+    morse = f"(0.238^2*exp(-2{t}) - 0.238*1555exp(-{t}))/x"
+    flat = f"(-90/cosh({t})^2 - 602088)/x"  # its levels are -602088 - (9 - n)²
+    s, c = f"({mixing})", f"sqrt(1 - ({mixing})^2)"
+    off = f"{s}*{c}*({flat} - {morse})"
+    q = [[f"{c}^2*{flat} + {s}^2*{morse}", off], [off, f"{s}^2*{flat} + {c}^2*{morse}"]]
+    problem = Problem(q, p="x", w="1/x", interval=(0, "inf"))
+    for index, truth in enumerate([-(777**2), -(776**2), -602088 - 81]):
+        (level,) = solve(problem, index, backend="float64")
+        assert abs(level.value - truth) <= level.error < 1e-5
+
+
+def test_masses_on_a_half_line_that_starts_far_from_zero():
+    p = ["(2 if x > 1e20 + 1 else 1)", "3(2 if x > 1e20 + 1 else 1)"]
+    assert Problem([[0, 0], [0, 0]], p=p, interval=("1e20", "inf")).p == tuple(p)

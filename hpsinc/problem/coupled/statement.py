@@ -3,6 +3,7 @@
 import itertools
 import re
 from collections.abc import Callable, Mapping
+from fractions import Fraction
 from functools import partial
 from typing import Any
 
@@ -32,6 +33,7 @@ from hpsinc.problem.parsing import ROLES, Parsed, span_of
 
 _PROBES, _BITS = 24, 128  # points at which two functions are compared, and the precision there
 _ROUNDING = 1e-13  # a relative difference that a few operations in doubles can make
+_GENERIC = Fraction(577, 1000)  # a distance from an end, at which nothing is likely to be special
 
 
 class ParsedSystem(Parsed):
@@ -189,6 +191,13 @@ class ParsedSystem(Parsed):
                 raise InputError(f"{role} must be diagonal, but {role}[{i}][{j}] is not 0")
         return [f"{role}[{i}][{i}]" for i in channels]
 
+    @property
+    def _inner_point(self) -> Expr:
+        """An exact one, since doubles may hold no point near an end that is far from 0."""
+        if self.a and self.b:
+            return self.a + (self.b - self.a) * _GENERIC
+        return self.b - _GENERIC if self.b else (self.a or ZERO) + _GENERIC
+
     def _constant_ratios(self, role: str) -> tuple[Expr, ...]:
         names, ratios = self._diagonal(role), list[Expr]()
         first = self._tree(names[0])
@@ -198,7 +207,7 @@ class ParsedSystem(Parsed):
                 continue
             if ZERO in (first, own):
                 raise InputError(f"{names[0] if first is ZERO else name} is not positive")
-            ratio, point = own / first, as_expr(probe_points(self._span, 3)[1])
+            ratio, point = own / first, self._inner_point
             if is_opaque(ratio):
                 raise InputError(f"a diagonal {role} needs expressions, and not sampled functions")
             if not ratio.is_constant:

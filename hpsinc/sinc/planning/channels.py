@@ -32,7 +32,7 @@ class CoupledProfile(Profile):
         bare, masses = self._sampler.at(self.y), self._sampler.masses
         common = diagonal_matrices(self.potential[:, None] * np.ones(len(masses)))
         self._samples = bare._replace(potential=bare.potential + common)
-        self._excesses: dict[float, Array] = {}
+        self._excesses: dict[float, list[Array]] = {}
         self.weight = (bare.weight / masses).max(axis=1) * masses.min()
         roots = np.sqrt(np.maximum(bare.weight, LEAST_WEIGHT))
         whole, plain = (
@@ -47,6 +47,7 @@ class CoupledProfile(Profile):
             energies[:, 0] = lowest
             weights = np.einsum("yic,yi->cy", np.abs(vectors) ** 2, roots**2)
             potentials = np.maximum(energies.T, lowest) * weights
+        self._diagonal_energies = list(np.clip(np.diagonal(whole, 0, -2, -1).real.T, -HUGE, HUGE))
         self._curves = np.clip(potentials, -HUGE, HUGE), weights
         return True
 
@@ -54,9 +55,20 @@ class CoupledProfile(Profile):
     def curves(self) -> tuple[Array, Array]:
         return self._curves
 
+    @property
+    def _all_turning_energies(self) -> list[Array]:
+        return [self.turning_energies, *self._diagonal_energies]
+
     def excess(self, energy: float) -> Array:
+        return self._eigenvalues(energy)[0]
+
+    def upper_curves(self, energy: float) -> list[Array]:
+        return [*self._eigenvalues(energy)[1:], *self.channel_excesses(energy)]
+
+    def _eigenvalues(self, energy: float) -> list[Array]:
+        """Of the excess, from the least."""
         if energy not in self._excesses:
-            self._excesses = {energy: curves(self._samples.excess(energy))[:, 0]}
+            self._excesses = {energy: list(curves(self._samples.excess(energy)).T)}
         return self._excesses[energy]
 
     def channel_excesses(self, energy: float) -> list[Array]:

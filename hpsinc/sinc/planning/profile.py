@@ -76,11 +76,12 @@ class Profile:
     @property
     def landmarks(self) -> Array:
         """The places that were sampled because of something in the coefficients, and every dip."""
-        energies = self.turning_energies
-        before, here, after = energies[:-2], energies[1:-1], energies[2:]
-        rise = np.minimum(before, after) - here
-        dips = np.flatnonzero((rise >= 0) & (np.abs(before - here) + rise > _FLAT * np.abs(here)))
-        return np.union1d(np.setdiff1d(self.y, self._regular), self.y[dips + 1])
+        dips = [self.y[_dips(energies)] for energies in self._all_turning_energies]
+        return np.union1d(np.setdiff1d(self.y, self._regular), np.concatenate(dips))
+
+    @property
+    def _all_turning_energies(self) -> list[Array]:
+        return [self.turning_energies]
 
     def add(self, y: Array) -> bool:
         """Sample at more places; says whether any was new."""
@@ -115,6 +116,10 @@ class Profile:
 
     def channel_excesses(self, energy: float) -> list[Array]:
         """That of each coupled channel alone."""
+        return []
+
+    def upper_curves(self, energy: float) -> list[Array]:
+        """Of coupled channels: the excess's other eigenvalues, and its diagonal."""
         return []
 
     @property
@@ -164,6 +169,13 @@ class Profile:
             with ball_precision(_BITS):
                 balls[0], balls[2] = (balls[i] / ball_array(y * y + _LEAST_SQUARE) for i in (0, 2))
         return balls, failed
+
+
+def _dips(values: Array) -> Array:
+    """The positions of local minima, unless they are flat."""
+    before, here, after = values[:-2], values[1:-1], values[2:]
+    rise = np.minimum(before, after) - here
+    return 1 + np.flatnonzero((rise >= 0) & (np.abs(before - here) + rise > _FLAT * np.abs(here)))
 
 
 def _as_doubles(balls: list[Array], failed: Array) -> Array:

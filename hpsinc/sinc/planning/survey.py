@@ -129,8 +129,7 @@ class Survey:
         for profile, features in zip(self.profiles, self.features, strict=True):
             profile.add(features.search(energy, math.inf, -math.inf))
             for _ in range(_MOST_PASSES):
-                excess = profile.excess(energy)
-                if not profile.add(_rough_places(profile, excess, np.zeros(len(excess), bool))):
+                if not profile.add(_unresolved(profile, energy, np.zeros(len(profile.y), bool))):
                     break
             else:
                 raise ConvergenceError(_UNRESOLVED)
@@ -140,7 +139,7 @@ class Survey:
         spend(_SECONDS_PER_PIECE * len(found), "searching for wells")
         changed = False
         for profile, features, envelope in zip(self.profiles, self.features, found, strict=True):
-            places = _rough_places(profile, profile.excess(energy), envelope.budget > 0)
+            places = _unresolved(profile, energy, envelope.budget > 0)
             if not len(places):
                 places = features.search(energy, *envelope.extent(profile.y))
             changed |= profile.add(places)
@@ -193,6 +192,12 @@ def _bracket(enough: Callable[[float], bool], marks: Array) -> tuple[float, floa
         place = min(bisect.bisect_left(steps, True, key=enough), len(steps) - 1)
         lower, upper = steps[max(place - 1, 0)], steps[place]
     return lower, upper
+
+
+def _unresolved(profile: Profile, energy: float, alive: Array) -> Array:
+    """Where more samples are needed. A dip in any upper curve may reach below the lowest one."""
+    upper = (_rough_places(profile, f, np.zeros_like(alive)) for f in profile.upper_curves(energy))
+    return np.concatenate([_rough_places(profile, profile.excess(energy), alive), *upper])
 
 
 def _rough_places(profile: Profile, excess: Array, alive: Array) -> Array:
