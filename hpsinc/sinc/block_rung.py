@@ -50,6 +50,39 @@ class BlockRung(Rung):
         self._doubles = self.pencil.map(FLOAT64.from_balls)
         self._blocks, self._dense, self._pairs = {}, {}, {}
 
+    def pairs(self, indices: list[int]) -> list[Eigenpair]:
+        """Doubles may have close levels the wrong way round, so those are solved and sorted too."""
+        keys = sorted(
+            {*indices, *(k for n in indices for k in self.close_neighbours(n, self._energy))}
+        )
+        found = dict(zip(keys, super().pairs(keys), strict=True))
+        order = sorted(keys, key=lambda k: found[k].value.mid())
+        if order != keys:
+            self._reorder(dict(zip(keys, order, strict=True)))
+        return [self._pairs[index] for index in indices]
+
+    def close_neighbours(self, index: int, energy: float) -> list[int]:
+        """With theirs in turn, since sorting may put any of them beside this level."""
+        group, waiting = {index}, [index]
+        while waiting:
+            new = set(super().close_neighbours(waiting.pop(), energy)) - group
+            group |= new
+            waiting += new
+        return sorted(group - {index})
+
+    def _reorder(self, sources: dict[int, int]) -> None:
+        self._pairs |= {k: self._pairs[source] for k, source in sources.items()}
+        if "_refiner" in vars(self):
+            assert isinstance(self._refiner, _BlockRefiner)
+            own = self._refiner.partners
+            self._refiner.partners = {k: f for k, f in own.items() if k not in sources} | {
+                k: own[source] for k, source in sources.items() if source in own
+            }
+
+    def _blur(self, block: Decomposition) -> Array:
+        """A stiff channel's level may be a small difference of terms far larger than the scale."""
+        return np.maximum(super()._blur(block), TINY_GAP * self._term_sizes)
+
     def gap(self, index: int, stride: int = 1) -> Ball:
         return arb(min(self.rough_gap(index), WIDEST_GAP * self.scale) or self.scale)
 
@@ -101,6 +134,7 @@ class BlockRung(Rung):
             vectors = np.hstack([k.T @ own.vectors for k, own in zip(bases, found, strict=True)])
             order = np.argsort(-inverses, kind="stable")
             self._blocks[0] = Decomposition(size, 0, shift, inverses[order], vectors[:, order])
+            self._term_sizes = level_term_sizes(a, self._blocks[0], self._energy)
             if self._bits is None:
                 self._dense[0] = a, w
         return self._blocks[0], index
@@ -116,6 +150,13 @@ class BlockRung(Rung):
     def _refiner(self) -> Refiner:
         assert self._bits is not None
         return _BlockRefiner(self.pencil, self._bits, self.scale)
+
+
+def level_term_sizes(a: Any, found: Decomposition, energy: float) -> Array:
+    """For each level up to an energy, the size of the diagonal terms of its Rayleigh quotient."""
+    sizes, low = np.zeros(len(found.values)), found.values <= energy
+    sizes[low] = np.abs(a.diagonal()) @ np.abs(found.vectors[:, low]) ** 2 / found.inverses[low]
+    return sizes
 
 
 def subspaces(matrix: ChannelMatrix, mirror: SignedPermutation | None) -> Iterator[Any]:

@@ -176,9 +176,14 @@ class Rung:
         """Levels of the same block, below `energy`, that are within a tiny gap of this one."""
         block, position = self._locate(index)
         stride = 1 + self.mesh.symmetric
-        close = np.abs(block.values - block.values[position]) < self.scale * TINY_GAP
+        blur = self._blur(block)
+        close = np.abs(block.values - block.values[position]) < np.maximum(blur, blur[position])
         found = np.flatnonzero(close & (block.values <= energy)).tolist()
         return [index + (other - position) * stride for other in found if other != position]
+
+    def _blur(self, block: Decomposition) -> Array:
+        """For each level of a block, the distance within which doubles may misplace it."""
+        return np.full(len(block.values), self.scale * TINY_GAP)
 
     def parity(self, index: int) -> int:
         return parity_of(index, self.mesh.symmetric)

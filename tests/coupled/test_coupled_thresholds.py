@@ -101,3 +101,12 @@ def test_a_narrow_well_of_an_upper_channel_that_dips_below_the_lowest(mixing):
 def test_masses_on_a_half_line_that_starts_far_from_zero():
     p = ["(2 if x > 1e20 + 1 else 1)", "3(2 if x > 1e20 + 1 else 1)"]
     assert Problem([[0, 0], [0, 0]], p=p, interval=("1e20", "inf")).p == tuple(p)
+
+
+@pytest.mark.parametrize("offset", ["1e-14", "-1e-14"])
+def test_a_stiff_channels_level_keeps_its_order_beside_a_soft_ones(offset):
+    """The stiff ground state is 1e7 less nearly as much, so doubles cannot order the two."""
+    q = [["x^2", 0], [0, f"1e14x^2 - 1e7 + 3 + ({offset})"]]
+    for index, excess in zip((1, 2), sorted([0, float(offset)]), strict=True):
+        (level,) = solve(q, index, digits=18)
+        assert float(level - 3) == pytest.approx(excess, abs=1e-17)

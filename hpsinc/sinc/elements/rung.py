@@ -16,7 +16,7 @@ from hpsinc.backends.protocol import Array
 from hpsinc.backends.threads import one_blas_thread
 from hpsinc.effort import spend
 from hpsinc.errors import ConvergenceError
-from hpsinc.sinc.block_rung import BlockRung
+from hpsinc.sinc.block_rung import BlockRung, level_term_sizes
 from hpsinc.sinc.eigen import fixed
 from hpsinc.sinc.eigen.dense import Decomposition
 from hpsinc.sinc.eigen.refinement import GUARD_BITS, Eigenpair, Refinement
@@ -89,6 +89,7 @@ class ElementRung(BlockRung):
             self._found = found = _lowest(a, w, energy - 2 * spread, wanted)
         own = found.inverses[::copies], found.vectors[:, ::copies]
         self._blocks = {0: Decomposition(found.size, 0, found.shift, *own)}
+        self._term_sizes = level_term_sizes(a, self._blocks[0], energy)
 
     def _refined(self, block: Decomposition, position: int) -> tuple[list[int], list[Eigenpair]]:
         assert self._bits
